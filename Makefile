@@ -1,0 +1,33 @@
+PYTHON ?= python3
+SHARED ?= ../shared
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: run test check soak bench clean
+
+run: $(READY)
+	$(BIN)/roadtalk run crossroads
+
+test: $(READY)
+	$(BIN)/pytest -q -n 2
+
+check: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Many seeds, and the real data in $(SHARED) where that folder exists.
+soak: $(READY)
+	ROADTALK_SHARED=$(SHARED) $(BIN)/pytest -q -n 2 benchmarks/soak
+
+bench: $(READY)
+	$(BIN)/python benchmarks/real_time.py
+
+clean:
+	rm -rf .venv build dist *.egg-info
+
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "roadtalk needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
+	@touch $@

@@ -1,0 +1,1 @@
+"""Wire frames, the router and the radio. Payloads are opaque here."""

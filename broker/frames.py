@@ -1,0 +1,115 @@
+"""The frames that the master, the broker and the nodes exchange. Each is one msgpack array; times are microseconds."""
+
+from functools import cache
+from typing import Any, NamedTuple, TypeVar
+
+import msgspec
+from msgspec import Struct
+
+FrameType = TypeVar("FrameType")
+
+DELIVERED = "delivered"
+
+
+class FrameError(ValueError):
+    """Bytes that are not the frame that was expected."""
+
+
+class Join(Struct, array_like=True):
+    node: str
+    incarnation: int
+    brief: bytes  # What the node is, handed to it with its first wake.
+
+
+class Tick(Struct, array_like=True):
+    """Master to broker: the grant for one step."""
+
+    time_us: int
+    sensors: dict[str, bytes]  # An opaque frame for each node that is due.
+    positions: bytes  # x and y of each node on the roster, as float64.
+    roster: list[str] | None = None  # None when it is the same as before.
+    joins: list[Join] = []
+    leaves: list[str] = []
+    poll_links: bool = False
+    last: bool = False  # The run is over: everything still in the air or unread is settled.
+
+
+class Delivery(Struct, array_like=True, gc=False):
+    sender: str
+    type: str
+    payload: bytes
+    arrived_us: int
+
+
+class Wake(Struct, array_like=True):
+    """Broker to node."""
+
+    time_us: int
+    sensors: bytes | None  # None inside a step.
+    inbox: list[Delivery]
+    brief: bytes | None = None
+
+
+class Send(Struct, array_like=True, gc=False):
+    to: str | None  # None broadcasts.
+    type: str
+    payload: bytes
+
+
+class Reply(Struct, array_like=True):
+    """Node to broker: exactly one for each wake."""
+
+    sends: list[Send] = []
+    control: bytes = b""  # For the master.
+    wake_on: list[str] = []  # Types of broadcast that should wake it at the next step.
+    unreadable: list[int] = []  # Places in the inbox of messages that it could not decode.
+    error: str | None = None  # Its code failed, and the run ends.
+
+
+class Transmission(NamedTuple):
+    serial: int
+    sent_us: int
+    sender: str
+    type: str
+    payload: bytes
+    receivers: int
+
+
+class Reception(NamedTuple):
+    serial: int  # Of its transmission.
+    receiver: str
+    fate: str  # DELIVERED, or the reason why not.
+    latency_us: int | None
+    handled_us: int | None  # None if the receiver left before it next woke.
+    distance_cm: int | None
+
+
+class Tock(Struct, array_like=True):
+    """Broker to master: what came of a step."""
+
+    controls: list[tuple[str, int, bytes]] = []  # Each with its node and its time.
+    mail: list[str] = []  # Nodes that a message wakes at the next step.
+    transmissions: list[Transmission] = []
+    receptions: list[Reception] = []
+    wakeups: int = 0
+    quiet: bool = True  # Nothing in the air will wake anybody, so steps with no node due may be left out.
+    cut_off: list[str] = []  # If polled: nodes whose radio has mostly failed since the last poll.
+    started: list[tuple[str, int]] = []  # Nodes that got a process, with its id.
+    error: str | None = None
+
+
+encode = msgspec.msgpack.Encoder().encode
+
+
+def decode(data: bytes, frame_type: type[FrameType]) -> FrameType:
+    """Raises FrameError, whatever the bytes."""
+    try:
+        frame: FrameType = _decoder(frame_type).decode(data)  # type: ignore[arg-type]
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise FrameError(f"not a {frame_type.__name__} frame: {error}") from None
+    return frame
+
+
+@cache
+def _decoder(frame_type: type) -> msgspec.msgpack.Decoder[Any]:
+    return msgspec.msgpack.Decoder(frame_type)

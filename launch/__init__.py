@@ -1,0 +1,34 @@
+"""The public Python API: `Scenario`, `run`, `run_async` and `export`. What is not named here may change."""
+
+import os
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+# Before numpy loads: its threads would only fight the fleet for the cores.
+for _variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+    os.environ.setdefault(_variable, "1")
+
+if TYPE_CHECKING:
+    from roadtalk.launch.runner import Result, RunFailed, run, run_async
+    from roadtalk.launch.scenario import Scenario
+    from roadtalk.results.export import export
+    from roadtalk.world.errors import InputError
+
+__all__ = ["InputError", "Result", "RunFailed", "Scenario", "export", "run", "run_async"]
+
+# Loaded on first use, so that `roadtalk --help` does not wait for numpy.
+_HOMES = {
+    "InputError": "world.errors",
+    "Result": "launch.runner",
+    "RunFailed": "launch.runner",
+    "Scenario": "launch.scenario",
+    "export": "results.export",
+    "run": "launch.runner",
+    "run_async": "launch.runner",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"roadtalk.{_HOMES[name]}"), name)

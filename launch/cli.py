@@ -1,0 +1,40 @@
+"""The `roadtalk` command. Each subcommand imports what it needs only when it runs, so that `--help` is quick."""
+
+import sys
+import traceback
+import warnings
+
+import typer
+
+from roadtalk.launch.commands import exits
+from roadtalk.launch.commands.export import export
+from roadtalk.launch.commands.listing import list_all
+from roadtalk.launch.commands.run import run
+from roadtalk.world.errors import InputError
+
+app = typer.Typer(
+    help="Run fleets of vehicle processes over a lossy radio, and learn whether their protocol keeps them apart.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command("run")(run)
+app.command("list")(list_all)
+app.command("export")(export)
+
+
+def main() -> None:
+    warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+    try:
+        app()
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(exits.BAD_INPUT)
+    except Exception:  # Python's own exit status, 1, would read as a collision.
+        traceback.print_exc()
+        sys.exit(exits.FAILED)
+
+
+if __name__ == "__main__":
+    main()

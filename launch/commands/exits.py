@@ -1,0 +1,6 @@
+"""Exit codes."""
+
+UNSAFE = 1
+BAD_INPUT = 2
+FAILED = 3
+INTERRUPTED = 130

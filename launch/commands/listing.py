@@ -1,0 +1,34 @@
+"""`roadtalk list`."""
+
+import inspect
+import json
+
+from roadtalk.launch.commands.options import JsonOption
+
+
+def list_all(as_json: JsonOption = False) -> None:
+    """List the built-in scenarios and the protocols."""
+    from roadtalk.launch import terminal
+    from roadtalk.launch.layers import built_in_names
+    from roadtalk.launch.scenario import Scenario
+    from roadtalk.protocols import registry
+
+    scenarios = [
+        {"name": scenario.name, "protocol": list(scenario.protocols.values()), "description": scenario.keys.description}
+        for scenario in map(Scenario.load, built_in_names())
+    ]
+    protocols = [
+        {
+            "name": name,
+            "kind": registry.kind_of(protocol := registry.find(name)),
+            "safe": protocol.safe,
+            "description": inspect.cleandoc(protocol.__doc__ or "").partition("\n")[0],
+        }
+        for name in registry.names()
+    ]
+    if as_json:
+        print(json.dumps({"scenarios": scenarios, "protocols": protocols}, indent=2))
+        return
+    terminal.print_table(("Scenario", "What it is"), [(s["name"], s["description"]) for s in scenarios])
+    rows = [(p["name"], p["kind"], "yes" if p["safe"] else "no", p["description"]) for p in protocols]
+    terminal.print_table(("Protocol", "Kind", "Safe", "What it is"), rows)

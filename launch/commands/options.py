@@ -1,0 +1,29 @@
+"""The arguments that several commands share."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from roadtalk.launch.scenario import Scenario
+
+ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help="A built-in name or a TOML file.")]
+ProtocolOption = Annotated[
+    list[str] | None, typer.Option(metavar="NAME", help="A junction or lane protocol, or file.py:Name.")
+]
+SetOption = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Set any scenario key.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+
+_KEY_OF_FLAG = {"loss": "radio.loss", "latency": "radio.latency"}
+
+
+def load_scenario(source: str, settings: list[str] | None, **flags: object) -> "Scenario":
+    """The scenario with each `--set` applied, and then the flags that were given."""
+    from roadtalk.launch.layers import parse_setting
+    from roadtalk.launch.scenario import Scenario
+
+    overrides = [(f"{source}, --set", *parse_setting(text)) for text in settings or ()]
+    for flag, value in flags.items():
+        if value is not None and value != []:
+            overrides.append((f"{source}, --{flag}", _KEY_OF_FLAG.get(flag, flag), value))
+    return Scenario.load(source).overridden(overrides)

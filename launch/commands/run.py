@@ -1,0 +1,54 @@
+"""`roadtalk run`."""
+
+import contextlib
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from roadtalk.launch.commands import exits
+from roadtalk.launch.commands.options import JsonOption, ProtocolOption, ScenarioArgument, SetOption, load_scenario
+
+
+def run(
+    scenario: ScenarioArgument,
+    protocol: ProtocolOption = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Decides the traffic and the radio's luck.")] = None,
+    duration: Annotated[str | None, typer.Option(metavar="S", help="Time during which vehicles depart.")] = None,
+    loss: Annotated[str | None, typer.Option(metavar="P", help="Share of messages lost: 0.3 or 30%.")] = None,
+    latency: Annotated[str | None, typer.Option(metavar="T", help="Mean radio delay: 0.05 or 50ms.")] = None,
+    placement: Annotated[str, typer.Option(metavar="WHERE", help="Where nodes live: process or inline.")] = "process",
+    speed: Annotated[float | None, typer.Option(metavar="X", help="Pace to the wall clock; 1 is real time.")] = None,
+    settings: SetOption = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder; by default under runs/.")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run that is in the folder.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Run a scenario. Exits 1 after a collision or a deadlock."""
+    from roadtalk.launch import runner, terminal
+    from roadtalk.launch.folders import fresh_folder
+
+    result: runner.Result | None
+    with contextlib.redirect_stdout(sys.stderr):  # Whatever a user's protocol prints.
+        loaded = load_scenario(
+            scenario, settings, protocol=protocol, seed=seed, duration=duration, loss=loss, latency=latency
+        )
+        try:
+            with terminal.progress(loaded) as show:
+                folder = out or fresh_folder(loaded.name)
+                result = runner.run(
+                    loaded, out=folder, placement=placement, speed=speed, overwrite=overwrite, on_update=show
+                )
+            code = exits.UNSAFE if result.verdict in ("collision", "deadlock") else 0
+        except runner.Interrupted as interrupted:
+            result, code = interrupted.result, exits.INTERRUPTED
+        except runner.RunFailed as failure:
+            print(f"error: {failure}")
+            result, code = failure.result, exits.FAILED
+    if result and as_json:
+        print(json.dumps(result.summary, indent=2))
+    elif result:
+        terminal.print_summary(result, loaded)
+    raise typer.Exit(code)

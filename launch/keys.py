@@ -1,0 +1,34 @@
+"""The top-level scenario keys. Each table's keys are declared beside the code that uses them."""
+
+from typing import Annotated, Any
+
+from msgspec import Meta, Struct, field
+
+from roadtalk.broker.radio import RadioSettings
+from roadtalk.world.demand import Traffic
+from roadtalk.world.sight import SensorSettings
+from roadtalk.world.units import quantity
+
+FORMAT = 1  # Of scenario files.
+DEFAULT_JUNCTION_PROTOCOL = "reservation"
+
+
+class Keys(Struct, frozen=True, kw_only=True):
+    format: Annotated[int, quantity("", 1, 1000, "Version of the file format")] = FORMAT
+    name: Annotated[str, Meta(description="For results; by default the file's")] = ""
+    description: Annotated[str, Meta(description="Free text")] = ""
+    protocol: Annotated[str | list[str], Meta(description="A name, or [junction, lane]")] = DEFAULT_JUNCTION_PROTOCOL
+    seed: Annotated[int, quantity("", 0, 2**63 - 1, "Decides the traffic and the radio's luck")] = 1
+    duration: Annotated[float, quantity("s", 0.1, 604_800, "Time during which vehicles depart")] = 120.0
+    drain: Annotated[float, quantity("s", 0, 86_400, "At most this much longer, for them to finish")] = 300.0
+    step: Annotated[float, quantity("s", 0.01, 0.2, "Of the physics and the sensors")] = 0.1
+    warmup: Annotated[float, quantity("s", 0, 604_800, "Earlier departures are left out of the averages")] = 0.0
+    stop_on_collision: Annotated[bool, Meta(description="End the run at the first collision")] = False
+    agent_timeout: Annotated[float, quantity("s", 0.1, 86_400, "Wall time after which an agent has hung")] = 10.0
+    traffic: Traffic = field(default_factory=Traffic)
+    radio: RadioSettings = field(default_factory=RadioSettings)
+    sensors: SensorSettings = field(default_factory=SensorSettings)
+    # What these three may hold depends on the layout, the built-in types and the protocols.
+    road: dict[str, Any] = field(default_factory=dict)
+    vehicles: dict[str, dict[str, Any]] = field(default_factory=dict)
+    settings: dict[str, dict[str, Any]] = field(default_factory=dict)

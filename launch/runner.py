@@ -1,0 +1,155 @@
+"""Runs a scenario from Python."""
+
+import asyncio
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from roadtalk.launch.fleet import FleetLost, run_fleet
+from roadtalk.launch.folders import claim_folder
+from roadtalk.launch.prepare import prepare
+from roadtalk.launch.scenario import Scenario
+from roadtalk.nodes.updates import Update
+from roadtalk.world.errors import InputError, unknown
+
+PLACEMENTS = ("process", "inline")
+_SLOWEST, _FASTEST = 0.001, 1e6
+
+
+@dataclass(frozen=True)
+class Result:
+    summary: dict[str, Any]  # As in summary.json.
+    folder: Path | None
+
+    @property
+    def verdict(self) -> str:
+        """`ok`, `unfinished`, `collision` or `deadlock`."""
+        return str(self.summary["verdict"])
+
+    @property
+    def digest(self) -> str:
+        return str(self.summary["digest"])
+
+
+class RunFailed(RuntimeError):
+    """The emulator or an agent's code failed. `result` has what was recorded up to then, if anything."""
+
+    def __init__(self, message: str, result: Result | None = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+class Interrupted(KeyboardInterrupt):
+    def __init__(self, result: Result) -> None:
+        super().__init__()
+        self.result = result
+
+
+def run(
+    scenario: Scenario | str | Path,
+    *,
+    out: str | Path | None = None,
+    placement: str = "process",
+    speed: float | None = None,
+    overwrite: bool = False,
+    on_update: Callable[[Update], None] | None = None,
+) -> Result:
+    """Run a scenario to its end. With `out`, also write a run folder there.
+
+    `speed` paces the run to the wall clock: 1 is real time. `on_update` is called with progress and collisions.
+    Raises InputError for bad input and RunFailed if code fails. Ctrl-C saves the results so far before it is raised.
+    """
+    interrupt = threading.Event()
+    with _signals_setting(interrupt):
+        result = execute(scenario, interrupt, out, placement, speed, overwrite, on_update)
+    if interrupt.is_set():
+        raise Interrupted(result)
+    return result
+
+
+async def run_async(
+    scenario: Scenario | str | Path,
+    *,
+    out: str | Path | None = None,
+    placement: str = "process",
+    speed: float | None = None,
+    overwrite: bool = False,
+    on_update: Callable[[Update], None] | None = None,
+) -> Result:
+    """`run` for asyncio tests and notebooks. Cancelling it stops the fleet and saves the results so far."""
+    loop, interrupt = asyncio.get_running_loop(), threading.Event()
+
+    def report(update: Update) -> None:
+        if on_update:
+            loop.call_soon_threadsafe(on_update, update)
+
+    running = loop.run_in_executor(None, execute, scenario, interrupt, out, placement, speed, overwrite, report)
+    try:
+        return await asyncio.shield(running)
+    except asyncio.CancelledError:
+        interrupt.set()
+        await asyncio.wait([running])
+        raise
+
+
+def execute(
+    scenario: Scenario | str | Path,
+    interrupt: threading.Event,
+    out: str | Path | None,
+    placement: str,
+    speed: float | None,
+    overwrite: bool,
+    on_update: Callable[[Update], None] | None,
+) -> Result:
+    started_s = time.monotonic()
+    if placement not in PLACEMENTS:
+        raise InputError(f"placement: {unknown('placement', placement, PLACEMENTS)}")
+    if speed is not None and not _SLOWEST <= speed <= _FASTEST:
+        raise InputError(f"speed: {speed} is outside the limits of {_SLOWEST} to {_FASTEST:,.0f}")
+    if not isinstance(scenario, Scenario):
+        scenario = Scenario.load(scenario)
+    setup, folder = prepare(scenario, placement, speed), None if out is None else Path(out).expanduser()
+    if folder:
+        claim_folder(folder, scenario, overwrite)
+        setup = replace(setup, folder=folder.resolve())
+
+    if placement == "inline":
+        from roadtalk.nodes.inline import run_inline as start  # The physics is slow to import.
+    else:
+        start = run_fleet
+    try:
+        result = Result(start(setup, on_update or (lambda _: None), interrupt, started_s), folder)
+    except FleetLost as error:
+        raise RunFailed(str(error)) from None
+    if result.summary["ended"] == "failed":
+        raise RunFailed(result.summary["error"], result)
+    return result
+
+
+@contextmanager
+def _signals_setting(interrupt: threading.Event) -> Iterator[None]:
+    """Let the first Ctrl-C or SIGTERM end the run between two steps. A second one acts as usual."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+
+    def restore() -> None:
+        for number, handler in previous.items():
+            signal.signal(number, handler or signal.SIG_DFL)
+
+    def on_signal(*_: object) -> None:
+        interrupt.set()
+        restore()
+
+    for number in previous:
+        signal.signal(number, on_signal)
+    try:
+        yield
+    finally:
+        restore()

@@ -1,0 +1,151 @@
+"""A scenario, with every key checked."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+import msgspec
+import tomli_w
+
+from roadtalk.launch import schema
+from roadtalk.launch.keys import DEFAULT_JUNCTION_PROTOCOL, FORMAT, Keys
+from roadtalk.launch.layers import Layers, Origin, read_layers
+from roadtalk.protocols import Settings, registry
+from roadtalk.world.errors import InputError, KeyedError, unknown
+from roadtalk.world.layouts import LAYOUTS, Layout
+from roadtalk.world.vehicles import BUILT_IN_TYPES, VehicleType
+
+
+class Scenario:
+    """What to run. Make one with `Scenario.load`, and vary it with `replace`.
+
+    Public: `load`, `replace`, `name`, `to_dict`, `to_toml`, and reading a dotted key as `scenario["radio.loss"]`.
+    """
+
+    def __init__(self, layers: Layers, earlier_protocols: Mapping[str, str] | None = None) -> None:
+        self._layers = layers
+        with self.blaming():
+            version = layers.values.get("format")
+            if isinstance(version, int) and version > FORMAT:
+                raise KeyedError("format", f"this roadtalk reads scenario format {FORMAT}, not {version}; upgrade it")
+            self.keys = schema.convert(layers.values, Keys, "", self._locate)
+            self.name = self.keys.name or layers.name
+            self.layout_name, self.layout = self._layout()
+            self.types = self._types()
+            self.protocols = self._protocols(earlier_protocols or {"junction": DEFAULT_JUNCTION_PROTOCOL})
+            self.settings = self._settings()
+            if self.keys.warmup >= self.keys.duration:
+                raise KeyedError("warmup", f"it must be shorter than the duration of {self.keys.duration:g} s")
+
+    @classmethod
+    def load(cls, source: str | Path, values: Mapping[str, object] | None = None, /, **keys: object) -> Self:
+        """Read a built-in scenario or a TOML file, and set keys as `replace` does."""
+        scenario = cls(read_layers(source))
+        return scenario.replace(values, **keys) if values or keys else scenario
+
+    def replace(self, values: Mapping[str, object] | None = None, /, **keys: object) -> Self:
+        """A copy with some keys set: `replace({"radio.loss": 0.3}, seed=2, traffic={"rate": 500})`."""
+        return self.overridden([(self.name, key, value) for key, value in {**(values or {}), **keys}.items()])
+
+    def overridden(self, overrides: list[tuple[str, str, object]]) -> Self:
+        """`replace`, with a label for each key that messages name in place of a file."""
+        layers = self._layers.copy()
+        for label, key, value in overrides:
+            layers.set(key, value, Origin(label, Path.cwd()))
+        return type(self)(layers, self.protocols)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every key with its value, defaults included, in SI units and with absolute paths."""
+        used = {*self.keys.traffic.mix, *self.keys.vehicles}
+        resolved = {
+            **msgspec.to_builtins(self.keys),
+            "name": self.name,
+            "protocol": list(self.protocols.values()),
+            "road": {"layout": self.layout_name, **msgspec.to_builtins(self.layout)},
+            "vehicles": {name: msgspec.to_builtins(kind) for name, kind in self.types.items() if name in used},
+            "settings": {registry.short_name(n): msgspec.to_builtins(values) for n, values in self.settings.items()},
+        }
+        return _without_none(resolved)
+
+    def to_toml(self) -> str:
+        return tomli_w.dumps(self.to_dict())
+
+    def __getitem__(self, key: str) -> Any:
+        value: Any = self.to_dict()
+        for name in key.split("."):
+            value = value[name]
+        return value
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name}: {' + '.join(self.protocols.values())}, seed {self.keys.seed}>"
+
+    @contextmanager
+    def blaming(self) -> Iterator[None]:
+        """Puts the file or flag that set a key in front of any complaint about it."""
+        try:
+            yield
+        except KeyedError as error:
+            raise InputError(f"{self._layers.origin_of(error.key).label}: {error}") from None
+
+    def _locate(self, key: str, path: str) -> str:
+        return str((self._layers.origin_of(key).folder / Path(path).expanduser()).resolve())
+
+    def _layout(self) -> tuple[str, Layout]:
+        values = dict(self.keys.road)
+        name = str(values.pop("layout", "crossroads"))
+        if name not in LAYOUTS:
+            raise KeyedError("road.layout", unknown("layout", name, LAYOUTS))
+        return name, schema.convert(values, LAYOUTS[name], "road", self._locate)
+
+    def _types(self) -> dict[str, VehicleType]:
+        types = dict(BUILT_IN_TYPES)
+        for name, given in self.keys.vehicles.items():
+            values = dict(given)
+            base = str(values.pop("base", name if name in types else "car"))
+            if base not in types:
+                raise KeyedError(f"vehicles.{name}.base", unknown("vehicle type", base, types))
+            values = {**msgspec.to_builtins(types[base]), **values}
+            types[name] = schema.convert(values, VehicleType, f"vehicles.{name}", self._locate)
+        return types
+
+    def _protocols(self, earlier: Mapping[str, str]) -> dict[str, str]:
+        """By kind. Naming one of a kind leaves that of the other kind as it was."""
+        named: dict[str, str] = {}
+        for name in [self.keys.protocol] if isinstance(self.keys.protocol, str) else self.keys.protocol:
+            if parts := registry.split_file_name(name):
+                name = f"{self._locate('protocol', str(parts[0]))}:{parts[1]}"
+            try:
+                kind = registry.kind_of(registry.find(name))
+            except InputError as error:
+                raise KeyedError("protocol", str(error)) from None
+            if named.setdefault(kind, name) != name:
+                raise KeyedError("protocol", f"{named[kind]} and {name} are both {kind} protocols; choose one")
+        return dict(sorted({**earlier, **named}.items()))
+
+    def _settings(self) -> dict[str, Settings]:
+        """Of the protocols in use. Those given for others are checked too, since a later override may pick them."""
+        in_use = {registry.short_name(name): name for name in self.protocols.values()}
+        known = {**{name: name for name in registry.names()}, **in_use} if self.keys.settings else in_use
+        settings = {}
+        for short in {**in_use, **self.keys.settings}:
+            values = self.keys.settings.get(short, {})
+            if short not in known:
+                if not values:
+                    continue
+                raise KeyedError(f"settings.{short}", unknown("protocol", short, known))
+            checked = schema.convert(values, registry.find(known[short]).settings, f"settings.{short}", self._locate)
+            if short in in_use:
+                settings[known[short]] = checked
+        return settings
+
+
+def _without_none(table: dict[str, Any]) -> dict[str, Any]:
+    """TOML has no null; a key that is left out means the same."""
+
+    def cleaned(value: Any) -> Any:
+        if isinstance(value, dict):
+            return _without_none(value)
+        return [cleaned(item) for item in value] if isinstance(value, list | tuple) else value
+
+    return {key: cleaned(value) for key, value in table.items() if value is not None}

@@ -1,0 +1,117 @@
+"""What the command line shows. Names from users' files are printed as text, never read as markup."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from roadtalk.launch.runner import Result
+from roadtalk.launch.scenario import Scenario
+from roadtalk.nodes.updates import Update
+from roadtalk.results.records import Event
+
+_VERDICT_STYLES = {"ok": "bold green", "unfinished": "bold yellow", "collision": "bold red", "deadlock": "bold red"}
+_ENDINGS = {
+    "drained": "every vehicle arrived",
+    "time": "time ran out with vehicles still on their way",
+    "collision": "stopped at the first collision",
+    "deadlock": "vehicles stood still although the radio worked",
+    "interrupted": "interrupted",
+    "failed": "the run failed",
+}
+_MOST_LANES_SHOWN = 12
+
+
+def _console(stderr: bool = False) -> Console:
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+@contextmanager
+def progress(scenario: Scenario) -> Iterator[Callable[[Update], None]]:
+    """Yields the function that shows a run's updates on standard error."""
+    console = _console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TextColumn("{task.fields[status]}")
+    with Progress(
+        *columns, TimeElapsedColumn(), console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task(scenario.name, total=1, status="starting")
+
+        def show(update: Update) -> None:
+            if isinstance(update, Event):
+                line = f"{update.kind} at {update.time_us / 1e6:.1f} s: {update.node} {update.detail}"
+                console.print(line, style="bold red", soft_wrap=True)
+                return
+            done = min(update.time_s / scenario.keys.duration, update.arrived / max(update.demanded, 1) or 1e-3)
+            status = f"{update.time_s:.0f} s, {update.on_road} on the road, {update.arrived}/{update.demanded} arrived"
+            bar.update(task, completed=done, status=status)
+
+        yield show
+
+
+def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], numbers: bool = False) -> None:
+    """With `numbers`, all columns but the first are set flush right."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for at, column in enumerate(columns):
+        table.add_column(column, justify="right" if numbers and at else "left", no_wrap=not at)
+    for row in rows:
+        table.add_row(*(Text(str(cell)) for cell in row))
+    _console().print(table)
+
+
+def print_summary(result: Result, scenario: Scenario) -> None:
+    summary, console = result.summary, _console()
+    console.print(f"{summary['scenario']} under {summary['protocol']}, seed {summary['seed']}", style="bold")
+    grid = Table.grid(padding=(0, 2))
+    grid.add_column(style="dim", no_wrap=True)
+    verdict = Text(result.verdict, style=_VERDICT_STYLES[result.verdict])
+    grid.add_row("Verdict", Text.assemble(verdict, f" ({_ENDINGS[summary['ended']]})"))
+    for name, text in _rows(summary, scenario):
+        grid.add_row(name, Text(text))
+    console.print(grid)
+    lanes = summary["by_entry_lane"]
+    if 1 < len(lanes) <= _MOST_LANES_SHOWN:
+        rows = [
+            (
+                name,
+                "{arrived}/{demanded}".format(**lane["vehicles"]),
+                *(_figure(lane["delay_s"][key], "s") for key in ("mean", "max")),
+            )
+            for name, lane in lanes.items()
+        ]
+        print_table(("Entry lane", "Arrived", "Mean delay", "Worst delay"), rows, numbers=True)
+    console.print(f"Run folder: {result.folder}", soft_wrap=True)
+
+
+def _rows(summary: dict[str, Any], scenario: Scenario) -> Iterator[tuple[str, str]]:
+    vehicles, delay, messages = summary["vehicles"], summary["delay_s"], summary["messages"]
+    yield "Safety", _listed({key: summary[key] for key in ("collisions", "near_misses", "emergency_brakes")})
+    yield (
+        "Vehicles",
+        _listed({key: count for key, count in vehicles.items() if count or key in ("demanded", "arrived")}),
+    )
+    yield "Delay", ", ".join(f"{key} {_figure(value, 's')}" for key, value in delay.items())
+    yield "Flow", f"{summary['throughput_vph']:,.0f} vehicles/h, mean speed {_figure(summary['mean_speed_mps'], 'm/s')}"
+    if messages["sent"]:
+        yield "Sent", _listed(messages["by_type"])
+        yield "Received", _listed({"delivered": messages["delivered"], **messages["dropped"]})
+        yield "Latency", ", ".join(f"{key} {_figure(value, 'ms')}" for key, value in messages["latency_ms"].items())
+    if summary["counts"]:
+        yield "Protocol", _listed(summary["counts"])
+    yield "Sensors", f"assumed exact, to {scenario.keys.sensors.range:g} m"
+    where = "{started} processes, {peak} at once".format(**summary["processes"])
+    where = where if summary["processes"]["started"] else summary["placement"]
+    yield "Run", f"{summary['sim_s']:g} s simulated in {summary['wall_s']:.1f} s; {where}"
+    yield "Digest", summary["digest"]
+
+
+def _listed(counts: dict[str, int]) -> str:
+    return ", ".join(f"{name.replace('_', ' ')} {count:,}" for name, count in counts.items())
+
+
+def _figure(value: float | None, unit: str) -> str:
+    return "-" if value is None else f"{round(value, 2) + 0.0:.2f} {unit}"

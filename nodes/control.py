@@ -1,0 +1,29 @@
+"""What a node and the time master say to each other. The broker carries it unread."""
+
+import math
+
+from msgspec import Struct
+
+from roadtalk.world.commands import Command, NotNan
+from roadtalk.world.trips import Trip
+
+LONGEST_SLEEP_S = 10.0  # Keeps inboxes short, and the journal's messages close to their order.
+
+
+class Brief(Struct):
+    """Master to node, once: which vehicle or which junction's supervisor it is."""
+
+    incarnation: int
+    trip: Trip | None = None
+    junction: str | None = None
+
+
+class Control(Struct, array_like=True):
+    """Node to master, after each wake."""
+
+    command: Command | None = None
+    wake_s: NotNan = math.inf
+    wake_m: NotNan = math.inf
+    wake_on_hazard: bool = False
+    state: str | None = None  # Only when it changes.
+    counts: dict[str, int] = {}

@@ -1,0 +1,63 @@
+"""The `inline` placement: every core in the caller's process. Payloads are still encoded."""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from roadtalk.broker.core import Broker
+from roadtalk.broker.frames import Reply, Tick, Tock, Wake
+from roadtalk.nodes.conductor import Conductor
+from roadtalk.nodes.node import NodeCore, Protocols
+from roadtalk.nodes.setup import RunSetup
+from roadtalk.nodes.updates import Update
+from roadtalk.nodes.watchdog import AgentHung, Watchdog
+
+
+class InlineFleet:
+    """The broker and its nodes."""
+
+    def __init__(self, setup: RunSetup, watchdog: Watchdog) -> None:
+        self._broker = Broker(setup.radio, setup.nodes.seed, setup.nodes.step_us)
+        self._protocols = Protocols(setup.nodes)
+        self._nodes: dict[str, NodeCore] = {}
+        self._watchdog = watchdog
+
+    def step(self, tick: Tick) -> Tock:
+        self._broker.begin(tick)
+        for node in tick.leaves:
+            del self._nodes[node]
+        for join in tick.joins:
+            self._nodes[join.node] = NodeCore(join.node, self._protocols)
+        error = None
+        while not error and (wakes := self._broker.next_round()):
+            replies, error = self._round(wakes, tick.time_us)
+            self._broker.absorb(replies)
+        tock = self._broker.finish()
+        tock.error = error or tock.error
+        return tock
+
+    def _round(self, wakes: dict[str, Wake], time_us: int) -> tuple[dict[str, Reply], str | None]:
+        replies = dict.fromkeys(wakes, Reply())
+        for node, wake in wakes.items():
+            try:
+                with self._watchdog:
+                    replies[node] = self._nodes[node].handle(wake)
+            except AgentHung:
+                return replies, f"node {node} hung at {time_us / 1e6:g} s: no answer in {self._watchdog.timeout_s:g} s"
+        return replies, None
+
+
+def run_inline(
+    setup: RunSetup, report: Callable[[Update], None], interrupt: threading.Event, started_s: float
+) -> dict[str, Any]:
+    watchdog = Watchdog(setup.agent_timeout_s)
+    conductor, fleet = Conductor(setup, report, started_s), InlineFleet(setup, watchdog)
+    master = conductor.master
+    with watchdog.running():
+        while not master.ended:
+            tick = master.begin_step()
+            master.end_step(fleet.step(tick) if tick else Tock())
+            wait_s = conductor.after_step()
+            if interrupt.wait(wait_s) if wait_s > 0 else interrupt.is_set():
+                master.stop("interrupted")
+    return conductor.finish(fleet.step(master.last_tick()), own_processes=False)

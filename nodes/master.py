@@ -1,0 +1,232 @@
+"""The time master, free of I/O. Every placement drives this same core:
+
+while not master.ended:
+    tick = master.begin_step()
+    master.end_step(broker's tock for it, or an empty one if the tick is None)
+master.settle(broker's tock for master.last_tick())
+"""
+
+import math
+from collections import Counter
+
+import msgspec
+import numpy as np
+
+from roadtalk.broker.frames import Join, Tick, Tock, encode
+from roadtalk.nodes.control import LONGEST_SLEEP_S, Brief, Control
+from roadtalk.nodes.referee import Referee
+from roadtalk.nodes.setup import RunSetup
+from roadtalk.results.recorder import Recorder
+from roadtalk.results.records import Ending, Event, States, TripRecord
+from roadtalk.world.commands import Lights
+from roadtalk.world.physics.collisions import Poses
+from roadtalk.world.physics.entrance import Entrance
+from roadtalk.world.physics.fleet import Fleet, Vehicle
+from roadtalk.world.physics.orders import expire_commands, obey
+from roadtalk.world.physics.pedals import drive
+from roadtalk.world.physics.sensors import read_sensors
+from roadtalk.world.physics.steering import advance_lane_changes, place_bodies
+from roadtalk.world.trips import time_alone_s
+
+_decode_control = msgspec.msgpack.Decoder(Control).decode
+
+
+class Master:
+    def __init__(self, setup: RunSetup, recorder: Recorder) -> None:
+        self._setup = setup
+        self._recorder = recorder
+        self._step_us = setup.nodes.step_us
+        self.fleet = Fleet(setup.nodes.road)
+        self._entrance = Entrance(self.fleet, setup.trips)
+        self._referee = Referee(self.fleet, self._step_us)
+        junctions = [setup.nodes.road.junctions[name] for name in setup.nodes.supervised]
+        self._supervisors = {junction.supervisor: junction for junction in junctions}
+        self._supervisor_wakes_s = dict.fromkeys(self._supervisors, -math.inf)
+        self._supervisor_positions = np.array([complex(j.x_m, j.y_m) for j in junctions], dtype=np.complex128).tobytes()
+        self._joins = [Join(j.supervisor, 0, encode(Brief(0, junction=j.id))) for j in junctions]
+        self._leaves: list[str] = []
+        self._last_tock = Tock()
+        self._entries: dict[str, tuple[float, float]] = {}  # Time and odometer, of those on the road.
+        self._counts: Counter[str] = Counter()
+        self.time_us = 0
+        self.ended: Ending | None = None
+        self.error: str | None = None
+
+    @property
+    def now_s(self) -> float:
+        return self.time_us / 1e6
+
+    def begin_step(self) -> Tick | None:
+        """The grant for this step; None if the broker has nothing to do in it."""
+        fleet = self.fleet
+        if entered := self._entrance.admit(self.now_s, self._step_us / 1e6):
+            place_bodies(fleet)
+        for vehicle in entered:
+            self._entries[vehicle.trip.id] = self.now_s, float(fleet.odometer_m[vehicle.row])
+            self._joins.append(Join(vehicle.trip.id, 0, encode(Brief(0, trip=vehicle.trip))))
+            self._recorder.vehicle_entered(self.time_us, int(fleet.serial[vehicle.row]), vehicle.trip)
+        self._record_states()
+
+        sensors = self._read_due_sensors()
+        changed, poll = bool(self._joins or self._leaves), self._referee.wants_links(self.time_us)
+        if not (sensors or changed or poll) and self._last_tock.quiet:
+            return None
+        roster = [*(vehicle.trip.id for vehicle in fleet.vehicles), *self._supervisors] if changed else None
+        positions = fleet.centre.tobytes() + self._supervisor_positions
+        tick = Tick(self.time_us, sensors, positions, roster, self._joins, self._leaves, poll)
+        self._joins, self._leaves = [], []
+        return tick
+
+    def end_step(self, tock: Tock) -> None:
+        self._last_tock = tock
+        self._recorder.radio(tock.transmissions, tock.receptions, tock.wakeups)
+        for node, process_id in tock.started:
+            self._recorder.process_started(self.time_us, node, process_id)
+        if tock.error:
+            self.stop("failed", tock.error)
+            return
+        self._referee.note_cut_off(tock.cut_off, self.time_us)
+        # A command never acts before it was given: one given inside the step starts with the next.
+        now_s, later = self.now_s, []
+        for node, time_us, data in tock.controls:
+            if time_us == self.time_us:
+                self._take_control(node, data)
+            else:
+                later.append((node, data))
+        if self.fleet.count:
+            self._move(now_s)
+        self.time_us += self._step_us
+        for node, data in later:
+            self._take_control(node, data)
+        self._let_arrivals_go()
+        self._check_for_end()
+
+    def stop(self, ending: Ending, error: str | None = None) -> None:
+        if not self.ended:
+            self.ended, self.error = ending, error
+            if error:
+                self._recorder.event(Event(self.time_us, "failure", "", error))
+
+    def last_tick(self) -> Tick:
+        return Tick(self.time_us, {}, b"", last=True)
+
+    def settle(self, tock: Tock) -> None:
+        """Account for the messages and the vehicles that were still on their way."""
+        self._recorder.radio(tock.transmissions, tock.receptions, 0)
+        self._recorder.add_counts(self._counts)
+        for vehicle in sorted(self.fleet.vehicles, key=lambda vehicle: self.fleet.serial[vehicle.row]):
+            self._record_trip(vehicle, arrived=False)
+        for serial in self._entrance.not_entered():
+            trip = self._setup.trips[serial]
+            if trip.depart_s <= self.now_s:
+                self._recorder.trip(TripRecord.waiting(trip, self.fleet.road.lanes[trip.lane].id, self.now_s))
+
+    def _record_states(self) -> None:
+        fleet = self.fleet
+        self._recorder.states(
+            States.of(self.time_us, fleet.serial, fleet.centre, fleet.facing, fleet.speed_mps, fleet.lane, fleet.lights)
+        )
+
+    def _read_due_sensors(self) -> dict[str, bytes]:
+        fleet, due_s = self.fleet, self.now_s + 1e-6
+        expire_commands(fleet, due_s)
+        if (hazards := (fleet.lights & int(Lights.HAZARD)).nonzero()[0]).size:
+            (watching,) = fleet.wake_on_hazard.nonzero()
+            distances_m = np.abs(fleet.centre[watching, None] - fleet.centre[hazards])
+            fleet.notify[watching[distances_m.min(axis=1) <= self._setup.nodes.sensors.range]] = True
+        due = fleet.notify | (fleet.wake_s <= due_s) | (fleet.odometer_m >= fleet.wake_m)
+        for node in self._last_tock.mail:
+            if node in self._supervisors:
+                self._supervisor_wakes_s[node] = -math.inf
+            elif vehicle := fleet.by_id.get(node):
+                due[vehicle.row] = True
+        rows = due.nonzero()[0].tolist()
+        supervisors = [node for node, wake_s in self._supervisor_wakes_s.items() if wake_s <= due_s]
+        if not rows and not supervisors:
+            return {}
+        junctions = [self._supervisors[node] for node in supervisors]
+        frames = read_sensors(fleet, self._setup.nodes.sensors, self.time_us, rows, junctions)
+        fleet.notify[:] = False
+        return dict(zip([*(fleet.vehicles[row].trip.id for row in rows), *supervisors], frames, strict=True))
+
+    def _take_control(self, node: str, data: bytes) -> None:
+        try:
+            control = _decode_control(data)
+        except (msgspec.DecodeError, UnicodeDecodeError) as error:
+            self.stop("failed", f"node {node} failed at {self.now_s:g} s: its action is not valid: {error}")
+            return
+        wake_s = min(control.wake_s, self.now_s + LONGEST_SLEEP_S)
+        if control.counts:
+            self._counts.update(control.counts)
+        if control.state:
+            self._recorder.event(Event(self.time_us, "state", node, control.state))
+        if node in self._supervisors:
+            self._supervisor_wakes_s[node] = wake_s
+            return
+        fleet, vehicle = self.fleet, self.fleet.by_id[node]
+        fleet.wake_s[vehicle.row], fleet.wake_m[vehicle.row] = wake_s, control.wake_m
+        fleet.wake_on_hazard[vehicle.row] = control.wake_on_hazard
+        if control.command:
+            obey(fleet, vehicle, control.command, self.now_s)
+
+    def _move(self, now_s: float) -> None:
+        fleet = self.fleet
+        before, odometers_m = Poses(fleet.centre.copy(), fleet.facing.copy()), fleet.odometer_m.copy()
+        drive(fleet, now_s, self._step_us / 1e6)
+        advance_lane_changes(fleet, fleet.odometer_m - odometers_m)
+        for row in (fleet.odometer_m >= fleet.relocate_m).nonzero()[0].tolist():
+            fleet.locate(fleet.vehicles[row])
+        place_bodies(fleet)
+        for event in self._referee.judge(before, self.time_us + self._step_us):
+            self._recorder.event(event)
+            if event.kind == "deadlock":
+                self.stop("deadlock")
+            elif event.kind == "collision" and self._setup.stop_on_collision:
+                self.stop("collision")
+
+    def _let_arrivals_go(self) -> None:
+        fleet = self.fleet
+        for vehicle in [fleet.vehicles[row] for row in (fleet.odometer_m >= fleet.arrival_m).nonzero()[0].tolist()]:
+            for event in self._referee.release(vehicle.trip.id):
+                self._recorder.event(event)
+            self._record_trip(vehicle, arrived=True)
+            self._leaves.append(vehicle.trip.id)
+            fleet.remove(vehicle)
+
+    def _check_for_end(self) -> None:
+        setup = self._setup
+        if self.now_s >= setup.duration_s - 1e-9 and self._entrance.finished and not self.fleet.count:
+            self.stop("drained")
+        elif self.now_s >= setup.duration_s + setup.drain_s - 1e-9:
+            self.stop("time")
+        if self.ended and self.ended != "failed":
+            self._record_states()  # So that a collision in the last step shows in the trajectories.
+
+    def _record_trip(self, vehicle: Vehicle, arrived: bool) -> None:
+        fleet, row, trip = self.fleet, vehicle.row, vehicle.trip
+        entered_s, entered_m = self._entries.pop(trip.id)
+        end_s, end_m = self.now_s, float(fleet.odometer_m[row])
+        if arrived:  # Back to the moment within the step.
+            end_s -= min((end_m - vehicle.path.arrival_m) / max(float(fleet.speed_mps[row]), 0.1), self._step_us / 1e6)
+            end_m = max(vehicle.path.arrival_m, entered_m)
+        collisions, near_misses = self._referee.tally(trip.id)
+        record = TripRecord(
+            vehicle=trip.id,
+            type=trip.type_name,
+            entry=trip.entry,
+            entry_lane=fleet.road.lanes[trip.lane].id,
+            exit=trip.roads[-1],
+            status="arrived" if arrived else "on_road",
+            depart_s=trip.depart_s,
+            entered_s=entered_s,
+            end_s=end_s,
+            alone_s=time_alone_s(trip, vehicle.route, math.inf if arrived else end_m),
+            distance_m=end_m - entered_m,
+            max_accel_mps2=float(fleet.peak_accel_mps2[row]),
+            max_decel_mps2=float(fleet.peak_decel_mps2[row]),
+            emergency_brakes=int(fleet.emergency_brakes[row]),
+            lane_changes=int(fleet.lane_changes[row]),
+            collisions=collisions,
+            near_misses=near_misses,
+        )
+        self._recorder.trip(record)

@@ -1,0 +1,136 @@
+"""A vehicle's or supervisor's node, free of I/O: a Wake goes in and a Reply comes out."""
+
+import traceback
+from functools import cache
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from roadtalk.broker.frames import Delivery, Reply, Send, Wake
+from roadtalk.nodes.control import Brief, Control
+from roadtalk.nodes.setup import NodeSetup
+from roadtalk.protocols import Action, Message, Node, Received, Sight, SupervisorAgent, VehicleSight, registry
+from roadtalk.protocols.driver import Choice, Driver
+from roadtalk.world.routes import Path, Route
+from roadtalk.world.sight import SensorFrame
+
+MAX_PAYLOAD_BYTES = 65_536
+MAX_SENDS = 1_000
+
+
+def _plain_number(value: object) -> object:
+    if isinstance(value, np.generic):
+        return value.item()
+    raise TypeError(f"a {type(value).__name__} cannot be sent")
+
+
+_encode = msgspec.msgpack.Encoder(enc_hook=_plain_number).encode
+_decode_frame = msgspec.msgpack.Decoder(SensorFrame).decode
+
+
+class Protocols:
+    """The protocols of a run, loaded once and shared by its nodes."""
+
+    def __init__(self, setup: NodeSetup) -> None:
+        self.setup = setup
+        self._choices = {}
+        # Two protocols may use one name for different messages, so a type may have several readings.
+        self.readers: dict[str, list[msgspec.msgpack.Decoder[Any]]] = {}
+        for name, values in setup.settings.items():
+            protocol = registry.find(name)
+            self._choices[name] = Choice(protocol, msgspec.convert(values, protocol.settings))
+            for message in protocol.messages:
+                readers = self.readers.setdefault(message.__name__, [])
+                if _reader(message) not in readers:
+                    readers.append(_reader(message))
+        self.lane = self._choices[setup.lane_protocol] if setup.lane_protocol else None
+
+    def at_junction(self, junction: str) -> Choice:
+        return self._choices[self.setup.junction_protocols[junction]]
+
+
+@cache
+def _reader(message: type[Message]) -> msgspec.msgpack.Decoder[Any]:
+    return msgspec.msgpack.Decoder(message)
+
+
+class NodeCore:
+    def __init__(self, name: str, protocols: Protocols) -> None:
+        self._name = name
+        self._protocols = protocols
+        self._agent: Driver | SupervisorAgent[Any]
+        self._route: Route
+        self._frame: SensorFrame
+        self._path: Path | None = None
+        self._state: str | None = None
+
+    def handle(self, wake: Wake) -> Reply:
+        try:
+            return self._handle(wake)
+        except Exception:  # Whatever an agent raises ends the run, with the node's name.
+            return Reply(error=traceback.format_exc())
+
+    def _handle(self, wake: Wake) -> Reply:
+        now_s = wake.time_us / 1e6
+        if wake.brief is not None:
+            self._start(msgspec.msgpack.decode(wake.brief, type=Brief), now_s)
+        if wake.sensors is not None:
+            self._frame = _decode_frame(wake.sensors)
+        inbox, unreadable = self._read(wake.inbox)
+        action = self._act(now_s, inbox)
+
+        state = action.state if action.state != self._state else None
+        self._state = action.state or self._state
+        control = Control(action.command, action.wake_s, action.wake_m, action.wake_on_hazard, state, action.counts)
+        sends = [Send(to, type(message).__name__, _encode(message)) for to, message in action.outbox]
+        self._check(sends)
+        return Reply(sends, _encode(control), [message.__name__ for message in action.wake_on], unreadable)
+
+    def _start(self, brief: Brief, now_s: float) -> None:
+        protocols, setup = self._protocols, self._protocols.setup
+        step_s = setup.step_us / 1e6
+        node = Node(self._name, brief.incarnation, now_s, setup.road, step_s, setup.sensors.range, setup.seed)
+        if brief.trip:
+            self._route = brief.trip.route(setup.road)
+            self._agent = Driver(node, self._route, protocols.at_junction, protocols.lane)
+        else:
+            assert brief.junction is not None
+            protocol, settings = protocols.at_junction(brief.junction)
+            assert protocol.supervisor
+            self._agent = protocol.supervisor(node, settings, setup.road.junctions[brief.junction])
+
+    def _read(self, deliveries: list[Delivery]) -> tuple[list[Received], list[int]]:
+        inbox: list[Received] = []
+        unreadable = []
+        for place, delivery in enumerate(deliveries):
+            count = len(inbox)
+            for reader in self._protocols.readers.get(delivery.type, ()):
+                try:
+                    inbox.append(Received(delivery.sender, reader.decode(delivery.payload), delivery.arrived_us / 1e6))
+                except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+                    continue
+            if len(inbox) == count:
+                unreadable.append(place)
+        return inbox, unreadable
+
+    def _act(self, now_s: float, inbox: list[Received]) -> Action:
+        frame, sensed_s = self._frame, self._frame.time_us / 1e6
+        if not isinstance(self._agent, Driver):
+            return self._agent.act(Sight(now_s, sensed_s, frame.others), inbox)
+        assert frame.own
+        if self._path is None or self._path.origin != frame.own.path_origin:
+            self._path = self._route.path_from(frame.own.path_origin)
+        sight = VehicleSight(now_s, sensed_s, frame.others, frame.own, self._path, self._route.road)
+        return self._agent.act(sight, inbox, alerted=frame.own.alerted and sight.fresh)
+
+    def _check(self, sends: list[Send]) -> None:
+        if len(sends) > MAX_SENDS:
+            raise ValueError(f"{len(sends)} messages in one wake; the limit is {MAX_SENDS}")
+        for send in sends:
+            if send.type not in self._protocols.readers:
+                raise TypeError(f"{send.type} is not among the protocol's `messages`")
+            if len(send.payload) > MAX_PAYLOAD_BYTES:
+                raise ValueError(f"a {send.type} of {len(send.payload)} bytes; the limit is {MAX_PAYLOAD_BYTES}")
+            if not isinstance(send.to, str | None):
+                raise TypeError(f"a {send.type} is addressed to {send.to!r}, which is not a node's id")

@@ -1,0 +1,43 @@
+"""All that a run needs, worked out by the launcher and handed to the placement."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from roadtalk.broker.radio import RadioSettings
+from roadtalk.protocols import registry
+from roadtalk.world.road import RoadMap
+from roadtalk.world.sight import SensorSettings
+from roadtalk.world.trips import Trip
+
+
+@dataclass(frozen=True)
+class NodeSetup:
+    """What every node may know. It holds nobody's route."""
+
+    road: RoadMap
+    junction_protocols: dict[str, str]  # The protocol's name, for each junction that traffic contests.
+    lane_protocol: str | None
+    settings: dict[str, dict[str, Any]]  # By protocol name.
+    sensors: SensorSettings
+    step_us: int
+    seed: int
+
+    @property
+    def supervised(self) -> list[str]:
+        return [junction for junction, name in self.junction_protocols.items() if registry.find(name).supervisor]
+
+
+@dataclass(frozen=True)
+class RunSetup:
+    nodes: NodeSetup
+    trips: list[Trip]
+    radio: RadioSettings
+    duration_s: float
+    drain_s: float
+    warmup_s: float
+    stop_on_collision: bool
+    agent_timeout_s: float
+    speed: float | None  # Simulated seconds per wall second; None is flat out.
+    folder: Path | None
+    labels: dict[str, Any] = field(default_factory=dict)  # The first keys of the summary.

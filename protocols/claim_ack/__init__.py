@@ -1,0 +1,14 @@
+"""CLAIM/CANCEL made safe at any loss. Read `messages`, then `peers`, then `vehicle`."""
+
+from roadtalk.protocols import Protocol
+from roadtalk.protocols.claim_ack.messages import Ack, Cancel, Claim, ClaimAckSettings
+from roadtalk.protocols.claim_ack.vehicle import Vehicle
+
+
+class ClaimAck(Protocol):
+    """CLAIM/CANCEL with acknowledgements, and an all-way stop by sensors when they do not come."""
+
+    vehicle = Vehicle
+    messages = (Claim, Cancel, Ack)
+    settings = ClaimAckSettings
+    safe = True

@@ -1,0 +1,1 @@
+"""What protocols have in common. It is built on the public agent API alone."""

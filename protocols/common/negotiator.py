@@ -1,0 +1,119 @@
+"""The life of a vehicle that plans a passage, has it agreed, and drives it.
+
+The vehicle follows a plan from the moment that it proposes it, with its hold point still closed. If consent comes
+in time the hold point opens and nothing is lost; if not, the car stops there by itself.
+"""
+
+import math
+from collections.abc import Sequence
+
+from msgspec.structs import replace
+
+from roadtalk.protocols import Action, Command, JunctionAgent, Lights, Opening, Received, VehicleSight
+from roadtalk.protocols.agent import SettingsType
+from roadtalk.protocols.common.caution import can_stop_by, give_way_at_m, hazard_in_the_way
+from roadtalk.protocols.common.passage import Passage
+from roadtalk.world.kinematics import STOP_SHORT_M, stopping_distance_m
+from roadtalk.world.routes import Crossing
+
+_SHORTEST_LEAD_S = 0.3
+_LONGEST_LEAD_S = 4.0
+
+
+class Negotiator(JunctionAgent[SettingsType]):
+    def start(self) -> None:
+        self.plan: Passage | None = None
+        self.cleared = False  # It has leave to drive `plan` into the junction.
+        self.lead_s = _SHORTEST_LEAD_S  # How long it expects to wait for consent.
+        self.lights = 0
+        self._crossing: Crossing | None = None
+        self._in_command = False
+
+    def listen(self, sight: VehicleSight, inbox: Sequence[Received], action: Action) -> None:
+        """Take in messages. The sensor frame may be old."""
+
+    def negotiate(self, sight: VehicleSight, crossing: Crossing | None, action: Action) -> None:
+        """Set `plan` and `cleared`. Called with a fresh frame, and only while the vehicle can still stop."""
+        raise NotImplementedError
+
+    def on_the_way(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
+        """Called in place of `negotiate` from when it is too late to stop, also after the junction is behind."""
+
+    def drop_plan(self) -> None:
+        self.plan, self.cleared = None, False
+
+    def expect_consent_in(self, lead_s: float) -> None:
+        self.lead_s = min(max(lead_s, _SHORTEST_LEAD_S), _LONGEST_LEAD_S)
+
+    def act(self, sight: VehicleSight, inbox: Sequence[Received]) -> Action:
+        action = Action()
+        self.listen(sight, inbox, action)
+        if not sight.fresh:
+            action.wake_by(sight.now_s)
+            return action
+        crossing = sight.crossing(self.leg)
+        if crossing is not self._crossing:
+            self._crossing = crossing
+            self.drop_plan()
+        if crossing and self._past_stopping(sight, crossing):
+            self._drive_through(sight, crossing, action)
+            return action
+
+        if self.plan and crossing:
+            hazard = self.cleared and hazard_in_the_way(sight, crossing)
+            if hazard or not sight.own.on_trajectory:
+                if not self.cleared and self._missed_commitment(sight, crossing):
+                    self.expect_consent_in(self.lead_s * 1.5)
+                self.drop_plan()
+        self.negotiate(sight, crossing, action)
+        action.command, self._in_command = self._command(crossing), True
+        action.state = action.state or ("cleared" if self.cleared else "asking" if self.plan else "waiting")
+        if self.cleared and crossing:
+            action.wake_on_hazard, action.wake_m = True, min(action.wake_m, crossing.hold_m)
+        return action
+
+    def commit_s(self, crossing: Crossing) -> float:
+        """When the plan takes the vehicle past stopping comfortably at its hold point."""
+        assert self.plan
+        motion, stop_m = self.plan.motion, crossing.movement.hold_m - STOP_SHORT_M
+        for sample, (at_m, speed_cmps) in enumerate(zip(motion.positions_m, motion.speeds_cmps, strict=True)):
+            if speed_cmps and at_m + stopping_distance_m(speed_cmps / 100, 3.7) > stop_m + 0.01:
+                return motion.start_s + (sample - 1) * motion.interval_s
+        return motion.end_s
+
+    def _missed_commitment(self, sight: VehicleSight, crossing: Crossing) -> bool:
+        return sight.now_s >= self.commit_s(crossing)
+
+    def _past_stopping(self, sight: VehicleSight, crossing: Crossing) -> bool:
+        if sight.odometer_m > crossing.hold_m or not can_stop_by(sight, self.route, crossing.hold_m):
+            return True
+        mine = sight.path.next_crossing(sight.odometer_m) is crossing
+        committed = mine and sight.own.committed and (self.cleared or not self._in_command)
+        return committed and sight.own.on_trajectory and not hazard_in_the_way(sight, crossing)
+
+    def _drive_through(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
+        self.on_the_way(sight, crossing, action)
+        if sight.odometer_m >= crossing.clear_m:
+            action.state = ""
+            on_plan = self.plan and sight.own.on_trajectory
+            if self._in_command:
+                action.command = replace(self._command(crossing), openings=(), lights=0) if on_plan else Command()
+            return
+        action.state = "crossing"
+        action.wake_on_hazard, action.wake_m = True, crossing.clear_m
+        astray = bool(sight.own.body.lights & Lights.HAZARD)
+        if astray:
+            action.wake_by(sight.now_s)
+        stop_m = give_way_at_m(sight, self.route, crossing, self.node.step_s)
+        # A restarted node leaves the command of its former self standing, for as long as that goes well.
+        if self._in_command or astray or stop_m < math.inf:
+            command = self._command(crossing)
+            action.command, self._in_command = replace(command, stop_at_m=stop_m), True
+            if stop_m < math.inf:
+                action.wake_by(sight.now_s)
+
+    def _command(self, crossing: Crossing | None) -> Command:
+        if not self.plan or not crossing:
+            return Command(lights=self.lights)
+        openings = (Opening(crossing.hold_m, 0.0, self.plan.motion.end_s),) if self.cleared else ()
+        return Command(trajectory=self.plan.motion.shifted(crossing.origin_m), openings=openings, lights=self.lights)

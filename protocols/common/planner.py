@@ -1,0 +1,209 @@
+"""Plans a vehicle's motion through a junction.
+
+Every plan has one free parameter: until when the vehicle *lingers*, braking towards a point from which it has a
+run-up to the junction. Lingering longer never arrives sooner, so the earliest slot is found by bisection.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from itertools import count
+
+import numpy as np
+
+from roadtalk.protocols import Trajectory, VehicleSight
+from roadtalk.protocols.common.passage import HORIZON_S, Passage, clash, is_ahead, windows_s
+from roadtalk.protocols.common.scene import has_room, standing_room_m
+from roadtalk.world.following import FREE_ACCEL
+from roadtalk.world.junctions import Conflict, Sweep
+from roadtalk.world.kinematics import STOP_SHORT_M, safe_speed_mps, stopping_distance_m
+from roadtalk.world.routes import Crossing, Route
+from roadtalk.world.vehicles import EASY_DECEL_MPS2
+
+INTERVAL_S = 0.2
+_SAMPLES = int(HORIZON_S / INTERVAL_S) - 2
+_FOLLOW_DECEL_MPS2 = 3.0
+_HARDEST_PLANNED_MPS2 = 3.6
+_RUN_OUT_M = 25.0  # A plan goes on this far past the junction, so that those behind know how it speeds away.
+_LONGEST_RUN_UP_M = 45.0
+_QUEUE_SPACE_M = 90.0  # On a road between two junctions, a run-up takes only what is left over from this.
+_PRECISION_S = 0.04
+
+
+class Planner:
+    """Plans from one sensor frame. Positions are on the vehicle's movement."""
+
+    def __init__(
+        self,
+        route: Route,
+        sight: VehicleSight,
+        crossing: Crossing,
+        held_until_s: float,
+        held_until_m: float = -math.inf,
+    ) -> None:
+        """Plans stay able to stop at the hold point until both `held_until_s` and `held_until_m` are reached."""
+        self._route, self._sight, self._crossing, self._kind = route, sight, crossing, route.kind
+        self._now_s, self._start_m = sight.sensed_s, sight.odometer_m - crossing.origin_m
+        self._held_samples, self._held_until_m = (held_until_s - self._now_s) / INTERVAL_S, held_until_m
+        self._times_s = self._now_s + INTERVAL_S * np.arange(_SAMPLES + 1, dtype=np.float64)
+        self._hold_m = crossing.movement.hold_m - STOP_SHORT_M
+        self._clear_m = min(crossing.clear_m, sight.path.arrival_m) - crossing.origin_m
+        self._end_m = self._clear_m + _RUN_OUT_M
+        self._stop_m = math.inf
+        self._limits_m: list[float] = []  # At each sample, where those ahead could stop.
+        self._prefix: list[int] = []
+        self.blocked_by_others = False  # The last search failed only for want of a free slot.
+
+        at_m = sight.odometer_m + np.arange(0.0, self._end_m - self._start_m + 120)
+        desired_mps, caps_mps2 = route.speed_caps(sight.path.lanes, sight.path.starts_m, at_m)
+        # The lower of each pair of samples, since a limit may change anywhere between them.
+        self._desired_mps: list[float] = desired_mps.tolist()
+        self._caps_mps2: list[float] = np.minimum(caps_mps2[:-1], caps_mps2[1:]).tolist()
+        self._linger_m = self._run_up_point_m()
+
+    def keep_to(self, motion: Trajectory) -> None:
+        """Start every plan as `motion` goes, for as long as plans are held, so that the vehicle can switch to it."""
+        speeds_mps = motion.sample(self._times_s[1 : math.ceil(self._held_samples) + 1])[1]
+        self._prefix = [round(speed * 100) for speed in speeds_mps.tolist()]
+
+    def earliest(
+        self, version: int, others: Sequence[Passage], points: Mapping[Sweep, Conflict], security: float
+    ) -> Passage | None:
+        """The earliest passage that clashes with none of `others`, given the critical points on its own way."""
+        junction, now_s = self._crossing.junction, self._now_s
+        same_lane = [o for o in others if junction.movements[o.movement].entry == self._crossing.movement.entry]
+        here = self._passage(version, Trajectory(now_s, self._start_m, INTERVAL_S, (0, 0)))
+        followed = [other for other in same_lane if is_ahead(other, here, now_s)]
+        self._follow(followed, others)
+        self.blocked_by_others = False
+        yielded: list[tuple[Conflict, Passage]] = []
+        linger_s = 0.0
+        while found := self._search(version, linger_s, yielded, security):
+            passage, linger_s = found
+            rival = next((other for other in others if clash(junction, passage, other, now_s, security)), None)
+            if rival is None:
+                return passage
+            conflict = points.get(rival.sweep)
+            if conflict is None or any(rival is other for _, other in yielded):
+                return None
+            self.blocked_by_others = True
+            yielded.append((conflict, rival))
+            if conflict.merging:
+                self._follow([*followed, *(other for point, other in yielded if point.merging)], others)
+        return None
+
+    def not_before(self, entry_s: float) -> Trajectory | None:
+        """The earliest motion that passes the hold point no sooner than `entry_s`. It minds only what is sensed."""
+        self._follow((), ())
+        found = self._bisect(0.0, lambda motion: motion.time_at(self._crossing.movement.hold_m) - entry_s)
+        return found[0] if found else None
+
+    def _passage(self, version: int, motion: Trajectory) -> Passage:
+        return Passage(self._sight.own.body.id, version, self._crossing.movement.index, self._kind.length, motion)
+
+    def _search(
+        self, version: int, least_s: float, yielded: Sequence[tuple[Conflict, Passage]], security: float
+    ) -> tuple[Passage, float] | None:
+        def slack_s(motion: Trajectory) -> float:
+            passage = self._passage(version, motion)
+            pairs = (windows_s(conflict, passage, other, security) for conflict, other in yielded)
+            return min((own[0] - theirs[1] for own, theirs in pairs), default=0.0)
+
+        found = self._bisect(least_s, slack_s)
+        return (self._passage(version, found[0]), found[1]) if found else None
+
+    def _bisect(self, low_s: float, slack_s: Callable[[Trajectory], float]) -> tuple[Trajectory, float] | None:
+        """The shortest linger, from `low_s` on, whose motion has no negative slack."""
+        best: tuple[Trajectory, float] | None = None
+        high_s, linger_s = HORIZON_S, low_s
+        for attempt in count(1):
+            motion = self._drive(linger_s)
+            slack = slack_s(motion) if motion else math.inf
+            if slack >= 0:
+                high_s, best = linger_s, (motion, linger_s) if motion else best
+            else:
+                low_s = linger_s
+            if 0 <= slack < _PRECISION_S or high_s - low_s < _PRECISION_S:
+                break
+            # A second of lingering seldom costs more than a second, which makes a better guess than the middle.
+            guess_s = linger_s - slack + _PRECISION_S / 2
+            near = linger_s > 0 and abs(slack) > _PRECISION_S and low_s + 0.01 < guess_s < high_s - 0.01
+            linger_s = guess_s if near and attempt % 3 else (low_s + high_s) / 2
+        return best
+
+    def _follow(self, leaders: Sequence[Passage], known: Sequence[Passage]) -> None:
+        """Set the limits that come from those ahead: `leaders` as they intend, and the unknown at a steady speed."""
+        crossing, sight, times_s = self._crossing, self._sight, self._times_s
+        own, junction = crossing.movement, crossing.junction
+        limits_m = np.full(len(times_s), np.inf)
+        for leader in leaders:
+            way = junction.movements[leader.movement]
+            front_m, speed_mps = leader.motion.sample(times_s)
+            stop_m = front_m - leader.length_m - self._kind.min_gap + speed_mps**2 / (2 * _FOLLOW_DECEL_MPS2)
+            if way.entry != own.entry:
+                merge_m = junction.conflicts[crossing.sweep][leader.sweep].start_m
+                stop_m = np.maximum(stop_m + own.exit_m - way.exit_m, merge_m)
+            elif way is not own:
+                stop_m[front_m > way.fork_m[leader.sweep[1]] + 1] = np.inf
+            limits_m = np.minimum(limits_m, stop_m)
+
+        intending = {other.vehicle for other in known if other.motion.end_s > self._now_s}
+        for seen_m, seen in sight.ahead:
+            if seen.id not in intending:
+                tail_m = seen_m - crossing.origin_m - seen.length_m - self._kind.min_gap
+                stop_m = tail_m + seen.speed_mps * (times_s - self._now_s)
+                limits_m = np.minimum(limits_m, stop_m + stopping_distance_m(seen.speed_mps, _FOLLOW_DECEL_MPS2))
+                break
+        self._limits_m = limits_m.tolist()
+
+        sharing = {o.vehicle: o.length_m for o in known if junction.movements[o.movement].exit == own.exit}
+        room_m = standing_room_m(sight, crossing, self._route.road, self._kind.min_gap, sharing)
+        self._stop_m = room_m - crossing.origin_m - STOP_SHORT_M if has_room(sight, crossing, room_m) else self._hold_m
+
+    def _run_up_point_m(self) -> float:
+        crossing, path = self._crossing, self._sight.path
+        entry_mps2 = self._caps_mps2[max(int(self._hold_m - self._start_m), 0)]
+        run_up_m = min(entry_mps2 / (2 * self._kind.max_accel), _LONGEST_RUN_UP_M)
+        if crossing.leg > 0:
+            road_m = self._route.road.lanes[crossing.movement.entry].length_m
+            run_up_m = min(run_up_m, max(road_m - _QUEUE_SPACE_M, 0.0))
+        else:
+            run_up_m = min(run_up_m, (crossing.origin_m - path.starts_m[0]) / 3)
+        nearest_m = self._start_m + stopping_distance_m(self._sight.speed_mps, EASY_DECEL_MPS2)
+        return min(max(self._hold_m - run_up_m, nearest_m), self._hold_m)
+
+    def _drive(self, linger_s: float) -> Trajectory | None:
+        """Simulate one plan. None if it does not get through the junction within the horizon."""
+        if self._stop_m <= self._hold_m:
+            return None
+        kind, caps_mps2, desired_mps, start_m = self._kind, self._caps_mps2, self._desired_mps, self._start_m
+        free_accel, linger_samples = FREE_ACCEL[kind.following], linger_s / INTERVAL_S
+        at_m, speed = start_m, round(self._sight.speed_mps * 100) / 100
+        speeds_cmps = [round(speed * 100)]
+        for sample in range(_SAMPLES):
+            ahead_m = at_m - start_m + speed * INTERVAL_S
+            cell = int(ahead_m)
+            desired = desired_mps[cell]
+            new = min(
+                speed + free_accel(min(speed, desired), desired, kind.max_accel) * INTERVAL_S,
+                math.sqrt(caps_mps2[cell] + (caps_mps2[cell + 1] - caps_mps2[cell]) * (ahead_m - cell)),
+                safe_speed_mps(self._limits_m[sample + 1] - at_m, speed, _FOLLOW_DECEL_MPS2, INTERVAL_S, kind.headway),
+                safe_speed_mps(self._stop_m - at_m, speed, EASY_DECEL_MPS2, INTERVAL_S),
+            )
+            if sample < linger_samples:
+                lingering = _braking_for(self._linger_m - at_m, speed)
+                new -= max(new - lingering, 0.0) * min(linger_samples - sample, 1.0)
+            if sample < self._held_samples or at_m < self._held_until_m:
+                new = min(new, _braking_for(self._hold_m - at_m, speed))
+            new_cmps = max(int(new * 100 + 1e-6), int((speed - _HARDEST_PLANNED_MPS2 * INTERVAL_S) * 100) + 1, 0)
+            speeds_cmps.append(self._prefix[sample] if sample < len(self._prefix) else new_cmps)
+            at_m += (speed + speeds_cmps[-1] / 100) * (INTERVAL_S / 2)
+            speed = speeds_cmps[-1] / 100
+            if at_m > self._end_m or (at_m > self._clear_m + 0.3 and speed < 1):
+                break
+        return Trajectory(self._now_s, start_m, INTERVAL_S, tuple(speeds_cmps)) if at_m > self._clear_m + 0.3 else None
+
+
+def _braking_for(room_m: float, speed_mps: float) -> float:
+    """The next speed of a vehicle that means to stop within `room_m`, with ease if it is not too late for that."""
+    needed_mps2 = speed_mps * speed_mps / (2 * room_m) if room_m > 0 else 0.0
+    return safe_speed_mps(room_m, speed_mps, max(needed_mps2, EASY_DECEL_MPS2), INTERVAL_S)

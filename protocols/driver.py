@@ -1,0 +1,155 @@
+"""Runs a vehicle's agents together: one for each junction within reach, and one for its lane."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import Any, NamedTuple
+
+from msgspec.structs import replace
+
+from roadtalk.protocols.agent import Action, JunctionAgent, LaneAgent, Message, Node, Protocol, Received, Settings
+from roadtalk.protocols.sight import VehicleSight
+from roadtalk.world.commands import COMMAND_LIFETIME_S, Command
+from roadtalk.world.junctions import Junction
+from roadtalk.world.kinematics import stopping_distance_m
+from roadtalk.world.routes import Route
+from roadtalk.world.vehicles import EASY_DECEL_MPS2
+
+_REACH_M = 160.0  # At least; more for a vehicle that needs longer to stop.
+_NOTICE_S = 4.0
+_PAST_CLEAR_M = 40.0  # A junction's agent is kept this much longer, to finish its trajectory and say goodbye.
+
+
+class Choice(NamedTuple):
+    """A protocol with its settings."""
+
+    protocol: type[Protocol]
+    settings: Settings
+
+
+@dataclass(slots=True)
+class _Seat:
+    agent: JunctionAgent[Any] | LaneAgent[Any]
+    messages: tuple[type[Message], ...]
+    command: Command | None = None
+    state: str | None = None
+    last: Action = field(default_factory=lambda: Action(wake_s=-math.inf))
+    until_m: float = math.inf
+
+
+class Driver:
+    def __init__(self, node: Node, route: Route, at_junction: Callable[[str], Choice], lane: Choice | None) -> None:
+        self._node = node
+        self._route = route
+        self._at_junction = at_junction
+        self._junction_seats: dict[int, _Seat] = {}  # By leg of the route.
+        self._lane_seat = None
+        if lane and issubclass(lane.protocol.vehicle, LaneAgent):
+            self._lane_seat = _Seat(lane.protocol.vehicle(node, lane.settings, route), lane.protocol.messages)
+
+    def act(self, sight: VehicleSight, inbox: Sequence[Received], alerted: bool) -> Action:
+        """`alerted` says that something happened to the vehicle, which every agent should get to see."""
+        total = Action()
+        changed = self._update_seats(sight, total)
+        seats = [seat for _, seat in sorted(self._junction_seats.items())]
+        for seat in seats:
+            changed |= self._consult(seat, sight, inbox, alerted, total)
+        commands = [seat.command for seat in seats if seat.command]
+        sight.lane_locked = any(self._locks_lane(seat, sight) for seat in seats)
+        if seat_of_lane := self._lane_seat:
+            changed |= self._consult(seat_of_lane, sight, inbox, alerted, total)
+            seats.append(seat_of_lane)
+            if command := seat_of_lane.command:
+                seat_of_lane.command = replace(command, lane_change=0)
+                commands.append(seat_of_lane.command if sight.lane_locked else command)
+        if changed:
+            total.command = reduce(_more_restrictive, commands, Command())
+        total.state = next((seat.state for seat in seats if seat.state), "cruising")
+        return total
+
+    def _consult(
+        self, seat: _Seat, sight: VehicleSight, inbox: Sequence[Received], alerted: bool, total: Action
+    ) -> bool:
+        """Let one agent act if it is due, and add its wishes to the total. Returns whether its command changed."""
+        mail = [received for received in inbox if isinstance(received.message, seat.messages)]
+        before, last = seat.command, seat.last
+        if before and before.expires_s is not None and before.expires_s <= sight.now_s:
+            seat.command = None
+        if mail or alerted or (sight.fresh and (sight.now_s >= last.wake_s - 1e-6 or sight.odometer_m >= last.wake_m)):
+            seat.last = last = seat.agent.act(sight, mail)
+            total.outbox += last.outbox
+            for name, times in last.counts.items():
+                total.count(name, times)
+            if last.state is not None:
+                seat.state = last.state
+            if command := last.command:
+                seat.command = _with_expiry(command, before, sight.now_s)
+        total.wake_s, total.wake_m = min(total.wake_s, last.wake_s), min(total.wake_m, last.wake_m, seat.until_m)
+        total.wake_on += last.wake_on
+        total.wake_on_hazard |= last.wake_on_hazard
+        return seat.command != before
+
+    @staticmethod
+    def _locks_lane(seat: _Seat, sight: VehicleSight) -> bool:
+        command = seat.command
+        if not command or sight.odometer_m > seat.until_m - _PAST_CLEAR_M:
+            return False
+        return command.trajectory is not None or any(opening.until_s < math.inf for opening in command.openings)
+
+    def _update_seats(self, sight: VehicleSight, total: Action) -> bool:
+        """Seat an agent for each junction within reach. Returns whether a command went with an old one."""
+        path, seats = sight.path, self._junction_seats
+        ahead = [(c.leg, c.junction, c.hold_m, c.clear_m + _PAST_CLEAR_M) for c in path.crossings]
+        if path.dead_end_m < math.inf and (found := self._junction_beyond_dead_end(sight)):
+            ahead.append((path.legs[-1], found, path.dead_end_m, math.inf))
+        top_mps = max(self._route.desired_speed_mps(sight.own.body.lane), sight.speed_mps)
+        reach_m = max(_REACH_M, stopping_distance_m(top_mps, EASY_DECEL_MPS2) + _NOTICE_S * top_mps)
+        current = set()
+        for leg, junction, hold_m, until_m in ahead:
+            if sight.odometer_m >= until_m:
+                continue
+            if leg not in seats:
+                if sight.odometer_m < hold_m - reach_m:
+                    total.wake_m = min(total.wake_m, hold_m - reach_m)
+                    break
+                protocol, settings = self._at_junction(junction.id)
+                assert issubclass(protocol.vehicle, JunctionAgent)
+                seats[leg] = _Seat(
+                    protocol.vehicle(self._node, settings, self._route, junction, leg), protocol.messages
+                )
+            seats[leg].until_m = until_m
+            current.add(leg)
+        return any([seats.pop(leg).command for leg in sorted(seats.keys() - current)])  # noqa: C419 - all must be popped
+
+    def _junction_beyond_dead_end(self, sight: VehicleSight) -> Junction | None:
+        """A vehicle still in the wrong lane is already near the junction, and others may need its answers."""
+        road = self._node.road
+        lanes = road.roads[self._route.roads[sight.path.legs[-1]]]
+        return next((hold[0] for lane in lanes if (hold := road.hold_on(lane))), None)
+
+
+def _with_expiry(command: Command, before: Command | None, now_s: float) -> Command:
+    """An agent that repeats its command renews it, but not at every step."""
+    if command.expires_s is not None:
+        return command
+    recent = before and before.expires_s is not None and before.expires_s > now_s + COMMAND_LIFETIME_S - 2
+    if before and recent and replace(command, expires_s=before.expires_s) == before:
+        return before
+    return replace(command, expires_s=now_s + COMMAND_LIFETIME_S)
+
+
+def _more_restrictive(a: Command, b: Command) -> Command:
+    """Of two trajectories the one for the nearer junction, `a`'s, holds until the next junction has one."""
+    trajectory = b.trajectory if b.trajectory and (b.openings or not a.trajectory or not a.openings) else a.trajectory
+    return Command(
+        trajectory=trajectory,
+        openings=a.openings + b.openings,
+        max_speed_mps=min(a.max_speed_mps, b.max_speed_mps),
+        accel_mps2=min(a.accel_mps2, b.accel_mps2),
+        stop_at_m=min(a.stop_at_m, b.stop_at_m),
+        lane_change=a.lane_change or b.lane_change,
+        cruise=a.cruise and b.cruise,
+        lights=a.lights | b.lights,
+        expires_s=min((c.expires_s for c in (a, b) if c.expires_s is not None), default=None),
+    )

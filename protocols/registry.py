@@ -1,0 +1,85 @@
+"""Finds a protocol by name: built in, installed as an entry point, or `file.py:Name`."""
+
+import importlib.util
+import sys
+from functools import cache
+from importlib import import_module
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Literal
+
+from roadtalk.protocols.agent import JunctionAgent, LaneAgent, Protocol
+from roadtalk.world.errors import InputError, unknown
+
+ENTRY_POINT_GROUP = "roadtalk.protocols"
+
+# Imported on demand, so that a node loads only what it runs.
+BUILT_IN = {
+    "none": "none:NoProtocol",
+    "polling": "polling:Polling",
+    "reservation": "reservation:Reservation",
+    "claim": "claim:PublishedClaim",
+    "claim-ack": "claim_ack:ClaimAck",
+}
+
+
+def names() -> list[str]:
+    return [*BUILT_IN, *sorted(entry_points(group=ENTRY_POINT_GROUP).names - BUILT_IN.keys())]
+
+
+def kind_of(protocol: type[Protocol]) -> Literal["junction", "lane"]:
+    return "junction" if issubclass(protocol.vehicle, JunctionAgent) else "lane"
+
+
+def split_file_name(name: str) -> tuple[Path, str] | None:
+    """The file and the class of a `file.py:Name`; None for any other name."""
+    file, _, attribute = name.rpartition(":")
+    return (Path(file), attribute) if file.endswith(".py") else None
+
+
+def short_name(name: str) -> str:
+    """What results and the `settings` table call a protocol."""
+    return parts[1] if (parts := split_file_name(name)) else name
+
+
+def find(name: str) -> type[Protocol]:
+    found: object
+    if name in BUILT_IN:
+        module, attribute = BUILT_IN[name].split(":")
+        found = getattr(import_module(f"roadtalk.protocols.{module}"), attribute)
+    elif parts := split_file_name(name):
+        found = _from_file(*parts)
+    elif installed := entry_points(group=ENTRY_POINT_GROUP, name=name):
+        found = next(iter(installed)).load()
+    elif name.endswith(".py"):
+        raise InputError(f"name the protocol's class too, as in {name}:MyProtocol")
+    else:
+        raise InputError(unknown("protocol", name, names()))
+    if not (isinstance(found, type) and issubclass(found, Protocol)):
+        raise InputError(f"{name} is not a subclass of roadtalk.protocols.Protocol")
+    vehicle = getattr(found, "vehicle", None)
+    if not (isinstance(vehicle, type) and issubclass(vehicle, JunctionAgent | LaneAgent)):
+        raise InputError(f"{name} needs `vehicle` set to a subclass of JunctionAgent or LaneAgent")
+    return found
+
+
+def _from_file(path: Path, attribute: str) -> object:
+    try:
+        members = _load(path.resolve(), path.stat().st_mtime_ns)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+    except Exception as error:  # Whatever the user's code raises.
+        raise InputError(f"{path}: importing it failed: {type(error).__name__}: {error}") from error
+    if attribute not in members:
+        classes = [key for key, value in members.items() if isinstance(value, type) and issubclass(value, Protocol)]
+        raise InputError(f"{path}: {unknown('class', attribute, set(classes) - {'Protocol'})}")
+    return members[attribute]
+
+
+@cache
+def _load(path: Path, modified_ns: int) -> dict[str, object]:
+    spec = importlib.util.spec_from_file_location(f"roadtalk_user_{path.stem}_{modified_ns}", path)
+    assert spec and spec.loader
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return vars(module)

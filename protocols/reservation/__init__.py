@@ -1,0 +1,16 @@
+"""Reservations on critical points (Mehani 2007, 3.3). Read `messages`, then `vehicle`, then `supervisor`."""
+
+from roadtalk.protocols import Protocol
+from roadtalk.protocols.reservation.messages import MESSAGES, ReservationSettings
+from roadtalk.protocols.reservation.supervisor import Supervisor
+from roadtalk.protocols.reservation.vehicle import Vehicle
+
+
+class Reservation(Protocol):
+    """A supervisor grants windows of time on the points where paths meet (Mehani 2007)."""
+
+    vehicle = Vehicle
+    supervisor = Supervisor
+    messages = MESSAGES
+    settings = ReservationSettings
+    safe = True

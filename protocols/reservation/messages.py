@@ -1,0 +1,65 @@
+"""The messages and settings of `reservation`. All are unicasts between a vehicle and its junction's supervisor.
+
+A vehicle numbers what it says by `version`. Each of its messages stands for its whole state, so the supervisor
+heeds only the newest, and a duplicate changes nothing.
+"""
+
+from typing import Annotated, Literal
+
+from roadtalk.protocols import Message, Settings, quantity
+from roadtalk.protocols.common.passage import Passage
+from roadtalk.world.junctions import Conflict, Sweep
+
+
+class ReservationSettings(Settings, frozen=True, kw_only=True):
+    security_factor: Annotated[float, quantity("", 1, 10, "Each window is this times the time to pass")] = 1.2
+    period: Annotated[float, quantity("s", 0.01, 2, "Between repeats of an unanswered message")] = 0.2
+    improve_period: Annotated[float, quantity("s", 0.2, 60, "Between tries for an earlier slot")] = 2.0
+
+
+class AskGeometry(Message, frozen=True):
+    """Asks for the critical points and the timetable. Also gives back every grant but `keep`."""
+
+    version: int
+    sweep: Sweep
+    keep: int | None
+    asked_s: float
+    wanting_s: float | None  # Since when only others' reservations have stood in its way.
+
+
+class Geometry(Message, frozen=True):
+    version: int
+    asked_s: float
+    points: list[tuple[Sweep, Conflict]]  # On the vehicle's way, each with whom it is shared.
+    timetable: list[Passage]
+
+
+class Request(Message, frozen=True):
+    """Asks for the windows of a passage, all or nothing. Also gives back every grant but `keep`."""
+
+    passage: Passage
+    keep: int | None
+    in_front: str | None  # The vehicle between it and the junction.
+    wanting_s: float
+
+
+class Grant(Message, frozen=True):
+    version: int
+
+
+class Refuse(Message, frozen=True):
+    """Also sent unasked, to take back a grant that a vehicle in front has made impossible to keep."""
+
+    version: int
+    reason: Literal["taken", "in_front", "precedence", "obstructed", "restarting", "invalid"]
+    timetable: list[Passage]
+
+
+class Release(Message, frozen=True):
+    """Gives back every grant but `keep`."""
+
+    version: int
+    keep: int | None
+
+
+MESSAGES = (AskGeometry, Geometry, Request, Grant, Refuse, Release)

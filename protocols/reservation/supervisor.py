@@ -1,0 +1,143 @@
+"""The supervisor's side of `reservation`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from roadtalk.protocols import Action, Received, Sight, SupervisorAgent
+from roadtalk.protocols.common.passage import HORIZON_S, MARGIN_S, Passage, clash, is_ahead
+from roadtalk.protocols.common.scene import sightings
+from roadtalk.protocols.reservation.messages import (
+    AskGeometry,
+    Geometry,
+    Grant,
+    Refuse,
+    Release,
+    Request,
+    ReservationSettings,
+)
+from roadtalk.world.junctions import Sweep
+
+_OLDEST_FRAME_S = 0.5
+_PATIENCE_S = 3.0  # After this long without a slot, a vehicle gets precedence over those that came later.
+_SILENCE_S = 2.5  # ...for as long as it has been heard from within this time.
+_FORGET_S = 2 * HORIZON_S
+
+
+@dataclass
+class _Client:
+    version: int = 0  # The newest that it has used.
+    heard_s: float = 0.0
+    sweep: Sweep | None = None
+    wanting_s: float | None = None
+    grants: list[Passage] = field(default_factory=list)  # Two while it is changing to an earlier slot.
+
+
+class Supervisor(SupervisorAgent[ReservationSettings]):
+    def start(self) -> None:
+        self._clients: dict[str, _Client] = {}
+        self._undecided: dict[str, Request] = {}
+        # A restarted supervisor cannot know what it granted, so it waits until that must have run out.
+        self._closed_until_s = self.node.started_s + HORIZON_S + 2 * MARGIN_S if self.node.incarnation else 0.0
+
+    def act(self, sight: Sight, inbox: Sequence[Received]) -> Action:
+        action = Action()
+        self._forget(sight)
+        for sender, message, _ in inbox:
+            if isinstance(message, AskGeometry):
+                if message.sweep in self.junction.conflicts and self._note(
+                    sender, message.version, message.keep, sight
+                ):
+                    self._clients[sender].sweep, self._clients[sender].wanting_s = message.sweep, message.wanting_s
+                    points = list(self.junction.conflicts[message.sweep].items())
+                    timetable = self._timetable(sender, message.sweep)
+                    action.send(sender, Geometry(message.version, message.asked_s, points, timetable))
+            elif isinstance(message, Request):
+                if self._note(sender, message.passage.version, message.keep, sight):
+                    self._undecided[sender] = message
+            elif isinstance(message, Release):
+                self._note(sender, message.version, message.keep, sight)
+
+        if self._undecided and sight.now_s - sight.sensed_s <= _OLDEST_FRAME_S:
+            for vehicle, request in self._undecided.items():
+                self._decide(vehicle, request, sight, action)
+            self._undecided.clear()
+        elif inbox:
+            action.wake_by(sight.now_s)  # A request is likely to follow, and will need a recent frame.
+        return action
+
+    def _note(self, vehicle: str, version: int, keep: int | None, sight: Sight) -> bool:
+        """Bring a vehicle's grants in line with its newest word. Returns False for a stale message."""
+        client = self._clients.setdefault(vehicle, _Client())
+        if version < client.version:
+            return False
+        client.version, client.heard_s = version, sight.now_s
+        client.grants = [grant for grant in client.grants if grant.version in (version, keep)]
+        self._undecided.pop(vehicle, None)
+        return True
+
+    def _forget(self, sight: Sight) -> None:
+        """Drop grants that have run out. Should their holder still be in the junction, `_objection` sees it there."""
+        for vehicle, client in list(self._clients.items()):
+            client.grants = [grant for grant in client.grants if grant.motion.end_s + MARGIN_S > sight.sensed_s]
+            if not client.grants and sight.now_s - client.heard_s > _FORGET_S:
+                del self._clients[vehicle]
+
+    def _timetable(self, vehicle: str, sweep: Sweep) -> list[Passage]:
+        """Others' grants that bear on a movement."""
+        movements, points = self.junction.movements, self.junction.conflicts[sweep]
+        return [
+            grant
+            for other, client in self._clients.items()
+            for grant in client.grants
+            if other != vehicle
+            and (grant.sweep in points or movements[grant.movement].entry == movements[sweep[0]].entry)
+        ]
+
+    def _decide(self, vehicle: str, request: Request, sight: Sight, action: Action) -> None:
+        client, passage = self._clients[vehicle], request.passage
+        valid = passage.vehicle == vehicle and passage.sweep in self.junction.conflicts
+        if not valid or passage.motion.end_s > sight.now_s + HORIZON_S:
+            action.send(vehicle, Refuse(passage.version, "invalid", []))
+            return
+        if passage not in client.grants:
+            timetable = self._timetable(vehicle, passage.sweep)
+            if request.keep is None:
+                self._revoke_followers(passage, timetable, sight, action)
+            if reason := self._objection(request, timetable, sight):
+                client.sweep = passage.sweep
+                client.wanting_s = request.wanting_s if reason in ("taken", "precedence") and not request.keep else None
+                action.send(vehicle, Refuse(passage.version, reason, timetable if reason == "taken" else []))
+                return
+            client.grants.append(passage)
+            client.wanting_s = None
+        action.send(vehicle, Grant(passage.version))
+
+    def _revoke_followers(self, passage: Passage, timetable: list[Passage], sight: Sight, action: Action) -> None:
+        """Ask those behind a vehicle that has lost its slot to give theirs back. Until they do, theirs stand."""
+        entry = self.junction.movements[passage.movement].entry
+        for other in timetable:
+            behind = self.junction.movements[other.movement].entry == entry and is_ahead(passage, other, sight.now_s)
+            if behind and clash(self.junction, passage, other, sight.now_s, self.settings.security_factor):
+                action.send(other.vehicle, Refuse(other.version, "in_front", []))
+
+    def _objection(
+        self, request: Request, timetable: list[Passage], sight: Sight
+    ) -> Literal["taken", "in_front", "precedence", "obstructed", "restarting"] | None:
+        passage, junction, now_s = request.passage, self.junction, sight.now_s
+        if now_s < self._closed_until_s:
+            return "restarting"
+        granted = {grant.vehicle for grant in timetable}
+        if request.in_front and request.in_front not in granted:
+            return "in_front"
+        for other in sightings(junction, sight.others):
+            unaccounted = other.astray or (other.inside and other.seen.id not in granted)
+            if unaccounted and other.seen.id != passage.vehicle and other.may_conflict(junction, passage.sweep):
+                return "obstructed"
+        if any(clash(junction, passage, other, now_s, self.settings.security_factor) for other in timetable):
+            return "taken"
+        for client in self._clients.values():
+            senior = client.wanting_s is not None and client.wanting_s < min(request.wanting_s, now_s - _PATIENCE_S)
+            if senior and now_s - client.heard_s < _SILENCE_S and client.sweep in junction.conflicts[passage.sweep]:
+                return "precedence"
+        return None

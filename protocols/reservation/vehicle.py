@@ -1,0 +1,132 @@
+"""The vehicle's side of `reservation`."""
+
+import math
+from collections.abc import Sequence
+
+from roadtalk.protocols import Action, Received, VehicleSight
+from roadtalk.protocols.common.negotiator import Negotiator
+from roadtalk.protocols.common.passage import Passage
+from roadtalk.protocols.common.planner import Planner
+from roadtalk.protocols.common.scene import is_next, vehicle_in_front
+from roadtalk.protocols.reservation.messages import (
+    AskGeometry,
+    Geometry,
+    Grant,
+    Refuse,
+    Release,
+    Request,
+    ReservationSettings,
+)
+from roadtalk.world.junctions import Conflict, Sweep
+from roadtalk.world.routes import Crossing
+
+_BACK_OFF_S = 0.5  # Between questions, when the answer was that it has to wait.
+_WORTH_ASKING_S = 0.5  # The least gain for which it changes its slot.
+
+
+class Vehicle(Negotiator[ReservationSettings]):
+    def start(self) -> None:
+        super().start()
+        self._points: dict[Sweep, Conflict] = {}
+        self._timetable: list[Passage] | None = None  # Each is planned on once.
+        self._heard_version = 0  # Answers to anything older are stale.
+        self._request: Request | None = None  # Unanswered.
+        self._answer: Grant | Refuse | None = None
+        self._switch_by_s = 0.0  # Until when the plan and a requested earlier one are the same.
+        self._wanting_s: float | None = None
+        self._speak_s = 0.0
+        self._delayed = False
+
+    def listen(self, sight: VehicleSight, inbox: Sequence[Received], action: Action) -> None:
+        for sender, message, arrived_s in inbox:
+            if sender != self.junction.supervisor:
+                continue
+            if isinstance(message, Geometry) and message.version > self._heard_version and not self._request:
+                self._heard_version = message.version
+                self._points, self._timetable = dict(message.points), message.timetable
+                round_trip_s = arrived_s - message.asked_s
+                self.expect_consent_in(max(round_trip_s + self.settings.period + self.node.step_s, self.lead_s * 0.9))
+            elif isinstance(message, Grant | Refuse):
+                asked = self._request and message.version == self._request.passage.version
+                if asked or (self.plan and message.version == self.plan.version and isinstance(message, Refuse)):
+                    self._answer = message
+
+    def drop_plan(self) -> None:
+        super().drop_plan()
+        self._request = self._answer = self._timetable = None
+        self._heard_version, self._speak_s = self.node.next_version(), 0.0
+
+    def negotiate(self, sight: VehicleSight, crossing: Crossing | None, action: Action) -> None:
+        if crossing is None or not is_next(sight, crossing):
+            action.wake_by(sight.now_s + (_BACK_OFF_S if crossing is None else self.settings.period))
+            return
+        self._take_answer(sight, crossing, action)
+        if self._timetable is not None:
+            timetable, self._timetable = self._timetable, None
+            self._propose(sight, crossing, timetable)
+        if sight.now_s >= self._speak_s - 1e-6:
+            self._speak(sight, crossing, action)
+        action.wake_by(self._speak_s)
+
+    def _take_answer(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
+        answer, request, self._answer = self._answer, self._request, None
+        if request and request.passage is not self.plan:
+            # It asked for an earlier slot. Either way, the supervisor must hear which of the two it keeps.
+            in_time = sight.now_s <= self._switch_by_s
+            if isinstance(answer, Grant) and in_time:
+                self.plan = request.passage
+                action.count("earlier_slots")
+            if answer or not in_time:
+                assert self.plan
+                action.send(self.junction.supervisor, Release(self.node.next_version(), self.plan.version))
+                self._request, self._speak_s = None, sight.now_s + self.settings.improve_period
+            if not answer or answer.version == request.passage.version:
+                return
+        if isinstance(answer, Grant):
+            self.cleared, self._request, self._wanting_s = True, None, None
+            self._speak_s = sight.now_s + self.settings.improve_period
+        elif isinstance(answer, Refuse):
+            self.drop_plan()
+            if answer.reason == "taken":
+                self._timetable = answer.timetable
+            else:
+                self._speak_s = sight.now_s + self.settings.period
+
+    def _propose(self, sight: VehicleSight, crossing: Crossing, timetable: list[Passage]) -> None:
+        in_front = vehicle_in_front(sight, crossing)
+        self._speak_s = sight.now_s + (self.settings.improve_period if self.cleared else _BACK_OFF_S)
+        if in_front and all(other.vehicle != in_front.id for other in timetable):
+            self._wanting_s = None
+            return
+        held_until_s = sight.now_s + self.lead_s
+        planner = Planner(self.route, sight, crossing, held_until_s)
+        if self.plan:
+            if self.commit_s(crossing) < held_until_s + _WORTH_ASKING_S:
+                return
+            planner.keep_to(self.plan.motion)
+        passage = planner.earliest(self.node.next_version(), timetable, self._points, self.settings.security_factor)
+        if not self.plan:
+            self._delayed = planner.blocked_by_others or in_front is not None
+            wanting = passage or planner.blocked_by_others
+            self._wanting_s = (self._wanting_s or sight.now_s) if wanting else None
+        elif passage and passage.clear_s(self.junction) > self.plan.clear_s(self.junction) - _WORTH_ASKING_S:
+            return
+        if passage:
+            keep = self.plan.version if self.plan else None
+            self._request = Request(passage, keep, in_front.id if in_front else None, self._wanting_s or sight.now_s)
+            self.plan = self.plan or passage
+            self._heard_version, self._switch_by_s, self._speak_s = passage.version, held_until_s, sight.now_s
+
+    def _speak(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
+        self._speak_s = sight.now_s + self.settings.period
+        if self._request:
+            action.send(self.junction.supervisor, self._request)
+            return
+        if self.plan:
+            too_near = self.commit_s(crossing) < sight.now_s + 2 * self.lead_s + _WORTH_ASKING_S
+            self._speak_s = math.inf if too_near or not self._delayed else sight.now_s + self.settings.improve_period
+            if self._speak_s == math.inf:
+                return
+        keep = self.plan.version if self.plan else None
+        question = AskGeometry(self.node.next_version(), crossing.sweep, keep, sight.now_s, self._wanting_s)
+        action.send(self.junction.supervisor, question)

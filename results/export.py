@@ -1,0 +1,108 @@
+"""Turns a journal into tables. Each is streamed, so memory does not grow with the run."""
+
+import heapq
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from roadtalk.results.journal import Journal
+from roadtalk.results.records import Body, Event, Heard, Sent
+from roadtalk.results.tables import write_csv
+from roadtalk.world.errors import InputError
+
+_EVENT_LAG_US = 60_000_000  # How long after its time an event may still be written.
+
+Row = Sequence[object]
+
+
+def trajectory_rows(journal: Journal) -> Iterator[Row]:
+    bodies: dict[int, Body] = {}
+    lanes = [lane.id for lane in journal.header.lanes]
+    for chunk in journal.chunks():
+        bodies.update((body.serial, body) for body in chunk.bodies)
+        for states in chunk.states:
+            table, time_s = np.sort(states.table, order="serial"), states.time_us / 1e6
+            for serial, x_m, y_m, heading_rad, speed_mps, lane, lights in table.tolist():
+                if (body := bodies.get(serial)) is None or not 0 <= lane < len(lanes):
+                    raise InputError(f"{journal.path}: the journal is damaged: unknown vehicle or lane at {time_s} s")
+                pose = x_m, y_m, round(heading_rad, 4), round(speed_mps, 3)
+                yield time_s, body.vehicle, *pose, body.length_m, body.width_m, lanes[lane], lights
+        if chunk.trips:
+            gone = {trip.vehicle for trip in chunk.trips}
+            bodies = {serial: body for serial, body in bodies.items() if body.vehicle not in gone}
+
+
+def exchanges(journal: Journal) -> Iterator[tuple[Sent, list[Heard]]]:
+    """Each transmission with its receptions, in the order sent. A reception is journalled once its fate is known."""
+    waiting: dict[int, tuple[Sent, list[Heard]]] = {}
+    for chunk in journal.chunks():
+        waiting.update((sent.serial, (sent, [])) for sent in chunk.sent)
+        for heard in chunk.heard:
+            if heard.serial in waiting:
+                waiting[heard.serial][1].append(heard)
+        for serial, (sent, receptions) in list(waiting.items()):
+            if len(receptions) < sent.receivers:
+                break
+            yield waiting.pop(serial)
+    yield from waiting.values()
+
+
+def message_rows(journal: Journal) -> Iterator[Row]:
+    for sent, receptions in exchanges(journal):
+        body = body_of(sent)
+        for heard in sorted(receptions, key=lambda heard: heard.receiver):
+            arrived_s = None if heard.latency_us is None else (sent.sent_us + heard.latency_us) / 1e6
+            handled_s = None if heard.handled_us is None else heard.handled_us / 1e6
+            distance_m = None if heard.distance_cm is None else heard.distance_cm / 100
+            route = sent.sent_us / 1e6, sent.sender, heard.receiver
+            yield *route, sent.type, len(sent.payload), heard.fate, arrived_s, handled_s, distance_m, body, sent.serial
+
+
+def body_of(sent: Sent) -> str:
+    """The payload as JSON, or in hexadecimal if it is not msgpack that JSON can show."""
+    try:
+        return msgspec.json.encode(msgspec.msgpack.decode(sent.payload)).decode()
+    except (msgspec.MsgspecError, TypeError, ValueError, RecursionError):
+        return sent.payload.hex()
+
+
+def event_rows(journal: Journal) -> Iterator[Row]:
+    """In order of time, though a near miss is journalled only once it is over."""
+    pending: list[tuple[int, int, Event]] = []
+    events = (event for chunk in journal.chunks() for event in chunk.events)
+    for number, event in enumerate(events):
+        heapq.heappush(pending, (event.time_us, number, event))
+        while pending[0][0] < event.time_us - _EVENT_LAG_US:
+            yield _event_row(heapq.heappop(pending)[2])
+    yield from (_event_row(event) for _, _, event in sorted(pending))
+
+
+def _event_row(event: Event) -> Row:
+    return event.time_us / 1e6, event.kind, event.node, event.detail
+
+
+class Table(NamedTuple):
+    columns: str
+    rows: Callable[[Journal], Iterator[Row]]
+
+
+TABLES = {
+    "trajectories": Table("time_s vehicle x_m y_m heading_rad speed_mps length_m width_m lane lights", trajectory_rows),
+    "messages": Table("sent_s sender receiver type bytes fate arrived_s handled_s distance_m body id", message_rows),
+    "events": Table("time_s kind node detail", event_rows),
+}
+
+
+def export(folder: str | Path) -> list[Path]:
+    """Write trajectories.csv, messages.csv and events.csv into a run folder, and return their paths."""
+    journal, written = Journal(Path(folder)), []
+    for name, table in TABLES.items():
+        written.append(Path(folder) / f"{name}.csv")
+        try:
+            write_csv(written[-1], table.columns.split(), table.rows(journal))
+        except OSError as error:
+            raise InputError(f"{written[-1]}: cannot write it: {error.strerror}") from None
+    return written

@@ -1,0 +1,149 @@
+"""Takes everything that happens in a run, and feeds the journal, the metrics and the digest from it."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from hashlib import blake2b
+from pathlib import Path
+from typing import Any, cast
+
+import msgspec
+
+from roadtalk.results.journal import JournalWriter
+from roadtalk.results.metrics import Metrics
+from roadtalk.results.records import (
+    FORMAT,
+    Body,
+    Chunk,
+    Ending,
+    Event,
+    Header,
+    Heard,
+    LaneShape,
+    Sent,
+    States,
+    TripRecord,
+)
+from roadtalk.results.tables import write_vehicles
+from roadtalk.world.road import RoadMap
+from roadtalk.world.trips import Trip
+
+SUMMARY = "summary.json"
+_CHUNK_US = 5_000_000
+_CHUNK_WALL_S = 0.5
+_ANNOUNCED = ("collision", "deadlock")
+_MASTER_AND_BROKER = 2
+
+
+class Recorder:
+    def __init__(
+        self,
+        folder: Path | None,
+        labels: dict[str, Any],
+        road: RoadMap,
+        step_us: int,
+        warmup_s: float,
+        announce: Callable[[Event], None],
+    ) -> None:
+        """With no folder, nothing is written."""
+        self._folder = folder
+        self._labels = labels
+        self._announce = announce
+        self._journal = JournalWriter(folder, _header(labels, road, step_us)) if folder else None
+        self._metrics = Metrics(warmup_s)
+        # Covers states and the fate of each message. Wall time, process ids and paths stay out of it.
+        self._digest = blake2b(digest_size=16)
+        self._chunk = Chunk()
+        self._chunk_from_us = self._now_us = 0
+        self._flushed_s = 0.0
+        self._processes = {"started": _MASTER_AND_BROKER, "peak": _MASTER_AND_BROKER}
+        self._with_process: set[str] = set()
+        self.arrived = 0
+
+    def vehicle_entered(self, time_us: int, serial: int, trip: Trip) -> None:
+        self._chunk.bodies.append(Body(serial, trip.id, trip.type_name, trip.kind.length, trip.kind.width))
+        self.event(Event(time_us, "enter", trip.id, f"{trip.type_name} from {trip.entry} to {trip.roads[-1]}"))
+
+    def process_started(self, time_us: int, node: str, process_id: int) -> None:
+        self._with_process.add(node)
+        self._processes["started"] += 1
+        self._processes["peak"] = max(self._processes["peak"], len(self._with_process) + _MASTER_AND_BROKER)
+        self.event(Event(time_us, "process", node, str(process_id)))
+
+    def states(self, states: States) -> None:
+        if states.time_us - self._chunk_from_us >= _CHUNK_US:
+            self._flush()
+        self._now_us = states.time_us
+        self._digest.update(states.rows)
+        self._chunk.states.append(states)
+
+    def radio(
+        self, transmissions: Sequence[tuple[Any, ...]], receptions: Sequence[tuple[Any, ...]], wakeups: int
+    ) -> None:
+        """Takes the broker's records, which have the fields of Sent and Heard."""
+        self._metrics.wakeups += wakeups
+        if transmissions or receptions:
+            sent, heard = cast("Sequence[Sent]", transmissions), cast("Sequence[Heard]", receptions)
+            self._digest.update(msgspec.msgpack.encode([[message[:4] for message in sent], heard]))
+            self._metrics.radio(sent, heard)
+            self._chunk.sent += sent
+            self._chunk.heard += heard
+
+    def event(self, event: Event) -> None:
+        self._metrics.event(event)
+        self._chunk.events.append(event)
+        if event.kind in _ANNOUNCED:
+            self._announce(event)
+
+    def trip(self, record: TripRecord) -> None:
+        self._metrics.trips.append(record)
+        self._chunk.trips.append(record)
+        self._with_process.discard(record.vehicle)
+        if record.status == "arrived":
+            self.arrived += 1
+            self.event(Event(round(record.end_s * 1e6), "arrive", record.vehicle, f"delay {record.delay_s:.2f} s"))
+
+    def add_counts(self, counts: Mapping[str, int]) -> None:
+        self._metrics.counts.update(counts)
+
+    def flush_if_due(self, wall_s: float) -> None:
+        """Keeps what a killed run loses short, however slowly it runs."""
+        if wall_s - self._flushed_s >= _CHUNK_WALL_S:
+            self._flushed_s = wall_s
+            self._flush()
+
+    def finish(
+        self, time_us: int, ending: Ending, error: str | None, wall_s: float, own_processes: bool
+    ) -> dict[str, Any]:
+        summary = {
+            "format": FORMAT,
+            **self._labels,
+            "verdict": self._metrics.verdict(ending),
+            "ended": ending,
+            "error": error,
+            "digest": self._digest.hexdigest(),
+            "sim_s": time_us / 1e6,
+            "wall_s": round(wall_s, 3),
+            "processes": self._processes if own_processes else {"started": 0, "peak": 0},
+            **self._metrics.summary(time_us / 1e6),
+        }
+        self.event(Event(time_us, "end", "", f"{ending}; verdict {summary['verdict']}"))
+        self._flush()
+        if self._journal and self._folder:
+            self._journal.close()
+            write_vehicles(self._folder, self._metrics.trips)
+            (self._folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+        return summary
+
+    def _flush(self) -> None:
+        if self._journal:
+            self._journal.write(self._chunk_from_us, self._now_us, self._chunk)
+        self._chunk, self._chunk_from_us = Chunk(), self._now_us
+
+
+def _header(labels: dict[str, Any], road: RoadMap, step_us: int) -> Header:
+    lanes = [
+        LaneShape(lane.id, float(lane.width_m), lane.road is None, lane.points[:, :2].round(3).tolist())
+        for lane in road.lanes
+    ]
+    junctions = {name: (junction.x_m, junction.y_m) for name, junction in road.junctions.items() if junction.contested}
+    return Header(FORMAT, labels, step_us, lanes, junctions)

@@ -1,0 +1,106 @@
+"""What a vehicle's node can ask of its car. Times are in seconds; positions are odometer readings."""
+
+import math
+from bisect import bisect_left
+from enum import IntFlag
+from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import Annotated, Literal
+
+import numpy as np
+from msgspec import Meta, Struct
+
+from roadtalk.world.geometry import Floats
+
+MAX_TRAJECTORY_SAMPLES = 200
+COMMAND_LIFETIME_S = 30.0
+
+Finite = Annotated[float, Meta(ge=-1e12, le=1e12)]
+NotNan = Annotated[float, Meta(ge=-1e300)]
+
+
+class Lights(IntFlag):
+    BRAKE = 1
+    LEFT = 2
+    RIGHT = 4
+    HAZARD = 8  # Comes on by itself when a vehicle is in a junction and off its trajectory.
+    FLASH = 16  # Headlights; free for a protocol to give a meaning.
+
+
+class Trajectory(Struct, frozen=True, array_like=True, dict=True):
+    """A speed profile, linear between its samples. Before and after them the speed is taken to stay the same."""
+
+    start_s: Finite
+    start_m: Finite
+    interval_s: Annotated[float, Meta(ge=0.01, le=10)]
+    speeds_cmps: Annotated[
+        tuple[Annotated[int, Meta(ge=0, le=10_000)], ...], Meta(min_length=2, max_length=MAX_TRAJECTORY_SAMPLES)
+    ]
+
+    @property
+    def end_s(self) -> float:
+        return self.start_s + self.interval_s * (len(self.speeds_cmps) - 1)
+
+    @cached_property
+    def positions_m(self) -> list[float]:
+        half = self.interval_s / 200
+        return list(accumulate(((a + b) * half for a, b in pairwise(self.speeds_cmps)), initial=self.start_m))
+
+    def at(self, time_s: float) -> tuple[float, float]:
+        """Position and speed."""
+        elapsed_s = time_s - self.start_s
+        index = min(max(int(elapsed_s / self.interval_s), 0), len(self.speeds_cmps) - 1)
+        into_s = elapsed_s - index * self.interval_s
+        before_mps = now_mps = self.speeds_cmps[index] / 100
+        if into_s > 0 and index + 1 < len(self.speeds_cmps):
+            now_mps += (self.speeds_cmps[index + 1] / 100 - before_mps) * into_s / self.interval_s
+        return self.positions_m[index] + (before_mps + now_mps) / 2 * into_s, now_mps
+
+    def sample(self, times_s: Floats) -> tuple[Floats, Floats]:
+        """Positions, to within centimetres, and speeds at many times."""
+        knots_s, positions_m, speeds_mps = self._arrays
+        speed_mps = np.interp(times_s, knots_s, speeds_mps)
+        outside_s = times_s - np.minimum(np.maximum(times_s, self.start_s), self.end_s)
+        return np.interp(times_s, knots_s, positions_m) + speed_mps * outside_s, speed_mps
+
+    def time_at(self, position_m: float) -> float:
+        """When a position is first reached; infinite if never, and the start if it has been already."""
+        index = bisect_left(self.positions_m, position_m)
+        if index == 0:
+            return self.start_s
+        left_m, speed_mps = position_m - self.positions_m[index - 1], self.speeds_cmps[index - 1] / 100
+        accel_mps2 = 0.0
+        if index < len(self.speeds_cmps):
+            accel_mps2 = (self.speeds_cmps[index] / 100 - speed_mps) / self.interval_s
+        mean_mps = (speed_mps + math.sqrt(max(speed_mps**2 + 2 * accel_mps2 * left_m, 0.0))) / 2
+        return self.start_s + (index - 1) * self.interval_s + (left_m / mean_mps if mean_mps else math.inf)
+
+    def shifted(self, by_m: float = 0.0, by_s: float = 0.0) -> "Trajectory":
+        return Trajectory(self.start_s + by_s, self.start_m + by_m, self.interval_s, self.speeds_cmps)
+
+    @cached_property
+    def _arrays(self) -> tuple[Floats, Floats, Floats]:
+        knots_s = self.start_s + self.interval_s * np.arange(len(self.speeds_cmps), dtype=np.float64)
+        return knots_s, np.array(self.positions_m), np.array(self.speeds_cmps) / 100
+
+
+class Opening(Struct, frozen=True, array_like=True):
+    """Leave to pass a hold point within a window of time. A vehicle that cannot make it stops while it still can."""
+
+    hold_m: Finite
+    from_s: NotNan = 0.0
+    until_s: NotNan = math.inf
+
+
+class Command(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """Stands until the next one or until it expires. The default is to cruise up to the next hold point."""
+
+    trajectory: Trajectory | None = None  # Dropped, and every opening with it, once the vehicle has strayed from it.
+    openings: tuple[Opening, ...] = ()
+    max_speed_mps: NotNan = math.inf
+    accel_mps2: NotNan = math.inf  # An upper bound; with cruise control off, what the vehicle does.
+    stop_at_m: NotNan = math.inf
+    lane_change: Literal[-1, 0, 1] = 0  # Positive is to the left. Acts once, in the step that it is given.
+    cruise: bool = True  # Off, the vehicle no longer minds the one ahead.
+    lights: int = 0
+    expires_s: NotNan | None = None  # By default COMMAND_LIFETIME_S after it was given.

@@ -1,0 +1,101 @@
+"""Polylines, clothoid turns and the pose of a body on a line."""
+
+import math
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+
+_TURN_SAMPLES = 48
+_SPIRAL_SHARE = 0.2  # Of a turn's length, at each end; an arc fills the rest.
+_STRAIGHT_RAD = 1e-3
+_SAME_POINT_M = 1e-6
+
+
+def direction(heading_rad: float) -> Floats:
+    return np.array([math.cos(heading_rad), math.sin(heading_rad)])
+
+
+def stations(points: Floats) -> Floats:
+    """The distance along a polyline, seen from above, of each of its points."""
+    return np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(points[:, :2], axis=0).T))])
+
+
+def without_repeats(points: Floats) -> Floats:
+    return np.compress([True, *(np.diff(stations(points)) > _SAME_POINT_M)], points, axis=0)
+
+
+def extended(points: Floats, by_m: float) -> Floats:
+    """The polyline with a level straight added at each end."""
+
+    def beyond(inner: Floats, outer: Floats) -> Floats:
+        step = outer[:2] - inner[:2]
+        return np.concatenate([outer[:2] + step * by_m / np.hypot(*step), outer[2:]])
+
+    return np.vstack([beyond(points[1], points[0]), points, beyond(points[-2], points[-1])])
+
+
+def points_at(points: Floats, stations_m: Floats, at_m: Floats) -> Floats:
+    return np.column_stack([np.interp(at_m, stations_m, column) for column in points.T])
+
+
+def heading_of(start: Floats, end: Floats) -> float:
+    return math.atan2(end[1] - start[1], end[0] - start[0])
+
+
+def rectangles(front_axles: Floats, rear_axles: Floats, length_m: float, width_m: float) -> Floats:
+    """The corners, shaped (bodies, 4, 2), of bodies centred between their axles."""
+    along = (front_axles - rear_axles)[:, :2]
+    along = along / np.maximum(np.hypot(*along.T), _SAME_POINT_M)[:, None]
+    across = along[:, ::-1] * (-1, 1)
+    centres = (front_axles + rear_axles)[:, :2] / 2
+    signs = ((1, 1), (1, -1), (-1, -1), (-1, 1))
+    return np.stack([centres + along * (a * length_m / 2) + across * (b * width_m / 2) for a, b in signs], axis=1)
+
+
+def smooth_join(start: Floats, start_rad: float, end: Floats, end_rad: float) -> Floats:
+    """A line from one pose to another whose curvature never jumps: one clothoid turn, or two where one will not do."""
+    chord = end - start
+    turn_rad = math.remainder(end_rad - start_rad, math.tau)
+    chord_rad = math.remainder(heading_of(start, end) - start_rad, math.tau)
+    if max(abs(turn_rad), abs(chord_rad)) < _STRAIGHT_RAD:
+        return np.array([start, end])
+    if _STRAIGHT_RAD < abs(turn_rad) < 0.9 * math.pi:
+        # The two tangents meet at a corner. The turn starts and ends equally far from it.
+        before_m, after_m = np.linalg.solve(np.column_stack([direction(start_rad), direction(end_rad)]), chord)
+        if min(before_m, after_m) > 0.1 * max(before_m, after_m):
+            tangent_m = min(before_m, after_m)
+            corner = start + direction(start_rad) * before_m
+            turn = _turn(corner - direction(start_rad) * tangent_m, corner + direction(end_rad) * tangent_m, start_rad)
+            return without_repeats(np.vstack([start, turn, end]))
+    # As in a biarc with equal chords, the joint lies on the perpendicular bisector.
+    end_chord_rad = math.remainder(end_rad - start_rad - chord_rad, math.tau)
+    bulge_rad = (-chord_rad - end_chord_rad) / 4
+    joint = start + direction(start_rad + chord_rad + bulge_rad) * float(np.hypot(*chord)) / (2 * math.cos(bulge_rad))
+    joint_rad = start_rad + 2 * (chord_rad + bulge_rad)
+    return without_repeats(np.vstack([_turn(start, joint, start_rad), _turn(joint, end, joint_rad)]))
+
+
+def _turn(start: Floats, end: Floats, start_rad: float) -> Floats:
+    """A symmetric clothoid, arc and clothoid. By its symmetry it turns by twice the angle of its chord."""
+    turn_rad = 2 * math.remainder(heading_of(start, end) - start_rad, math.tau)
+    middles = (np.arange(_TURN_SAMPLES) + 0.5) / _TURN_SAMPLES
+    curvature = np.minimum(np.minimum(middles, 1 - middles) / _SPIRAL_SHARE, 1)
+    headings = start_rad + turn_rad * (np.cumsum(curvature) - curvature / 2) / curvature.sum()
+    shape = np.vstack([(0, 0), np.cumsum(np.column_stack([np.cos(headings), np.sin(headings)]), axis=0)])
+    points: Floats = start + shape * np.hypot(*(end - start)) / np.hypot(*shape[-1])
+    return points
+
+
+def curvatures(points: Floats, at_m: Floats, reach_m: float = 2.0) -> Floats:
+    """Unsigned curvature in 1/m, taken over `reach_m` to either side, so that a kink counts as the turn that it is."""
+    line = extended(points[:, :2], reach_m)
+    along_m = stations(line) - reach_m
+    behind, here, ahead = (points_at(line, along_m, at_m + shift_m) for shift_m in (-reach_m, 0, reach_m))
+    turned = np.arctan2(*(ahead - here).T[::-1]) - np.arctan2(*(here - behind).T[::-1])
+    result: Floats = np.abs((turned + np.pi) % math.tau - np.pi) / reach_m
+    return result

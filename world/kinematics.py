@@ -1,0 +1,47 @@
+"""Braking arithmetic that the physics and the protocols' planners must agree on."""
+
+import math
+
+import numpy as np
+
+from roadtalk.world.geometry import Floats
+from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2, EASY_DECEL_MPS2
+
+STOP_SHORT_M = 0.2  # A vehicle aims to stop this far before a point that it must not pass.
+GUARD_GAP_M = 0.8  # The gap that cruise control defends even against a commanded trajectory.
+
+
+def stopping_distance_m(speed_mps: float, decel_mps2: float = COMFORTABLE_DECEL_MPS2) -> float:
+    return speed_mps * speed_mps / (2 * decel_mps2)
+
+
+def safe_speed_mps(room_m: float, speed_mps: float, decel_mps2: float, step_s: float, headway_s: float = 0.0) -> float:
+    """The highest speed after one step from which a vehicle still stops in `room_m`, braking `headway_s` late."""
+    lag_mps = decel_mps2 * (headway_s + step_s / 2)
+    spare_m = room_m - speed_mps * step_s / 2
+    return math.sqrt(lag_mps * lag_mps + 2 * decel_mps2 * spare_m) - lag_mps if spare_m > 0 else 0.0
+
+
+def safe_speeds_mps(room_m: Floats, speed_mps: Floats, decel_mps2: Floats | float, step_s: float) -> Floats:
+    """`safe_speed_mps` for a whole fleet."""
+    lag_mps = decel_mps2 * (step_s / 2)
+    spare_m = np.maximum(room_m - speed_mps * (step_s / 2), 0.0)
+    result: Floats = np.sqrt(lag_mps * lag_mps + 2 * decel_mps2 * spare_m) - lag_mps
+    return result
+
+
+def braking_envelope(squared_mps2: Floats, at_m: Floats) -> Floats:
+    """Lower squared speed caps so that each later one can be met by easy braking."""
+    ramp = 2 * EASY_DECEL_MPS2 * at_m
+    result: Floats = np.minimum.accumulate((squared_mps2 + ramp)[::-1])[::-1] - ramp
+    return result
+
+
+def soonest_arrival_s(distance_m: float, speed_mps: float, accel_mps2: float, top_mps: float) -> float:
+    """The least time in which a vehicle can cover a distance."""
+    if distance_m <= 0:
+        return 0.0
+    top_mps = max(top_mps, speed_mps)
+    reached_mps = min(top_mps, math.sqrt(speed_mps**2 + 2 * accel_mps2 * distance_m))
+    accelerating_m = (reached_mps**2 - speed_mps**2) / (2 * accel_mps2)
+    return (reached_mps - speed_mps) / accel_mps2 + (distance_m - accelerating_m) / top_mps

@@ -1,0 +1,13 @@
+"""The built-in road layouts. Each is a struct of its scenario keys that can build itself."""
+
+from roadtalk.world.layouts.base import Entry, Layout, Site
+from roadtalk.world.layouts.crossroads import Crossroads, TJunction
+from roadtalk.world.layouts.merge import Merge
+
+LAYOUTS: dict[str, type[Layout]] = {
+    "crossroads": Crossroads,
+    "t-junction": TJunction,
+    "merge": Merge,
+}
+
+__all__ = ["LAYOUTS", "Entry", "Layout", "Site"]

@@ -1,0 +1,47 @@
+"""Two-way arms that meet at right angles, for traffic that keeps right."""
+
+import math
+from itertools import permutations
+from typing import Annotated, ClassVar
+
+from roadtalk.world.builder import RoadBuilder
+from roadtalk.world.geometry import direction
+from roadtalk.world.layouts.base import Entry, Layout, Site
+from roadtalk.world.road import Turn
+from roadtalk.world.units import quantity
+
+_QUARTERS = {"east": 0, "north": 1, "west": 2, "south": 3}
+_TURNS: dict[int, Turn] = {1: "right", 2: "straight", 3: "left"}
+
+
+class Crossroads(Layout, frozen=True, kw_only=True):
+    arms: ClassVar[tuple[str, ...]] = ("north", "east", "south", "west")
+
+    lanes: Annotated[int, quantity("", 1, 4, "Lanes each way")] = 1
+    arm_length: Annotated[float, quantity("m", 40, 10_000, "From the end of an arm to the junction")] = 150.0
+    speed_limit: Annotated[float, quantity("m/s", 2, 45, "On every lane")] = 13.9
+    corner_radius: Annotated[float, quantity("m", 4, 40, "Of the kerb between two arms")] = 10.0
+
+    def build(self) -> Site:
+        builder = RoadBuilder()
+        near_m = self.lanes * self.lane_width + self.corner_radius
+        incoming, outgoing = {}, {}
+        for arm in self.arms:
+            outward = direction(_QUARTERS[arm] * math.pi / 2).round()
+            near, far = outward * near_m, outward * (near_m + self.arm_length)
+            shape = self.lanes, self.speed_limit, self.lane_width
+            incoming[arm] = builder.add_straight_road(f"{arm}-in", far, near, *shape)
+            outgoing[arm] = builder.add_straight_road(f"{arm}-out", near, far, *shape)
+
+        entries = {arm: Entry(f"{arm}-in", {}) for arm in self.arms}
+        numbers = {"right": [0], "straight": list(range(self.lanes)), "left": [self.lanes - 1]}
+        for source, target in permutations(self.arms, 2):
+            turn = _TURNS[(_QUARTERS[target] - _QUARTERS[source]) % 4]
+            entries[source].routes[turn] = f"{source}-in", f"{target}-out"
+            for number in numbers[turn]:
+                builder.link("j1", incoming[source][number], outgoing[target][number])
+        return Site(builder.build(), entries)
+
+
+class TJunction(Crossroads, frozen=True, kw_only=True):
+    arms: ClassVar[tuple[str, ...]] = ("east", "south", "west")

@@ -1,0 +1,81 @@
+"""The collision checker: oriented rectangles, swept across each step. It knows nothing of lanes or protocols."""
+
+import math
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import cKDTree
+
+from roadtalk.world.geometry import Floats
+
+Points: TypeAlias = NDArray[np.complex128]
+
+NEAR_MISS_M = 0.5
+_HEADROOM_M = 3.0  # Bodies further apart than this in height pass over one another.
+_RESOLUTION_M = 0.02  # No corner moves further than this between two of the poses that are tested.
+
+
+class Poses(NamedTuple):
+    centre: Points  # x + iy
+    facing: Points  # Unit vectors.
+
+
+class Encounter(NamedTuple):
+    first: int
+    second: int
+    clearance_m: float  # The least during the step; below zero, the bodies overlapped.
+
+
+def close_encounters(
+    before: Poses, after: Poses, length_m: Floats, width_m: Floats, height_m: Floats
+) -> list[Encounter]:
+    """Every pair of bodies that came within NEAR_MISS_M of each other while moving from `before` to `after`."""
+    if len(length_m) < 2:
+        return []
+    radius_m = np.hypot(length_m, width_m) / 2
+    moved = after.centre - before.centre
+    reach_m = 2 * (radius_m.max() + np.abs(moved).max()) + NEAR_MISS_M
+    tree = cKDTree(after.centre.view(np.float64).reshape(-1, 2), balanced_tree=False, compact_nodes=False)
+    a, b = tree.query_pairs(reach_m, output_type="ndarray").T
+    if not len(a):
+        return []
+
+    # Most pairs are cleared by one axis on which they are apart throughout the step.
+    swing_m = radius_m * np.abs(after.facing - before.facing) * (math.pi / 2)
+    offsets = np.array([before.centre[b] - before.centre[a], after.centre[b] - after.centre[a]])
+    along_m, reach = _project(
+        offsets, after.facing[a], after.facing[b], (length_m[a], width_m[a]), (length_m[b], width_m[b])
+    )
+    apart_m = (np.maximum(along_m.min(axis=1), -along_m.max(axis=1)) - reach).max(axis=0)
+    suspect = (apart_m - swing_m[a] - swing_m[b] < NEAR_MISS_M) & (np.abs(height_m[a] - height_m[b]) < _HEADROOM_M)
+
+    encounters = []
+    for i, j in sorted(zip(a[suspect].tolist(), b[suspect].tolist(), strict=True)):
+        travel_m = abs(moved[j] - moved[i]) + swing_m[i] + swing_m[j]
+        share = np.linspace(0.0, 1.0, math.ceil(travel_m / _RESOLUTION_M) + 2)
+        offset = before.centre[j] - before.centre[i] + share * (moved[j] - moved[i])
+        facing_i, facing_j = (
+            before.facing[k] * np.exp(1j * share * np.angle(after.facing[k] / before.facing[k])) for k in (i, j)
+        )
+        along_m, reach = _project(offset, facing_i, facing_j, (length_m[i], width_m[i]), (length_m[j], width_m[j]))
+        clearance_m = float((np.abs(along_m) - reach).max(axis=0).min())
+        if clearance_m < NEAR_MISS_M:
+            encounters.append(Encounter(i, j, clearance_m))
+    return encounters
+
+
+def _project(
+    offset: Points, facing_a: Points, facing_b: Points, size_a: tuple[Floats, Floats], size_b: tuple[Floats, Floats]
+) -> tuple[Floats, Floats]:
+    """On each of the four edge directions: the offset between the centres, and how far the two bodies reach."""
+    (length_a, width_a), (length_b, width_b) = size_a, size_b
+    in_a, in_b, relative = offset / facing_a, offset / facing_b, facing_b / facing_a
+    cos, sin = np.abs(relative.real), np.abs(relative.imag)
+    reach_m = [
+        length_a + length_b * cos + width_b * sin,
+        width_a + length_b * sin + width_b * cos,
+        length_b + length_a * cos + width_a * sin,
+        width_b + length_a * sin + width_a * cos,
+    ]
+    return np.array([in_a.real, in_a.imag, in_b.real, in_b.imag]), np.array(reach_m) / 2

@@ -1,0 +1,116 @@
+"""Chooses each vehicle's next speed. Nothing here exceeds a limit, not even to avert a crash."""
+
+import numpy as np
+
+from roadtalk.world.commands import Lights
+from roadtalk.world.following import gipps, idm
+from roadtalk.world.geometry import Floats
+from roadtalk.world.kinematics import GUARD_GAP_M, STOP_SHORT_M, safe_speeds_mps
+from roadtalk.world.physics.fleet import Fleet
+from roadtalk.world.physics.leaders import NO_GAP_M, find_leaders, standing_bodies_m
+from roadtalk.world.physics.orders import track_trajectories
+from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2, EASY_DECEL_MPS2, HARDEST_DECEL_MPS2, STANDING_MPS
+
+_LAST_MOMENT_DECEL_MPS2 = 0.95 * COMFORTABLE_DECEL_MPS2
+_BRAKE_LIGHTS_MPS2 = -0.7
+_SMALLEST_M = 1e-3
+_BRAKE, _HAZARD = int(Lights.BRAKE), int(Lights.HAZARD)
+
+
+def drive(fleet: Fleet, now_s: float, step_s: float) -> None:
+    """Advance every vehicle along its path by one step."""
+    speed_mps = fleet.speed_mps
+    gap_m, lead_mps = find_leaders(fleet)
+    cruising = fleet.cruise.all()
+    if not cruising:
+        gap_m = np.where(fleet.cruise, gap_m, NO_GAP_M)
+
+    next_mps = speed_mps + _following_accel(fleet, gap_m, lead_mps) * step_s
+    if not cruising:
+        next_mps = np.where(fleet.cruise | (fleet.command_accel_mps2 == np.inf), next_mps, np.inf)
+    planned_rows, planned_mps = track_trajectories(fleet, now_s, step_s)
+    next_mps[planned_rows] = planned_mps
+
+    # All of these are met with comfortable braking at most.
+    room_m = gap_m - GUARD_GAP_M
+    lead_mps2 = lead_mps * lead_mps
+    following_mps = safe_speeds_mps(
+        room_m + lead_mps2 / (2 * COMFORTABLE_DECEL_MPS2), speed_mps, COMFORTABLE_DECEL_MPS2, step_s
+    )
+    commanded_mps = np.minimum(fleet.command_speed_mps, speed_mps + fleet.max_accel_mps2 * step_s)
+    next_mps = np.minimum(np.minimum(next_mps, _speed_caps(fleet, step_s)), np.minimum(following_mps, commanded_mps))
+    next_mps = np.maximum(next_mps, speed_mps - COMFORTABLE_DECEL_MPS2 * step_s)
+
+    # These may call for an emergency stop.
+    last_resort_mps = safe_speeds_mps(
+        room_m + GUARD_GAP_M / 2 + lead_mps2 / (2 * HARDEST_DECEL_MPS2), speed_mps, fleet.max_decel_mps2, step_s
+    )
+    next_mps = np.minimum(np.minimum(next_mps, last_resort_mps), _stopping_speeds(fleet, now_s, step_s))
+    next_mps = np.minimum(next_mps, speed_mps + fleet.command_accel_mps2 * step_s)
+    next_mps = np.maximum(next_mps, np.maximum(speed_mps - fleet.max_decel_mps2 * step_s, 0.0))
+    _advance(fleet, next_mps, step_s)
+
+
+def _following_accel(fleet: Fleet, gap_m: Floats, lead_mps: Floats) -> Floats:
+    situation = fleet.speed_mps, fleet.desired_mps, np.maximum(gap_m, _SMALLEST_M), lead_mps, fleet.max_accel_mps2
+    accel_mps2 = idm(*situation, fleet.headway_s, fleet.min_gap_m)
+    if fleet.uses_gipps.any():
+        return np.where(fleet.uses_gipps, gipps(*situation, fleet.min_gap_m), accel_mps2)
+    return accel_mps2
+
+
+def _speed_caps(fleet: Fleet, step_s: float) -> Floats:
+    """What speed limits and curves allow, here and in time for the lanes ahead."""
+    next_m = fleet.odometer_m + fleet.speed_mps * step_s
+    distance_m = np.maximum(fleet.window_start_m - next_m[:, None], 0.0)
+    ahead_mps2 = (fleet.window_cap_mps2 + 2 * EASY_DECEL_MPS2 * distance_m).min(axis=1)
+    here_mps2 = fleet.axis.curve_caps_mps2(fleet.axis.start_m[fleet.lane] + next_m - fleet.lane_start_m)
+    caps_mps: Floats = np.minimum(np.sqrt(np.minimum(ahead_mps2, here_mps2)), fleet.desired_mps)
+    return caps_mps
+
+
+def _stopping_speeds(fleet: Fleet, now_s: float, step_s: float) -> Floats:
+    """The speed from which each vehicle still stops at the first place that it may not pass."""
+    stop_m = np.minimum(np.minimum(fleet.firm_stop_m, fleet.command_stop_m), _closed_holds_m(fleet, now_s, step_s))
+    room_m = np.minimum(stop_m, standing_bodies_m(fleet)) - STOP_SHORT_M - fleet.odometer_m
+    # A trajectory may be let in at the last moment, so it is not braked before it must be.
+    usual_mps2 = np.where(fleet.on_trajectory, _LAST_MOMENT_DECEL_MPS2, EASY_DECEL_MPS2)
+    needed_mps2 = fleet.speed_mps**2 / (2 * np.maximum(room_m, _SMALLEST_M))
+    return safe_speeds_mps(room_m, fleet.speed_mps, np.maximum(needed_mps2, usual_mps2), step_s)
+
+
+def _closed_holds_m(fleet: Fleet, now_s: float, step_s: float) -> Floats:
+    """The next hold point of each vehicle that may not pass it. Also decides which are committed."""
+    speed_mps, distance_m = fleet.speed_mps, fleet.hold_m - fleet.odometer_m
+    passable = fleet.open_until_s >= now_s
+    timed = passable & ~fleet.on_trajectory & (distance_m < np.inf)
+    if timed.any():
+        rows = timed.nonzero()[0]
+        start_mps, way_m, accel_mps2 = speed_mps[rows], np.maximum(distance_m[rows], 0), fleet.max_accel_mps2[rows]
+        flat_out_mps = np.sqrt(start_mps**2 + 2 * accel_mps2 * way_m)
+        soonest_s = np.maximum((flat_out_mps - start_mps) / accel_mps2, way_m / fleet.desired_mps[rows])
+        likely_s = way_m / np.maximum(start_mps, flat_out_mps / 3 + _SMALLEST_M)
+        passable[rows] = (now_s + soonest_s >= fleet.open_from_s[rows]) & (now_s + likely_s <= fleet.open_until_s[rows])
+
+    braking_m = speed_mps * speed_mps / 2
+    # A window that closes on a committed vehicle is ridden out; an opening that is taken back is not.
+    passable |= fleet.committed & (fleet.open_until_s > -np.inf) & (braking_m > COMFORTABLE_DECEL_MPS2 * distance_m)
+    overrun = ~passable & (braking_m > fleet.max_decel_mps2 * distance_m)
+    next_distance_m = distance_m - speed_mps * step_s - STOP_SHORT_M
+    fleet.committed[:] = overrun | (passable & (braking_m > COMFORTABLE_DECEL_MPS2 * next_distance_m))
+    fleet.astray[:] = overrun | (fleet.astray & (fleet.in_junction | fleet.committed))
+    return np.where(passable | overrun, np.inf, fleet.hold_m)
+
+
+def _advance(fleet: Fleet, next_mps: Floats, step_s: float) -> None:
+    accel_mps2 = (next_mps - fleet.speed_mps) / step_s
+    limit_mps2 = -COMFORTABLE_DECEL_MPS2 - 1e-6
+    fleet.emergency_brakes[:] += (accel_mps2 < limit_mps2) & (fleet.accel_mps2 >= limit_mps2)
+    np.maximum(fleet.peak_accel_mps2, accel_mps2, out=fleet.peak_accel_mps2)
+    np.maximum(fleet.peak_decel_mps2, -accel_mps2, out=fleet.peak_decel_mps2)
+    fleet.odometer_m[:] += (fleet.speed_mps + next_mps) * (step_s / 2)
+    fleet.speed_mps[:], fleet.accel_mps2[:] = next_mps, accel_mps2
+    standing = next_mps < STANDING_MPS
+    fleet.stood_s[:] = (fleet.stood_s + step_s) * standing
+    braking = (accel_mps2 < _BRAKE_LIGHTS_MPS2) | standing
+    fleet.lights[:] = fleet.command_lights | braking * _BRAKE | fleet.astray * _HAZARD

@@ -1,0 +1,82 @@
+"""Puts bodies on their paths, and moves them from lane to lane."""
+
+import math
+
+import numpy as np
+
+from roadtalk.world.commands import Lights
+from roadtalk.world.geometry import Floats, Ints
+from roadtalk.world.physics.fleet import Fleet, Vehicle
+from roadtalk.world.routes import PathOrigin
+
+LANE_CHANGE_S = 3.0
+_QUICKEST_CHANGE_S = 1.5
+
+
+def begin_lane_change(fleet: Fleet, vehicle: Vehicle, side: int) -> None:
+    """Start to move over if the road allows it. Whether traffic does is for the lane protocol to judge."""
+    row, path, road = vehicle.row, vehicle.path, fleet.road
+    odometer_m = float(fleet.odometer_m[row])
+    here = path.index_at(odometer_m)
+    lane, leg, lane_m = road.lanes[path.lanes[here]], path.legs[here], odometer_m - path.starts_m[here]
+    target = lane.left if side > 0 else lane.right
+    fleet.notify[row] = True
+    if target is None or fleet.change_progress[row] < 1 or vehicle.inside or lane_m < vehicle.trip.kind.length - 1e-6:
+        return
+    target_m = road.abreast_m(lane.index, lane_m, target)
+    room_m = min(road.usable_m(lane.index) - lane_m, road.usable_m(target) - target_m)
+    too_late = room_m < max(fleet.change_min_m[row], fleet.speed_mps[row] * _QUICKEST_CHANGE_S)
+    if too_late or vehicle.route.changes_needed(target, leg) is None:
+        return
+    vehicle.path = vehicle.route.path_from(PathOrigin(target, leg, odometer_m - target_m))
+    fleet.window_lane[row, 0], fleet.window_until_m[row, 0] = lane.index, math.inf
+    fleet.window_shift_m[row, 0] = fleet.axis.start_m[lane.index] - path.starts_m[here]
+    fleet.change_progress[row], fleet.change_by_m[row] = 0.0, odometer_m + room_m - 0.5
+    fleet.lane_changes[row] += 1
+    fleet.locate(vehicle)
+
+
+def advance_lane_changes(fleet: Fleet, moved_m: Floats) -> None:
+    (rows,) = (fleet.change_progress < 1).nonzero()
+    if not len(rows):
+        return
+    progress, way_m = fleet.change_progress[rows], moved_m[rows]
+    left_m = np.maximum(fleet.change_by_m[rows] - fleet.odometer_m[rows] + way_m, 1e-3)
+    progress = progress + way_m * np.maximum(1 / _change_lengths_m(fleet, rows), (1 - progress) / left_m)
+    fleet.change_progress[rows] = np.minimum(progress, 1.0)
+    for row in rows.tolist():
+        leaving = fleet.road.lanes[fleet.window_lane[row, 0]]
+        if fleet.change_progress[row] < 1:
+            fleet.lights[row] |= Lights.LEFT if leaving.left == fleet.lane[row] else Lights.RIGHT
+        else:
+            fleet.window_lane[row, 0], fleet.window_until_m[row, 0] = -1, -math.inf
+            fleet.notify[row] = True
+
+
+def place_bodies(fleet: Fleet) -> None:
+    """Set every pose, with both axles on the path."""
+    front_axle_m = fleet.odometer_m - (fleet.length_m - fleet.wheelbase_m) / 2
+    axles_m = np.array([front_axle_m, front_axle_m - fleet.wheelbase_m])
+    columns = np.maximum((fleet.window_start_m <= axles_m[:, :, None]).sum(axis=2), 1)
+    on_axis_m = axles_m + fleet.window_shift_m[np.arange(fleet.count), columns]
+    axles = fleet.axis.points(on_axis_m)
+
+    (rows,) = (fleet.change_progress < 1).nonzero()
+    if len(rows):
+        # The rear axle takes the same S-curve as the front one, a wheelbase later.
+        lag = fleet.wheelbase_m[rows] / _change_lengths_m(fleet, rows)
+        progress = fleet.change_progress[rows]
+        share = np.clip(np.array([progress, progress - lag]) / (1 - lag), 0, 1)
+        old = fleet.axis.points(axles_m[:, rows] + fleet.window_shift_m[rows, 0])
+        axles[:, rows] = old + (axles[:, rows] - old) * share * share * (3 - 2 * share)
+
+    along = axles[0] - axles[1]
+    fleet.centre[:] = (axles[0] + axles[1]) / 2
+    fleet.facing[:] = along / np.abs(along)
+    if not fleet.axis.flat:
+        fleet.height_m[:] = fleet.axis.heights_m(on_axis_m).mean(axis=0)
+
+
+def _change_lengths_m(fleet: Fleet, rows: Ints) -> Floats:
+    """A change takes a fixed time at speed, and a fixed length at a crawl: a standing body cannot slide sideways."""
+    return np.maximum(fleet.speed_mps[rows] * LANE_CHANGE_S, fleet.change_min_m[rows])

@@ -1,0 +1,91 @@
+"""The one road model: a graph of lanes, joined by links through junctions."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from roadtalk.world.geometry import Floats
+from roadtalk.world.junctions import Junction, Movement
+
+Turn: TypeAlias = Literal["straight", "left", "right", "u-turn"]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Lane:
+    index: int
+    id: str
+    road: str | None  # None inside a junction.
+    points: Floats  # The centre line: x, y and height.
+    stations_m: Floats
+    length_m: float
+    width_m: float
+    speed_limit_mps: float
+    curve_mps2: Floats  # Squared speed that the lane's curves allow, evenly spaced from its start to its end.
+    allowed: frozenset[str] | None  # Vehicle categories; None admits all.
+    left: int | None
+    right: int | None
+
+    def admits(self, category: str) -> bool:
+        return self.allowed is None or category in self.allowed
+
+    @property
+    def curve_stations_m(self) -> Floats:
+        return np.linspace(0.0, self.length_m, len(self.curve_mps2))
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    """A way from the end of one lane to the start of another."""
+
+    junction: str
+    source: int
+    via: tuple[int, ...]
+    target: int
+    turn: Turn
+
+
+@dataclass(frozen=True, eq=False)
+class RoadMap:
+    lanes: tuple[Lane, ...]
+    links: tuple[Link, ...]
+    roads: dict[str, tuple[int, ...]]  # The lanes of each road, from right to left.
+    junctions: dict[str, Junction] = field(default_factory=dict)  # Filled by `survey`, for a given set of vehicles.
+
+    @cached_property
+    def links_from(self) -> list[list[Link]]:
+        links: list[list[Link]] = [[] for _ in self.lanes]
+        for link in self.links:
+            links[link.source].append(link)
+        return links
+
+    @cached_property
+    def movements_from(self) -> dict[int, list[tuple[Junction, Movement]]]:
+        """For each lane that leads into a junction, the ways through it."""
+        movements: dict[int, list[tuple[Junction, Movement]]] = {}
+        for junction in self.junctions.values():
+            for movement in junction.movements:
+                movements.setdefault(movement.entry, []).append((junction, movement))
+        return movements
+
+    def hold_on(self, lane: int) -> tuple[Junction, float] | None:
+        """The contested junction that a lane leads into, and where on the lane its hold point is."""
+        for junction, movement in self.movements_from.get(lane, ()):
+            if junction.contested:
+                return junction, self.lanes[lane].length_m + movement.hold_m
+        return None
+
+    def usable_m(self, lane: int) -> float:
+        """How far along a lane a vehicle may go without leave to enter a junction."""
+        hold = self.hold_on(lane)
+        return hold[1] if hold else self.lanes[lane].length_m
+
+    def abreast_m(self, lane: int, at_m: float, other_lane: int) -> float:
+        """The position on `other_lane`, of the same road, that is level with `at_m` on `lane`."""
+        here, there = self.lanes[lane], self.lanes[other_lane]
+        if abs(here.length_m - there.length_m) < 1e-6:
+            return at_m
+        if len(here.points) == len(there.points) and 0 <= at_m <= here.length_m:
+            return float(np.interp(at_m, here.stations_m, there.stations_m))
+        return at_m * there.length_m / here.length_m

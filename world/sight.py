@@ -1,0 +1,48 @@
+"""What sensors tell a node."""
+
+from typing import Annotated
+
+from msgspec import Raw, Struct
+
+from roadtalk.world.routes import PathOrigin
+from roadtalk.world.units import quantity
+
+
+class SensorSettings(Struct, frozen=True, kw_only=True):
+    range: Annotated[float, quantity("m", 20, 2000, "How far a vehicle sees, and a supervisor past its junction")] = (
+        150.0
+    )
+
+
+class Seen(Struct, frozen=True, array_like=True, gc=False):
+    """Another body within sensor range. Nothing here tells its route or its plan."""
+
+    id: str
+    x_m: float
+    y_m: float
+    heading_rad: float
+    speed_mps: float
+    length_m: float
+    width_m: float
+    lane: int
+    lane_m: float  # Of its front bumper.
+    leaving_lane: int  # The other lane that it occupies while it changes lanes; else -1.
+    lights: int
+
+
+class Own(Struct, frozen=True, array_like=True):
+    """The state of a node's own vehicle."""
+
+    body: Seen
+    odometer_m: float
+    accel_mps2: float
+    path_origin: PathOrigin
+    on_trajectory: bool  # It is following the commanded trajectory.
+    committed: bool  # It was let past its next hold point, and can no longer stop there comfortably.
+    alerted: bool  # It left its trajectory, its command expired, a lane change ended, or hazard lights are in sight.
+
+
+class SensorFrame(Struct, frozen=True, array_like=True):
+    time_us: int
+    own: Own | None  # None for a supervisor.
+    others: Raw  # A list of Seen, decoded only if the agent looks.

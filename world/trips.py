@@ -1,0 +1,63 @@
+"""One vehicle's journey, as demanded."""
+
+import math
+from itertools import accumulate
+
+import numpy as np
+from msgspec import Struct
+
+from roadtalk.world.following import FREE_ACCEL
+from roadtalk.world.kinematics import STOP_SHORT_M
+from roadtalk.world.road import RoadMap
+from roadtalk.world.routes import Path, PathOrigin, Route
+from roadtalk.world.vehicles import EASY_DECEL_MPS2, VehicleType
+
+_LOOK_AHEAD_M = 300.0
+
+
+class Trip(Struct, frozen=True, kw_only=True):
+    id: str
+    depart_s: float
+    type_name: str
+    kind: VehicleType
+    roads: tuple[str, ...]
+    entry: str  # The name under which results group it.
+    lane: int
+    depart_mps: float = math.inf  # At most; it enters no faster than is safe.
+    speed_factor: float = 1.0  # The share of the speed limit that its driver wants.
+
+    @property
+    def front_m(self) -> float:
+        """Where on its first lane its front bumper starts."""
+        return self.kind.length
+
+    def route(self, road: RoadMap) -> Route:
+        return Route(road, self.roads, self.kind, self.speed_factor)
+
+    def first_path(self, route: Route) -> Path:
+        return route.path_from(PathOrigin(self.lane, 0, -self.front_m))
+
+
+def entry_speed_mps(trip: Trip, route: Route, path: Path) -> float:
+    """The speed at which a vehicle enters an empty road: it can still stop with ease at its first hold point."""
+    _, caps_mps2 = route.speed_caps(path.lanes, path.starts_m, np.arange(0.0, _LOOK_AHEAD_M))
+    room_m = max(path.next_stop_m(0.0) - STOP_SHORT_M, 0.0)
+    return min(trip.depart_mps, math.sqrt(min(caps_mps2[0], 2 * EASY_DECEL_MPS2 * room_m)))
+
+
+def time_alone_s(trip: Trip, route: Route, distance_m: float = math.inf) -> float:
+    """How long the trip, or its first `distance_m`, takes on an empty road with no protocol."""
+    lanes = route.lanes_alone(trip.lane)
+    starts_m = list(accumulate((route.road.lanes[lane].length_m for lane in lanes), initial=-trip.front_m))
+    if starts_m[-1] <= 0:
+        return 0.0
+    at_m = np.linspace(0.0, starts_m[-1], math.ceil(starts_m[-1]) + 1)
+    desired_mps, caps_mps2 = route.speed_caps(lanes, starts_m, at_m)
+    free_accel, cell_m = FREE_ACCEL[trip.kind.following], float(at_m[1])
+    speed_mps, times_s = entry_speed_mps(trip, route, trip.first_path(route)), [0.0]
+    for desired, cap_mps2 in zip(desired_mps.tolist(), caps_mps2[1:].tolist(), strict=False):
+        accel_mps2 = free_accel(min(speed_mps, desired), desired, trip.kind.max_accel)
+        next_mps = math.sqrt(min(speed_mps**2 + 2 * accel_mps2 * cell_m, cap_mps2))
+        times_s.append(times_s[-1] + 2 * cell_m / (speed_mps + next_mps))
+        speed_mps = next_mps
+    return float(np.interp(distance_m, at_m, times_s))

@@ -1,0 +1,61 @@
+"""Vehicle types, and the limits that all vehicles share."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from roadtalk.world.units import quantity
+
+EASY_DECEL_MPS2 = 2.5  # How a vehicle brakes for what it has long seen coming: a curve, a limit, a hold point.
+COMFORTABLE_DECEL_MPS2 = 4.0  # Anything harder is counted as an emergency.
+HARDEST_DECEL_MPS2 = 8.0  # What a follower must expect of the vehicle ahead.
+LATERAL_ACCEL_MPS2 = 3.0
+STANDING_MPS = 0.1
+
+
+class VehicleType(Struct, frozen=True, kw_only=True):
+    """The size and limits of a vehicle. Field names are scenario keys, so all are in SI units."""
+
+    length: Annotated[float, quantity("m", 1, 30, "Bumper to bumper")] = 4.5
+    width: Annotated[float, quantity("m", 0.4, 3, "Width of the body")] = 1.8
+    max_speed: Annotated[float, quantity("m/s", 1, 80, "Top speed")] = 130 / 3.6
+    max_accel: Annotated[float, quantity("m/s²", 0.3, 5, "Acceleration from rest")] = 2.6
+    max_decel: Annotated[float, quantity("m/s²", 4, 8, "Emergency braking")] = 8.0
+    headway: Annotated[float, quantity("s", 0.3, 5, "Time gap kept to the vehicle ahead")] = 1.2
+    min_gap: Annotated[float, quantity("m", 1, 10, "Gap kept at rest")] = 2.0
+    following: Annotated[Literal["idm", "gipps"], Meta(description="Car-following model")] = "idm"
+    category: Annotated[str, Meta(description="What lane permissions call it")] = "passenger"
+
+    @property
+    def wheelbase_m(self) -> float:
+        return wheelbase_m(self.length)
+
+    @property
+    def lane_change_m(self) -> float:
+        """The shortest stretch of road in which it can change lanes, at a crawl."""
+        return max(9.0, 2 * self.length)
+
+
+def wheelbase_m(length_m: float) -> float:
+    """Bodies overhang both axles equally, by a fifth of their length."""
+    return 0.6 * length_m
+
+
+BUILT_IN_TYPES = {
+    "car": VehicleType(),
+    "van": VehicleType(length=5.5, width=2.0, max_speed=120 / 3.6, max_accel=2.2, max_decel=7.5),
+    "bus": VehicleType(length=12.0, width=2.5, max_speed=100 / 3.6, max_accel=1.2, max_decel=6.5, category="bus"),
+    "truck": VehicleType(length=10.0, width=2.5, max_speed=25.0, max_accel=1.1, max_decel=6.5, category="truck"),
+    # The types in the schedules of Hewitt (2017), with real brakes in place of AIM4's 3 to 4.6 g.
+    "COUPE": VehicleType(length=4.0, width=1.75, max_speed=60.0, max_accel=4.5),
+    "SEDAN": VehicleType(length=5.0, width=1.85, max_speed=55.0, max_accel=3.25),
+    "SUV": VehicleType(length=5.131, width=2.007, max_speed=52.0, max_accel=3.83),
+    "VAN": VehicleType(length=5.385, width=2.014, max_speed=45.0, max_accel=3.08),
+}
+
+_SIZE_CLASS_LENGTHS_M = (3.0, 5.6, 8.0, 12.5, 19.0)
+
+
+def size_class(length_m: float) -> int:
+    """Conflicts are tabled by size class, so that cars do not pay for the swing of a bus."""
+    return sum(length_m > longest_m for longest_m in _SIZE_CLASS_LENGTHS_M)
