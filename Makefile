@@ -3,7 +3,7 @@ SHARED ?= ../shared
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: run test check soak bench clean
+.PHONY: run test check soak soak-short bench clean
 
 run: $(READY)
 	$(BIN)/roadtalk run crossroads
@@ -20,8 +20,11 @@ check: $(READY)
 soak: $(READY)
 	ROADTALK_SHARED=$(SHARED) $(BIN)/pytest -q -n 2 benchmarks/soak
 
+soak-short: $(READY)
+	ROADTALK_SHARED=$(SHARED) $(BIN)/pytest -q -n 2 -m short benchmarks/soak
+
 bench: $(READY)
-	$(BIN)/python benchmarks/real_time.py
+	for benchmark in benchmarks/*.py; do ROADTALK_SHARED=$(SHARED) $(BIN)/python $$benchmark || exit 1; done
 
 clean:
 	rm -rf .venv build dist *.egg-info

@@ -104,7 +104,7 @@ class Broker:
             if reply.control:
                 self._tock.controls.append((node, self._now_us, reply.control))
             if reply.error and not self._tock.error:
-                self._tock.error = f"node {node} failed at {self._now_us / 1e6:g} s:\n{reply.error}"
+                self._tock.error = f"node {node} failed at {self._now_us / 1e6:g} s:\n{reply.error.rstrip()}"
             for number, send in enumerate(reply.sends):
                 self._transmit(node, send, f"{self._now_us}/{number}")
 

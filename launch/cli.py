@@ -3,13 +3,13 @@
 import sys
 import traceback
 import warnings
+from importlib import import_module
+from pkgutil import iter_modules
 
 import typer
 
+from roadtalk.launch import commands
 from roadtalk.launch.commands import exits
-from roadtalk.launch.commands.export import export
-from roadtalk.launch.commands.listing import list_all
-from roadtalk.launch.commands.run import run
 from roadtalk.world.errors import InputError
 
 app = typer.Typer(
@@ -19,9 +19,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command("run")(run)
-app.command("list")(list_all)
-app.command("export")(export)
+for _name in sorted((module.name for module in iter_modules(commands.__path__)), key=lambda name: name != "run"):
+    if _command := getattr(import_module(f"{commands.__name__}.{_name}"), "command", None):
+        app.command(_name)(_command)
 
 
 def main() -> None:

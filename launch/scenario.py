@@ -34,6 +34,10 @@ class Scenario:
             self.layout_name, self.layout = self._layout()
             self.types = self._types()
             self.protocols = self._protocols(earlier_protocols or {"junction": DEFAULT_JUNCTION_PROTOCOL})
+            self.at_junctions = {
+                junction: self._find(name, f"junctions.{junction}", "junction")[1]
+                for junction, name in self.keys.junctions.items()
+            }
             self.settings = self._settings()
             if self.keys.warmup >= self.keys.duration:
                 raise KeyedError("warmup", f"it must be shorter than the duration of {self.keys.duration:g} s")
@@ -62,6 +66,7 @@ class Scenario:
             **msgspec.to_builtins(self.keys),
             "name": self.name,
             "protocol": list(self.protocols.values()),
+            "junctions": self.at_junctions,
             "road": {"layout": self.layout_name, **msgspec.to_builtins(self.layout)},
             "vehicles": {name: msgspec.to_builtins(kind) for name, kind in self.types.items() if name in used},
             "settings": {registry.short_name(n): msgspec.to_builtins(values) for n, values in self.settings.items()},
@@ -113,19 +118,26 @@ class Scenario:
         """By kind. Naming one of a kind leaves that of the other kind as it was."""
         named: dict[str, str] = {}
         for name in [self.keys.protocol] if isinstance(self.keys.protocol, str) else self.keys.protocol:
-            if parts := registry.split_file_name(name):
-                name = f"{self._locate('protocol', str(parts[0]))}:{parts[1]}"
-            try:
-                kind = registry.kind_of(registry.find(name))
-            except InputError as error:
-                raise KeyedError("protocol", str(error)) from None
+            kind, name = self._find(name, "protocol")
             if named.setdefault(kind, name) != name:
                 raise KeyedError("protocol", f"{named[kind]} and {name} are both {kind} protocols; choose one")
         return dict(sorted({**earlier, **named}.items()))
 
+    def _find(self, name: str, key: str, wanted_kind: str | None = None) -> tuple[str, str]:
+        """A protocol's kind, and its name with any path made absolute."""
+        if parts := registry.split_file_name(name):
+            name = f"{self._locate(key, str(parts[0]))}:{parts[1]}"
+        try:
+            kind = registry.kind_of(registry.find(name))
+        except InputError as error:
+            raise KeyedError(key, str(error)) from None
+        if wanted_kind not in (None, kind):
+            raise KeyedError(key, f"{name} is not a {wanted_kind} protocol")
+        return kind, name
+
     def _settings(self) -> dict[str, Settings]:
         """Of the protocols in use. Those given for others are checked too, since a later override may pick them."""
-        in_use = {registry.short_name(name): name for name in self.protocols.values()}
+        in_use = {registry.short_name(name): name for name in (*self.protocols.values(), *self.at_junctions.values())}
         known = {**{name: name for name in registry.names()}, **in_use} if self.keys.settings else in_use
         settings = {}
         for short in {**in_use, **self.keys.settings}:

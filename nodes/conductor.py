@@ -32,7 +32,7 @@ class Conductor:
         if wall_s - self._reported_s >= _REPORT_INTERVAL_S:
             self._reported_s = wall_s
             self._recorder.flush_if_due(wall_s)
-            self._report(Progress(master.now_s, self._recorder.arrived, master.fleet.count, len(self._setup.trips)))
+            self._report(Progress(master.now_s, self._recorder.arrived, master.on_road, len(self._setup.trips)))
         return self._paced_from_s + master.now_s / self._setup.speed - wall_s if self._setup.speed else 0.0
 
     def finish(self, last_tock: Tock, own_processes: bool) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import math
 from msgspec import Struct
 
 from roadtalk.world.commands import Command, NotNan
+from roadtalk.world.overlays import Overlay
 from roadtalk.world.trips import Trip
 
 LONGEST_SLEEP_S = 10.0  # Keeps inboxes short, and the journal's messages close to their order.
@@ -27,3 +28,4 @@ class Control(Struct, array_like=True):
     wake_on_hazard: bool = False
     state: str | None = None  # Only when it changes.
     counts: dict[str, int] = {}
+    overlays: list[Overlay] | None = None  # Only when they change.

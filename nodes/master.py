@@ -17,7 +17,7 @@ from roadtalk.nodes.control import LONGEST_SLEEP_S, Brief, Control
 from roadtalk.nodes.referee import Referee
 from roadtalk.nodes.setup import RunSetup
 from roadtalk.results.recorder import Recorder
-from roadtalk.results.records import Ending, Event, States, TripRecord
+from roadtalk.results.records import Drawing, Ending, Event, States, TripRecord
 from roadtalk.world.commands import Lights
 from roadtalk.world.physics.collisions import Poses
 from roadtalk.world.physics.entrance import Entrance
@@ -37,6 +37,11 @@ class Master:
         self._recorder = recorder
         self._step_us = setup.nodes.step_us
         self.fleet = Fleet(setup.nodes.road)
+        for number, obstacle in enumerate(setup.obstacles, start=1):
+            self.fleet.add_obstacle(number, obstacle)
+        place_bodies(self.fleet)
+        for body in self.fleet.vehicles:
+            recorder.obstacle(body.trip, complex(self.fleet.centre[body.row]), complex(self.fleet.facing[body.row]))
         self._entrance = Entrance(self.fleet, setup.trips)
         self._referee = Referee(self.fleet, self._step_us)
         junctions = [setup.nodes.road.junctions[name] for name in setup.nodes.supervised]
@@ -56,6 +61,14 @@ class Master:
     def now_s(self) -> float:
         return self.time_us / 1e6
 
+    @property
+    def on_road(self) -> int:
+        return len(self._entries)
+
+    def _vehicles(self) -> list[Vehicle]:
+        """Obstacles are added first and never removed, so they keep the first rows."""
+        return self.fleet.vehicles[len(self._setup.obstacles) :]
+
     def begin_step(self) -> Tick | None:
         """The grant for this step; None if the broker has nothing to do in it."""
         fleet = self.fleet
@@ -71,8 +84,8 @@ class Master:
         changed, poll = bool(self._joins or self._leaves), self._referee.wants_links(self.time_us)
         if not (sensors or changed or poll) and self._last_tock.quiet:
             return None
-        roster = [*(vehicle.trip.id for vehicle in fleet.vehicles), *self._supervisors] if changed else None
-        positions = fleet.centre.tobytes() + self._supervisor_positions
+        roster = [*(vehicle.trip.id for vehicle in self._vehicles()), *self._supervisors] if changed else None
+        positions = fleet.centre[len(self._setup.obstacles) :].tobytes() + self._supervisor_positions
         tick = Tick(self.time_us, sensors, positions, roster, self._joins, self._leaves, poll)
         self._joins, self._leaves = [], []
         return tick
@@ -93,7 +106,7 @@ class Master:
                 self._take_control(node, data)
             else:
                 later.append((node, data))
-        if self.fleet.count:
+        if self.on_road:
             self._move(now_s)
         self.time_us += self._step_us
         for node, data in later:
@@ -114,7 +127,7 @@ class Master:
         """Account for the messages and the vehicles that were still on their way."""
         self._recorder.radio(tock.transmissions, tock.receptions, 0)
         self._recorder.add_counts(self._counts)
-        for vehicle in sorted(self.fleet.vehicles, key=lambda vehicle: self.fleet.serial[vehicle.row]):
+        for vehicle in sorted(self._vehicles(), key=lambda vehicle: self.fleet.serial[vehicle.row]):
             self._record_trip(vehicle, arrived=False)
         for serial in self._entrance.not_entered():
             trip = self._setup.trips[serial]
@@ -122,9 +135,10 @@ class Master:
                 self._recorder.trip(TripRecord.waiting(trip, self.fleet.road.lanes[trip.lane].id, self.now_s))
 
     def _record_states(self) -> None:
-        fleet = self.fleet
+        fleet, rows = self.fleet, slice(len(self._setup.obstacles), None)
+        motion = fleet.centre[rows], fleet.facing[rows], fleet.speed_mps[rows]
         self._recorder.states(
-            States.of(self.time_us, fleet.serial, fleet.centre, fleet.facing, fleet.speed_mps, fleet.lane, fleet.lights)
+            States.of(self.time_us, fleet.serial[rows], *motion, fleet.lane[rows], fleet.lights[rows])
         )
 
     def _read_due_sensors(self) -> dict[str, bytes]:
@@ -160,6 +174,8 @@ class Master:
             self._counts.update(control.counts)
         if control.state:
             self._recorder.event(Event(self.time_us, "state", node, control.state))
+        if control.overlays is not None:
+            self._recorder.drawing(Drawing(self.time_us, node, control.overlays))
         if node in self._supervisors:
             self._supervisor_wakes_s[node] = wake_s
             return
@@ -195,7 +211,7 @@ class Master:
 
     def _check_for_end(self) -> None:
         setup = self._setup
-        if self.now_s >= setup.duration_s - 1e-9 and self._entrance.finished and not self.fleet.count:
+        if self.now_s >= setup.duration_s - 1e-9 and self._entrance.finished and not self.on_road:
             self.stop("drained")
         elif self.now_s >= setup.duration_s + setup.drain_s - 1e-9:
             self.stop("time")

@@ -12,6 +12,7 @@ from roadtalk.nodes.control import Brief, Control
 from roadtalk.nodes.setup import NodeSetup
 from roadtalk.protocols import Action, Message, Node, Received, Sight, SupervisorAgent, VehicleSight, registry
 from roadtalk.protocols.driver import Choice, Driver
+from roadtalk.world.overlays import Overlay
 from roadtalk.world.routes import Path, Route
 from roadtalk.world.sight import SensorFrame
 
@@ -64,6 +65,7 @@ class NodeCore:
         self._frame: SensorFrame
         self._path: Path | None = None
         self._state: str | None = None
+        self._overlays: list[Overlay] = []
 
     def handle(self, wake: Wake) -> Reply:
         try:
@@ -83,6 +85,8 @@ class NodeCore:
         state = action.state if action.state != self._state else None
         self._state = action.state or self._state
         control = Control(action.command, action.wake_s, action.wake_m, action.wake_on_hazard, state, action.counts)
+        if action.overlays is not None and action.overlays != self._overlays:
+            self._overlays = control.overlays = action.overlays
         sends = [Send(to, type(message).__name__, _encode(message)) for to, message in action.outbox]
         self._check(sends)
         return Reply(sends, _encode(control), [message.__name__ for message in action.wake_on], unreadable)

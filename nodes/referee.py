@@ -86,6 +86,7 @@ class Referee:
                 near = (np.abs(fleet.centre[:, None] - fleet.centre[frontier]) < _NEIGHBOURHOOD_M).any(axis=1)
                 group, frontier = group | near, near & ~group & (fleet.stood_s >= _SETTLED_S)
             unjudged &= ~group
+            group &= ~fleet.is_obstacle
             names = [fleet.vehicles[row].trip.id for row in group.nonzero()[0].tolist()]
             since_us = time_us - DEADLOCK_S * 1e6
             radio_worked = all(self._cut_off_us.get(name, since_us) <= since_us for name in names)

@@ -6,6 +6,7 @@ from typing import Any
 
 from roadtalk.broker.radio import RadioSettings
 from roadtalk.protocols import registry
+from roadtalk.world.layouts.base import Obstacle
 from roadtalk.world.road import RoadMap
 from roadtalk.world.sight import SensorSettings
 from roadtalk.world.trips import Trip
@@ -32,6 +33,7 @@ class NodeSetup:
 class RunSetup:
     nodes: NodeSetup
     trips: list[Trip]
+    obstacles: tuple[Obstacle, ...]
     radio: RadioSettings
     duration_s: float
     drain_s: float

@@ -13,6 +13,7 @@ from roadtalk.protocols.agent import (
 )
 from roadtalk.protocols.sight import Sight, VehicleSight
 from roadtalk.world.commands import Command, Lights, Opening, Trajectory
+from roadtalk.world.overlays import Overlay
 from roadtalk.world.sight import Seen
 from roadtalk.world.units import quantity
 
@@ -25,6 +26,7 @@ __all__ = [
     "Message",
     "Node",
     "Opening",
+    "Overlay",
     "Protocol",
     "Received",
     "Seen",

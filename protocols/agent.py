@@ -15,6 +15,7 @@ from msgspec import Struct
 from roadtalk.protocols.sight import Sight, VehicleSight
 from roadtalk.world.commands import Command
 from roadtalk.world.junctions import Junction
+from roadtalk.world.overlays import Overlay
 from roadtalk.world.road import RoadMap
 from roadtalk.world.routes import Route
 
@@ -48,6 +49,7 @@ class Action:
     wake_m: float = math.inf  # ...or once its odometer reaches this...
     wake_on: tuple[type[Message], ...] = ()  # ...or at the step after such a broadcast arrives...
     wake_on_hazard: bool = False  # ...or at every step at which it senses hazard lights.
+    overlays: list[Overlay] | None = None  # Replaces those that it gave before; None leaves them.
     outbox: list[tuple[str | None, Message]] = field(default_factory=list)
     counts: dict[str, int] = field(default_factory=dict)
 

@@ -13,6 +13,7 @@ from roadtalk.protocols.sight import VehicleSight
 from roadtalk.world.commands import COMMAND_LIFETIME_S, Command
 from roadtalk.world.junctions import Junction
 from roadtalk.world.kinematics import stopping_distance_m
+from roadtalk.world.overlays import Overlay
 from roadtalk.world.routes import Route
 from roadtalk.world.vehicles import EASY_DECEL_MPS2
 
@@ -34,6 +35,7 @@ class _Seat:
     messages: tuple[type[Message], ...]
     command: Command | None = None
     state: str | None = None
+    overlays: list[Overlay] = field(default_factory=list)
     last: Action = field(default_factory=lambda: Action(wake_s=-math.inf))
     until_m: float = math.inf
 
@@ -65,6 +67,7 @@ class Driver:
                 commands.append(seat_of_lane.command if sight.lane_locked else command)
         if changed:
             total.command = reduce(_more_restrictive, commands, Command())
+        total.overlays = [overlay for seat in seats for overlay in seat.overlays]
         total.state = next((seat.state for seat in seats if seat.state), "cruising")
         return total
 
@@ -83,6 +86,8 @@ class Driver:
                 total.count(name, times)
             if last.state is not None:
                 seat.state = last.state
+            if last.overlays is not None:
+                seat.overlays = last.overlays
             if command := last.command:
                 seat.command = _with_expiry(command, before, sight.now_s)
         total.wake_s, total.wake_m = min(total.wake_s, last.wake_s), min(total.wake_m, last.wake_m, seat.until_m)

@@ -6,6 +6,7 @@ from functools import cache
 from importlib import import_module
 from importlib.metadata import entry_points
 from pathlib import Path
+from pkgutil import iter_modules
 from typing import Literal
 
 from roadtalk.protocols.agent import JunctionAgent, LaneAgent, Protocol
@@ -13,18 +14,15 @@ from roadtalk.world.errors import InputError, unknown
 
 ENTRY_POINT_GROUP = "roadtalk.protocols"
 
-# Imported on demand, so that a node loads only what it runs.
-BUILT_IN = {
-    "none": "none:NoProtocol",
-    "polling": "polling:Polling",
-    "reservation": "reservation:Reservation",
-    "claim": "claim:PublishedClaim",
-    "claim-ack": "claim_ack:ClaimAck",
-}
+# Every other module of this package defines one protocol, and gives it its name.
+_NOT_PROTOCOLS = {"agent", "common", "driver", "registry", "sight"}
+BUILT_IN = [
+    m.name.replace("_", "-") for m in iter_modules([str(Path(__file__).parent)]) if m.name not in _NOT_PROTOCOLS
+]
 
 
 def names() -> list[str]:
-    return [*BUILT_IN, *sorted(entry_points(group=ENTRY_POINT_GROUP).names - BUILT_IN.keys())]
+    return [*BUILT_IN, *sorted(entry_points(group=ENTRY_POINT_GROUP).names - set(BUILT_IN))]
 
 
 def kind_of(protocol: type[Protocol]) -> Literal["junction", "lane"]:
@@ -45,8 +43,8 @@ def short_name(name: str) -> str:
 def find(name: str) -> type[Protocol]:
     found: object
     if name in BUILT_IN:
-        module, attribute = BUILT_IN[name].split(":")
-        found = getattr(import_module(f"roadtalk.protocols.{module}"), attribute)
+        module = import_module(f"roadtalk.protocols.{name.replace('-', '_')}")
+        (found,) = (value for value in _protocols_in(vars(module)).values() if value.__module__ == module.__name__)
     elif parts := split_file_name(name):
         found = _from_file(*parts)
     elif installed := entry_points(group=ENTRY_POINT_GROUP, name=name):
@@ -71,9 +69,12 @@ def _from_file(path: Path, attribute: str) -> object:
     except Exception as error:  # Whatever the user's code raises.
         raise InputError(f"{path}: importing it failed: {type(error).__name__}: {error}") from error
     if attribute not in members:
-        classes = [key for key, value in members.items() if isinstance(value, type) and issubclass(value, Protocol)]
-        raise InputError(f"{path}: {unknown('class', attribute, set(classes) - {'Protocol'})}")
+        raise InputError(f"{path}: {unknown('class', attribute, _protocols_in(members).keys() - {'Protocol'})}")
     return members[attribute]
+
+
+def _protocols_in(members: dict[str, object]) -> dict[str, type[Protocol]]:
+    return {key: value for key, value in members.items() if isinstance(value, type) and issubclass(value, Protocol)}
 
 
 @cache

@@ -1,5 +1,6 @@
 """Takes everything that happens in a run, and feeds the journal, the metrics and the digest from it."""
 
+import cmath
 import json
 from collections.abc import Callable, Mapping, Sequence
 from hashlib import blake2b
@@ -14,8 +15,10 @@ from roadtalk.results.records import (
     FORMAT,
     Body,
     Chunk,
+    Drawing,
     Ending,
     Event,
+    FixedBody,
     Header,
     Heard,
     LaneShape,
@@ -63,6 +66,10 @@ class Recorder:
         self._chunk.bodies.append(Body(serial, trip.id, trip.type_name, trip.kind.length, trip.kind.width))
         self.event(Event(time_us, "enter", trip.id, f"{trip.type_name} from {trip.entry} to {trip.roads[-1]}"))
 
+    def obstacle(self, body: Trip, centre: complex, facing: complex) -> None:
+        pose = centre.real, centre.imag, cmath.phase(facing)
+        self._chunk.obstacles.append(FixedBody(body.id, *pose, body.kind.length, body.kind.width))
+
     def process_started(self, time_us: int, node: str, process_id: int) -> None:
         self._with_process.add(node)
         self._processes["started"] += 1
@@ -93,6 +100,9 @@ class Recorder:
         self._chunk.events.append(event)
         if event.kind in _ANNOUNCED:
             self._announce(event)
+
+    def drawing(self, drawing: Drawing) -> None:
+        self._chunk.drawings.append(drawing)
 
     def trip(self, record: TripRecord) -> None:
         self._metrics.trips.append(record)

@@ -7,6 +7,7 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from roadtalk.world.geometry import Floats, Ints
+from roadtalk.world.overlays import Overlay
 from roadtalk.world.trips import Trip
 
 FORMAT = 1  # Of the run folder: the journal and the summary.
@@ -51,6 +52,17 @@ class Body(Struct, array_like=True):
     width_m: float
 
 
+class FixedBody(Struct, array_like=True):
+    """An obstacle. It is in the first chunk, and in no States."""
+
+    id: str
+    x_m: float
+    y_m: float
+    heading_rad: float
+    length_m: float
+    width_m: float
+
+
 class States(Struct, array_like=True):
     """Every vehicle at one step."""
 
@@ -87,6 +99,14 @@ class Event(Struct, frozen=True, array_like=True):
     node: str
     detail: str = ""
     other: str = ""  # The second vehicle of a collision or a near miss.
+
+
+class Drawing(Struct, array_like=True):
+    """All of a node's overlays, which stand until its next Drawing or until it leaves."""
+
+    time_us: int
+    node: str
+    overlays: list[Overlay]
 
 
 class Sent(NamedTuple):
@@ -163,8 +183,10 @@ class Chunk(Struct):
     """A few seconds of a run."""
 
     bodies: list[Body] = []
+    obstacles: list[FixedBody] = []
     states: list[States] = []
     events: list[Event] = []
     sent: list[Sent] = []
     heard: list[Heard] = []
     trips: list[TripRecord] = []
+    drawings: list[Drawing] = []

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from roadtalk.world import geometry
 from roadtalk.world.geometry import Floats
 from roadtalk.world.kinematics import braking_envelope
-from roadtalk.world.road import Lane, Link, RoadMap, Turn
+from roadtalk.world.road import Lane, Link, RoadMap, SignalProgram, Turn
 from roadtalk.world.vehicles import LATERAL_ACCEL_MPS2
 
 LANE_WIDTH_M = 3.5
@@ -25,6 +25,7 @@ class LaneDraft:
     speed_limit_mps: float
     width_m: float = LANE_WIDTH_M
     allowed: frozenset[str] | None = None
+    oncoming: int | None = None
 
     def __post_init__(self) -> None:
         points = np.asarray(self.points, dtype=np.float64)
@@ -36,6 +37,7 @@ class RoadBuilder:
         self._drafts: list[LaneDraft] = []
         self._roads: dict[str, tuple[int, ...]] = {}
         self._links: list[Link] = []
+        self.signals: dict[str, SignalProgram] = {}
 
     def add_road(self, road: str, lanes: Sequence[LaneDraft]) -> tuple[int, ...]:
         """Add a one-way road from its lanes, right to left. Returns their indices."""
@@ -60,7 +62,18 @@ class RoadBuilder:
         ]
         return self.add_road(road, drafts)
 
-    def link(self, junction: str, source: int, target: int, via: Sequence[LaneDraft] | None = None) -> None:
+    def draft(self, lane: int) -> LaneDraft:
+        return self._drafts[lane]
+
+    def link(
+        self,
+        junction: str,
+        source: int,
+        target: int,
+        via: Sequence[LaneDraft] | None = None,
+        gives_way_to: frozenset[tuple[int, int]] | None = None,
+        signal: int | None = None,
+    ) -> None:
         """Join two lanes, through `via` or else through a generated clothoid."""
         before, after = self._drafts[source], self._drafts[target]
         start, end = before.points[-1], after.points[0]
@@ -71,7 +84,8 @@ class RoadBuilder:
             points = np.column_stack([line, np.interp(along_m, (0, along_m[-1]), (start[2], end[2]))])
             limit_mps = min(before.speed_limit_mps, after.speed_limit_mps)
             via = [LaneDraft(f"{before.id}>{after.id}", points, limit_mps, before.width_m)]
-        self._links.append(Link(junction, source, self._add(via or ()), target, _turn_of(end_rad - start_rad)))
+        turn = _turn_of(end_rad - start_rad)
+        self._links.append(Link(junction, source, self._add(via or ()), target, turn, gives_way_to, signal))
 
     def build(self) -> RoadMap:
         places = {lane: (road, lanes, at) for road, lanes in self._roads.items() for at, lane in enumerate(lanes)}
@@ -95,9 +109,10 @@ class RoadBuilder:
                     allowed=draft.allowed,
                     left=siblings[at + 1] if at + 1 < len(siblings) else None,
                     right=siblings[at - 1] if at else None,
+                    oncoming=draft.oncoming,
                 )
             )
-        return RoadMap(tuple(lanes), tuple(self._links), self._roads)
+        return RoadMap(tuple(lanes), tuple(self._links), self._roads, self.signals)
 
     def _add(self, lanes: Sequence[LaneDraft]) -> tuple[int, ...]:
         self._drafts.extend(lanes)

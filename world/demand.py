@@ -1,5 +1,6 @@
 """Who wants to drive where and when, on a layout's entries."""
 
+import math
 import random
 import warnings
 from collections.abc import Iterator, Mapping
@@ -11,7 +12,6 @@ from msgspec import Meta, Struct, field
 
 from roadtalk.world.errors import InputError, KeyedError, unknown
 from roadtalk.world.layouts import Entry, Site
-from roadtalk.world.road import Turn
 from roadtalk.world.routes import Route
 from roadtalk.world.schedules import Spawn, read_schedule
 from roadtalk.world.trips import Trip
@@ -26,6 +26,9 @@ Weight = Annotated[float, quantity("share", 0, 1e6, "The weight of each vehicle 
 
 class Traffic(Struct, frozen=True, kw_only=True):
     rate: Rate = 270.0
+    interval: (
+        Annotated[float, quantity("s", 0.2, 3600, "Between vehicles on each entry, in place of `rate`")] | None
+    ) = None
     rates: Annotated[dict[str, Rate], Meta(description="By entry name, in place of `rate`")] = field(
         default_factory=dict
     )
@@ -35,6 +38,11 @@ class Traffic(Struct, frozen=True, kw_only=True):
     mix: dict[str, Weight] = field(default_factory=lambda: {"car": 5.0, "van": 1.0})
     left: Annotated[float, quantity("share", 0, 1, "Share that turns left")] = 0.15
     right: Annotated[float, quantity("share", 0, 1, "Share that turns right")] = 0.15
+    entry_speed: Annotated[float, quantity("share", 0, 1, "Of its top speed, at most, as a vehicle enters")] = 1.0
+    limit_share: Annotated[float, quantity("share", 0.2, 1.2, "Of the speed limit, that the keenest driver wants")] = (
+        1.0
+    )
+    limit_share_spread: Annotated[float, quantity("share", 0, 0.8, "Others want up to this fraction less")] = 0.0
     following: Annotated[Literal["idm", "gipps"], Meta(description="Car-following model of every type")] | None = None
 
 
@@ -55,6 +63,8 @@ def make_trips(
     for name, entry in site.entries.items():
         if name in traffic.schedule:
             arrivals = _scheduled(site, name, traffic, types, duration_s, seed)
+        elif traffic.interval and name not in traffic.rates:
+            arrivals = _regular(site, name, traffic, traffic.interval, duration_s, seed)
         else:
             arrivals = _poisson(site, name, traffic, duration_s, seed)
         trips += [_trip(site, name, entry, traffic, types, arrival) for arrival in arrivals]
@@ -76,8 +86,10 @@ def _check(site: Site, traffic: Traffic, types: Mapping[str, VehicleType], durat
     if traffic.left + traffic.right > 1 + 1e-9:
         raise KeyedError("traffic.left", "left and right together are above 100%")
     per_hour = sum(
-        traffic.rates.get(name, traffic.rate) * len(site.road.roads[entry.road])
-        for name, entry in site.entries.items()
+        3600 / traffic.interval
+        if traffic.interval and name not in traffic.rates
+        else traffic.rates.get(name, traffic.rate) * len(_entry_lanes(site, name))
+        for name in site.entries
         if name not in traffic.schedule
     )
     if (expected := per_hour * duration_s / 3600) > MAX_VEHICLES:
@@ -88,12 +100,29 @@ def _check(site: Site, traffic: Traffic, types: Mapping[str, VehicleType], durat
 
 def _poisson(site: Site, name: str, traffic: Traffic, duration_s: float, seed: int) -> Iterator[_Arrival]:
     rate_per_s = traffic.rates.get(name, traffic.rate) / 3600
-    type_names = sorted(traffic.mix)
-    weights = [traffic.mix[type_name] for type_name in type_names]
-    for lane in site.road.roads[site.entries[name].road]:
+    for lane in _entry_lanes(site, name):
         draws, time_s = random.Random(f"{seed}/arrivals/{site.road.lanes[lane].id}"), 0.0
         while rate_per_s and (time_s := time_s + draws.expovariate(rate_per_s)) < duration_s:
-            yield _Arrival(Spawn(time_s, draws.choices(type_names, weights)[0]), lane, draws)
+            yield _Arrival(Spawn(time_s, _draw_type(traffic, draws)), lane, draws)
+
+
+def _regular(
+    site: Site, name: str, traffic: Traffic, interval_s: float, duration_s: float, seed: int
+) -> Iterator[_Arrival]:
+    draws = random.Random(f"{seed}/regular/{name}")
+    for number in range(math.ceil(duration_s / interval_s - 1e-9)):
+        yield _Arrival(
+            Spawn(number * interval_s, _draw_type(traffic, draws)), draws.choice(_entry_lanes(site, name)), draws
+        )
+
+
+def _entry_lanes(site: Site, name: str) -> list[int]:
+    return [lane for lane in site.road.roads[site.entries[name].road] if site.road.lanes[lane].oncoming is None]
+
+
+def _draw_type(traffic: Traffic, draws: random.Random) -> str:
+    names = sorted(traffic.mix)
+    return draws.choices(names, [traffic.mix[name] for name in names])[0]
 
 
 def _scheduled(
@@ -110,7 +139,7 @@ def _scheduled(
         warnings.warn(
             f"{path}: {late} of {len(spawns)} vehicles depart after duration = {duration_s:g} s", stacklevel=1
         )
-    draws, lanes = random.Random(f"{seed}/schedule/{name}"), site.road.roads[entry.road]
+    draws, lanes = random.Random(f"{seed}/schedule/{name}"), _entry_lanes(site, name)
     for number, spawn in enumerate(due):
         yield _Arrival(spawn, lanes[number % len(lanes)], draws)
 
@@ -119,12 +148,15 @@ def _trip(
     site: Site, name: str, entry: Entry, traffic: Traffic, types: Mapping[str, VehicleType], arrival: _Arrival
 ) -> Trip:
     spawn, lane, draws = arrival
-    shares: dict[Turn, float] = {"left": traffic.left, "right": traffic.right}
+    shares = {"left": traffic.left, "right": traffic.right}
     turns = sorted(entry.routes)
     weights = [shares.get(turn, max(1 - traffic.left - traffic.right, 0.0)) for turn in turns]
     drawn = draws.choices(turns, weights if any(weights) else None)[0]
     kind, roads = types[spawn.type_name], entry.routes[spawn.turn or drawn]
     possible = Route(site.road, roads, kind).entry_lanes
+    if not possible:
+        raise KeyedError("road", f"a {spawn.type_name} cannot drive from {name} to {roads[-1]} on this road")
+    slower = draws.random() * traffic.limit_share_spread if traffic.limit_share_spread else 0.0
     return Trip(
         id="",
         depart_s=spawn.time_s,
@@ -133,4 +165,6 @@ def _trip(
         roads=roads,
         entry=name,
         lane=min(possible, key=lambda other: abs(other - lane)),
+        depart_mps=traffic.entry_speed * kind.max_speed,
+        speed_factor=traffic.limit_share * (1 - slower),
     )

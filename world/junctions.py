@@ -28,6 +28,7 @@ class Movement:
     lanes: tuple[int, ...]  # The entry lane, those inside, and the exit lane.
     starts_m: tuple[float, ...]
     turn: str
+    links: tuple[int, ...]  # Indices into the map's links; several where close junctions are treated as one.
     hold_m: float  # A vehicle that waits here is in nobody's way. The same for all movements from one lane.
     clear_m: dict[int, float]  # By size class: from here on it is in nobody's way again.
     fork_m: dict[int, float]  # By size class: up to here it blocks those behind it, whichever way they go.

@@ -1,5 +1,7 @@
 """The one road model: a graph of lanes, joined by links through junctions."""
 
+from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, TypeAlias
@@ -26,6 +28,7 @@ class Lane:
     allowed: frozenset[str] | None  # Vehicle categories; None admits all.
     left: int | None
     right: int | None
+    oncoming: int | None = None  # Set on an overtaking lane: the lane that runs the other way on the same ground.
 
     def admits(self, category: str) -> bool:
         return self.allowed is None or category in self.allowed
@@ -44,6 +47,17 @@ class Link:
     via: tuple[int, ...]
     target: int
     turn: Turn
+    gives_way_to: frozenset[tuple[int, int]] | None = None  # Links, by source and target; None if the map is silent.
+    signal: int | None = None  # Its place in the states of its junction's signal program.
+
+
+@dataclass(frozen=True, slots=True)
+class SignalProgram:
+    """A map's own fixed-time program."""
+
+    offset_s: float
+    # Each phase's duration, and a letter for each link: G is green, g is green but giving way, anything else is not.
+    phases: tuple[tuple[float, str], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +65,7 @@ class RoadMap:
     lanes: tuple[Lane, ...]
     links: tuple[Link, ...]
     roads: dict[str, tuple[int, ...]]  # The lanes of each road, from right to left.
+    signals: dict[str, SignalProgram] = field(default_factory=dict)  # By the junction names that links carry.
     junctions: dict[str, Junction] = field(default_factory=dict)  # Filled by `survey`, for a given set of vehicles.
 
     @cached_property
@@ -68,6 +83,13 @@ class RoadMap:
             for movement in junction.movements:
                 movements.setdefault(movement.entry, []).append((junction, movement))
         return movements
+
+    def point_on(self, lanes: Sequence[int], starts_m: Sequence[float], at_m: float) -> tuple[float, float]:
+        """The x and y of a position on a path or a movement, given its `lanes` and their `starts_m`."""
+        index = min(max(bisect_right(starts_m, at_m) - 1, 0), len(lanes) - 1)
+        lane = self.lanes[lanes[index]]
+        x_m, y_m = (np.interp(at_m - starts_m[index], lane.stations_m, lane.points[:, axis]) for axis in (0, 1))
+        return round(float(x_m), 2), round(float(y_m), 2)
 
     def hold_on(self, lane: int) -> tuple[Junction, float] | None:
         """The contested junction that a lane leads into, and where on the lane its hold point is."""

@@ -7,14 +7,11 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from roadtalk.world.errors import InputError, unknown
-from roadtalk.world.road import Turn
 from roadtalk.world.textfiles import read_text
 from roadtalk.world.units import parse_quantity
-
-Name = TypeVar("Name", bound=str)
 
 # Column names, with case and punctuation taken out.
 _COLUMNS = {
@@ -29,10 +26,10 @@ _MOST_TITLE_LINES = 20
 class Spawn(NamedTuple):
     time_s: float
     type_name: str
-    turn: Turn | None = None
+    turn: str | None = None
 
 
-def read_schedule(path: Path, types: Collection[str], turns: Collection[Turn], most: int) -> list[Spawn]:
+def read_schedule(path: Path, types: Collection[str], turns: Collection[str], most: int) -> list[Spawn]:
     """The schedule in order of time. Raises InputError naming the file and the row."""
     text = read_text(path)
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith(("[", "{"))
@@ -93,7 +90,7 @@ def _find_header(lines: list[str]) -> tuple[int, str, list[str | None]]:
     raise InputError("no header row with a column named time_s or spawnTime")
 
 
-def _spawn(row: dict[str | None, str], types: Collection[str], turns: Collection[Turn]) -> Spawn:
+def _spawn(row: dict[str | None, str], types: Collection[str], turns: Collection[str]) -> Spawn:
     time, type_name, turn = (
         unicodedata.normalize("NFKC", row.get(key, "")).strip() for key in ("time", "type", "turn")
     )
@@ -117,7 +114,7 @@ def _with_decimal_point(number: str) -> str:
     return number.replace(",", "")
 
 
-def _named(what: str, name: str, known: Collection[Name]) -> Name:
+def _named(what: str, name: str, known: Collection[str]) -> str:
     matches = [other for other in known if other == name] or [other for other in known if other.lower() == name.lower()]
     if len(matches) != 1:
         raise InputError(unknown(what, name, known))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from roadtalk.world import geometry
 from roadtalk.world.geometry import Floats
 from roadtalk.world.junctions import Conflict, Junction, Movement, Sweep
-from roadtalk.world.road import Link, RoadMap
+from roadtalk.world.road import RoadMap
 from roadtalk.world.vehicles import VehicleType, size_class, wheelbase_m
 
 LATERAL_MARGIN_M = 0.25  # Added all round each body.
@@ -61,9 +61,9 @@ class _Footprints:
 def survey(road: RoadMap, vehicle_types: Iterable[VehicleType], margin_m: float = LATERAL_MARGIN_M) -> RoadMap:
     """Return the map with its junctions tabled for these vehicles."""
     sizes = _sizes_of(vehicle_types)
-    links: dict[str, list[Link]] = defaultdict(list)
-    for link in road.links:
-        links[link.junction].append(link)
+    links: dict[str, list[int]] = defaultdict(list)
+    for index, link in enumerate(road.links):
+        links[link.junction].append(index)
     junctions = {name: _survey_junction(road, name, own, sizes, margin_m) for name, own in links.items()}
     return replace(road, junctions=junctions)
 
@@ -79,8 +79,9 @@ def _sizes_of(vehicle_types: Iterable[VehicleType]) -> dict[int, _Size]:
 
 
 def _survey_junction(
-    road: RoadMap, name: str, links: Sequence[Link], sizes: dict[int, _Size], margin_m: float
+    road: RoadMap, name: str, indices: Sequence[int], sizes: dict[int, _Size], margin_m: float
 ) -> Junction:
+    links = [road.links[index] for index in indices]
     tracks = [_track(road, (link.source, *link.via, link.target)) for link in links]
     swept = {
         (index, size): _sweep(track, sizes[size], margin_m) for index, track in enumerate(tracks) for size in sizes
@@ -113,6 +114,7 @@ def _survey_junction(
             lanes=track.lanes,
             starts_m=track.starts_m,
             turn=link.turn,
+            links=(indices[index],),
             hold_m=hold_m[link.source],
             clear_m={size: clear_m[index, size] for size in sizes},
             fork_m={size: fork_m[index, size] for size in sizes},

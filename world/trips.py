@@ -25,11 +25,12 @@ class Trip(Struct, frozen=True, kw_only=True):
     lane: int
     depart_mps: float = math.inf  # At most; it enters no faster than is safe.
     speed_factor: float = 1.0  # The share of the speed limit that its driver wants.
+    depart_m: float = 0.0  # Where on its first lane its tail starts.
 
     @property
     def front_m(self) -> float:
         """Where on its first lane its front bumper starts."""
-        return self.kind.length
+        return self.depart_m + self.kind.length
 
     def route(self, road: RoadMap) -> Route:
         return Route(road, self.roads, self.kind, self.speed_factor)

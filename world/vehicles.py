@@ -1,5 +1,6 @@
 """Vehicle types, and the limits that all vehicles share."""
 
+from bisect import bisect_left
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
@@ -58,4 +59,4 @@ _SIZE_CLASS_LENGTHS_M = (3.0, 5.6, 8.0, 12.5, 19.0)
 
 def size_class(length_m: float) -> int:
     """Conflicts are tabled by size class, so that cars do not pay for the swing of a bus."""
-    return sum(length_m > longest_m for longest_m in _SIZE_CLASS_LENGTHS_M)
+    return bisect_left(_SIZE_CLASS_LENGTHS_M, length_m)

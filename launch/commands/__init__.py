@@ -1,1 +1,1 @@
-"""The subcommands of `roadtalk`, a module each."""
+"""The subcommands of `roadtalk`: each module that has a `command` is one, under the module's name."""

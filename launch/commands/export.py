@@ -8,7 +8,7 @@ import typer
 from roadtalk.world.errors import InputError, unknown
 
 
-def export(
+def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
     file_format: Annotated[str, typer.Option("--format", metavar="FORMAT", help="csv.")] = "csv",
 ) -> None:

@@ -12,7 +12,7 @@ from roadtalk.launch.commands import exits
 from roadtalk.launch.commands.options import JsonOption, ProtocolOption, ScenarioArgument, SetOption, load_scenario
 
 
-def run(
+def command(
     scenario: ScenarioArgument,
     protocol: ProtocolOption = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Decides the traffic and the radio's luck.")] = None,

@@ -8,7 +8,9 @@ from roadtalk.protocols.common.passage import Passage
 
 class ClaimAckSettings(Settings, frozen=True, kw_only=True):
     period: Annotated[float, quantity("s", 0.01, 2, "Between broadcasts of a claim that lacks an answer")] = 0.1
-    quiet_period: Annotated[float, quantity("s", 0.01, 2, "Between broadcasts of one that lacks none")] = 0.3
+    quiet_period: Annotated[float, quantity("s", 0.01, 2, "Between broadcasts, and looks at the inbox, otherwise")] = (
+        0.2
+    )
     lurk_distance: Annotated[float, quantity("m", 5, 160, "A vehicle only listens until it is this near...")] = 75.0
     lurk_time: Annotated[float, quantity("s", 0, 15, "...or this long away, whichever comes first")] = 8.0
     patience: Annotated[float, quantity("s", 0.5, 60, "At the hold point, before the all-way stop is tried")] = 1.0

@@ -61,26 +61,24 @@ class Vehicle(Negotiator[ClaimAckSettings]):
             self._all_way_stop.stand_down()
 
     def negotiate(self, sight: VehicleSight, crossing: Crossing | None, action: Action) -> None:
-        action.wake_on = (Claim,)
         if crossing and is_next(sight, crossing) and sight.now_s >= self._bound_until_s:
             lurk_m = max(self.settings.lurk_distance, self.settings.lurk_time * sight.speed_mps)
             if self._since_s < math.inf or sight.odometer_m >= crossing.hold_m - lurk_m:
                 self._since_s = min(self._since_s, sight.now_s)
                 self._contend(sight, crossing, action)
-                action.wake_by(
-                    sight.now_s if self._all_way_stop.stopped_since_s else sight.now_s + self.settings.period
-                )
+                if self._all_way_stop.stopped_since_s:
+                    action.wake_by(sight.now_s)
             else:
                 action.state, action.wake_m = "lurking", crossing.hold_m - lurk_m
-        else:
-            action.wake_by(sight.now_s + self.settings.quiet_period)
         self._talk(sight, crossing, action)
+        # It looks into its inbox often while it is negotiating, and else now and then.
+        busy = self._missing or (self._cancels_left and not self.plan)
+        action.wake_by(sight.now_s + (self.settings.period if busy else self.settings.quiet_period))
 
     def on_the_way(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
         if sight.odometer_m > crossing.hold_m:
             self.lights = 0
         if sight.odometer_m < crossing.clear_m and self.plan and sight.own.on_trajectory:
-            action.wake_on = (Claim,)
             self._talk(sight, crossing, action)
             action.wake_by(self._broadcast_s)
 
@@ -93,7 +91,7 @@ class Vehicle(Negotiator[ClaimAckSettings]):
             self._plan_s = sight.now_s + _RETRY_S
             self._claim(sight, crossing, claims)
         if self.plan and not self.cleared:
-            self._missing = sorted(self._must_acknowledge(sight, crossing) - self._acknowledged)
+            self._missing = self._yet_to_acknowledge(sight, crossing)
             open_s = self.commit_s(crossing) - _OPEN_EARLY_S
             near = crossing.hold_m - sight.odometer_m <= self._sure_m + 1
             if not self._missing and near and sight.now_s >= open_s and not hazard_in_the_way(sight, crossing):
@@ -109,7 +107,7 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         if in_front and in_front.id not in claims:
             return True
         return any(
-            self._outranks(claim, sight.now_s) and not self._fits(claim, sight.now_s) for claim in claims.values()
+            not self._fits(claim, sight.now_s) and self._outranks(claim, sight.now_s) for claim in claims.values()
         )
 
     def _outranks(self, claim: Claim, now_s: float) -> bool:
@@ -151,18 +149,18 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         points = self.junction.conflicts[self._crossing.sweep]
         return planner.earliest(self.node.next_version(), others, points, self.settings.security_factor)
 
-    def _must_acknowledge(self, sight: VehicleSight, crossing: Crossing) -> set[str]:
+    def _yet_to_acknowledge(self, sight: VehicleSight, crossing: Crossing) -> list[str]:
         """The vehicle in front, and every sensed one that may share a critical point and could get there in time."""
         assert self.plan
         time_left_s = self.plan.motion.end_s - sight.now_s
         needed = {
             other.seen.id
-            for other in sightings(self.junction, sight.others)
+            for other in sightings(self.junction, (seen for seen in sight.others if seen.id not in self._acknowledged))
             if other.may_conflict(self.junction, crossing.sweep) and other.soonest_entry_s(self.node.road) < time_left_s
         }
         if in_front := vehicle_in_front(sight, crossing):
             needed.add(in_front.id)
-        return needed
+        return sorted(needed - self._acknowledged)
 
     def _is_impatient(self, now_s: float) -> bool:
         since_s = self._all_way_stop.stopped_since_s

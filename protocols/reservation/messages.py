@@ -13,7 +13,7 @@ from roadtalk.world.junctions import Conflict, Sweep
 
 class ReservationSettings(Settings, frozen=True, kw_only=True):
     security_factor: Annotated[float, quantity("", 1, 10, "Each window is this times the time to pass")] = 1.2
-    period: Annotated[float, quantity("s", 0.01, 2, "Between repeats of an unanswered message")] = 0.2
+    period: Annotated[float, quantity("s", 0.01, 2, "Between repeats of an unanswered message")] = 0.1
     improve_period: Annotated[float, quantity("s", 0.2, 60, "Between tries for an earlier slot")] = 2.0
 
 

@@ -28,7 +28,8 @@ class Vehicle(Negotiator[ReservationSettings]):
     def start(self) -> None:
         super().start()
         self._points: dict[Sweep, Conflict] = {}
-        self._timetable: list[Passage] | None = None  # Each is planned on once.
+        self._timetable: list[Passage] | None = None  # Not yet planned on.
+        self._planned_on: list[Passage] | None = None
         self._heard_version = 0  # Answers to anything older are stale.
         self._request: Request | None = None  # Unanswered.
         self._answer: Grant | Refuse | None = None
@@ -45,7 +46,9 @@ class Vehicle(Negotiator[ReservationSettings]):
                 self._heard_version = message.version
                 self._points, self._timetable = dict(message.points), message.timetable
                 round_trip_s = arrived_s - message.asked_s
-                self.expect_consent_in(max(round_trip_s + self.settings.period + self.node.step_s, self.lead_s * 0.9))
+                self.expect_consent_in(
+                    max(round_trip_s + 2 * self.settings.period + self.node.step_s, self.lead_s * 0.9)
+                )
             elif isinstance(message, Grant | Refuse):
                 asked = self._request and message.version == self._request.passage.version
                 if asked or (self.plan and message.version == self.plan.version and isinstance(message, Refuse)):
@@ -53,12 +56,14 @@ class Vehicle(Negotiator[ReservationSettings]):
 
     def drop_plan(self) -> None:
         super().drop_plan()
-        self._request = self._answer = self._timetable = None
+        self._request = self._answer = None
+        # After a missed answer the last timetable is worth another try: a refusal will bring a new one anyway.
+        self._timetable, self._planned_on = self._planned_on, None
         self._heard_version, self._speak_s = self.node.next_version(), 0.0
 
     def negotiate(self, sight: VehicleSight, crossing: Crossing | None, action: Action) -> None:
         if crossing is None or not is_next(sight, crossing):
-            action.wake_by(sight.now_s + (_BACK_OFF_S if crossing is None else self.settings.period))
+            action.wake_by(sight.now_s + _BACK_OFF_S / 2)
             return
         self._take_answer(sight, crossing, action)
         if self._timetable is not None:
@@ -83,14 +88,13 @@ class Vehicle(Negotiator[ReservationSettings]):
             if not answer or answer.version == request.passage.version:
                 return
         if isinstance(answer, Grant):
-            self.cleared, self._request, self._wanting_s = True, None, None
+            self.cleared, self._request, self._wanting_s, self._planned_on = True, None, None, None
             self._speak_s = sight.now_s + self.settings.improve_period
         elif isinstance(answer, Refuse):
             self.drop_plan()
-            if answer.reason == "taken":
-                self._timetable = answer.timetable
-            else:
-                self._speak_s = sight.now_s + self.settings.period
+            self._timetable = answer.timetable if answer.reason == "taken" else None
+            if self._timetable is None:
+                self._speak_s = sight.now_s + _BACK_OFF_S / 2
 
     def _propose(self, sight: VehicleSight, crossing: Crossing, timetable: list[Passage]) -> None:
         in_front = vehicle_in_front(sight, crossing)
@@ -114,11 +118,14 @@ class Vehicle(Negotiator[ReservationSettings]):
         if passage:
             keep = self.plan.version if self.plan else None
             self._request = Request(passage, keep, in_front.id if in_front else None, self._wanting_s or sight.now_s)
-            self.plan = self.plan or passage
+            if not self.plan:
+                self.plan, self._planned_on = passage, timetable
             self._heard_version, self._switch_by_s, self._speak_s = passage.version, held_until_s, sight.now_s
 
     def _speak(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
-        self._speak_s = sight.now_s + self.settings.period
+        # A long queue that has lost its supervisor would otherwise fill the air.
+        queueing = not self.plan and sight.speed_mps < 1 and vehicle_in_front(sight, crossing)
+        self._speak_s = sight.now_s + (_BACK_OFF_S if queueing else self.settings.period)
         if self._request:
             action.send(self.junction.supervisor, self._request)
             return

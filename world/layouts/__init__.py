@@ -2,12 +2,17 @@
 
 from roadtalk.world.layouts.base import Entry, Layout, Site
 from roadtalk.world.layouts.crossroads import Crossroads, TJunction
-from roadtalk.world.layouts.merge import Merge
+from roadtalk.world.layouts.highway import HIGHWAYS
+from roadtalk.world.layouts.merge import MERGES
+from roadtalk.world.layouts.networks import Grid, Roundabout
 
 LAYOUTS: dict[str, type[Layout]] = {
     "crossroads": Crossroads,
     "t-junction": TJunction,
-    "merge": Merge,
+    "roundabout": Roundabout,
+    "grid": Grid,
+    **MERGES,
+    **HIGHWAYS,
 }
 
 __all__ = ["LAYOUTS", "Entry", "Layout", "Site"]

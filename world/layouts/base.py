@@ -6,7 +6,7 @@ from typing import Annotated
 from msgspec import Struct
 
 from roadtalk.world.builder import LANE_WIDTH_M
-from roadtalk.world.road import RoadMap, Turn
+from roadtalk.world.road import RoadMap
 from roadtalk.world.units import quantity
 
 
@@ -15,13 +15,24 @@ class Entry:
     """A road on which traffic enters, and the routes from it."""
 
     road: str
-    routes: dict[Turn, tuple[str, ...]]
+    routes: dict[str, tuple[str, ...]]  # Named "left", "straight" and "right", or else all equally likely.
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    """A body that stands on a lane for the whole run. It is on no map: only sensors tell of it."""
+
+    lane: int
+    tail_m: float
+    length_m: float
+    width_m: float
 
 
 @dataclass(frozen=True)
 class Site:
     road: RoadMap
     entries: dict[str, Entry]
+    obstacles: tuple[Obstacle, ...] = ()
 
 
 class Layout(Struct, frozen=True, kw_only=True):

@@ -10,8 +10,18 @@ from roadtalk.world.layouts.base import Entry, Layout, Site
 from roadtalk.world.road import Turn
 from roadtalk.world.units import quantity
 
-_QUARTERS = {"east": 0, "north": 1, "west": 2, "south": 3}
+ARM_QUARTERS = {"east": 0, "north": 1, "west": 2, "south": 3}
 _TURNS: dict[int, Turn] = {1: "right", 2: "straight", 3: "left"}
+
+
+def link_arms(
+    builder: RoadBuilder, junction: str, incoming: dict[int, tuple[int, ...]], outgoing: dict[int, tuple[int, ...]]
+) -> None:
+    """Join arms, given by their quarter turns from east. Every lane goes straight on, and the outer ones also turn."""
+    for source, target in permutations(incoming, 2):
+        pairs = list(zip(incoming[source], outgoing[target], strict=True))
+        for lanes in {"right": pairs[:1], "straight": pairs, "left": pairs[-1:]}[_TURNS[(target - source) % 4]]:
+            builder.link(junction, *lanes)
 
 
 class Crossroads(Layout, frozen=True, kw_only=True):
@@ -27,19 +37,18 @@ class Crossroads(Layout, frozen=True, kw_only=True):
         near_m = self.lanes * self.lane_width + self.corner_radius
         incoming, outgoing = {}, {}
         for arm in self.arms:
-            outward = direction(_QUARTERS[arm] * math.pi / 2).round()
+            quarter = ARM_QUARTERS[arm]
+            outward = direction(quarter * math.pi / 2).round()
             near, far = outward * near_m, outward * (near_m + self.arm_length)
             shape = self.lanes, self.speed_limit, self.lane_width
-            incoming[arm] = builder.add_straight_road(f"{arm}-in", far, near, *shape)
-            outgoing[arm] = builder.add_straight_road(f"{arm}-out", near, far, *shape)
+            incoming[quarter] = builder.add_straight_road(f"{arm}-in", far, near, *shape)
+            outgoing[quarter] = builder.add_straight_road(f"{arm}-out", near, far, *shape)
+        link_arms(builder, "j1", incoming, outgoing)
 
         entries = {arm: Entry(f"{arm}-in", {}) for arm in self.arms}
-        numbers = {"right": [0], "straight": list(range(self.lanes)), "left": [self.lanes - 1]}
         for source, target in permutations(self.arms, 2):
-            turn = _TURNS[(_QUARTERS[target] - _QUARTERS[source]) % 4]
+            turn = _TURNS[(ARM_QUARTERS[target] - ARM_QUARTERS[source]) % 4]
             entries[source].routes[turn] = f"{source}-in", f"{target}-out"
-            for number in numbers[turn]:
-                builder.link("j1", incoming[source][number], outgoing[target][number])
         return Site(builder.build(), entries)
 
 

@@ -46,3 +46,6 @@ class Merge(Layout, frozen=True, kw_only=True):
             builder.link("j1", add_lane(road, heading_rad, -before_m - lead_in_m, -before_m, limit_mps), out)
             entries[road] = Entry(road, {"straight": (road, "out")})
         return Site(builder.build(), entries)
+
+
+MERGES: dict[str, type[Layout]] = {"merge": Merge}

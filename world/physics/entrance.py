@@ -38,7 +38,7 @@ class Entrance:
 
     def admit(self, now_s: float, step_s: float) -> list[Vehicle]:
         while self._next < len(self._trips) and (trip := self._trips[self._next]).depart_s <= now_s + 1e-9:
-            self._queues.setdefault((trip.lane, trip.front_m - trip.kind.length), deque()).append(self._next)
+            self._queues.setdefault((trip.lane, trip.depart_m), deque()).append(self._next)
             self._next += 1
         entered = []
         for place, queue in sorted(self._queues.items(), key=lambda item: item[1][0]):

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from roadtalk.world.commands import Command
+from roadtalk.world.layouts.base import Obstacle
 from roadtalk.world.physics.lanes import LaneAxis
 from roadtalk.world.physics.table import Column, Table
 from roadtalk.world.road import RoadMap
 from roadtalk.world.routes import Crossing, Path, Route
 from roadtalk.world.trips import Trip
-from roadtalk.world.vehicles import EASY_DECEL_MPS2
+from roadtalk.world.vehicles import EASY_DECEL_MPS2, VehicleType
 
 _LOOK_AHEAD_M = 150.0  # At least; more for a vehicle that needs longer to stop.
 
@@ -39,6 +40,7 @@ class Fleet(Table):
     headway_s = Column(np.float64, 0)
     min_gap_m = Column(np.float64, 0)
     uses_gipps = Column(np.bool_, False)
+    is_obstacle = Column(np.bool_, False)  # It has a body, and no node or trip.
 
     odometer_m = Column(np.float64, 0)
     speed_mps = Column(np.float64, 0)
@@ -121,6 +123,24 @@ class Fleet(Table):
         self.uses_gipps[row], self.change_min_m[row] = kind.following == "gipps", kind.lane_change_m
         self.locate(vehicle)
         return vehicle
+
+    def add_obstacle(self, number: int, obstacle: Obstacle) -> None:
+        """Obstacles are numbered from 1, and their serials are those numbers negated."""
+        road = self.road.lanes[obstacle.lane].road
+        assert road
+        trip = Trip(
+            id=f"obstacle-{number}",
+            depart_s=0.0,
+            type_name="obstacle",
+            kind=VehicleType(length=obstacle.length_m, width=obstacle.width_m),
+            roads=(road,),
+            entry=road,
+            lane=obstacle.lane,
+            depart_m=obstacle.tail_m,
+        )
+        route = trip.route(self.road)
+        row = self.add(-number, trip, route, trip.first_path(route), 0.0, 0.0).row
+        self.is_obstacle[row], self.command_speed_mps[row], self.wake_s[row] = True, 0.0, math.inf
 
     def remove(self, vehicle: Vehicle) -> None:
         del self.by_id[vehicle.trip.id]

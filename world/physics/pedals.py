@@ -76,7 +76,13 @@ def _stopping_speeds(fleet: Fleet, now_s: float, step_s: float) -> Floats:
     # A trajectory may be let in at the last moment, so it is not braked before it must be.
     usual_mps2 = np.where(fleet.on_trajectory, _LAST_MOMENT_DECEL_MPS2, EASY_DECEL_MPS2)
     needed_mps2 = fleet.speed_mps**2 / (2 * np.maximum(room_m, _SMALLEST_M))
-    return safe_speeds_mps(room_m, fleet.speed_mps, np.maximum(needed_mps2, usual_mps2), step_s)
+    short_mps = safe_speeds_mps(room_m, fleet.speed_mps, np.maximum(needed_mps2, usual_mps2), step_s)
+    if needed_mps2.max() <= COMFORTABLE_DECEL_MPS2:
+        return short_mps
+    # Stopping short is not worth an emergency; stopping in time is.
+    in_time_mps = safe_speeds_mps(room_m + STOP_SHORT_M / 2, fleet.speed_mps, COMFORTABLE_DECEL_MPS2, step_s)
+    comfortable = in_time_mps >= fleet.speed_mps - COMFORTABLE_DECEL_MPS2 * step_s
+    return np.where(comfortable, np.maximum(short_mps, fleet.speed_mps - COMFORTABLE_DECEL_MPS2 * step_s), short_mps)
 
 
 def _closed_holds_m(fleet: Fleet, now_s: float, step_s: float) -> Floats:
@@ -111,6 +117,6 @@ def _advance(fleet: Fleet, next_mps: Floats, step_s: float) -> None:
     fleet.odometer_m[:] += (fleet.speed_mps + next_mps) * (step_s / 2)
     fleet.speed_mps[:], fleet.accel_mps2[:] = next_mps, accel_mps2
     standing = next_mps < STANDING_MPS
-    fleet.stood_s[:] = (fleet.stood_s + step_s) * standing
+    fleet.stood_s[:] = (fleet.stood_s + step_s) * (standing & ~fleet.is_obstacle)
     braking = (accel_mps2 < _BRAKE_LIGHTS_MPS2) | standing
     fleet.lights[:] = fleet.command_lights | braking * _BRAKE | fleet.astray * _HAZARD

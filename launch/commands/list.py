@@ -6,7 +6,7 @@ import json
 from roadtalk.launch.commands.options import JsonOption
 
 
-def list_all(as_json: JsonOption = False) -> None:
+def command(as_json: JsonOption = False) -> None:
     """List the built-in scenarios and the protocols."""
     from roadtalk.launch import terminal
     from roadtalk.launch.layers import built_in_names

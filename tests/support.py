@@ -1,0 +1,34 @@
+"""Helpers that tests share."""
+
+import csv
+from pathlib import Path
+
+from roadtalk.launch import Scenario, export, run
+
+SAMPLES = Path(__file__).parent / "samples"
+
+
+def summary_of(source, values=None, /, **keys):
+    return run(Scenario.load(source, values, **keys), placement="inline").summary
+
+
+def assert_safe_and_drained(summary):
+    assert summary["vehicles"]["demanded"] > 0
+    assert (summary["verdict"], summary["collisions"]) == ("ok", 0)
+
+
+def exported(folder, table):
+    export(folder)
+    with (Path(folder) / f"{table}.csv").open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def staged(folder, spawns, source="crossroads", values=None, /, **keys):
+    """A scenario with a perfect radio and exactly these vehicles: {entry: ["time_s,type,turn", ...]}."""
+    schedules = {}
+    for entry, rows in spawns.items():
+        schedules[entry] = Path(folder) / f"{entry}.csv"
+        schedules[entry].write_text("\n".join(["time_s,type,turn", *rows]))
+    last_s = max(float(row.split(",")[0]) for rows in spawns.values() for row in rows)
+    base = {"traffic.rate": 0, "traffic.schedule": schedules, "radio.loss": 0, "duration": last_s + 1}
+    return Scenario.load(source, base).replace(values, **keys)
