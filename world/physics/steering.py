@@ -11,6 +11,7 @@ from roadtalk.world.routes import PathOrigin
 
 LANE_CHANGE_S = 3.0
 _QUICKEST_CHANGE_S = 1.5
+_SPARE_M = 0.5  # A change is over this far before the place where the vehicle may have to stand.
 
 
 def begin_lane_change(fleet: Fleet, vehicle: Vehicle, side: int) -> None:
@@ -21,17 +22,22 @@ def begin_lane_change(fleet: Fleet, vehicle: Vehicle, side: int) -> None:
     lane, leg, lane_m = road.lanes[path.lanes[here]], path.legs[here], odometer_m - path.starts_m[here]
     target = lane.left if side > 0 else lane.right
     fleet.notify[row] = True
-    if target is None or fleet.change_progress[row] < 1 or vehicle.inside or lane_m < vehicle.trip.kind.length - 1e-6:
+    rear_axle_m = lane_m - (fleet.length_m[row] + fleet.wheelbase_m[row]) / 2
+    if target is None or fleet.change_progress[row] < 1 or vehicle.inside or rear_axle_m < -1e-6:
         return
     target_m = road.abreast_m(lane.index, lane_m, target)
     room_m = min(road.usable_m(lane.index) - lane_m, road.usable_m(target) - target_m)
     too_late = room_m < max(fleet.change_min_m[row], fleet.speed_mps[row] * _QUICKEST_CHANGE_S)
     if too_late or vehicle.route.changes_needed(target, leg) is None:
         return
-    vehicle.path = vehicle.route.path_from(PathOrigin(target, leg, odometer_m - target_m))
+    new_path = vehicle.route.path_from(PathOrigin(target, leg, odometer_m - target_m))
+    room_m = min(room_m, new_path.dead_end_m - odometer_m)
+    if room_m < fleet.change_min_m[row]:
+        return
+    vehicle.path = new_path
     fleet.window_lane[row, 0], fleet.window_until_m[row, 0] = lane.index, math.inf
     fleet.window_shift_m[row, 0] = fleet.axis.start_m[lane.index] - path.starts_m[here]
-    fleet.change_progress[row], fleet.change_by_m[row] = 0.0, odometer_m + room_m - 0.5
+    fleet.change_progress[row], fleet.change_by_m[row] = 0.0, odometer_m + room_m - _SPARE_M
     fleet.lane_changes[row] += 1
     fleet.locate(vehicle)
 
@@ -41,9 +47,10 @@ def advance_lane_changes(fleet: Fleet, moved_m: Floats) -> None:
     if not len(rows):
         return
     progress, way_m = fleet.change_progress[rows], moved_m[rows]
-    left_m = np.maximum(fleet.change_by_m[rows] - fleet.odometer_m[rows] + way_m, 1e-3)
+    before_leader_m = np.maximum(_room_behind_leaders_m(fleet, rows), (1 - progress) * fleet.change_min_m[rows])
+    left_m = np.maximum(np.minimum(fleet.change_by_m[rows] - fleet.odometer_m[rows] + way_m, before_leader_m), 1e-3)
     progress = progress + way_m * np.maximum(1 / _change_lengths_m(fleet, rows), (1 - progress) / left_m)
-    fleet.change_progress[rows] = np.minimum(progress, 1.0)
+    fleet.change_progress[rows] = np.where(progress < 1 - 1e-9, progress, 1.0)
     for row in rows.tolist():
         leaving = fleet.road.lanes[fleet.window_lane[row, 0]]
         if fleet.change_progress[row] < 1:
@@ -75,6 +82,15 @@ def place_bodies(fleet: Fleet) -> None:
     fleet.facing[:] = along / np.abs(along)
     if not fleet.axis.flat:
         fleet.height_m[:] = fleet.axis.heights_m(on_axis_m).mean(axis=0)
+
+
+def _room_behind_leaders_m(fleet: Fleet, rows: Ints) -> Floats:
+    """How far each is sure to get. One that had to stand behind an obstacle before it was over would stay there."""
+    leaders = fleet.leader[rows]
+    gap_m = np.abs(fleet.centre[leaders] - fleet.centre[rows]) - (fleet.length_m[leaders] + fleet.length_m[rows]) / 2
+    lead_mps = fleet.speed_mps[leaders]
+    room_m = gap_m + lead_mps * LANE_CHANGE_S - fleet.min_gap_m[rows] - _SPARE_M
+    return np.where(leaders >= 0, room_m, np.inf)
 
 
 def _change_lengths_m(fleet: Fleet, rows: Ints) -> Floats:

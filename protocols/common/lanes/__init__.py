@@ -1,0 +1,1 @@
+"""What lane protocols share. Read `surroundings`, `gaps`, `needs` and `courtesy`, then `driver`."""

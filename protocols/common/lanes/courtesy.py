@@ -1,0 +1,112 @@
+"""Making room for a vehicle that indicates, and falling in behind one in the next lane."""
+
+import math
+from typing import NamedTuple
+
+from roadtalk.protocols.common.lanes.gaps import LEAST_GAP_M, braking_for_mps2, presumed_kind
+from roadtalk.protocols.common.lanes.surroundings import Body, Surroundings
+from roadtalk.world.following import idm_free
+from roadtalk.world.kinematics import STOP_SHORT_M, stopping_distance_m
+from roadtalk.world.vehicles import EASY_DECEL_MPS2
+
+FIRM_DECEL_MPS2 = 3.7
+SLOW_MPS = 3.0
+_DROP_BACK_MPS2 = 1.5
+_DROP_BACK_S = 1.0  # Beside a vehicle that moves there is time to drop back, so this much overlap is no obstacle.
+_ROOM_M = 2.0
+
+
+class Restraint(NamedTuple):
+    """Bounds on cruise control."""
+
+    accel_mps2: float = math.inf
+    stop_at_m: float = math.inf
+
+    def __and__(self, other: "Restraint") -> "Restraint":
+        return Restraint(min(self.accel_mps2, other.accel_mps2), min(self.stop_at_m, other.stop_at_m))
+
+
+FREE = Restraint()
+
+
+def stop_near(around: Surroundings, place_m: float, decel_mps2: float = FIRM_DECEL_MPS2) -> Restraint:
+    """Stop at a place, or as soon after it as this braking allows."""
+    own = around.own
+    soonest_m = own.front_m + stopping_distance_m(own.speed_mps, decel_mps2) + STOP_SHORT_M
+    return Restraint(stop_at_m=max(place_m, soonest_m))
+
+
+def fall_in_behind(around: Surroundings, body: Body, decel_mps2: float = _DROP_BACK_MPS2) -> Restraint:
+    own, kind = around.own, around.route.kind
+    accel_mps2 = idm_free(own.speed_mps, around.desired_mps, kind.max_accel) - braking_for_mps2(own, body, kind)
+    return Restraint(max(accel_mps2, -decel_mps2))
+
+
+class Courtesy:
+    """Whoever is further ahead goes first, so that nobody waits in a circle."""
+
+    def __init__(self) -> None:
+        self._letting_in: set[str] = set()
+
+    def restraint(self, around: Surroundings, planned: frozenset[str] = frozenset()) -> Restraint:
+        """Those in `planned` are already allowed for by the vehicle's own plan."""
+        own, total = around.own, FREE
+        before, self._letting_in = self._letting_in, set()
+        for asker in around.here.askers:
+            if (asker.front_m, asker.seen.id) < (own.front_m, own.seen.id) or asker.seen.id in planned:
+                continue
+            if not _can_still_change(around, asker):
+                continue
+            rest_m = asker.tail_m + stopping_distance_m(asker.speed_mps, EASY_DECEL_MPS2)
+            if _must_swap_with(around, asker):
+                total &= _keep_behind_to_swap(around, asker, rest_m)
+                continue
+            # A timetabled passage is given up only for one that would otherwise be left standing.
+            if around.sight.own.committed or (around.sight.lane_locked and asker.speed_mps > SLOW_MPS):
+                continue
+            rest_m += asker.speed_mps * _DROP_BACK_S
+            decel_mps2 = FIRM_DECEL_MPS2 if asker.seen.id in before else EASY_DECEL_MPS2
+            in_reach = own.front_m + stopping_distance_m(own.speed_mps, decel_mps2) <= rest_m - LEAST_GAP_M - 0.1
+            if in_reach and rest_m - _ROOM_M > around.steerable_from_m:
+                self._letting_in.add(asker.seen.id)
+                total &= stop_near(around, rest_m - _ROOM_M)
+                if asker.speed_mps > SLOW_MPS:
+                    total &= fall_in_behind(around, asker)
+        return total
+
+
+def blocks_swap(around: Surroundings) -> bool:
+    """Whether a vehicle just behind needs this lane, and is in the way in its own."""
+    own = around.own
+    return any(
+        own.tail_m - _ROOM_M < asker.front_m
+        and (asker.front_m, asker.seen.id) < (own.front_m, own.seen.id)
+        and _must_swap_with(around, asker)
+        for asker in around.here.askers
+    )
+
+
+def _can_still_change(around: Surroundings, asker: Body) -> bool:
+    """Nearer to the junction than this, an indicator announces a turn."""
+    return around.road.usable_m(asker.seen.lane) - asker.seen.lane_m >= min(
+        presumed_kind(asker).lane_change_m, 2 * asker.length_m
+    )
+
+
+def _must_swap_with(around: Surroundings, asker: Body) -> bool:
+    path, lanes = around.sight.path, around.road.lanes
+    if path.dead_end_m == math.inf:
+        return False
+    last = lanes[path.lanes[-1]]
+    to_the_left = (around.route.changes_needed(last.index, path.legs[-1]) or 0) > 0
+    return asker.seen.lane == (last.left if to_the_left else last.right)
+
+
+def _keep_behind_to_swap(around: Surroundings, asker: Body, rest_m: float) -> Restraint:
+    """Abreast at their dead ends the two would stand for ever, which is worth hard braking if nothing else will do."""
+    own, dead_end_m = around.own, around.sight.path.dead_end_m
+    behind_m = dead_end_m - asker.length_m - _ROOM_M
+    firm_enough = own.front_m + stopping_distance_m(own.speed_mps, FIRM_DECEL_MPS2) <= behind_m + LEAST_GAP_M
+    decel_mps2 = FIRM_DECEL_MPS2 if firm_enough else 0.9 * around.route.kind.max_decel
+    restraint = stop_near(around, rest_m - _ROOM_M, decel_mps2)
+    return restraint & fall_in_behind(around, asker) if asker.speed_mps > SLOW_MPS else restraint

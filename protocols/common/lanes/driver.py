@@ -1,0 +1,161 @@
+"""The agent that every lane protocol extends. A protocol says what it wishes; this decides what is safe."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from roadtalk.protocols import Action, Command, LaneAgent, Received, Trajectory, VehicleSight
+from roadtalk.protocols.agent import SettingsType
+from roadtalk.protocols.common.lanes.courtesy import (
+    FREE,
+    SLOW_MPS,
+    Courtesy,
+    Restraint,
+    blocks_swap,
+    fall_in_behind,
+    stop_near,
+)
+from roadtalk.protocols.common.lanes.gaps import gap_is_safe, has_room
+from roadtalk.protocols.common.lanes.manoeuvres import MANOEUVRE_S, Tally
+from roadtalk.protocols.common.lanes.needs import Need, is_open, need_of
+from roadtalk.protocols.common.lanes.surroundings import INDICATORS, Strips, Surroundings, Track
+from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2
+
+BUSY_PERIOD_S = 0.4
+_WATCH_PERIOD_S = 1.0
+_ALONE_PERIOD_S = 2.0
+_ASLEEP_S = 3 * MANOEUVRE_S
+_SETTLE_S = 4.0  # Between the end of one change and the next that it is free not to make.
+_JUNCTION_AHEAD_S = 8.0  # No such change this near to a junction...
+_JUNCTION_AHEAD_M = 100.0
+_JUNCTION_BEHIND_M = 20.0  # ...or this soon after one.
+_SWAP_WATCH_M = 80.0
+
+
+class Wish(NamedTuple):
+    side: int = 0
+    braking_mps2: float = COMFORTABLE_DECEL_MPS2  # The most that the change may ask of anyone.
+    insist: bool = False  # It keeps indicating while there is no gap, which asks others to make one.
+    restraint: Restraint = FREE
+    trajectory: Trajectory | None = None
+    agreed: frozenset[str] = frozenset()  # Those whose plans are known to allow for this vehicle's.
+    expires_s: float | None = None
+
+
+class LaneDriver(LaneAgent[SettingsType]):
+    def start(self) -> None:
+        self.strips = Strips(self.route, self.node.sensor_range_m)
+        self._courtesy = Courtesy()
+        self._tally = Tally()
+        self._changed_s = -math.inf
+
+    def preferred_side(self, around: Surroundings, options: dict[int, Track]) -> Wish:
+        """Choose among the lanes beside it, by side, when nothing forces a change."""
+        return Wish()
+
+    def accepted_braking_mps2(self, need: Need) -> float:
+        """The most that a change which has to be made may ask of anyone."""
+        return COMFORTABLE_DECEL_MPS2 * (0.6 + 0.3 * need.urgency)
+
+    def decide(self, around: Surroundings, action: Action) -> Wish:
+        if len(around.lanes) == 1:
+            return Wish()
+        if need := need_of(around):
+            return self.meet(need, around, action)
+        options = self.options(around)
+        return self.preferred_side(around, options) if options else Wish()
+
+    def options(self, around: Surroundings) -> dict[int, Track]:
+        """The lanes that it is free to move into now."""
+        sight = around.sight
+        settled = around.may_steer and sight.now_s >= self._changed_s + _SETTLE_S
+        if not settled or sight.speed_mps < SLOW_MPS or self._near_junction(around):
+            return {}
+        return {side: track for side in (-1, 1) if (track := around.beside(side)) and is_open(around, track)}
+
+    def meet(self, need: Need, around: Surroundings, action: Action) -> Wish:
+        """Look for a gap, ask for one when it gets urgent, and wait where the change can still be made."""
+        braking_mps2 = self.accepted_braking_mps2(need)
+        if not need.urgency:
+            return Wish(need.side, braking_mps2)
+        action.wake_by(around.sight.now_s + BUSY_PERIOD_S)
+        action.state, restraint = "merging", FREE
+        if around.may_steer:
+            if not blocks_swap(around):
+                restraint = stop_near(around, need.wait_m)
+            target = around.beside(need.side)
+            if target and target.leader and target.leader.speed_mps > SLOW_MPS:
+                restraint &= fall_in_behind(around, target.leader)
+        return Wish(need.side, braking_mps2, insist=True, restraint=restraint)
+
+    def act(self, sight: VehicleSight, inbox: Sequence[Received]) -> Action:
+        if not sight.fresh:
+            return Action(wake_s=sight.now_s)
+        action, around = Action(state=""), Surroundings(sight, self.strips)
+        self._note_progress(around, action)
+        wish = self.decide(around, action)
+        restraint = wish.restraint
+        if self._set_alarm(around, action) and (yielding := self._courtesy.restraint(around, wish.agreed)) != FREE:
+            restraint &= yielding
+            action.state = action.state or "making room"
+            action.wake_by(sight.now_s + BUSY_PERIOD_S)
+        lights, lane_change = self._steer(around, wish, action)
+        if lane_change and wish.insist:
+            restraint = FREE  # It was for the lane that it is leaving.
+        action.command = Command(
+            trajectory=wish.trajectory,
+            accel_mps2=restraint.accel_mps2,
+            stop_at_m=restraint.stop_at_m,
+            lane_change=1 if lane_change > 0 else -1 if lane_change else 0,
+            lights=lights,
+            expires_s=wish.expires_s,
+        )
+        return action
+
+    def _steer(self, around: Surroundings, wish: Wish, action: Action) -> tuple[int, int]:
+        """The lights, and the change to begin. The indicator must have been on for all to see for a step."""
+        target = around.beside(wish.side) if wish.side and not around.changing else None
+        if target is None:
+            return 0, 0
+        indicator = INDICATORS[wish.side]
+        if around.may_steer and has_room(around, target) and gap_is_safe(around, target, wish.braking_mps2, wish.agreed):
+            action.wake_by(around.sight.now_s)
+            return (0, wish.side) if around.own.seen.lights & indicator else (indicator, 0)
+        return (indicator if wish.insist and around.own.front_m >= around.here.start_m else 0), 0
+
+    def _note_progress(self, around: Surroundings, action: Action) -> None:
+        side = 0
+        if around.changing:
+            side = 1 if around.own.seen.leaving_lane == around.lane.right else -1
+            self._changed_s, action.state = around.sight.now_s, "changing lanes"
+        self._tally.update(around.sight.now_s, around.own.speed_mps, side, action)
+
+    def _set_alarm(self, around: Surroundings, action: Action) -> bool:
+        """Returns whether there is traffic to mind. On a single lane the vehicle sleeps until the road widens."""
+        sight, path, lanes = around.sight, around.sight.path, around.road.lanes
+        watch_from_m = path.dead_end_m - _SWAP_WATCH_M
+        if len(around.lanes) == 1 and sight.odometer_m < watch_from_m:
+            at = path.index_at(sight.odometer_m)
+            wider_m = (
+                start_m
+                for lane, start_m in zip(path.lanes[at:], path.starts_m[at:], strict=False)
+                if lanes[lane].left is not None or lanes[lane].right is not None
+            )
+            action.wake_m = min(action.wake_m, next(wider_m, math.inf), watch_from_m)
+            action.wake_by(sight.now_s + _ASLEEP_S)
+            return False
+        if around.here.changes_needed:
+            marks_m = (around.here.start_m, around.steerable_from_m)
+            action.wake_m = min([action.wake_m, *(mark_m for mark_m in marks_m if mark_m > sight.odometer_m)])
+        quiet = not sight.others or sight.speed_mps < SLOW_MPS / 10
+        action.wake_by(sight.now_s + (_ALONE_PERIOD_S if quiet else _WATCH_PERIOD_S))
+        return True
+
+    @staticmethod
+    def _near_junction(around: Surroundings) -> bool:
+        sight = around.sight
+        if around.leg and sight.odometer_m < around.steerable_from_m + _JUNCTION_BEHIND_M:
+            return True
+        crossing = sight.path.next_crossing(sight.odometer_m)
+        ahead_m = max(_JUNCTION_AHEAD_M, sight.speed_mps * _JUNCTION_AHEAD_S)
+        return crossing is not None and crossing.hold_m - sight.odometer_m < ahead_m
