@@ -118,7 +118,11 @@ class LaneDriver(LaneAgent[SettingsType]):
         if target is None:
             return 0, 0
         indicator = INDICATORS[wish.side]
-        if around.may_steer and has_room(around, target) and gap_is_safe(around, target, wish.braking_mps2, wish.agreed):
+        if (
+            around.may_steer
+            and has_room(around, target)
+            and gap_is_safe(around, target, wish.braking_mps2, wish.agreed)
+        ):
             action.wake_by(around.sight.now_s)
             return (0, wish.side) if around.own.seen.lights & indicator else (indicator, 0)
         return (indicator if wish.insist and around.own.front_m >= around.here.start_m else 0), 0
