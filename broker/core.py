@@ -7,50 +7,47 @@ tock = broker.finish()
 """
 
 import heapq
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Iterable
 
 import numpy as np
 
-from roadtalk.broker.frames import DELIVERED, Delivery, Reception, Reply, Send, Tick, Tock, Transmission, Wake
-from roadtalk.broker.radio import RadioSettings, SimpleRadio
+from roadtalk.broker.faults import Fault
+from roadtalk.broker.frames import (
+    DELIVERED,
+    Delivery,
+    Join,
+    Notice,
+    Reception,
+    Reply,
+    Send,
+    Tick,
+    Tock,
+    Transmission,
+    Wake,
+)
+from roadtalk.broker.radio import Radio
+from roadtalk.broker.saboteur import Saboteur
+from roadtalk.broker.settings import RadioSettings
+from roadtalk.broker.stations import Mail, Station
 
 MAX_INBOX = 4096
 _WORKING_SHARE = 0.3  # A node's radio counts as working while at least this share of its traffic gets through.
-
-
-class _Mail(NamedTuple):
-    """Sorts by arrival, then by sender, then by the sender's own order. Never by when a socket spoke."""
-
-    arrived_us: int
-    sender: str
-    serial: int
-    latency_us: int
-    distance_cm: int
-    send: Send
-
-
-@dataclass(slots=True)
-class _Station:
-    brief: bytes | None
-    inbox: list[_Mail] = field(default_factory=list)
-    wake_on: list[str] = field(default_factory=list)
-    tried: int = 0
-    lost: int = 0
+_UNTOUCHED = [0]
 
 
 class Broker:
-    def __init__(self, settings: RadioSettings, seed: int, step_us: int) -> None:
-        self._radio = SimpleRadio(settings, seed)
+    def __init__(self, settings: RadioSettings, seed: int, step_us: int, faults: Iterable[Fault] = ()) -> None:
+        self.radio = Radio(settings, seed)
         self._slot_us = round(settings.slot * 1e6)
         self._step_us = step_us
-        self._stations: dict[str, _Station] = {}
-        self._roster: list[str] = []
-        self._places: dict[str, int] = {}
+        self._stations: dict[str, Station] = {}
+        self._saboteur = Saboteur(seed, step_us, self._stations, self.radio)
+        self._saboteur.add(faults)
+        self._roster: list[Station] = []
         self._positions = np.empty(0, dtype=np.complex128)
         self._unicast_wakes: list[tuple[int, str]] = []  # A heap.
         self._awaiting_broadcast: set[str] = set()
-        self._handed: dict[str, list[_Mail]] = {}
+        self._handed: dict[str, list[Mail]] = {}
         self._sensors: dict[str, bytes] = {}
         self._serial = 0
         self._now_us = self._end_us = 0
@@ -60,35 +57,42 @@ class Broker:
         self._tock = Tock()
         self._now_us, self._end_us = tick.time_us, tick.time_us + self._step_us
         self._sensors = tick.sensors
+        for station in self._stations.values():
+            if station.dead and station.inbox:  # What is still in the air may reach its next incarnation.
+                for mail in self._take_arrived(station):
+                    self._fail(mail.serial, station.name, "receiver_dead", mail.distance_cm)
         for node in list(self._stations) if tick.last else tick.leaves:
             self._remove(node, "run_ended" if tick.last else "receiver_gone")
-        for join in tick.joins:
-            self._stations[join.node] = _Station(join.brief)
+        joined = list(filter(None, map(self._admit, tick.joins)))
         if tick.roster is not None:
-            self._roster, self._places = tick.roster, {node: place for place, node in enumerate(tick.roster)}
+            self._roster = [self._stations[node] for node in tick.roster]
+            for place, station in enumerate(self._roster):
+                station.place = place
         self._positions = np.frombuffer(tick.positions, dtype=np.complex128)
+        if not tick.last:
+            self._saboteur.add(tick.faults)
+            self._saboteur.begin_step(self._now_us, joined)
         if tick.poll_links:
             for node, station in self._stations.items():
-                if station.lost > (1 - _WORKING_SHARE) * station.tried:
+                if station.jammed or station.lost > (1 - _WORKING_SHARE) * station.tried:
                     self._tock.cut_off.append(node)
-                station.tried = station.lost = 0
+                station.tried, station.lost, station.jammed = 0, 0, False
 
     def next_round(self) -> dict[str, Wake]:
         """The nodes to wake at the next instant of this step; none when the step is over."""
         sensors, self._sensors = self._sensors, {}
-        due, heap = set(sensors), self._unicast_wakes
+        due, heap = set(filter(self._is_running, sensors)), self._unicast_wakes
         while heap and (heap[0][0] <= self._now_us if due else heap[0][0] < self._end_us):
             self._now_us, node = heapq.heappop(heap)
-            if node in self._stations:
+            if self._is_running(node):
                 due.add(node)
         wakes = {}
         for node in sorted(due):
             station = self._stations[node]
-            self._handed[node] = arrived = sorted(mail for mail in station.inbox if mail.arrived_us <= self._now_us)
-            if arrived:
-                station.inbox = [mail for mail in station.inbox if mail.arrived_us > self._now_us]
+            self._handed[node] = arrived = self._take_arrived(station)
             inbox = [Delivery(mail.sender, mail.send.type, mail.send.payload, mail.arrived_us) for mail in arrived]
-            wakes[node] = Wake(self._now_us, sensors.get(node), inbox, station.brief)
+            skew_us = self._saboteur.skew_us(node, self._now_us) if self._saboteur.skewing else 0
+            wakes[node] = Wake(self._now_us, sensors.get(node), inbox, station.brief, skew_us)
             station.brief = None
         self._tock.wakeups += len(wakes)
         return wakes
@@ -105,70 +109,133 @@ class Broker:
                 self._tock.controls.append((node, self._now_us, reply.control))
             if reply.error and not self._tock.error:
                 self._tock.error = f"node {node} failed at {self._now_us / 1e6:g} s:\n{reply.error.rstrip()}"
-            for number, send in enumerate(reply.sends):
-                self._transmit(node, send, f"{self._now_us}/{number}")
+            if station.has_radio:
+                self._send_all(station, reply.sends)
+            elif reply.sends:
+                station.jammed = True
+
+    def lose(self, node: str) -> None:
+        """Carry on without a node whose process was killed from outside. It owes no reply."""
+        station = self._stations[node]
+        station.inbox += self._handed.pop(node, ())
+        station.dead = True
+        self._tock.notices.append(Notice(self._now_us, "lost", node))
 
     def finish(self) -> Tock:
-        woken = {node for wake_us, node in self._unicast_wakes if wake_us == self._end_us and node in self._stations}
+        self._saboteur.end_step(self._end_us)
+        woken = {node for wake_us, node in self._unicast_wakes if wake_us == self._end_us}
         for node in list(self._awaiting_broadcast):
             station = self._stations[node]
             arrivals_us = [mail.arrived_us for mail in station.inbox if mail.send.type in station.wake_on]
-            if not arrivals_us:
+            if not arrivals_us or not station.running:
                 self._awaiting_broadcast.remove(node)
             elif min(arrivals_us) <= self._end_us:
                 woken.add(node)
-        self._tock.mail = sorted(woken)
+        self._tock.mail = sorted(filter(self._is_running, woken))
         self._tock.quiet = not self._unicast_wakes and not self._awaiting_broadcast
+        self._tock.notices += self._saboteur.take_notices()
+        self._tock.due_us = self._saboteur.due_us
         return self._tock
 
-    def _transmit(self, sender: str, send: Send, stamp: str) -> None:
+    def _admit(self, join: Join) -> Station | None:
+        """Returns the node's station, unless it had one before a restart."""
+        if station := self._stations.get(join.node):
+            station.brief, station.dead = join.brief, False
+            return None
+        has_radio = join.role != "vehicle" or self.radio.is_fitted_to(join.node)
+        if not has_radio:
+            self._tock.notices.append(Notice(self._now_us, "no_radio", join.node))
+        station = self._stations[join.node] = Station(join.node, join.role, has_radio, join.brief)
+        return station
+
+    def _is_running(self, node: str) -> bool:
+        return node in self._stations and self._stations[node].running
+
+    def _take_arrived(self, station: Station) -> list[Mail]:
+        arrived = sorted(mail for mail in station.inbox if mail.arrived_us <= self._now_us)
+        if arrived:
+            station.inbox = [mail for mail in station.inbox if mail.arrived_us > self._now_us]
+        return arrived
+
+    def _send_all(self, source: Station, sends: list[Send]) -> None:
+        was_dead = source.dead  # Of another's message in this same instant, which its own were sent alongside.
+        for number, send in enumerate(sends):
+            self._transmit(source, send, f"{self._now_us}/{number}")
+            if self._saboteur.listening:
+                self._saboteur.overhear(source, send, self._now_us)
+                if source.dead and not was_dead:
+                    return
+
+    def _transmit(self, source: Station, send: Send, stamp: str) -> None:
         self._serial += 1
-        here = self._positions[self._places[sender]]
+        here, count = self._positions[source.place], 0
         if send.to is None:
             distances_m = np.abs(self._positions - here)
-            (near,) = (distances_m <= self._radio.range_m).nonzero()
-            heard = zip((self._roster[place] for place in near.tolist()), distances_m[near].tolist(), strict=True)
-            receivers = [(node, distance_m) for node, distance_m in heard if node != sender]
+            (near,) = (distances_m <= self.radio.range_m).nonzero()
+            for place, distance_m in zip(near.tolist(), distances_m[near].tolist(), strict=True):
+                if (target := self._roster[place]) is not source and target.has_radio:
+                    count += self._carry(source, target, distance_m, send, stamp)
         elif send.to in self._stations:
-            receivers = [(send.to, float(abs(self._positions[self._places[send.to]] - here)))]
+            target = self._stations[send.to]
+            count = self._carry(source, target, float(abs(self._positions[target.place] - here)), send, stamp)
         else:
-            receivers = []
-            self._tock.receptions.append(Reception(self._serial, send.to, "receiver_gone", None, None, None))
-        count = len(receivers) if send.to is None else 1
+            count = 1
+            self._fail(self._serial, send.to, "receiver_gone", None)
         self._tock.transmissions.append(
-            Transmission(self._serial, self._now_us, sender, send.type, send.payload, count)
+            Transmission(self._serial, self._now_us, source.name, send.type, send.payload, count)
         )
-        for receiver, distance_m in receivers:
-            self._carry(sender, receiver, distance_m, send, stamp)
 
-    def _carry(self, sender: str, receiver: str, distance_m: float, send: Send, stamp: str) -> None:
-        source, station, distance_cm = self._stations[sender], self._stations[receiver], round(distance_m * 100)
+    def _carry(self, source: Station, target: Station, distance_m: float, send: Send, stamp: str) -> int:
+        """Returns how many receptions this makes: more than one if the message is duplicated."""
+        distance_cm = round(distance_m * 100)
         source.tried += 1
-        station.tried += 1
-        in_range = distance_m <= self._radio.range_m
-        delay_us = self._radio.delay_us(sender, receiver, stamp) if in_range else None
-        if delay_us is None or len(station.inbox) >= MAX_INBOX:
-            fate = "out_of_range" if not in_range else "loss" if delay_us is None else "inbox_full"
-            self._tock.receptions.append(Reception(self._serial, receiver, fate, None, None, distance_cm))
+        target.tried += 1
+        delays_us = self._delays_us(source, target, distance_m, send, stamp)
+        if isinstance(delays_us, str):
+            self._fail(self._serial, target.name, delays_us, distance_cm)
             source.lost += 1
-            station.lost += 1
-            return
-        # Never within the same instant, or two nodes could talk for ever without time passing.
-        arrived_us = self._now_us + max(delay_us, 1)
-        station.inbox.append(_Mail(arrived_us, sender, self._serial, delay_us, distance_cm, send))
-        if send.to is not None:
-            heapq.heappush(self._unicast_wakes, (-(-arrived_us // self._slot_us) * self._slot_us, receiver))
-        elif send.type in station.wake_on:
-            self._awaiting_broadcast.add(receiver)
+            target.lost += 1
+            return 1
+        for delay_us in delays_us:
+            # Never within the same instant, or two nodes could talk for ever without time passing.
+            arrived_us = self._now_us + max(delay_us, 1)
+            target.inbox.append(Mail(arrived_us, source.name, self._serial, delay_us, distance_cm, send))
+            if send.to is not None:
+                heapq.heappush(self._unicast_wakes, (-(-arrived_us // self._slot_us) * self._slot_us, target.name))
+            elif send.type in target.wake_on:
+                self._awaiting_broadcast.add(target.name)
+        return len(delays_us)
 
-    def _settle(self, node: str, mail: _Mail, fate: str, handled_us: int | None) -> None:
+    def _delays_us(
+        self, source: Station, target: Station, distance_m: float, send: Send, stamp: str
+    ) -> list[int] | str:
+        """The delay of each copy that arrives, or the reason why none does."""
+        if not target.has_radio:
+            return "no_radio"
+        if distance_m > self.radio.range_m:
+            return "out_of_range"
+        delay_us = self.radio.delay_us(source.name, target.name, stamp)
+        extras_us: list[int] | str = _UNTOUCHED
+        if self._saboteur.jamming:
+            extras_us = self._saboteur.tamper(source, target, send, stamp, self._positions, self._now_us)
+        if isinstance(extras_us, str):
+            return extras_us
+        if delay_us is None:
+            return "loss"
+        return [delay_us + extra_us for extra_us in extras_us] if len(target.inbox) < MAX_INBOX else "inbox_full"
+
+    def _settle(self, node: str, mail: Mail, fate: str, handled_us: int | None) -> None:
         self._tock.receptions.append(Reception(mail.serial, node, fate, mail.latency_us, handled_us, mail.distance_cm))
+
+    def _fail(self, serial: int, node: str, fate: str, distance_cm: int | None) -> None:
+        self._tock.receptions.append(Reception(serial, node, fate, None, None, distance_cm))
 
     def _remove(self, node: str, fate_in_flight: str) -> None:
         for mail in self._stations.pop(node).inbox:
             if mail.arrived_us <= self._now_us:
                 self._settle(node, mail, DELIVERED, None)
             else:
-                self._tock.receptions.append(Reception(mail.serial, node, fate_in_flight, None, None, mail.distance_cm))
+                self._fail(mail.serial, node, fate_in_flight, mail.distance_cm)
         self._awaiting_broadcast.discard(node)
-        self._radio.forget(node)
+        self._saboteur.forget(node)
+        self.radio.forget(node)

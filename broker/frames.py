@@ -1,14 +1,22 @@
 """The frames that the master, the broker and the nodes exchange. Each is one msgpack array; times are microseconds."""
 
 from functools import cache
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
 import msgspec
 from msgspec import Struct
 
+from roadtalk.broker.faults import Fault
+
 FrameType = TypeVar("FrameType")
 
 DELIVERED = "delivered"
+NEVER_US = 2**62
+
+# "begin" and "end" are of a fault that asks nothing of the master. "lost" is a process killed from outside.
+Change: TypeAlias = Literal[
+    "begin", "end", "kill", "restart", "freeze", "thaw", "breakdown", "mend", "lost", "no_radio"
+]
 
 
 class FrameError(ValueError):
@@ -19,6 +27,7 @@ class Join(Struct, array_like=True):
     node: str
     incarnation: int
     brief: bytes  # What the node is, handed to it with its first wake.
+    role: str = "vehicle"  # Or "supervisor".
 
 
 class Tick(Struct, array_like=True):
@@ -32,6 +41,7 @@ class Tick(Struct, array_like=True):
     leaves: list[str] = []
     poll_links: bool = False
     last: bool = False  # The run is over: everything still in the air or unread is settled.
+    faults: list[Fault] = []  # To add to those of the run.
 
 
 class Delivery(Struct, array_like=True, gc=False):
@@ -48,6 +58,7 @@ class Wake(Struct, array_like=True):
     sensors: bytes | None  # None inside a step.
     inbox: list[Delivery]
     brief: bytes | None = None
+    skew_us: int = 0  # How far the node's own clock is ahead of these times.
 
 
 class Send(Struct, array_like=True, gc=False):
@@ -84,6 +95,13 @@ class Reception(NamedTuple):
     distance_cm: int | None
 
 
+class Notice(NamedTuple):
+    time_us: int
+    change: Change
+    node: str  # Empty for a fault of the network.
+    fault: int | None = None  # Its place among the run's faults.
+
+
 class Tock(Struct, array_like=True):
     """Broker to master: what came of a step."""
 
@@ -96,6 +114,8 @@ class Tock(Struct, array_like=True):
     cut_off: list[str] = []  # If polled: nodes whose radio has mostly failed since the last poll.
     started: list[tuple[str, int]] = []  # Nodes that got a process, with its id.
     error: str | None = None
+    notices: list[Notice] = []
+    due_us: int = NEVER_US  # A fault needs the first step at or after this time.
 
 
 encode = msgspec.msgpack.Encoder().encode

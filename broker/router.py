@@ -2,7 +2,9 @@
 
 import asyncio
 import contextlib
+import signal
 from collections.abc import Callable
+from typing import NamedTuple
 
 import zmq
 
@@ -13,6 +15,25 @@ from roadtalk.broker.port import Port
 MASTER_ID = b"\x01master"
 GOODBYE = b""
 
+_SIGNALS = {"kill": signal.SIGKILL, "freeze": signal.SIGSTOP, "thaw": signal.SIGCONT}
+
+
+class Order(NamedTuple):
+    """For whoever owns the nodes' processes."""
+
+    node: str
+    incarnation: int
+    signal: int | None = None  # None asks for the process, which then greets the router with its process id.
+
+
+class Death(NamedTuple):
+    """Of a process that was not ordered to end."""
+
+    node: str
+    incarnation: int
+    how: str
+    from_outside: bool  # Else its own code crashed, and the run fails.
+
 
 def routing_id(node: str, incarnation: int) -> bytes:
     """ROUTER ignores a second peer with a known id, so each incarnation has its own."""
@@ -20,14 +41,14 @@ def routing_id(node: str, incarnation: int) -> bytes:
 
 
 class Router:
-    def __init__(self, broker: Broker, endpoint: str, spawn: Callable[[str, int], None], timeout_s: float) -> None:
-        """`spawn` asks for a node's process, which then greets the router with its process id."""
+    def __init__(self, broker: Broker, endpoint: str, order: Callable[[Order], None], timeout_s: float) -> None:
         self._broker = broker
         self._port = Port(zmq.ROUTER, endpoint)
-        self._spawn = spawn
+        self._order = order
         self._timeout_s = timeout_s
-        self._ids: dict[str, bytes] = {}
-        self._deaths: dict[str, str] = {}
+        self._incarnations: dict[str, int] = {}  # Of the nodes that have a process.
+        self._stopped: set[str] = set()
+        self._deaths: list[Death] = []
         self._deadline: asyncio.Timeout | None = None
 
     async def serve(self) -> None:
@@ -41,23 +62,29 @@ class Router:
                     self._port.close()
                     return
 
-    def node_died(self, node: str, how: str) -> None:
-        self._deaths[node] = how
+    def node_died(self, death: Death) -> None:
+        self._deaths.append(death)
         if self._deadline and not self._deadline.expired():
             self._deadline.reschedule(0)
 
     async def _step(self, tick: Tick) -> Tock:
         self._broker.begin(tick)
-        for node in list(self._ids) if tick.last else tick.leaves:
-            self._send(node, GOODBYE)
-            del self._ids[node]
+        for node in list(self._incarnations) if tick.last else tick.leaves:
+            if node in self._stopped:
+                self._signal(node, signal.SIGKILL)
+            elif node in self._incarnations:
+                self._send(node, GOODBYE)
+                del self._incarnations[node]
         for join in tick.joins:
-            self._ids[join.node] = routing_id(join.node, join.incarnation)
-            self._spawn(join.node, join.incarnation)
+            self._incarnations[join.node] = join.incarnation
+            self._order(Order(join.node, join.incarnation))
         greetings, error = await self._gather([join.node for join in tick.joins], tick.time_us)
         while not error and (wakes := self._broker.next_round()):
             error = await self._round(wakes, tick.time_us)
         tock = self._broker.finish()
+        for notice in tock.notices:
+            if notice.change in _SIGNALS and notice.node in self._incarnations:
+                self._signal(notice.node, _SIGNALS[notice.change])
         tock.started = [(node, int(pid)) for node, pid in sorted(greetings.items())]
         tock.error = error or tock.error
         return tock
@@ -66,10 +93,10 @@ class Router:
         for node, wake in wakes.items():
             self._send(node, encode(wake))
         answers, error = await self._gather(list(wakes), time_us)
-        replies = dict.fromkeys(wakes, Reply())
-        for node, data in answers.items():
+        replies = {}
+        for node in (node for node in wakes if node in self._incarnations):
             try:
-                replies[node] = decode(data, Reply)
+                replies[node] = decode(answers[node], Reply) if node in answers else Reply()
             except FrameError as malformed:
                 replies[node] = Reply(error=str(malformed))
         self._broker.absorb(replies)
@@ -77,13 +104,23 @@ class Router:
 
     def _send(self, node: str, data: bytes) -> None:
         with contextlib.suppress(zmq.ZMQError):  # A node that is gone shows at the barrier, by name.
-            self._port.send(data, self._ids[node])
+            self._port.send(data, routing_id(node, self._incarnations[node]))
+
+    def _signal(self, node: str, number: int) -> None:
+        """The side effect of a fault. The core has stopped waking the node already."""
+        self._order(Order(node, self._incarnations[node], number))
+        if number == signal.SIGSTOP:
+            self._stopped.add(node)
+            return
+        self._stopped.discard(node)
+        if number == signal.SIGKILL:
+            del self._incarnations[node]
 
     async def _gather(self, nodes: list[str], time_us: int) -> tuple[dict[str, bytes], str | None]:
         """The barrier: one frame from each node. Heartbeats would not reveal stuck Python code; a deadline does."""
-        missing = {self._ids[node]: node for node in nodes}
+        missing = {routing_id(node, self._incarnations[node]): node for node in nodes}
         answers: dict[str, bytes] = {}
-        while missing and not self._deaths:
+        while not (error := self._bury(missing, time_us)) and missing:
             answered = len(answers)
             try:
                 async with asyncio.timeout(self._timeout_s) as self._deadline:
@@ -97,7 +134,18 @@ class Router:
                     return answers, f"node {late} hung at {time_us / 1e6:g} s: no answer in {self._timeout_s:g} s"
             finally:
                 self._deadline = None
-        if missing:
-            node, how = next(iter(self._deaths.items()))
-            return answers, f"node {node} died at {time_us / 1e6:g} s: {how}"
-        return answers, None
+        return answers, error
+
+    def _bury(self, missing: dict[bytes, str], time_us: int) -> str | None:
+        """Stop waiting for the nodes that have died. Returns an error if one of them crashed."""
+        while self._deaths:
+            node, incarnation, how, from_outside = self._deaths.pop(0)
+            if self._incarnations.get(node) != incarnation:
+                continue
+            if not from_outside:
+                return f"node {node} died at {time_us / 1e6:g} s: {how}"
+            del self._incarnations[node]
+            self._stopped.discard(node)
+            missing.pop(routing_id(node, incarnation), None)
+            self._broker.lose(node)
+        return None

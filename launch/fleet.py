@@ -5,16 +5,15 @@ import os
 import signal
 import subprocess
 import sys
-import threading
-from collections.abc import Callable
 from multiprocessing import Pipe
 from typing import Any
 
 from roadtalk.nodes.setup import RunSetup
-from roadtalk.nodes.updates import Update
+from roadtalk.nodes.updates import Report
+from roadtalk.nodes.words import Words
 from roadtalk.world.errors import InputError
 
-_POLL_S = 0.05
+_POLL_S = 0.02
 _SPARE_FILES = 64
 _SHORTEST_SPACING_M = 4.0
 _STANDARD_ERROR = 2
@@ -25,9 +24,7 @@ class FleetLost(Exception):
     """The fleet ended without a summary."""
 
 
-def run_fleet(
-    setup: RunSetup, report: Callable[[Update], None], interrupt: threading.Event, started_s: float
-) -> dict[str, Any]:
+def run_fleet(setup: RunSetup, report: Report, words: Words, started_s: float) -> dict[str, Any]:
     if not hasattr(os, "fork"):
         raise InputError("placement: `process` needs Linux or macOS; on Windows use WSL or `inline`")
     _raise_file_limit(setup)
@@ -45,11 +42,10 @@ def run_fleet(
     try:
         connection.send(sys.path)
         connection.send((setup, started_s))
-        told = False
         while True:
-            if interrupt.is_set() and not told:
-                told = True
-                connection.send(None)
+            while (word := words.next(0.0)) is not None:
+                with contextlib.suppress(ConnectionError):  # The run has just ended, and its summary is on its way.
+                    connection.send(word)
             if not connection.poll(_POLL_S):
                 continue
             update = connection.recv()

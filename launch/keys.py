@@ -4,7 +4,8 @@ from typing import Annotated, Any
 
 from msgspec import Meta, Struct, field
 
-from roadtalk.broker.radio import RadioSettings
+from roadtalk.broker.faults import Fault
+from roadtalk.broker.settings import RadioSettings
 from roadtalk.world.demand import Traffic
 from roadtalk.world.sight import SensorSettings
 from roadtalk.world.units import quantity
@@ -28,6 +29,9 @@ class Keys(Struct, frozen=True, kw_only=True):
     warmup: Annotated[float, quantity("s", 0, 604_800, "Earlier departures are left out of the averages")] = 0.0
     stop_on_collision: Annotated[bool, Meta(description="End the run at the first collision")] = False
     agent_timeout: Annotated[float, quantity("s", 0.1, 86_400, "Wall time after which an agent has hung")] = 10.0
+    tow_after: Annotated[float, quantity("s", 0, 10**6, "Until a dead, frozen or broken-down vehicle is towed")] = 60.0
+    only: Annotated[list[str], Meta(description="Leave out every vehicle but those with these ids")] | None = None
+    faults: Annotated[list[Fault], Meta(description="What goes wrong, and when")] = field(default_factory=list)
     traffic: Traffic = field(default_factory=Traffic)
     radio: RadioSettings = field(default_factory=RadioSettings)
     sensors: SensorSettings = field(default_factory=SensorSettings)

@@ -4,11 +4,13 @@ from pathlib import Path
 
 import msgspec
 
+from roadtalk.launch.fault_names import check_faults
 from roadtalk.launch.scenario import Scenario
 from roadtalk.launch.staging import stage
 from roadtalk.nodes.setup import NodeSetup, RunSetup
 from roadtalk.protocols import registry
 from roadtalk.world.errors import KeyedError, unknown
+from roadtalk.world.trips import Trip
 
 
 def prepare(scenario: Scenario, placement: str, speed: float | None = None, folder: Path | None = None) -> RunSetup:
@@ -33,9 +35,14 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
         step_us=round(keys.step * 1e6),
         seed=keys.seed,
     )
+    trips = world.trips
+    with scenario.blaming():
+        check_faults(keys.faults, nodes, trips)
+        if keys.only is not None:
+            trips = _chosen(trips, keys.only)
     return RunSetup(
         nodes=nodes,
-        trips=world.trips,
+        trips=trips,
         obstacles=world.obstacles,
         radio=keys.radio,
         duration_s=keys.duration,
@@ -51,4 +58,13 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
             "seed": keys.seed,
             "placement": placement,
         },
+        faults=tuple(keys.faults),
+        tow_after_s=keys.tow_after,
     )
+
+
+def _chosen(trips: list[Trip], names: list[str]) -> list[Trip]:
+    known, wanted = {trip.id for trip in trips}, set(names)
+    for name in (name for name in names if name not in known):
+        raise KeyedError("only", unknown("vehicle", name, known))
+    return [trip for trip in trips if trip.id in wanted]

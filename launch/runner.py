@@ -4,21 +4,26 @@ import asyncio
 import signal
 import threading
 import time
+import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
+from roadtalk.broker.faults import Fault
+from roadtalk.launch.fault_names import check_faults
 from roadtalk.launch.fleet import FleetLost, run_fleet
-from roadtalk.launch.folders import claim_folder
+from roadtalk.launch.folders import SCENARIO, claim_folder
 from roadtalk.launch.prepare import prepare
+from roadtalk.launch.remote import Remote, check_speed
 from roadtalk.launch.scenario import Scenario
-from roadtalk.nodes.updates import Update
+from roadtalk.nodes.updates import Injected, Update
 from roadtalk.world.errors import InputError, unknown
 
 PLACEMENTS = ("process", "inline")
-_SLOWEST, _FASTEST = 0.001, 1e6
 
 
 @dataclass(frozen=True)
@@ -58,15 +63,17 @@ def run(
     speed: float | None = None,
     overwrite: bool = False,
     on_update: Callable[[Update], None] | None = None,
+    remote: Remote | None = None,
 ) -> Result:
     """Run a scenario to its end. With `out`, also write a run folder there.
 
     `speed` paces the run to the wall clock: 1 is real time. `on_update` is called with progress and collisions.
+    A `remote` pauses and steps the run, and injects faults into it.
     Raises InputError for bad input and RunFailed if code fails. Ctrl-C saves the results so far before it is raised.
     """
-    interrupt = threading.Event()
-    with _signals_setting(interrupt):
-        result = execute(scenario, interrupt, out, placement, speed, overwrite, on_update)
+    own_remote, interrupt = remote or Remote(), threading.Event()
+    with _stopping_on_signals(own_remote, interrupt):
+        result = _execute(scenario, own_remote, bool(remote), out, placement, speed, overwrite, on_update)
     if interrupt.is_set():
         raise Interrupted(result)
     return result
@@ -80,26 +87,30 @@ async def run_async(
     speed: float | None = None,
     overwrite: bool = False,
     on_update: Callable[[Update], None] | None = None,
+    remote: Remote | None = None,
 ) -> Result:
     """`run` for asyncio tests and notebooks. Cancelling it stops the fleet and saves the results so far."""
-    loop, interrupt = asyncio.get_running_loop(), threading.Event()
+    loop, own_remote = asyncio.get_running_loop(), remote or Remote()
 
     def report(update: Update) -> None:
         if on_update:
             loop.call_soon_threadsafe(on_update, update)
 
-    running = loop.run_in_executor(None, execute, scenario, interrupt, out, placement, speed, overwrite, report)
+    running = loop.run_in_executor(
+        None, _execute, scenario, own_remote, bool(remote), out, placement, speed, overwrite, report
+    )
     try:
         return await asyncio.shield(running)
     except asyncio.CancelledError:
-        interrupt.set()
+        own_remote.stop()
         await asyncio.wait([running])
         raise
 
 
-def execute(
+def _execute(
     scenario: Scenario | str | Path,
-    interrupt: threading.Event,
+    remote: Remote,
+    steered: bool,
     out: str | Path | None,
     placement: str,
     speed: float | None,
@@ -109,21 +120,29 @@ def execute(
     started_s = time.monotonic()
     if placement not in PLACEMENTS:
         raise InputError(f"placement: {unknown('placement', placement, PLACEMENTS)}")
-    if speed is not None and not _SLOWEST <= speed <= _FASTEST:
-        raise InputError(f"speed: {speed} is outside the limits of {_SLOWEST} to {_FASTEST:,.0f}")
+    check_speed(speed)
     if not isinstance(scenario, Scenario):
         scenario = Scenario.load(scenario)
     setup, folder = prepare(scenario, placement, speed), None if out is None else Path(out).expanduser()
     if folder:
         claim_folder(folder, scenario, overwrite)
         setup = replace(setup, folder=folder.resolve())
+    words, paused = remote.attach(lambda fault: check_faults([fault], setup.nodes, setup.trips))
+    setup = replace(setup, steered=steered, paused=paused)
+
+    def report(update: Update | Injected) -> None:
+        if isinstance(update, Injected):
+            if setup.folder:
+                _add_fault(setup.folder / SCENARIO, update.fault)
+        elif on_update:
+            on_update(update)
 
     if placement == "inline":
         from roadtalk.nodes.inline import run_inline as start  # The physics is slow to import.
     else:
         start = run_fleet
     try:
-        result = Result(start(setup, on_update or (lambda _: None), interrupt, started_s), folder)
+        result = Result(start(setup, report, words, started_s), folder)
     except FleetLost as error:
         raise RunFailed(str(error)) from None
     if result.summary["ended"] == "failed":
@@ -131,8 +150,16 @@ def execute(
     return result
 
 
+def _add_fault(path: Path, fault: Fault) -> None:
+    values = tomllib.loads(path.read_text(encoding="utf-8"))
+    values["faults"].append(fault.as_table())
+    draft = path.with_suffix(".part")
+    draft.write_text(tomli_w.dumps(values), encoding="utf-8")
+    draft.replace(path)
+
+
 @contextmanager
-def _signals_setting(interrupt: threading.Event) -> Iterator[None]:
+def _stopping_on_signals(remote: Remote, interrupt: threading.Event) -> Iterator[None]:
     """Let the first Ctrl-C or SIGTERM end the run between two steps. A second one acts as usual."""
     if threading.current_thread() is not threading.main_thread():
         yield
@@ -145,6 +172,7 @@ def _signals_setting(interrupt: threading.Event) -> Iterator[None]:
 
     def on_signal(*_: object) -> None:
         interrupt.set()
+        remote.stop()
         restore()
 
     for number in previous:

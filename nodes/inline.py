@@ -1,23 +1,21 @@
 """The `inline` placement: every core in the caller's process. Payloads are still encoded."""
 
-import threading
-from collections.abc import Callable
 from typing import Any
 
-from roadtalk.broker.core import Broker
 from roadtalk.broker.frames import Reply, Tick, Tock, Wake
 from roadtalk.nodes.conductor import Conductor
 from roadtalk.nodes.node import NodeCore, Protocols
 from roadtalk.nodes.setup import RunSetup
-from roadtalk.nodes.updates import Update
+from roadtalk.nodes.updates import Report
 from roadtalk.nodes.watchdog import AgentHung, Watchdog
+from roadtalk.nodes.words import Words
 
 
 class InlineFleet:
     """The broker and its nodes."""
 
     def __init__(self, setup: RunSetup, watchdog: Watchdog) -> None:
-        self._broker = Broker(setup.radio, setup.nodes.seed, setup.nodes.step_us)
+        self._broker = setup.make_broker()
         self._protocols = Protocols(setup.nodes)
         self._nodes: dict[str, NodeCore] = {}
         self._watchdog = watchdog
@@ -47,17 +45,17 @@ class InlineFleet:
         return replies, None
 
 
-def run_inline(
-    setup: RunSetup, report: Callable[[Update], None], interrupt: threading.Event, started_s: float
-) -> dict[str, Any]:
+def run_inline(setup: RunSetup, report: Report, words: Words, started_s: float) -> dict[str, Any]:
     watchdog = Watchdog(setup.agent_timeout_s)
     conductor, fleet = Conductor(setup, report, started_s), InlineFleet(setup, watchdog)
     master = conductor.master
     with watchdog.running():
         while not master.ended:
-            tick = master.begin_step()
-            master.end_step(fleet.step(tick) if tick else Tock())
-            wait_s = conductor.after_step()
-            if interrupt.wait(wait_s) if wait_s > 0 else interrupt.is_set():
-                master.stop("interrupted")
+            wait_s = conductor.wait_s()
+            if (word := words.next(wait_s)) is not None:
+                conductor.heed(word)
+            elif wait_s <= 0:
+                tick = master.begin_step()
+                master.end_step(fleet.step(tick) if tick else None)
+                conductor.after_step()
     return conductor.finish(fleet.step(master.last_tick()), own_processes=False)

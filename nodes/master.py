@@ -2,17 +2,20 @@
 
 while not master.ended:
     tick = master.begin_step()
-    master.end_step(broker's tock for it, or an empty one if the tick is None)
+    master.end_step(broker's tock for it, or None if the tick is None)
 master.settle(broker's tock for master.last_tick())
 """
 
 import math
 from collections import Counter
+from typing import Literal
 
 import msgspec
 import numpy as np
 
+from roadtalk.broker.faults import Fault
 from roadtalk.broker.frames import Join, Tick, Tock, encode
+from roadtalk.nodes.casualties import Casualties
 from roadtalk.nodes.control import LONGEST_SLEEP_S, Brief, Control
 from roadtalk.nodes.referee import Referee
 from roadtalk.nodes.setup import RunSetup
@@ -24,7 +27,7 @@ from roadtalk.world.physics.entrance import Entrance
 from roadtalk.world.physics.fleet import Fleet, Vehicle
 from roadtalk.world.physics.orders import expire_commands, obey
 from roadtalk.world.physics.pedals import drive
-from roadtalk.world.physics.sensors import read_sensors
+from roadtalk.world.physics.sensors import Flaws, read_sensors
 from roadtalk.world.physics.steering import advance_lane_changes, place_bodies
 from roadtalk.world.trips import time_alone_s
 
@@ -44,11 +47,16 @@ class Master:
             recorder.obstacle(body.trip, complex(self.fleet.centre[body.row]), complex(self.fleet.facing[body.row]))
         self._entrance = Entrance(self.fleet, setup.trips)
         self._referee = Referee(self.fleet, self._step_us)
-        junctions = [setup.nodes.road.junctions[name] for name in setup.nodes.supervised]
-        self._supervisors = {junction.supervisor: junction for junction in junctions}
+        self._supervisors = setup.nodes.supervisors
+        junctions = self._supervisors.values()
         self._supervisor_wakes_s = dict.fromkeys(self._supervisors, -math.inf)
         self._supervisor_positions = np.array([complex(j.x_m, j.y_m) for j in junctions], dtype=np.complex128).tobytes()
-        self._joins = [Join(j.supervisor, 0, encode(Brief(0, junction=j.id))) for j in junctions]
+        self._casualties = Casualties(self.fleet, recorder, setup.faults, setup.tow_after_s)
+        self._joins = [self._join(node, 0) for node in self._supervisors]
+        sensors = setup.nodes.sensors
+        self._flaws = None if sensors.exact else Flaws(sensors, setup.nodes.road, setup.nodes.seed)
+        self._injected: list[Fault] = []
+        self._broker_due_us = 0
         self._leaves: list[str] = []
         self._last_tock = Tock()
         self._entries: dict[str, tuple[float, float]] = {}  # Time and odometer, of those on the road.
@@ -69,6 +77,13 @@ class Master:
         """Obstacles are added first and never removed, so they keep the first rows."""
         return self.fleet.vehicles[len(self._setup.obstacles) :]
 
+    def inject(self, fault: Fault) -> Fault:
+        """Add a fault that starts with the next step at the earliest. Returns it as a scenario must state it."""
+        fault = msgspec.structs.replace(fault, at=max(fault.at, self.now_s))
+        self._injected.append(fault)
+        self._casualties.faults.append(fault)
+        return fault
+
     def begin_step(self) -> Tick | None:
         """The grant for this step; None if the broker has nothing to do in it."""
         fleet = self.fleet
@@ -76,29 +91,34 @@ class Master:
             place_bodies(fleet)
         for vehicle in entered:
             self._entries[vehicle.trip.id] = self.now_s, float(fleet.odometer_m[vehicle.row])
-            self._joins.append(Join(vehicle.trip.id, 0, encode(Brief(0, trip=vehicle.trip))))
+            self._joins.append(self._join(vehicle.trip.id, 0))
             self._recorder.vehicle_entered(self.time_us, int(fleet.serial[vehicle.row]), vehicle.trip)
         self._record_states()
+        self._joins += [self._join(*restart) for restart in self._casualties.take_restarts()]
 
         sensors = self._read_due_sensors()
         changed, poll = bool(self._joins or self._leaves), self._referee.wants_links(self.time_us)
-        if not (sensors or changed or poll) and self._last_tock.quiet:
+        faults_due = self._injected or self.time_us >= self._broker_due_us
+        if not (sensors or changed or poll or faults_due) and self._last_tock.quiet:
             return None
         roster = [*(vehicle.trip.id for vehicle in self._vehicles()), *self._supervisors] if changed else None
         positions = fleet.centre[len(self._setup.obstacles) :].tobytes() + self._supervisor_positions
-        tick = Tick(self.time_us, sensors, positions, roster, self._joins, self._leaves, poll)
-        self._joins, self._leaves = [], []
+        tick = Tick(self.time_us, sensors, positions, roster, self._joins, self._leaves, poll, faults=self._injected)
+        self._joins, self._leaves, self._injected = [], [], []
         return tick
 
-    def end_step(self, tock: Tock) -> None:
-        self._last_tock = tock
+    def end_step(self, tock: Tock | None) -> None:
+        if tock:
+            self._broker_due_us = tock.due_us
+        self._last_tock = tock = tock or Tock()
         self._recorder.radio(tock.transmissions, tock.receptions, tock.wakeups)
         for node, process_id in tock.started:
             self._recorder.process_started(self.time_us, node, process_id)
         if tock.error:
             self.stop("failed", tock.error)
             return
-        self._referee.note_cut_off(tock.cut_off, self.time_us)
+        if self._referee.wants_links(self.time_us):
+            self._referee.note_cut_off([*tock.cut_off, *self._casualties.held_up(self._supervisors)], self.time_us)
         # A command never acts before it was given: one given inside the step starts with the next.
         now_s, later = self.now_s, []
         for node, time_us, data in tock.controls:
@@ -106,12 +126,14 @@ class Master:
                 self._take_control(node, data)
             else:
                 later.append((node, data))
+        self._casualties.take([notice for notice in tock.notices if notice.time_us == self.time_us], now_s)
         if self.on_road:
             self._move(now_s)
         self.time_us += self._step_us
         for node, data in later:
             self._take_control(node, data)
-        self._let_arrivals_go()
+        self._casualties.take([notice for notice in tock.notices if notice.time_us / 1e6 > now_s], self.now_s)
+        self._let_vehicles_go()
         self._check_for_end()
 
     def stop(self, ending: Ending, error: str | None = None) -> None:
@@ -127,12 +149,18 @@ class Master:
         """Account for the messages and the vehicles that were still on their way."""
         self._recorder.radio(tock.transmissions, tock.receptions, 0)
         self._recorder.add_counts(self._counts)
+        self._casualties.settle(self.time_us)
         for vehicle in sorted(self._vehicles(), key=lambda vehicle: self.fleet.serial[vehicle.row]):
-            self._record_trip(vehicle, arrived=False)
+            self._record_trip(vehicle, "on_road")
         for serial in self._entrance.not_entered():
             trip = self._setup.trips[serial]
             if trip.depart_s <= self.now_s:
                 self._recorder.trip(TripRecord.waiting(trip, self.fleet.road.lanes[trip.lane].id, self.now_s))
+
+    def _join(self, node: str, incarnation: int) -> Join:
+        if junction := self._supervisors.get(node):
+            return Join(node, incarnation, encode(Brief(incarnation, junction=junction.id)), "supervisor")
+        return Join(node, incarnation, encode(Brief(incarnation, trip=self.fleet.by_id[node].trip)))
 
     def _record_states(self) -> None:
         fleet, rows = self.fleet, slice(len(self._setup.obstacles), None)
@@ -148,18 +176,23 @@ class Master:
             (watching,) = fleet.wake_on_hazard.nonzero()
             distances_m = np.abs(fleet.centre[watching, None] - fleet.centre[hazards])
             fleet.notify[watching[distances_m.min(axis=1) <= self._setup.nodes.sensors.range]] = True
+        if recovered := self._casualties.take_recovered():
+            fleet.notify[[fleet.by_id[node].row for node in recovered if node in fleet.by_id]] = True
         due = fleet.notify | (fleet.wake_s <= due_s) | (fleet.odometer_m >= fleet.wake_m)
-        for node in self._last_tock.mail:
+        for node in (*self._last_tock.mail, *recovered):
             if node in self._supervisors:
                 self._supervisor_wakes_s[node] = -math.inf
             elif vehicle := fleet.by_id.get(node):
                 due[vehicle.row] = True
         rows = due.nonzero()[0].tolist()
         supervisors = [node for node, wake_s in self._supervisor_wakes_s.items() if wake_s <= due_s]
+        if halted := self._casualties.halted:
+            rows = [row for row in rows if fleet.vehicles[row].trip.id not in halted]
+            supervisors = [node for node in supervisors if node not in halted]
         if not rows and not supervisors:
             return {}
         junctions = [self._supervisors[node] for node in supervisors]
-        frames = read_sensors(fleet, self._setup.nodes.sensors, self.time_us, rows, junctions)
+        frames = read_sensors(fleet, self._setup.nodes.sensors, self.time_us, rows, junctions, self._flaws)
         fleet.notify[:] = False
         return dict(zip([*(fleet.vehicles[row].trip.id for row in rows), *supervisors], frames, strict=True))
 
@@ -173,7 +206,7 @@ class Master:
         if control.counts:
             self._counts.update(control.counts)
         if control.state:
-            self._recorder.event(Event(self.time_us, "state", node, control.state))
+            self._casualties.show_state(node, self.time_us, control.state)
         if control.overlays is not None:
             self._recorder.drawing(Drawing(self.time_us, node, control.overlays))
         if node in self._supervisors:
@@ -182,7 +215,7 @@ class Master:
         fleet, vehicle = self.fleet, self.fleet.by_id[node]
         fleet.wake_s[vehicle.row], fleet.wake_m[vehicle.row] = wake_s, control.wake_m
         fleet.wake_on_hazard[vehicle.row] = control.wake_on_hazard
-        if control.command:
+        if control.command and not self._casualties.withholds(node, control.command):
             obey(fleet, vehicle, control.command, self.now_s)
 
     def _move(self, now_s: float) -> None:
@@ -200,14 +233,20 @@ class Master:
             elif event.kind == "collision" and self._setup.stop_on_collision:
                 self.stop("collision")
 
-    def _let_arrivals_go(self) -> None:
+    def _let_vehicles_go(self) -> None:
         fleet = self.fleet
         for vehicle in [fleet.vehicles[row] for row in (fleet.odometer_m >= fleet.arrival_m).nonzero()[0].tolist()]:
-            for event in self._referee.release(vehicle.trip.id):
-                self._recorder.event(event)
-            self._record_trip(vehicle, arrived=True)
-            self._leaves.append(vehicle.trip.id)
-            fleet.remove(vehicle)
+            self._remove(vehicle, "arrived")
+        for vehicle in self._casualties.to_tow(self.now_s):
+            self._remove(vehicle, "towed")
+
+    def _remove(self, vehicle: Vehicle, status: Literal["arrived", "towed"]) -> None:
+        for event in self._referee.release(vehicle.trip.id):
+            self._recorder.event(event)
+        self._record_trip(vehicle, status)
+        self._casualties.forget(vehicle.trip.id)
+        self._leaves.append(vehicle.trip.id)
+        self.fleet.remove(vehicle)
 
     def _check_for_end(self) -> None:
         setup = self._setup
@@ -218,8 +257,8 @@ class Master:
         if self.ended and self.ended != "failed":
             self._record_states()  # So that a collision in the last step shows in the trajectories.
 
-    def _record_trip(self, vehicle: Vehicle, arrived: bool) -> None:
-        fleet, row, trip = self.fleet, vehicle.row, vehicle.trip
+    def _record_trip(self, vehicle: Vehicle, status: Literal["arrived", "towed", "on_road"]) -> None:
+        fleet, row, trip, arrived = self.fleet, vehicle.row, vehicle.trip, status == "arrived"
         entered_s, entered_m = self._entries.pop(trip.id)
         end_s, end_m = self.now_s, float(fleet.odometer_m[row])
         if arrived:  # Back to the moment within the step.
@@ -232,7 +271,7 @@ class Master:
             entry=trip.entry,
             entry_lane=fleet.road.lanes[trip.lane].id,
             exit=trip.roads[-1],
-            status="arrived" if arrived else "on_road",
+            status=status,
             depart_s=trip.depart_s,
             entered_s=entered_s,
             end_s=end_s,

@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from roadtalk.broker.frames import Delivery, Reply, Send, Wake
+from roadtalk.nodes.clock import Clock
 from roadtalk.nodes.control import Brief, Control
 from roadtalk.nodes.setup import NodeSetup
 from roadtalk.protocols import Action, Message, Node, Received, Sight, SupervisorAgent, VehicleSight, registry
@@ -63,6 +64,7 @@ class NodeCore:
         self._agent: Driver | SupervisorAgent[Any]
         self._route: Route
         self._frame: SensorFrame
+        self._clock = Clock()
         self._path: Path | None = None
         self._state: str | None = None
         self._overlays: list[Overlay] = []
@@ -74,7 +76,9 @@ class NodeCore:
             return Reply(error=traceback.format_exc())
 
     def _handle(self, wake: Wake) -> Reply:
-        now_s = wake.time_us / 1e6
+        clock = self._clock
+        clock.skew_us = wake.skew_us
+        now_s = clock.local_s(wake.time_us)
         if wake.brief is not None:
             self._start(msgspec.msgpack.decode(wake.brief, type=Brief), now_s)
         if wake.sensors is not None:
@@ -84,7 +88,8 @@ class NodeCore:
 
         state = action.state if action.state != self._state else None
         self._state = action.state or self._state
-        control = Control(action.command, action.wake_s, action.wake_m, action.wake_on_hazard, state, action.counts)
+        command, wake_s = action.command and clock.in_true_time(action.command), clock.true_s(action.wake_s)
+        control = Control(command, wake_s, action.wake_m, action.wake_on_hazard, state, action.counts)
         if action.overlays is not None and action.overlays != self._overlays:
             self._overlays = control.overlays = action.overlays
         sends = [Send(to, type(message).__name__, _encode(message)) for to, message in action.outbox]
@@ -101,17 +106,17 @@ class NodeCore:
         else:
             assert brief.junction is not None
             protocol, settings = protocols.at_junction(brief.junction)
-            assert protocol.supervisor
+            assert protocol.supervisor and issubclass(protocol.supervisor, SupervisorAgent)
             self._agent = protocol.supervisor(node, settings, setup.road.junctions[brief.junction])
 
     def _read(self, deliveries: list[Delivery]) -> tuple[list[Received], list[int]]:
         inbox: list[Received] = []
         unreadable = []
         for place, delivery in enumerate(deliveries):
-            count = len(inbox)
+            count, arrived_s = len(inbox), self._clock.local_s(delivery.arrived_us)
             for reader in self._protocols.readers.get(delivery.type, ()):
                 try:
-                    inbox.append(Received(delivery.sender, reader.decode(delivery.payload), delivery.arrived_us / 1e6))
+                    inbox.append(Received(delivery.sender, reader.decode(delivery.payload), arrived_s))
                 except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
                     continue
             if len(inbox) == count:
@@ -119,7 +124,7 @@ class NodeCore:
         return inbox, unreadable
 
     def _act(self, now_s: float, inbox: list[Received]) -> Action:
-        frame, sensed_s = self._frame, self._frame.time_us / 1e6
+        frame, sensed_s = self._frame, self._clock.local_s(self._frame.time_us)
         if not isinstance(self._agent, Driver):
             return self._agent.act(Sight(now_s, sensed_s, frame.others), inbox)
         assert frame.own

@@ -1,11 +1,15 @@
 """All that a run needs, worked out by the launcher and handed to the placement."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from roadtalk.broker.radio import RadioSettings
+from roadtalk.broker.core import Broker
+from roadtalk.broker.faults import Fault
+from roadtalk.broker.settings import RadioSettings
 from roadtalk.protocols import registry
+from roadtalk.world.junctions import Junction
 from roadtalk.world.layouts.base import Obstacle
 from roadtalk.world.road import RoadMap
 from roadtalk.world.sight import SensorSettings
@@ -25,8 +29,10 @@ class NodeSetup:
     seed: int
 
     @property
-    def supervised(self) -> list[str]:
-        return [junction for junction, name in self.junction_protocols.items() if registry.find(name).supervisor]
+    def supervisors(self) -> dict[str, Junction]:
+        """By node id, what each supervisor watches."""
+        supervised = (name for name, protocol in self.junction_protocols.items() if registry.find(protocol).supervisor)
+        return {self.road.junctions[name].supervisor: self.road.junctions[name] for name in supervised}
 
 
 @dataclass(frozen=True)
@@ -43,3 +49,10 @@ class RunSetup:
     speed: float | None  # Simulated seconds per wall second; None is flat out.
     folder: Path | None
     labels: dict[str, Any] = field(default_factory=dict)  # The first keys of the summary.
+    faults: tuple[Fault, ...] = ()
+    tow_after_s: float = math.inf
+    steered: bool = False  # A remote control is attached.
+    paused: bool = False  # It waits for the remote control before its first step.
+
+    def make_broker(self) -> Broker:
+        return Broker(self.radio, self.nodes.seed, self.nodes.step_us, self.faults)

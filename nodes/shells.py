@@ -3,19 +3,19 @@
 import asyncio
 import contextlib
 import os
-from collections.abc import Callable
+from collections import deque
 from multiprocessing.connection import Connection
 from typing import Any
 
 import zmq
 
-from roadtalk.broker.core import Broker
 from roadtalk.broker.frames import Tick, Tock, Wake, decode, encode
 from roadtalk.broker.port import Port
 from roadtalk.broker.router import GOODBYE, MASTER_ID, Router, routing_id
 from roadtalk.nodes.node import NodeCore
 from roadtalk.nodes.setup import RunSetup
-from roadtalk.nodes.updates import Update
+from roadtalk.nodes.updates import Report
+from roadtalk.nodes.words import Stop, Word
 
 _GRACE_S = 1.0  # How long an interrupted master still waits for the broker.
 
@@ -30,12 +30,11 @@ async def serve_node(core: NodeCore, node: str, incarnation: int, endpoint: str,
 
 
 async def serve_broker(setup: RunSetup, endpoint: str, template: Connection) -> None:
-    broker = Broker(setup.radio, setup.nodes.seed, setup.nodes.step_us)
-    router = Router(broker, endpoint, lambda *node: template.send(node), setup.agent_timeout_s)
+    router = Router(setup.make_broker(), endpoint, template.send, setup.agent_timeout_s)
 
     def on_news() -> None:
         try:
-            router.node_died(*template.recv())
+            router.node_died(template.recv())
         except (EOFError, OSError):
             os._exit(0)
 
@@ -44,9 +43,9 @@ async def serve_broker(setup: RunSetup, endpoint: str, template: Connection) -> 
 
 
 async def serve_master(
-    setup: RunSetup, endpoint: str, template: Connection, report: Callable[[Update], None], started_s: float
+    setup: RunSetup, endpoint: str, template: Connection, report: Report, started_s: float
 ) -> dict[str, Any]:
-    """Run to the end and return the summary. A word from the template stops it early: None, or what went wrong."""
+    """Run to the end and return the summary. The template passes on the words of the remote control."""
     # Imported here, after the fork, so that nodes do not carry the physics.
     from roadtalk.nodes.conductor import Conductor
 
@@ -55,29 +54,37 @@ async def serve_master(
     master, last_tock = conductor.master, Tock()
 
     def on_word() -> None:
-        loop.remove_reader(template.fileno())
         try:
-            error = template.recv()
+            word = template.recv()
         except (EOFError, OSError):
-            error = "the fleet's template process died"
-        master.stop("failed" if error else "interrupted", error)
-        stopped.set()
-        grace.reschedule(loop.time() + _GRACE_S)
+            word = Stop("the fleet's template process died")
+        words.append(word)
+        spoken.set()
+        if isinstance(word, Stop):  # At once, since the broker may never answer.
+            loop.remove_reader(template.fileno())
+            conductor.heed(word)
+            grace.reschedule(loop.time() + _GRACE_S)
 
     async def exchange(tick: Tick) -> Tock:
         port.send(encode(tick))
         return decode(await port.receive(), Tock)
 
-    stopped = asyncio.Event()
+    words: deque[Word] = deque()
+    spoken = asyncio.Event()
     with contextlib.suppress(TimeoutError):
         async with asyncio.timeout(None) as grace:
             loop.add_reader(template.fileno(), on_word)
             while not master.ended:
-                tick = master.begin_step()
-                master.end_step(await exchange(tick) if tick else Tock())
-                if (wait_s := conductor.after_step()) > 0:
+                if words:
+                    conductor.heed(words.popleft())
+                elif (wait_s := conductor.wait_s()) > 0:
+                    spoken.clear()
                     with contextlib.suppress(TimeoutError):
-                        await asyncio.wait_for(stopped.wait(), wait_s)
+                        await asyncio.wait_for(spoken.wait(), wait_s)
+                else:
+                    tick = master.begin_step()
+                    master.end_step(await exchange(tick) if tick else None)
+                    conductor.after_step()
             last_tock = await exchange(master.last_tick())
     loop.remove_reader(template.fileno())
     return conductor.finish(last_tock, own_processes=True)

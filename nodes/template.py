@@ -19,13 +19,16 @@ from multiprocessing import Pipe
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 
+from roadtalk.broker.router import Death, Order
 from roadtalk.nodes import shells
 from roadtalk.nodes.node import NodeCore, Protocols
 from roadtalk.nodes.setup import RunSetup
+from roadtalk.nodes.words import Stop, Word
 
 _POLL_S = 0.05
 _SAVING_S = 30.0  # How long the master gets to save its results once it has been told to stop.
 _LONGEST_SOCKET_FOLDER = 80  # An ipc path holds about 100 characters.
+_FROM_OUTSIDE = (signal.SIGKILL, signal.SIGTERM, signal.SIGHUP, signal.SIGINT)  # Any other end is a crash.
 
 
 class Template:
@@ -35,7 +38,8 @@ class Template:
         self._started_s = started_s
         self._endpoint = f"ipc://{socket_folder}/broker"
         self._protocols = Protocols(setup.nodes)
-        self._children: dict[int, str] = {}
+        self._children: set[int] = set()
+        self._nodes: dict[tuple[str, int], int] = {}  # The process of each incarnation that is meant to be alive.
         self._lifeline, self._lifeline_end = os.pipe()
         self._connections: list[Connection] = []
         self._give_up_s = float("inf")
@@ -51,13 +55,12 @@ class Template:
                 try:
                     request = connection.recv()
                 except (EOFError, OSError):
-                    request = None
-                if request:
-                    self._fork_node(*request)
-                    continue
-                watched.remove(connection)
-                if connection is self._launcher:
-                    self._stop_master(None)
+                    watched.remove(connection)
+                    request = Stop() if connection is self._launcher else None
+                if isinstance(request, Order):
+                    self._carry_out(request)
+                elif request is not None:
+                    self._tell_master(request)
             self._reap()
 
     def end_children(self) -> None:
@@ -80,13 +83,20 @@ class Template:
         self._launcher.close()
         asyncio.run(shells.serve_broker(self._setup, self._endpoint, template))
 
-    def _fork_node(self, node: str, incarnation: int) -> None:
+    def _carry_out(self, order: Order) -> None:
+        who = order.node, order.incarnation
+        if order.signal is None:
+            self._nodes[who] = self._fork_node(*who)
+        elif who in self._nodes:  # So it has not been reaped, and its process id is still its own.
+            os.kill(self._nodes.pop(who) if order.signal == signal.SIGKILL else self._nodes[who], order.signal)
+
+    def _fork_node(self, node: str, incarnation: int) -> int:
         def run() -> None:
             self._launcher.close()
             core = NodeCore(node, self._protocols)
             asyncio.run(shells.serve_node(core, node, incarnation, self._endpoint, self._lifeline))
 
-        self._fork(node, run)
+        return self._fork(node, run)
 
     def _fork_connected(self, name: str, run: Callable[[Connection], None]) -> tuple[Connection, int]:
         own_end, child_end = Pipe()
@@ -97,14 +107,15 @@ class Template:
 
     def _fork(self, name: str, run: Callable[[], None]) -> int:
         if pid := os.fork():
-            self._children[pid] = name
+            self._children.add(pid)
             return pid
         status = 1
         try:
             os.close(self._lifeline_end)
             for connection in self._connections:
                 connection.close()
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            for number in (signal.SIGTERM, signal.SIGINT):
+                signal.signal(number, signal.SIG_DFL)
             with contextlib.suppress(OSError):
                 Path("/proc/self/comm").write_text(f"rt:{name}")  # What `top` shows, on Linux.
             run()
@@ -117,20 +128,22 @@ class Template:
 
     def _reap(self) -> None:
         while self._children and (ended := os.waitpid(-1, os.WNOHANG))[0]:
-            name, code = self._children.pop(ended[0]), os.waitstatus_to_exitcode(ended[1])
-            if code == 0 or ended[0] == self._master_pid:
-                continue
+            pid, code = ended[0], os.waitstatus_to_exitcode(ended[1])
+            self._children.remove(pid)
             how = f"its process got {signal.Signals(-code).name}" if code < 0 else f"its process exited with {code}"
-            if ended[0] == self._broker_pid:
-                self._stop_master(f"the broker died: {how}")
-            else:
-                with contextlib.suppress(OSError):
-                    self._broker.send((name, how))
+            if code and pid == self._broker_pid:
+                self._tell_master(Stop(f"the broker died: {how}"))
+            elif who := next((who for who, own_pid in self._nodes.items() if own_pid == pid), None):
+                del self._nodes[who]
+                if code:
+                    with contextlib.suppress(OSError):
+                        self._broker.send(Death(*who, how, -code in _FROM_OUTSIDE))
 
-    def _stop_master(self, error: str | None) -> None:
-        self._give_up_s = min(self._give_up_s, time.monotonic() + _SAVING_S)
+    def _tell_master(self, word: Word) -> None:
+        if isinstance(word, Stop):
+            self._give_up_s = min(self._give_up_s, time.monotonic() + _SAVING_S)
         with contextlib.suppress(OSError):
-            self._master.send(error)
+            self._master.send(word)
 
 
 def main() -> None:

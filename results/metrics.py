@@ -56,7 +56,6 @@ class Metrics:
                 "latency_ms": {"p50": self._latency_ms(0.5), "p99": self._latency_ms(0.99)},
             },
             "counts": dict(sorted(self.counts.items())),
-            "faults_fired": self._events["fault"],
         }
 
     def _traffic(self, trips: list[TripRecord], sim_s: float) -> dict[str, Any]:

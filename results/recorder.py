@@ -2,7 +2,7 @@
 
 import cmath
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from hashlib import blake2b
 from pathlib import Path
 from typing import Any, cast
@@ -27,12 +27,12 @@ from roadtalk.results.records import (
     TripRecord,
 )
 from roadtalk.results.tables import write_vehicles
+from roadtalk.world.junctions import Junction
 from roadtalk.world.road import RoadMap
 from roadtalk.world.trips import Trip
 
 SUMMARY = "summary.json"
 _CHUNK_US = 5_000_000
-_CHUNK_WALL_S = 0.5
 _ANNOUNCED = ("collision", "deadlock")
 _MASTER_AND_BROKER = 2
 
@@ -46,18 +46,19 @@ class Recorder:
         step_us: int,
         warmup_s: float,
         announce: Callable[[Event], None],
+        supervised: Iterable[Junction] = (),
     ) -> None:
         """With no folder, nothing is written."""
         self._folder = folder
         self._labels = labels
         self._announce = announce
-        self._journal = JournalWriter(folder, _header(labels, road, step_us)) if folder else None
+        self._journal = JournalWriter(folder, _header(labels, road, step_us, supervised)) if folder else None
         self._metrics = Metrics(warmup_s)
         # Covers states and the fate of each message. Wall time, process ids and paths stay out of it.
         self._digest = blake2b(digest_size=16)
         self._chunk = Chunk()
         self._chunk_from_us = self._now_us = 0
-        self._flushed_s = 0.0
+        self._faults: dict[str, Any] = {}
         self._processes = {"started": _MASTER_AND_BROKER, "peak": _MASTER_AND_BROKER}
         self._with_process: set[str] = set()
         self.arrived = 0
@@ -78,7 +79,7 @@ class Recorder:
 
     def states(self, states: States) -> None:
         if states.time_us - self._chunk_from_us >= _CHUNK_US:
-            self._flush()
+            self.flush()
         self._now_us = states.time_us
         self._digest.update(states.rows)
         self._chunk.states.append(states)
@@ -107,19 +108,21 @@ class Recorder:
     def trip(self, record: TripRecord) -> None:
         self._metrics.trips.append(record)
         self._chunk.trips.append(record)
-        self._with_process.discard(record.vehicle)
+        self.process_ended(record.vehicle)
         if record.status == "arrived":
             self.arrived += 1
             self.event(Event(round(record.end_s * 1e6), "arrive", record.vehicle, f"delay {record.delay_s:.2f} s"))
+        elif record.status == "towed":
+            self.event(Event(round(record.end_s * 1e6), "tow", record.vehicle))
 
     def add_counts(self, counts: Mapping[str, int]) -> None:
         self._metrics.counts.update(counts)
 
-    def flush_if_due(self, wall_s: float) -> None:
-        """Keeps what a killed run loses short, however slowly it runs."""
-        if wall_s - self._flushed_s >= _CHUNK_WALL_S:
-            self._flushed_s = wall_s
-            self._flush()
+    def process_ended(self, node: str) -> None:
+        self._with_process.discard(node)
+
+    def fault_outcomes(self, fired: int, unfired: list[str], lost_nodes: list[str]) -> None:
+        self._faults = {"faults_fired": fired, "faults_unfired": unfired, "nodes_lost": lost_nodes}
 
     def finish(
         self, time_us: int, ending: Ending, error: str | None, wall_s: float, own_processes: bool
@@ -135,25 +138,35 @@ class Recorder:
             "wall_s": round(wall_s, 3),
             "processes": self._processes if own_processes else {"started": 0, "peak": 0},
             **self._metrics.summary(time_us / 1e6),
+            **self._faults,
         }
         self.event(Event(time_us, "end", "", f"{ending}; verdict {summary['verdict']}"))
-        self._flush()
+        self.flush()
         if self._journal and self._folder:
             self._journal.close()
             write_vehicles(self._folder, self._metrics.trips)
             (self._folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
         return summary
 
-    def _flush(self) -> None:
+    def flush(self) -> None:
         if self._journal:
             self._journal.write(self._chunk_from_us, self._now_us, self._chunk)
         self._chunk, self._chunk_from_us = Chunk(), self._now_us
 
 
-def _header(labels: dict[str, Any], road: RoadMap, step_us: int) -> Header:
+def _header(labels: dict[str, Any], road: RoadMap, step_us: int, supervised: Iterable[Junction]) -> Header:
     lanes = [
-        LaneShape(lane.id, float(lane.width_m), lane.road is None, lane.points[:, :2].round(3).tolist())
+        LaneShape(
+            id=lane.id,
+            width_m=float(lane.width_m),
+            in_junction=lane.road is None,
+            points_m=lane.points[:, :2].round(3).tolist(),
+            left=lane.left,
+            overtaking=lane.oncoming is not None,
+            hold_m=float(hold[1]) if (hold := road.hold_on(lane.index)) else None,
+        )
         for lane in road.lanes
     ]
     junctions = {name: (junction.x_m, junction.y_m) for name, junction in road.junctions.items() if junction.contested}
-    return Header(FORMAT, labels, step_us, lanes, junctions)
+    supervisors = {junction.supervisor: (junction.x_m, junction.y_m) for junction in supervised}
+    return Header(FORMAT, labels, step_us, lanes, junctions, supervisors)

@@ -32,6 +32,9 @@ class LaneShape(Struct, array_like=True):
     width_m: float
     in_junction: bool
     points_m: list[tuple[float, float]]
+    left: int | None = None  # The lane beside it that runs the same way.
+    overtaking: bool = False  # It lies on the ground of an oncoming lane.
+    hold_m: float | None = None  # Where on it vehicles wait for a junction.
 
 
 class Header(Struct):
@@ -40,6 +43,7 @@ class Header(Struct):
     step_us: int
     lanes: list[LaneShape]
     junctions: dict[str, tuple[float, float]]
+    supervisors: dict[str, tuple[float, float]] = {}  # Those that run, by node id.
 
 
 class Body(Struct, array_like=True):

@@ -12,6 +12,25 @@ class SensorSettings(Struct, frozen=True, kw_only=True):
     range: Annotated[float, quantity("m", 20, 2000, "How far a vehicle sees, and a supervisor past its junction")] = (
         150.0
     )
+    noise: Annotated[float, quantity("m", 0, 10, "Standard deviation of the error in others' positions")] = 0.0
+    speed_noise: Annotated[float, quantity("m/s", 0, 10, "Standard deviation of the error in others' speeds")] = 0.0
+    dropout: Annotated[float, quantity("share", 0, 1, "Chance that a body is missing from a frame")] = 0.0
+    setback: (
+        Annotated[float, quantity("m", 0, 500, "Buildings this far from the road make its corners blind")] | None
+    ) = None
+
+    @property
+    def exact(self) -> bool:
+        return not (self.noise or self.speed_noise or self.dropout) and self.setback is None
+
+    def __str__(self) -> str:
+        flaws = [
+            f"noise {self.noise:g} m" if self.noise else "",
+            f"speed noise {self.speed_noise:g} m/s" if self.speed_noise else "",
+            f"dropout {self.dropout * 100:g}%" if self.dropout else "",
+            "" if self.setback is None else f"buildings {self.setback:g} m from the road",
+        ]
+        return f"{', '.join(filter(None, flaws)) or 'assumed exact'}, to {self.range:g} m"
 
 
 class Seen(Struct, frozen=True, array_like=True, gc=False):
