@@ -1,0 +1,191 @@
+"""The generalised safe-distance method (Kubeša 2015, 4 and 6.2).
+
+A vehicle maps those that may cross its path onto its own lane, by their distance to the critical point, and keeps a
+safe distance behind them. The argument for its safety is in docs/protocols/gsd.md.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Annotated
+
+from msgspec.structs import replace
+
+from roadtalk.protocols import Action, Message, Protocol, Received, Seen, VehicleSight, quantity
+from roadtalk.protocols.common.headlights import HeadlightAgent, HeadlightSettings, Stage
+from roadtalk.protocols.common.rivals import CREEPING_MPS, Rival, Way, queue_heads
+from roadtalk.protocols.common.scene import vehicle_in_front
+from roadtalk.world.commands import Finite
+from roadtalk.world.junctions import Movement
+from roadtalk.world.kinematics import safe_speed_mps, stopping_distance_m
+from roadtalk.world.routes import Crossing
+from roadtalk.world.vehicles import EASY_DECEL_MPS2, STANDING_MPS
+
+_PLAN_LIFETIME_S = 10.0
+_FALL_BACK_MPS2 = 2.0  # The hardest that it brakes to open a gap in the virtual lane.
+_FOLLOW_S = 0.3  # Between looks, once it has claimed.
+_SORT_S = 0.6  # Before that.
+
+
+class Plan(Message, frozen=True):
+    """Broadcast: from its present entry lane, the sender takes this movement."""
+
+    junction: str
+    movement: int
+    until_s: Finite
+
+
+class GsdSettings(HeadlightSettings, frozen=True, kw_only=True):
+    reserve: Annotated[float, quantity("m", 2, 50, "Kept between bumpers on the virtual lane, at rest")] = 6.0
+    lead_braking: Annotated[float, quantity("m/s²", 2.5, 8, "How hard a virtual leader is expected to brake")] = 4.0
+    period: Annotated[float, quantity("s", 0.1, 5, "Between broadcasts of a plan")] = 1.0
+    patience: Annotated[float, quantity("s", 1, 60, "How long a standing vehicle keeps its place in the order")] = 6.0
+
+
+class Vehicle(HeadlightAgent[GsdSettings]):
+    def start(self) -> None:
+        super().start()
+        self._plans: dict[str, Plan] = {}
+        self._broadcast_s = -math.inf
+        self._standing_since_s: dict[str, float] = {}  # Of those at the head of a queue, itself included.
+        self._moving_up = False  # It has lost its place, and drives up to its hold point to wait there.
+        self._has_looked = False
+
+    def listen(self, sight: VehicleSight, inbox: Sequence[Received]) -> None:
+        for sender, message, _ in inbox:
+            if not isinstance(message, Plan) or message.junction != self.junction.id:
+                continue
+            newest = sender not in self._plans or message.until_s > self._plans[sender].until_s
+            if newest and 0 <= message.movement < len(self.junction.movements):
+                self._plans[sender] = message
+        self._plans = {sender: plan for sender, plan in self._plans.items() if plan.until_s > sight.now_s}
+
+    def may_take(self, seen: Seen, movement: Movement) -> bool:
+        """An unknown route counts as crossing."""
+        plan = self._plans.get(seen.id)
+        if plan is None or plan.movement == movement.index:
+            return True
+        return self.junction.movements[plan.movement].entry != movement.entry
+
+    def has_turn(self, sight: VehicleSight, crossing: Crossing, rivals: list[Rival]) -> bool:
+        claiming = [rival for rival in rivals if rival.claiming]
+        if any(not rival.claiming for rival in self._ahead_in_order(sight, crossing, rivals)):
+            return False
+        for rival in claiming:
+            # One that stands before its hold point may be waiting for all claims to end, so it cannot be followed.
+            if rival.to_hold_m >= 0 and rival.seen.speed_mps <= STANDING_MPS:
+                return False
+            for way in rival.ways:
+                behind = self._virtual_tail_m(crossing, rival, way) >= sight.odometer_m
+                if not behind or self._virtual_stop_m(crossing, rival, way) <= crossing.hold_m:
+                    return False
+        merging = {r.seen.id: r.seen.length_m for r in claiming if any(way.conflict.merging for way in r.ways)}
+        if merging and not self.finds_room(sight, crossing, merging):
+            return False
+        self.followed = {rival.seen.id for rival in claiming}
+        return True
+
+    def act(self, sight: VehicleSight, inbox: Sequence[Received]) -> Action:
+        action = super().act(sight, inbox)
+        crossing = sight.crossing(self.leg)
+        if not sight.fresh:
+            return action
+        first_look, self._has_looked = not self._has_looked, True
+        if crossing is None or sight.odometer_m >= crossing.clear_m:
+            return action
+        entered = sight.odometer_m > crossing.hold_m
+        if not entered and sight.path.next_crossing(sight.odometer_m) is not crossing:
+            return action
+        if not entered and sight.now_s >= self._broadcast_s:
+            action.broadcast(Plan(self.junction.id, crossing.movement.index, sight.now_s + _PLAN_LIFETIME_S))
+            self._broadcast_s = sight.now_s + self.settings.period - 1e-6
+        if entered or self.stage is Stage.OPEN:
+            if first_look:
+                self._recall_leaders(sight, crossing)
+            if self.followed:
+                self._follow(sight, crossing, action)
+        else:
+            self._sort_in(sight, crossing, action)
+        return action
+
+    def _sort_in(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
+        """Fall in behind those ahead on the virtual lane. The hold point is still closed, so this is only comfort."""
+        in_front = vehicle_in_front(sight, crossing)
+        if in_front and max(in_front.speed_mps, sight.speed_mps) < CREEPING_MPS:
+            return
+        action.wake_by(sight.now_s + _SORT_S)
+        ahead = list(self._ahead_in_order(sight, crossing, self.rivals(sight, crossing)))
+        self._moving_up |= self._has_stalled(self.node.id, sight.now_s)
+        if ahead and not self._moving_up:
+            stop_m = min(self._virtual_stop_m(crossing, rival, way) for rival in ahead for way in rival.ways)
+            self._keep_distance(sight, stop_m, _SORT_S, action)
+
+    def _follow(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
+        """Name a place to stop behind the earlier claimants, which holds even if this node then dies."""
+        leaders = [r for r in self.rivals(sight, crossing) if r.claiming and r.seen.id in self.followed]
+        self.followed = {rival.seen.id for rival in leaders}
+        easy_stop_m = sight.odometer_m + stopping_distance_m(sight.speed_mps, EASY_DECEL_MPS2)
+        stop_m = math.inf
+        for rival in leaders:
+            for way in rival.ways:
+                start_m = crossing.origin_m + way.conflict.start_m
+                if self._virtual_tail_m(crossing, rival, way) >= sight.odometer_m:
+                    stop_m = min(stop_m, max(self._virtual_stop_m(crossing, rival, way), min(start_m, easy_stop_m)))
+                elif sight.odometer_m <= start_m:
+                    stop_m = min(stop_m, start_m)
+        if leaders:
+            action.wake_by(sight.now_s + _FOLLOW_S)
+        if stop_m < math.inf:
+            assert action.command
+            action.command = replace(action.command, stop_at_m=stop_m)
+            self._keep_distance(sight, stop_m, _FOLLOW_S, action)
+
+    def _recall_leaders(self, sight: VehicleSight, crossing: Crossing) -> None:
+        """A restarted node finds those that it was following still ahead of it on the virtual lane."""
+        self.followed = {
+            rival.seen.id
+            for rival in self.rivals(sight, crossing)
+            if any(self._virtual_tail_m(crossing, rival, way) >= sight.odometer_m for way in rival.ways)
+        }
+
+    def _ahead_in_order(self, sight: VehicleSight, crossing: Crossing, rivals: list[Rival]) -> Iterator[Rival]:
+        """The order is by distance to the hold point, so it has no cycles. A queue that has stalled is left out."""
+        heads = queue_heads(self.node.road, self.junction, [*sight.others, sight.own.body])
+        self._standing_since_s = {h.id: self._standing_since_s.get(h.id, sight.now_s) for h in heads.values()}
+        own = crossing.hold_m - sight.odometer_m, self.node.id
+        for rival in rivals:
+            head = heads.get(rival.seen.lane)
+            stalled = head and head.lane_m >= rival.seen.lane_m and self._has_stalled(head.id, sight.now_s)
+            if (rival.to_hold_m, rival.seen.id) < own and not stalled:
+                yield rival
+
+    def _has_stalled(self, vehicle: str, now_s: float) -> bool:
+        return now_s - self._standing_since_s.get(vehicle, now_s) > self.settings.patience
+
+    @staticmethod
+    def _virtual_tail_m(crossing: Crossing, rival: Rival, way: Way) -> float:
+        """The odometer reading that, keeping pace with a rival, reaches the critical point as that one leaves it."""
+        if way.conflict.merging:
+            return crossing.origin_m + way.at_m + crossing.movement.exit_m - way.movement.exit_m - rival.seen.length_m
+        return crossing.origin_m + way.at_m + way.conflict.start_m - way.conflict.other_end_m
+
+    def _virtual_stop_m(self, crossing: Crossing, rival: Rival, way: Way) -> float:
+        """Where the vehicle must be able to stop, should the rival brake now."""
+        braking_m = stopping_distance_m(rival.seen.speed_mps, self.settings.lead_braking)
+        return self._virtual_tail_m(crossing, rival, way) + braking_m - self.settings.reserve
+
+    @staticmethod
+    def _keep_distance(sight: VehicleSight, stop_m: float, for_s: float, action: Action) -> None:
+        speed_mps = safe_speed_mps(stop_m - sight.odometer_m, sight.speed_mps, EASY_DECEL_MPS2, for_s)
+        assert action.command
+        action.command = replace(
+            action.command, accel_mps2=max((speed_mps - sight.speed_mps) / for_s, -_FALL_BACK_MPS2)
+        )
+
+
+class Gsd(Protocol):
+    """Vehicles whose routes cross follow one another on a virtual lane (Kubeša 2015)."""
+
+    vehicle = Vehicle
+    messages = (Plan,)
+    settings = GsdSettings
+    safe = True
