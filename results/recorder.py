@@ -52,7 +52,7 @@ class Recorder:
         self._folder = folder
         self._labels = labels
         self._announce = announce
-        self._journal = JournalWriter(folder, _header(labels, road, step_us, supervised)) if folder else None
+        self._journal = JournalWriter(folder, header_of(labels, road, step_us, supervised)) if folder else None
         self._metrics = Metrics(warmup_s)
         # Covers states and the fate of each message. Wall time, process ids and paths stay out of it.
         self._digest = blake2b(digest_size=16)
@@ -154,7 +154,7 @@ class Recorder:
         self._chunk, self._chunk_from_us = Chunk(), self._now_us
 
 
-def _header(labels: dict[str, Any], road: RoadMap, step_us: int, supervised: Iterable[Junction]) -> Header:
+def header_of(labels: dict[str, Any], road: RoadMap, step_us: int, supervised: Iterable[Junction]) -> Header:
     lanes = [
         LaneShape(
             id=lane.id,

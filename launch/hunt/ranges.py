@@ -1,0 +1,214 @@
+"""Draws the traffic, the radio and the faults of a hunted run. The ranges are the same for every protocol."""
+
+import copy
+import math
+import random
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from roadtalk.launch.hunt.trials import Values, scenario_of
+from roadtalk.launch.prepare import prepare
+from roadtalk.nodes.setup import RunSetup
+from roadtalk.protocols import registry
+from roadtalk.world.errors import InputError
+from roadtalk.world.trips import time_alone_s
+
+EXTRAS = ("breakdowns", "sensors", "no-radio")  # With these a crash can be unavoidable, so they must be asked for.
+DEFAULT_VEHICLES = 8
+
+_FEWEST_VEHICLES = 3
+_RATE_VPH = 600, 2400
+_TURNING = 0.1, 0.4
+_LOSS, _BURST, _LATENCY_S = (0.0, 0.4), (1, 8), (0.005, 0.2)
+_FAULTS = 1, 5
+_DURATION_S = 0.2, 12.0
+_DELAY_S = 0.05, 8.0
+_WORST_LOSS, _WORST_LATENCY_S = 0.95, 1.0
+_CLOCK_ERROR_S = 0.05
+_TOW_AFTER_S = 15.0
+_RECOVERY_S = 200.0  # Traffic must have drained this long after it would have with no fault.
+_SENSOR_RANGE_M, _NOISE_M, _DROPOUT, _SETBACK_M = (60, 150), (0.0, 0.5), (0.0, 0.2), (2, 20)
+_UNEQUIPPED = 0.1, 0.5
+_LONGEST_SEARCH_S = 3600.0
+
+_KINDS = {
+    "kill": 3,
+    "freeze": 2,
+    "partition": 2,
+    "blackout": 2,
+    "drop": 2,
+    "delay": 3,
+    "duplicate": 2,
+    "corrupt": 1,
+    "radio": 1,
+}
+
+
+@dataclass(frozen=True)
+class Ranges:
+    vehicles: int = DEFAULT_VEHICLES
+    extras: tuple[str, ...] = ()
+    fixed: tuple[str, ...] = ()  # Scenario keys that keep their value.
+
+    def describe(self) -> Iterator[tuple[str, str]]:
+        def span(bounds: tuple[float, float], unit: str = "", scale: float = 1) -> str:
+            return f"{bounds[0] * scale:g} to {bounds[1] * scale:g}{unit}"
+
+        count = span((min(_FEWEST_VEHICLES, self.vehicles), self.vehicles))
+        yield "Traffic", f"{count} vehicles at {span(_RATE_VPH, '/h a lane')}; {span(_TURNING, '%', 100)} turn each way"
+        yield (
+            "Radio",
+            f"loss {span(_LOSS, '%', 100)} in bursts of {span(_BURST)}; latency {span(_LATENCY_S, ' ms', 1e3)}",
+        )
+        yield "Faults", f"{span(_FAULTS)} a run, at a time or after a message, each for {span(_DURATION_S, ' s')}"
+        yield "Kinds", ", ".join(self._kinds)
+        yield "Delays", f"of a message or its duplicate, {span(_DELAY_S, ' s')}"
+        yield "Bad spells", f"loss up to {_WORST_LOSS:.0%}, latency up to {_WORST_LATENCY_S:g} s"
+        yield "Clocks", f"offset and drift keep each within {_CLOCK_ERROR_S * 1e3:g} ms of true time"
+        if "sensors" in self.extras:
+            flaws = f"noise {span(_NOISE_M, ' m')} and m/s, dropout {span(_DROPOUT, '%', 100)}"
+            yield "Sensors", f"range {span(_SENSOR_RANGE_M, ' m')}, {flaws}, buildings at {span(_SETBACK_M, ' m')}"
+        if "no-radio" in self.extras:
+            yield "No radio", f"{span(_UNEQUIPPED, '%', 100)} of vehicles"
+        yield "Recovery", f"within {_RECOVERY_S:g} s; a vehicle that stays dead is towed after {_TOW_AFTER_S:g} s"
+        if self.fixed:
+            yield "Not drawn", ", ".join(self.fixed)
+
+    def draw(self, base: Values, seed: int) -> Values:
+        """The scenario of one run. Faults that `base` has already are kept."""
+        values, draws = copy.deepcopy(base), random.Random(f"{seed}/hunt")
+        values.update(seed=seed, warmup=0.0, stop_on_collision=True)
+        for key, value in self._conditions(draws).items():
+            if not any(key == fixed or key.startswith(f"{fixed}.") for fixed in self.fixed):
+                table, _, name = key.rpartition(".")
+                (values[table] if table else values)[name] = value
+        if "traffic.interval" not in self.fixed:
+            values["traffic"].pop("interval", None)
+        setup = _first_vehicles(values, draws.randint(min(_FEWEST_VEHICLES, self.vehicles), self.vehicles))
+        cast = _Cast(setup, values["only"], draws)
+        if "drain" not in self.fixed:
+            values["drain"] = math.ceil(cast.longest_trip_s + _RECOVERY_S)
+        kinds = draws.choices(list(self._kinds), list(self._kinds.values()), k=draws.randint(*_FAULTS))
+        values["faults"] += [*map(cast.fault, kinds), *cast.bad_clocks()]
+        return values
+
+    @property
+    def _kinds(self) -> dict[str, int]:
+        return _KINDS | ({"breakdown": 6} if "breakdowns" in self.extras else {})
+
+    def _conditions(self, draws: random.Random) -> dict[str, float]:
+        latency_s = _log_uniform(draws, _LATENCY_S)
+        conditions = {
+            "tow_after": _TOW_AFTER_S,
+            "traffic.rate": draws.randint(*_RATE_VPH),
+            "traffic.left": _uniform(draws, _TURNING),
+            "traffic.right": _uniform(draws, _TURNING),
+            "radio.loss": draws.choice((0.0, _uniform(draws, _LOSS))),
+            "radio.burst": draws.choice((1, draws.randint(*_BURST))),
+            "radio.latency": latency_s,
+            "radio.jitter": _uniform(draws, (0, latency_s)),
+        }
+        if "sensors" in self.extras:
+            conditions["sensors.range"] = draws.randint(*_SENSOR_RANGE_M)
+            conditions["sensors.noise"] = conditions["sensors.speed_noise"] = _uniform(draws, _NOISE_M)
+            conditions["sensors.dropout"] = _uniform(draws, _DROPOUT)
+            conditions["sensors.setback"] = draws.randint(*_SETBACK_M)
+        if "no-radio" in self.extras:
+            conditions["radio.unequipped"] = _uniform(draws, _UNEQUIPPED)
+        return conditions
+
+
+def _first_vehicles(values: Values, count: int) -> RunSetup:
+    """Cut the scenario's traffic down to its first vehicles, and its duration to when they have departed."""
+    values.pop("only", None)
+    values["duration"] = float(count)
+    while len((setup := prepare(scenario_of(values), "inline")).trips) < count:
+        if values["duration"] > _LONGEST_SEARCH_S:
+            break
+        values["duration"] *= 3
+    if not setup.trips:
+        raise InputError(f"{values['name']}: there is no traffic to hunt in")
+    values["only"] = [trip.id for trip in setup.trips[:count]]
+    values["duration"] = min(values["duration"], math.floor(setup.trips[:count][-1].depart_s) + 1.0)
+    return setup
+
+
+class _Cast:
+    """The nodes and messages of one run, from which its faults are drawn."""
+
+    def __init__(self, setup: RunSetup, vehicles: list[str], draws: random.Random) -> None:
+        road, trips = setup.nodes.road, setup.trips[: len(vehicles)]
+        self._draws = draws
+        self._trips_s = {trip.id: (trip.depart_s, time_alone_s(trip, trip.route(road))) for trip in trips}
+        self.longest_trip_s = max(alone_s for _, alone_s in self._trips_s.values())
+        self._vehicles = vehicles
+        self._supervised = bool(setup.nodes.supervisors)
+        self._places_m = [(j.x_m, j.y_m) for j in road.junctions.values() if j.contested]
+        self._types = sorted(
+            {message.__name__ for name in setup.nodes.settings for message in registry.find(name).messages}
+        )
+
+    def fault(self, kind: str) -> dict[str, Any]:
+        draws, vehicle = self._draws, self._draws.choice(self._vehicles)
+        node = "supervisor" if self._supervised and kind != "breakdown" and draws.random() < 0.4 else vehicle
+        fault: dict[str, Any] = {"kind": kind}
+        if self._types and draws.random() < 0.4:
+            fault["after"] = {"type": draws.choice(self._types), "nth": round(_log_uniform(draws, (1, 12)))}
+            if kind in ("kill", "freeze") and draws.random() < 0.5:
+                node = draws.choice(("sender", "receiver"))
+        else:
+            # Early in a trip, since that is when vehicles negotiate and meet.
+            depart_s, alone_s = self._trips_s[vehicle]
+            fault["at"] = round(depart_s + draws.uniform(0, 0.65) * alone_s, 1)
+        if not (kind in ("kill", "breakdown") and node == vehicle and draws.random() < 0.15):
+            fault["duration"] = round(draws.choice((_log_uniform, _uniform))(draws, _DURATION_S), 1)
+        return fault | self._details(kind, node)
+
+    def bad_clocks(self) -> Iterator[dict[str, Any]]:
+        """No node gets two, so that errors do not add up."""
+        draws, bounds_s = self._draws, (-_CLOCK_ERROR_S, _CLOCK_ERROR_S)
+        nodes = self._vehicles + ["supervisor"] * self._supervised
+        for node in draws.sample(nodes, min(draws.randint(0, 3), len(nodes))):
+            fault: dict[str, Any] = {"kind": "skew", "node": node, "offset": draws.choice(bounds_s)}
+            if draws.random() < 0.5:  # It drifts, until it is set right with a jump.
+                start_s, end_s, duration_s = _uniform(draws, bounds_s), _uniform(draws, bounds_s), draws.randint(5, 30)
+                drift = math.trunc((end_s - start_s) / duration_s * 1e6) / 1e6
+                fault |= {"offset": start_s, "drift": drift, "duration": duration_s}
+            yield fault
+
+    def _details(self, kind: str, node: str) -> dict[str, Any]:
+        draws = self._draws
+        if kind in ("kill", "freeze", "breakdown"):
+            return {"node": node}
+        if kind == "partition":
+            side = [node] if node == "supervisor" else draws.sample(self._vehicles, 1 + len(self._vehicles) // 3)
+            mute, deaf = {"node": side, "one_way": True}, {"node": "*", "peer": side, "one_way": True}
+            return dict(draws.choice(({"node": side}, mute, deaf)))
+        if kind == "blackout":
+            if not self._places_m or draws.random() < 0.5:
+                return {}
+            x_m, y_m = draws.choice(self._places_m)
+            offsets_m = draws.uniform(-60, 60), draws.uniform(-60, 60)
+            return {"x": round(x_m + offsets_m[0]), "y": round(y_m + offsets_m[1]), "radius": draws.randint(30, 100)}
+        if kind == "radio":
+            latency_s = _log_uniform(draws, (_LATENCY_S[0], _WORST_LATENCY_S))
+            return {"loss": _uniform(draws, (0, _WORST_LOSS)), "latency": latency_s, "jitter": latency_s}
+        details: dict[str, Any] = {}
+        if self._types and draws.random() < 0.7:
+            details["type"] = draws.choice(self._types)
+        if draws.random() < 0.4:
+            details[draws.choice(("sender", "receiver"))] = node
+        if draws.random() < 0.4:
+            details["probability"] = _uniform(draws, (0.2, 0.9))
+        if kind in ("delay", "duplicate"):
+            details["delay"] = draws.choice((_log_uniform, _uniform))(draws, _DELAY_S)
+        return details
+
+
+def _uniform(draws: random.Random, bounds: tuple[float, float]) -> float:
+    return round(draws.uniform(*bounds), 3)
+
+
+def _log_uniform(draws: random.Random, bounds: tuple[float, float]) -> float:
+    return round(math.exp(draws.uniform(math.log(bounds[0]), math.log(bounds[1]))), 3)

@@ -1,0 +1,53 @@
+"""Runs one hunted scenario and judges it."""
+
+import warnings
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+from roadtalk.launch.layers import Layers, Origin
+from roadtalk.launch.runner import RunFailed, run
+from roadtalk.launch.scenario import Scenario
+from roadtalk.nodes.updates import Update
+from roadtalk.results.records import Event
+
+Values: TypeAlias = dict[str, Any]  # A scenario as `to_dict` gives it.
+# "stuck" is traffic that has not drained long after the faults healed; "error" is an agent that raised or hung.
+Failure: TypeAlias = Literal["collision", "deadlock", "stuck", "error"]
+
+
+class Outcome(NamedTuple):
+    failure: Failure | None
+    what: str  # The failure in words.
+    involved: list[str]  # The vehicles that the referee named.
+    summary: dict[str, Any]
+
+
+def scenario_of(values: Values) -> Scenario:
+    layers, origin = Layers(values["name"]), Origin(values["name"], Path.cwd())
+    layers.origins[""] = origin
+    layers.update(values, origin)
+    return Scenario(layers)
+
+
+def try_out(values: Values, out: Path | None = None) -> Outcome:
+    calls: list[Event] = []
+
+    def note(update: Update) -> None:
+        if isinstance(update, Event):
+            calls.append(update)
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # A schedule is cut short on purpose.
+            result = run(scenario_of(values), placement="inline", on_update=note, out=out, overwrite=True)
+    except RunFailed as error:
+        return Outcome("error", str(error), [], error.result.summary if error.result else {})
+    if result.verdict == "ok":
+        return Outcome(None, "", [], result.summary)
+    if result.verdict == "unfinished":
+        left = result.summary["vehicles"]["on_road"] + result.summary["vehicles"]["waiting"]
+        what = f"stuck at {result.summary['sim_s']:g} s: {left} of {len(values['only'])} vehicles have not arrived"
+        return Outcome("stuck", what, [], result.summary)
+    call = calls[0]
+    what = f"{call.kind} at {call.time_us / 1e6:g} s: {call.node} {call.detail}"
+    involved = [node for node in (call.node, call.other) if node in values["only"]]
+    return Outcome("collision" if call.kind == "collision" else "deadlock", what, involved, result.summary)
