@@ -1,0 +1,78 @@
+"""`roadtalk view`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from roadtalk.launch.commands.options import ProtocolOption, SetOption, load_scenario
+from roadtalk.world.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from roadtalk.results.viewer.server import Viewer
+
+
+def command(
+    source: Annotated[
+        str, typer.Argument(metavar="[DIR | SCENARIO]", help="A run folder to replay, or a scenario to set up and run.")
+    ] = "crossroads",
+    protocol: ProtocolOption = None,
+    settings: SetOption = None,
+    placement: Annotated[str, typer.Option(metavar="WHERE", help="Where a live run's nodes live.")] = "process",
+    host: Annotated[str, typer.Option(metavar="ADDRESS", help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="0 takes a free one.")] = 0,
+    browser: Annotated[bool, typer.Option(help="Open a browser, if this is a terminal.")] = True,
+) -> None:
+    """Watch a run in a browser, replayed or live."""
+    from roadtalk.results.viewer.guard import is_loopback
+    from roadtalk.results.viewer.replay import Replay
+    from roadtalk.results.viewer.server import Viewer, serve
+
+    def announce(address: str) -> None:
+        print(address, flush=True)
+        print("Open this address in a browser. Ctrl-C stops the viewer.", file=sys.stderr)
+        if not is_loopback(host):
+            print(f"warning: whoever can reach {host} can use this viewer; it has no password", file=sys.stderr)
+        if browser and sys.stdout.isatty():
+            _open_browser(address)
+
+    if not _is_replay(source):
+        viewer = _studio(source, protocol, settings, placement)
+    elif protocol or settings:
+        raise InputError(f"{source}: a replay takes no --protocol or --set; to run it anew, view its scenario.toml")
+    else:
+        viewer = Viewer(Replay(Path(source).expanduser()))
+    serve(viewer, host, port, announce)
+
+
+def _is_replay(source: str) -> bool:
+    from roadtalk.launch.layers import built_in_names
+    from roadtalk.results.journal import JOURNAL
+
+    path = Path(source).expanduser()
+    if source in built_in_names():
+        return (path / JOURNAL).is_file()
+    return path.is_dir() or (not path.exists() and not path.suffix and len(path.parts) > 1)
+
+
+def _studio(source: str, protocol: list[str] | None, settings: list[str] | None, placement: str) -> "Viewer":
+    from roadtalk.launch.prepare import prepare
+    from roadtalk.launch.runner import PLACEMENTS
+    from roadtalk.launch.viewing.studio import Studio
+
+    if placement not in PLACEMENTS:
+        raise InputError(f"--placement: {unknown('placement', placement, PLACEMENTS)}")
+    scenario = load_scenario(source, settings, protocol=protocol)
+    prepare(scenario, placement)  # So that what is wrong with a file is said here, and not in the browser.
+    return Studio(scenario, placement, lambda folder: print(f"Run folder: {folder}", file=sys.stderr))
+
+
+def _open_browser(address: str) -> None:
+    import os
+    import threading
+    import webbrowser
+
+    # With no screen it would be a text browser, which takes over the terminal and cannot show the page.
+    if sys.platform != "linux" or os.environ.keys() & {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"}:
+        threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()

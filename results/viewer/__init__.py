@@ -1,0 +1,1 @@
+"""The viewer: a server that reads a run's journal, and the page in static/ that draws it."""

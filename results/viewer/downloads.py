@@ -1,0 +1,36 @@
+"""The files that the page offers. Only these names are served, and never through a link."""
+
+import zipfile
+from pathlib import Path
+
+from roadtalk.results.export import TABLES
+from roadtalk.results.journal import JOURNAL, Journal
+from roadtalk.results.recorder import SUMMARY
+from roadtalk.results.tables import VEHICLES, write_csv
+
+_SAVED = (SUMMARY, VEHICLES, "scenario.toml")
+_ARCHIVE = "run.zip"
+
+
+def names_in(folder: Path) -> list[str]:
+    return [*(name for name in _SAVED if _is_own(folder / name)), *(f"{table}.csv" for table in TABLES), _ARCHIVE]
+
+
+def prepare(journal: Journal, name: str, scratch: Path) -> Path:
+    """The file for one of `names_in`. What has to be made goes into `scratch`, so the run folder may be read-only."""
+    folder, made = journal.path.parent, scratch / name
+    if name in _SAVED:
+        return folder / name
+    if name == _ARCHIVE:
+        paths = [*(folder / saved for saved in (*_SAVED, JOURNAL)), *sorted(folder.glob("schedule-*"))]
+        with zipfile.ZipFile(made, "w", strict_timestamps=False) as archive:
+            for path in filter(_is_own, paths):
+                archive.write(path, path.name)
+    else:
+        table = TABLES[made.stem]
+        write_csv(made, table.columns.split(), table.rows(journal))
+    return made
+
+
+def _is_own(path: Path) -> bool:
+    return path.is_file() and not path.is_symlink()

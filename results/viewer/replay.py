@@ -1,0 +1,162 @@
+"""Answers the page's questions about one run from its journal, reading only the chunks that each needs."""
+
+import math
+import secrets
+import threading
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from roadtalk.results.export import body_of
+from roadtalk.results.journal import Entry, Journal
+from roadtalk.results.outline import LASTING, Standing
+from roadtalk.results.records import Chunk, Drawing, Heard, Sent
+
+WINDOW_US = 2_000_000
+MOST_RECEPTIONS = 20_000  # In a window. Beyond that, an even sample of the transmissions is shown.
+_FLIGHT_US = 1_000_000  # The longest for which the page draws a message.
+_SETTLING_US = 12_000_000  # A reception is journalled once it is handled, and a node may sleep for ten seconds.
+_STORY_US = 20_000_000
+_MOST_TOLD = 1500
+_CHUNKS_KEPT_US = 60_000_000
+
+
+class Replay:
+    """The journal may still be growing. Any thread may ask."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.id = secrets.token_hex(8)  # Tells a page that it is now being shown another run.
+        self.journal = Journal(folder)
+        self._entries: list[Entry] = []
+        self._lock = threading.Lock()
+        self._decoded: dict[int, Chunk] = {}  # The most recently used last.
+        self._standing = lru_cache(maxsize=2)(self._standing_before)
+        self.ended = False
+        self._catch_up()
+
+    def outline(self, after: int) -> dict[str, Any]:
+        """The run's course so far, leaving out the first `after` chunks."""
+        self._catch_up()
+        chunks = [{"until_us": entry.until_us, "outline": entry.outline} for entry in self._entries[after:]]
+        return {"id": self.id, "chunks": chunks}
+
+    def window(self, number: int) -> dict[str, Any]:
+        """All that is needed to draw any moment of one stretch of `WINDOW_US`."""
+        step_us, known = self.journal.header.step_us, len(self._entries)
+        from_us, until_us = number * WINDOW_US - step_us, (number + 1) * WINDOW_US + step_us
+        places = self._places(from_us, until_us)
+        standing, chunks = self._standing(places.start), [self._chunk(place) for place in places]
+        events = [event for latest in standing.events.values() for event in latest.values()]
+        events += [event for chunk in chunks for event in chunk.events if event.kind in LASTING]
+        drawings = [*standing.drawings.values(), *(drawing for chunk in chunks for drawing in chunk.drawings)]
+        exchanges, settled = self._exchanges(from_us - _FLIGHT_US, until_us)
+        one_in = math.ceil(sum(sent.receivers for sent, _ in exchanges) / MOST_RECEPTIONS) or 1
+        return {
+            "known": known,
+            "final": self.ended or (settled and places.stop < known),
+            "obstacles": [*standing.obstacles, *(obstacle for chunk in chunks for obstacle in chunk.obstacles)],
+            "bodies": [*standing.bodies.values(), *(body for chunk in chunks for body in chunk.bodies)],
+            "states": [states for chunk in chunks for states in chunk.states if from_us <= states.time_us <= until_us],
+            "events": [event for event in events if event.time_us <= until_us],
+            "drawings": _in_force(drawings, from_us, until_us),
+            "one_in": one_in,
+            "messages": [
+                (sent.sent_us, sent.sender, sent.type, sent.receivers, [_flight(heard) for heard in receptions])
+                for sent, receptions in exchanges[::one_in]
+            ],
+        }
+
+    def story(self, node: str, number: int) -> dict[str, Any]:
+        """One node's speeds and messages, up to the end of a window."""
+        until_us = (number + 1) * WINDOW_US
+        from_us = until_us - WINDOW_US - _STORY_US
+        told = []
+        for sent, receptions in self._exchanges(from_us, until_us)[0]:
+            own = receptions if sent.sender == node else [heard for heard in receptions if heard.receiver == node]
+            if own or sent.sender == node:
+                told.append((sent, own))
+        return {
+            "speeds": list(self._speeds(node, self._places(from_us, until_us))),
+            "messages": [
+                {
+                    "sent_us": sent.sent_us,
+                    "sender": sent.sender,
+                    "type": sent.type,
+                    "body": body_of(sent),
+                    "receivers": sent.receivers,
+                    "fates": [(heard.receiver, heard.fate, heard.latency_us) for heard in own],
+                }
+                for sent, own in told[-_MOST_TOLD:]
+            ],
+        }
+
+    def _catch_up(self) -> None:
+        with self._lock:
+            for entry in self.journal.entries(self._entries[-1] if self._entries else None):
+                self._entries.append(entry)
+                self.ended |= any(mark.kind == "end" for mark in entry.outline.marks)
+
+    def _places(self, from_us: int, until_us: int) -> range:
+        """Of the chunks that touch a stretch of time."""
+        first = bisect_left(self._entries, from_us, key=lambda entry: entry.until_us)
+        return range(first, bisect_right(self._entries, until_us, key=lambda entry: entry.from_us))
+
+    def _chunk(self, place: int) -> Chunk:
+        with self._lock:
+            chunk = self._decoded.pop(place, None) or self.journal.chunk(self._entries[place])
+            # Chunks of a paced run are short and many, so the cache is bounded by the time that it covers.
+            kept_us = sum(self._entries[other].until_us - self._entries[other].from_us for other in self._decoded)
+            if kept_us > _CHUNKS_KEPT_US:
+                del self._decoded[next(iter(self._decoded))]
+            self._decoded[place] = chunk
+            return chunk
+
+    def _standing_before(self, place: int) -> Standing:
+        starts = range(min(place, len(self._entries) - 1), -1, -1)
+        start = next((start for start in starts if self._entries[start].has_standing), None)
+        standing = Standing() if start is None else self.journal.standing(self._entries[start])
+        for earlier in range(start or 0, place):
+            standing.advance(self._chunk(earlier))
+        return standing
+
+    def _exchanges(self, from_us: int, until_us: int) -> tuple[list[tuple[Sent, list[Heard]]], bool]:
+        """What was sent in a stretch of time with its receptions, and whether those are all known."""
+        exchanges: dict[int, tuple[Sent, list[Heard]]] = {}
+        expected, reached = 0, set[tuple[int, str]]()  # A duplicate is a second reception by the same node.
+        for place in self._places(from_us - self.journal.header.step_us, until_us + _SETTLING_US):
+            if self._entries[place].from_us > until_us and len(reached) >= expected:
+                break
+            chunk = self._chunk(place)
+            for sent in chunk.sent:
+                if from_us <= sent.sent_us <= until_us:
+                    exchanges[sent.serial] = sent, []
+                    expected += sent.receivers
+            for heard in chunk.heard:
+                if heard.serial in exchanges:
+                    exchanges[heard.serial][1].append(heard)
+                    reached.add((heard.serial, heard.receiver))
+        overdue = bool(self._entries) and self._entries[-1].from_us > until_us + _SETTLING_US
+        return list(exchanges.values()), len(reached) >= expected or overdue
+
+    def _speeds(self, node: str, places: range) -> Iterator[tuple[int, float]]:
+        body = self._standing(places.start).bodies.get(node)
+        for chunk in map(self._chunk, places):
+            body = body or next((entered for entered in chunk.bodies if entered.vehicle == node), None)
+            if body is None:
+                continue
+            for states in chunk.states:
+                table = states.table
+                for speed_mps in table["speed_mps"][table["serial"] == body.serial].tolist():
+                    yield states.time_us, round(speed_mps, 2)
+
+
+def _flight(heard: Heard) -> tuple[str, int | None]:
+    return heard.receiver, heard.latency_us if heard.fate == "delivered" else None
+
+
+def _in_force(drawings: list[Drawing], from_us: int, until_us: int) -> list[Drawing]:
+    at_start = {drawing.node: drawing for drawing in drawings if drawing.time_us <= from_us}
+    return [*at_start.values(), *(drawing for drawing in drawings if from_us < drawing.time_us <= until_us)]

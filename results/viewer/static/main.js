@@ -1,0 +1,4 @@
+import { App } from "./app.js";
+
+export const app = new App();
+app.start();

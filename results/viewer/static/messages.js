@@ -1,0 +1,83 @@
+// Draws messages on their way. A delivered one is a dot that reaches its receiver; a lost one ends short in a red cross.
+
+import { DANGER, typeColour } from "./colours.js";
+import { circle, drawCross, placeOnScreen } from "./traffic.js";
+
+const VISIBLE_WALL_S = 0.4; // 20 ms cannot be seen, so a flight is stretched to this much of the viewer's time...
+const LONGEST_STRETCH_S = 0.5; // ...but to no more of the run's,
+const LONGEST_FLIGHT_S = 1; // and a window reaches back this far.
+const LOST_AT = 0.55;
+const MOST_DRAWN = 400;
+const UNCROWDED = 40;
+
+export const LOST = Symbol("lost");
+
+export function drawMessages(context, camera, scene, { speed, hiddenTypes, selected }) {
+  const flights = flightsOf(camera, scene, Math.min(VISIBLE_WALL_S * speed, LONGEST_STRETCH_S), hiddenTypes);
+  const oneIn = Math.ceil(flights.length / MOST_DRAWN) || 1;
+  const crowdedAlpha = Math.max(Math.min(Math.sqrt(UNCROWDED / (flights.length / oneIn)), 1), 0.55);
+  const size = Math.min(1.2 + camera.scale * 0.3, 3.5);
+  context.save();
+  for (const flight of flights) {
+    const own = flight.sender === selected || flight.receiver === selected;
+    if (!own && flight.number % oneIn) continue;
+    const alpha = own ? 1 : crowdedAlpha * (scene.nodes.has(selected) ? 0.6 : 1);
+    (flight.lost ? drawLost : drawDelivered)(context, flight, size, alpha);
+  }
+  context.restore();
+  return oneIn * scene.window.oneIn;
+}
+
+function flightsOf(camera, { timeS, nodes, window }, shortestS, hiddenTypes) {
+  const flights = [];
+  const inView = ([left, top]) => left >= 0 && top >= 0 && left <= camera.width && top <= camera.height;
+  let number = 0; // Stays with a flight from frame to frame, so that a thinned crowd does not flicker.
+  for (const { sentS, sender, type, flights: receptions } of window.messages) {
+    if (sentS > timeS) break;
+    number += receptions.length;
+    if (timeS - sentS > LONGEST_FLIGHT_S || hiddenTypes.has(type) || !nodes.has(sender)) continue;
+    const from = placeOnScreen(camera, nodes.get(sender));
+    receptions.forEach(([receiver, latencyUs], at) => {
+      const lost = latencyUs === null;
+      const share = (timeS - sentS) / Math.min(Math.max(latencyUs / 1e6, shortestS), LONGEST_FLIGHT_S);
+      if (share > 1 || !nodes.has(receiver) || (lost && hiddenTypes.has(LOST))) return;
+      const to = placeOnScreen(camera, nodes.get(receiver));
+      if (inView(from) || inView(to)) flights.push({ number: number - at, sender, receiver, type, from, to, share, lost });
+    });
+  }
+  return flights;
+}
+
+/** Flights bend to their left, which parts a request from its reply and lifts both off a straight road. */
+function pointOn({ from, to }, share) {
+  const [right, down] = [to[0] - from[0], to[1] - from[1]];
+  const bend = 0.6 * share * (1 - share);
+  return [from[0] + right * share + down * bend, from[1] + down * share - right * bend];
+}
+
+function strokeArc(context, flight, fromShare, toShare) {
+  const [start, middle, end] = [fromShare, (fromShare + toShare) / 2, toShare].map((share) => pointOn(flight, share));
+  context.beginPath();
+  context.moveTo(...start);
+  context.quadraticCurveTo(...[0, 1].map((axis) => 2 * middle[axis] - (start[axis] + end[axis]) / 2), ...end);
+  context.stroke();
+}
+
+function drawDelivered(context, flight, size, alpha) {
+  context.strokeStyle = context.fillStyle = typeColour(flight.type);
+  Object.assign(context, { globalAlpha: alpha * 0.45, lineWidth: 1.2 });
+  strokeArc(context, flight, 0, flight.share);
+  context.globalAlpha = alpha;
+  circle(context, ...pointOn(flight, flight.share), size);
+  context.fill();
+}
+
+function drawLost(context, flight, size, alpha) {
+  const share = Math.min(flight.share, LOST_AT);
+  Object.assign(context, { strokeStyle: DANGER, globalAlpha: alpha * 0.8, lineWidth: 1.2 });
+  context.setLineDash([4, 4]);
+  strokeArc(context, flight, 0, share);
+  context.setLineDash([]);
+  context.globalAlpha = alpha;
+  drawCross(context, ...pointOn(flight, share), size * 1.4, DANGER);
+}

@@ -1,0 +1,102 @@
+// The road to scale: its surface, kerbs, lane lines, arrows and hold lines.
+
+import { boxAround, overlap } from "./camera.js";
+import { ASPHALT, KERB } from "./colours.js";
+
+const MARKING = "#8b96a7";
+const ARROW = "#4d5869";
+const HOLD_LINE = "#e7ecf3";
+const MARKINGS_FROM_SCALE = 1.2;
+const ARROW_EVERY_M = 40;
+const DASH_M = [3, 6];
+
+export class Road {
+  constructor(header) {
+    this.junctions = Object.values(header.junctions);
+    this.lanes = header.lanes.map(laneOf).filter((lane) => lane.points.length > 1 && !lane.overtaking);
+    this.box = boxAround(this.lanes.flatMap((lane) => lane.points), 5);
+  }
+
+  /** Where to look first: the one junction, else where a lane ends or is blocked, else everything. */
+  opening(obstacles = []) {
+    if (this.junctions.length === 1) return boxAround(this.junctions, 42);
+    if (this.junctions.length) return this.box;
+    const spot = obstacles.map(({ x, y }) => [x, y])[0] ?? this.#narrowing();
+    return spot ? boxAround([[spot[0] - 130, spot[1]], spot], 25) : this.box;
+  }
+
+  draw(context, camera, showHolds) {
+    const view = camera.box();
+    const lanes = this.lanes.filter((lane) => overlap(lane.box, view));
+    const outside = lanes.filter((lane) => !lane.inJunction);
+    const { scale } = camera;
+    context.lineJoin = "round";
+    if (scale < MARKINGS_FROM_SCALE) return strokeLanes(context, camera, lanes, "#3d4654", 0.8);
+    // Every lane is laid a little too wide in the kerb's colour, so that only the road's outline is left showing.
+    strokeLanes(context, camera, lanes, KERB, 2.5 + 0.3 * scale);
+    strokeLanes(context, camera, lanes, ASPHALT, 0.5 + 0.2 * scale);
+
+    const stroke = (colour, widthPx, lines, dashes = []) => {
+      Object.assign(context, { strokeStyle: colour, lineWidth: widthPx });
+      context.setLineDash(dashes.map((lengthM) => lengthM * scale));
+      context.beginPath();
+      for (const line of lines) camera.trace(context, line);
+      context.stroke();
+    };
+    const linePx = Math.max(0.12 * scale, 0.7);
+    const leftEdges = (dashed) => outside.filter((lane) => lane.hasLeft === dashed).map((lane) => lane.leftEdge);
+    stroke(KERB, linePx, leftEdges(false));
+    stroke(MARKING, linePx, leftEdges(true), DASH_M);
+    stroke(ARROW, 0.25 * scale, outside.flatMap((lane) => lane.arrows));
+    if (showHolds) stroke(HOLD_LINE, Math.max(0.35 * scale, 1), lanes.flatMap((lane) => lane.holdLine));
+  }
+
+  /** The end of a lane that stops while others go on. */
+  #narrowing() {
+    const near = (a, b, withinM) => Math.hypot(a[0] - b[0], a[1] - b[1]) < withinM;
+    const startsWithin = (end, withinM) => this.lanes.some((lane) => near(lane.points[0], end, withinM));
+    const ends = this.lanes.filter((lane) => lane.hasLeft).map((lane) => lane.points.at(-1));
+    return ends.find((end) => startsWithin(end, 7));
+  }
+}
+
+function laneOf([, width, inJunction, given, left, overtaking, holdM]) {
+  const points = given.filter(([x, y], at) => !at || x !== given[at - 1][0] || y !== given[at - 1][1]);
+  const lane = { width, inJunction, overtaking, points, hasLeft: left !== null, arrows: [], holdLine: [] };
+  if (points.length < 2) return lane;
+  const stations = [0];
+  points.slice(1).forEach(([x, y], at) => stations.push(stations[at] + Math.hypot(x - points[at][0], y - points[at][1])));
+
+  /** A point given by metres along the lane, and then by metres ahead and to the left. */
+  const placed = (stationM, aheadM, leftM) => {
+    const at = Math.max(Math.min(stations.findLastIndex((start) => start <= stationM), points.length - 2), 0);
+    const [cos, sin] = direction(points[at], points[at + 1]);
+    const along = stationM - stations[at] + aheadM;
+    return [points[at][0] + cos * along - sin * leftM, points[at][1] + sin * along + cos * leftM];
+  };
+  lane.box = boxAround(points, width);
+  lane.leftEdge = points.map(([x, y], at) => {
+    const [cos, sin] = direction(points[at - 1] ?? points[at], points[at + 1] ?? points[at]);
+    return [x - (sin * width) / 2, y + (cos * width) / 2];
+  });
+  for (let atM = stations.at(-1) - ARROW_EVERY_M / 2; atM > 5; atM -= ARROW_EVERY_M) {
+    lane.arrows.push([placed(atM, -0.8, 0.7), placed(atM, 0, 0), placed(atM, -0.8, -0.7)]);
+  }
+  if (holdM !== null) lane.holdLine.push([placed(holdM, 0, width * 0.46), placed(holdM, 0, -width * 0.46)]);
+  return lane;
+}
+
+function direction([fromX, fromY], [toX, toY]) {
+  const length = Math.hypot(toX - fromX, toY - fromY) || 1;
+  return [(toX - fromX) / length, (toY - fromY) / length];
+}
+
+export function strokeLanes(context, camera, lanes, colour, extraPx) {
+  context.strokeStyle = colour;
+  for (const lane of lanes) {
+    context.lineWidth = lane.width * camera.scale + extraPx;
+    context.beginPath();
+    camera.trace(context, lane.points);
+    context.stroke();
+  }
+}

@@ -1,0 +1,167 @@
+// Draws what stands and moves on the road: overlays, obstacles, vehicles and supervisors.
+
+import { contains } from "./camera.js";
+import { ACCENT, DANGER, DOWN_STATES, GROUND, MUTED, TEXT, TONES, stateColour } from "./colours.js";
+import { FONT } from "./dom.js";
+
+// Lights of world/commands.py.
+const BRAKE = 1, LEFT = 2, RIGHT = 4, HAZARD = 8, FLASH = 16;
+const DETAIL_FROM_SCALE = 3;
+const LABELS_FROM_SCALE = 4.5;
+const MOST_LABELS = 60;
+const SMALLEST_PX = 2.5;
+const MAST_ASIDE_M = 13; // A supervisor is drawn beside its junction, where it hides no vehicle.
+
+export function placeOnScreen(camera, node) {
+  const aside = node.supervisor ? MAST_ASIDE_M : 0;
+  return [camera.screenX(node.x + aside), camera.screenY(node.y + aside)];
+}
+
+export function drawOverlays(context, camera, overlays, selected) {
+  context.save();
+  context.lineJoin = context.lineCap = "round";
+  for (const { shape, points, tone, size, node } of overlays) {
+    const sizePx = Math.max(size * camera.scale, shape === "line" ? 1 : 2);
+    context.fillStyle = context.strokeStyle = TONES[tone];
+    context.globalAlpha = node === selected || shape === "points" ? 0.9 : 0.45;
+    context.beginPath();
+    if (shape === "line") {
+      context.lineWidth = sizePx;
+      camera.trace(context, points);
+      context.stroke();
+      continue;
+    }
+    const side = sizePx > 4 ? sizePx - 1 : sizePx;
+    for (const [x, y] of points) {
+      const [left, top] = [camera.screenX(x), camera.screenY(y)];
+      if (shape === "tiles") {
+        context.fillRect(left - side / 2, top - side / 2, side, side);
+      } else {
+        context.moveTo(left, top);
+        context.arc(left, top, sizePx / 2, 0, 2 * Math.PI);
+      }
+    }
+    context.fill();
+  }
+  context.restore();
+}
+
+export function drawBodies(context, camera, scene, crashed) {
+  const view = camera.box(15);
+  const { scale } = camera;
+  const blinking = scene.timeS % 0.7 < 0.4;
+  const enter = ({ x, y, heading }) => {
+    const [cos, sin] = [Math.cos(heading) * devicePixelRatio, Math.sin(heading) * devicePixelRatio];
+    context.setTransform(cos, -sin, sin, cos, camera.screenX(x) * devicePixelRatio, camera.screenY(y) * devicePixelRatio);
+  };
+  context.save();
+  for (const obstacle of scene.window.obstacles) {
+    enter(obstacle);
+    drawObstacle(context, Math.max(obstacle.length * scale, 4), Math.max(obstacle.width * scale, 4));
+  }
+  for (const vehicle of scene.vehicles) {
+    if (!contains(view, vehicle)) continue;
+    const [length, width] = [Math.max(vehicle.length * scale, SMALLEST_PX), Math.max(vehicle.width * scale, SMALLEST_PX)];
+    enter(vehicle);
+    context.fillStyle = crashed.has(vehicle.id) ? DANGER : stateColour(vehicle.state);
+    if (scale < DETAIL_FROM_SCALE) context.fillRect(-length / 2, -width / 2, length, width);
+    else drawVehicle(context, vehicle, length, width, blinking);
+  }
+  context.restore();
+}
+
+function drawObstacle(context, length, width) {
+  for (let stripe = 0; stripe < 5; stripe++) {
+    context.fillStyle = stripe % 2 ? TEXT : "#ff7a2f";
+    context.fillRect(length * (stripe / 5 - 0.5), -width / 2, length / 5, width);
+  }
+}
+
+function drawVehicle(context, { lights, state }, length, width, blinking) {
+  const [front, side, lamp] = [length / 2, width / 2, width * 0.3];
+  context.beginPath();
+  context.roundRect(-front, -side, length, width, [width * 0.16, width * 0.34, width * 0.34, width * 0.16]);
+  context.fill();
+  context.fillStyle = "#10141aa8";
+  context.fillRect(front - Math.min(width * 0.95, length * 0.4), -side * 0.76, width * 0.34, width * 0.76);
+  if (lights & BRAKE) {
+    context.fillStyle = "#ff2d3d";
+    context.fillRect(-front, -side, lamp * 0.8, width);
+  }
+  if (lights & FLASH) {
+    context.fillStyle = "#ffffff";
+    context.fillRect(front, -side, lamp, width);
+  }
+  context.fillStyle = "#ffa200";
+  for (const [indicator, top] of [[LEFT, -side - lamp / 2], [RIGHT, side - lamp / 2]]) {
+    if (!blinking || !(lights & (indicator | HAZARD))) continue;
+    for (const left of [-front, front - lamp]) context.fillRect(left, top, lamp, lamp);
+  }
+  if (DOWN_STATES.has(state)) drawCross(context, 0, 0, side * 0.7, TEXT);
+}
+
+export function drawCross(context, left, top, reach, colour) {
+  Object.assign(context, { strokeStyle: colour, lineWidth: 1.8 });
+  context.beginPath();
+  for (const sign of [1, -1]) {
+    context.moveTo(left - reach, top - sign * reach);
+    context.lineTo(left + reach, top + sign * reach);
+  }
+  context.stroke();
+}
+
+export function drawSupervisors(context, camera, supervisors) {
+  const radius = Math.min(3 + 2 * camera.scale, 12);
+  for (const supervisor of supervisors) {
+    const [left, top] = placeOnScreen(camera, supervisor);
+    const down = DOWN_STATES.has(supervisor.state);
+    Object.assign(context, { fillStyle: GROUND, strokeStyle: down ? DANGER : ACCENT, lineWidth: 1.5 });
+    circle(context, left, top, radius);
+    context.fill();
+    context.stroke();
+    if (down) {
+      drawCross(context, left, top, radius * 0.4, DANGER);
+      continue;
+    }
+    context.fillStyle = ACCENT;
+    circle(context, left, top, radius * 0.22);
+    context.fill();
+    for (const facing of radius > 8 ? [0, Math.PI] : []) {
+      context.beginPath();
+      context.arc(left, top, radius * 0.56, facing - 0.8, facing + 0.8);
+      context.stroke();
+    }
+  }
+}
+
+export function drawLabels(context, camera, scene, selected) {
+  const view = camera.box(MAST_ASIDE_M);
+  const inView = camera.scale < LABELS_FROM_SCALE ? [] : [...scene.nodes.values()].filter((node) => contains(view, node));
+  const chosen = scene.nodes.get(selected);
+  Object.assign(context, { font: `11px ${FONT}`, textBaseline: "middle", lineJoin: "round", lineWidth: 3 });
+  for (const node of new Set([...(inView.length > MOST_LABELS ? [] : inView), ...(chosen ? [chosen] : [])])) {
+    // On the driver's right, which is mostly off the road and clear of a queue.
+    const [right, down] = node.supervisor ? [1, 0] : [Math.sin(node.heading), Math.cos(node.heading)];
+    const gap = node === chosen ? ringRadius(camera, node) : node.supervisor ? 10 : (node.width * camera.scale) / 2;
+    const [left, top] = placeOnScreen(camera, node);
+    const halfWidth = context.measureText(node.id).width / 2;
+    const at = [left + right * (gap + 9 + halfWidth) - halfWidth, top + down * (gap + 12)];
+    Object.assign(context, { fillStyle: node === chosen ? TEXT : MUTED, strokeStyle: "#10141a99" });
+    context.strokeText(node.id, ...at);
+    context.fillText(node.id, ...at);
+  }
+  if (chosen) drawRing(context, camera, chosen, TEXT);
+}
+
+export const ringRadius = (camera, node) => (node.supervisor ? 16 : node.length * camera.scale * 0.58 + 5);
+
+export function drawRing(context, camera, node, colour, extraPx = 0) {
+  Object.assign(context, { strokeStyle: colour, lineWidth: 1.5 });
+  circle(context, ...placeOnScreen(camera, node), ringRadius(camera, node) + extraPx);
+  context.stroke();
+}
+
+export function circle(context, left, top, radius) {
+  context.beginPath();
+  context.arc(left, top, radius, 0, 2 * Math.PI);
+}
