@@ -7,7 +7,7 @@ tock = broker.finish()
 """
 
 import heapq
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -28,20 +28,27 @@ from roadtalk.broker.frames import (
 from roadtalk.broker.radio import Radio
 from roadtalk.broker.saboteur import Saboteur
 from roadtalk.broker.settings import RadioSettings
-from roadtalk.broker.stations import Mail, Station
+from roadtalk.broker.stations import Fate, Mail, Station
+from roadtalk.broker.trace import Trace
 
 MAX_INBOX = 4096
 _WORKING_SHARE = 0.3  # A node's radio counts as working while at least this share of its traffic gets through.
-_UNTOUCHED = [0]
 
 
 class Broker:
-    def __init__(self, settings: RadioSettings, seed: int, step_us: int, faults: Iterable[Fault] = ()) -> None:
-        self.radio = Radio(settings, seed)
+    def __init__(
+        self,
+        settings: RadioSettings,
+        seed: int,
+        step_us: int,
+        faults: Iterable[Fault] = (),
+        traces: Mapping[str, Trace] | None = None,
+    ) -> None:
+        self._radio = Radio(settings, seed, traces or {})
         self._slot_us = round(settings.slot * 1e6)
         self._step_us = step_us
         self._stations: dict[str, Station] = {}
-        self._saboteur = Saboteur(seed, step_us, self._stations, self.radio)
+        self._saboteur = Saboteur(seed, step_us, self._stations, self._radio)
         self._saboteur.add(faults)
         self._roster: list[Station] = []
         self._positions = np.empty(0, dtype=np.complex128)
@@ -72,6 +79,7 @@ class Broker:
         if not tick.last:
             self._saboteur.add(tick.faults)
             self._saboteur.begin_step(self._now_us, joined)
+            self._radio.begin_step(self._now_us, self._roster, self._positions)
         if tick.poll_links:
             for node, station in self._stations.items():
                 if station.jammed or station.lost > (1 - _WORKING_SHARE) * station.tried:
@@ -121,6 +129,10 @@ class Broker:
         station.dead = True
         self._tock.notices.append(Notice(self._now_us, "lost", node))
 
+    def busy_ratio(self, node: str) -> float:
+        """The share of the time for which a node senses the 802.11p channel to be busy."""
+        return self._radio.channel.busy_ratio(self._stations[node]) if self._radio.channel else 0.0
+
     def finish(self) -> Tock:
         self._saboteur.end_step(self._end_us)
         woken = {node for wake_us, node in self._unicast_wakes if wake_us == self._end_us}
@@ -132,7 +144,7 @@ class Broker:
             elif min(arrivals_us) <= self._end_us:
                 woken.add(node)
         self._tock.mail = sorted(filter(self._is_running, woken))
-        self._tock.quiet = not self._unicast_wakes and not self._awaiting_broadcast
+        self._tock.quiet = not (self._unicast_wakes or self._awaiting_broadcast or self._radio.needs_every_step)
         self._tock.notices += self._saboteur.take_notices()
         self._tock.due_us = self._saboteur.due_us
         return self._tock
@@ -142,7 +154,7 @@ class Broker:
         if station := self._stations.get(join.node):
             station.brief, station.dead = join.brief, False
             return None
-        has_radio = join.role != "vehicle" or self.radio.is_fitted_to(join.node)
+        has_radio = join.role != "vehicle" or self._radio.is_fitted_to(join.node)
         if not has_radio:
             self._tock.notices.append(Notice(self._now_us, "no_radio", join.node))
         station = self._stations[join.node] = Station(join.node, join.role, has_radio, join.brief)
@@ -168,35 +180,42 @@ class Broker:
 
     def _transmit(self, source: Station, send: Send, stamp: str) -> None:
         self._serial += 1
-        here, count = self._positions[source.place], 0
+        radio, here = self._radio, self._positions[source.place]
+        audience: dict[Station, float] = {}  # Those in range, with their distances.
         if send.to is None:
             distances_m = np.abs(self._positions - here)
-            (near,) = (distances_m <= self.radio.range_m).nonzero()
+            (near,) = (distances_m <= radio.range_m).nonzero()
             for place, distance_m in zip(near.tolist(), distances_m[near].tolist(), strict=True):
-                if (target := self._roster[place]) is not source and target.has_radio:
-                    count += self._carry(source, target, distance_m, send, stamp)
-        elif send.to in self._stations:
-            target = self._stations[send.to]
-            count = self._carry(source, target, float(abs(self._positions[target.place] - here)), send, stamp)
-        else:
-            count = 1
+                if (station := self._roster[place]) is not source and radio.reaches(source, station, distance_m):
+                    audience[station] = distance_m
+        elif (addressee := self._stations.get(send.to)) is None:
             self._fail(self._serial, send.to, "receiver_gone", None)
+        elif radio.reaches(source, addressee, distance_m := float(abs(self._positions[addressee.place] - here))):
+            audience[addressee] = distance_m
+        else:
+            self._post(source, addressee, distance_m, send, "out_of_range" if addressee.has_radio else "no_radio")
+
+        count = int(send.to is not None and not audience)
+        fates = radio.carry(source, list(audience), len(send.payload), send.to is None, self._now_us, stamp)
+        for (target, distance_m), fate in zip(audience.items(), fates, strict=True):
+            if self._saboteur.jamming:
+                fate = self._saboteur.tamper(source, target, send, stamp, fate, self._positions, self._now_us)
+            count += self._post(source, target, distance_m, send, fate)
         self._tock.transmissions.append(
             Transmission(self._serial, self._now_us, source.name, send.type, send.payload, count)
         )
 
-    def _carry(self, source: Station, target: Station, distance_m: float, send: Send, stamp: str) -> int:
+    def _post(self, source: Station, target: Station, distance_m: float, send: Send, fate: Fate) -> int:
         """Returns how many receptions this makes: more than one if the message is duplicated."""
         distance_cm = round(distance_m * 100)
         source.tried += 1
         target.tried += 1
-        delays_us = self._delays_us(source, target, distance_m, send, stamp)
-        if isinstance(delays_us, str):
-            self._fail(self._serial, target.name, delays_us, distance_cm)
+        if isinstance(fate, str) or len(target.inbox) >= MAX_INBOX:
+            self._fail(self._serial, target.name, fate if isinstance(fate, str) else "inbox_full", distance_cm)
             source.lost += 1
             target.lost += 1
             return 1
-        for delay_us in delays_us:
+        for delay_us in fate:
             # Never within the same instant, or two nodes could talk for ever without time passing.
             arrived_us = self._now_us + max(delay_us, 1)
             target.inbox.append(Mail(arrived_us, source.name, self._serial, delay_us, distance_cm, send))
@@ -204,25 +223,7 @@ class Broker:
                 heapq.heappush(self._unicast_wakes, (-(-arrived_us // self._slot_us) * self._slot_us, target.name))
             elif send.type in target.wake_on:
                 self._awaiting_broadcast.add(target.name)
-        return len(delays_us)
-
-    def _delays_us(
-        self, source: Station, target: Station, distance_m: float, send: Send, stamp: str
-    ) -> list[int] | str:
-        """The delay of each copy that arrives, or the reason why none does."""
-        if not target.has_radio:
-            return "no_radio"
-        if distance_m > self.radio.range_m:
-            return "out_of_range"
-        delay_us = self.radio.delay_us(source.name, target.name, stamp)
-        extras_us: list[int] | str = _UNTOUCHED
-        if self._saboteur.jamming:
-            extras_us = self._saboteur.tamper(source, target, send, stamp, self._positions, self._now_us)
-        if isinstance(extras_us, str):
-            return extras_us
-        if delay_us is None:
-            return "loss"
-        return [delay_us + extra_us for extra_us in extras_us] if len(target.inbox) < MAX_INBOX else "inbox_full"
+        return len(fate)
 
     def _settle(self, node: str, mail: Mail, fate: str, handled_us: int | None) -> None:
         self._tock.receptions.append(Reception(mail.serial, node, fate, mail.latency_us, handled_us, mail.distance_cm))
@@ -238,4 +239,4 @@ class Broker:
                 self._fail(mail.serial, node, fate_in_flight, mail.distance_cm)
         self._awaiting_broadcast.discard(node)
         self._saboteur.forget(node)
-        self.radio.forget(node)
+        self._radio.forget(node)

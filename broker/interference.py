@@ -1,16 +1,10 @@
 """What a network fault does to one reception."""
 
 from collections.abc import Callable
-from typing import TypeAlias
-
-import numpy as np
-from numpy.typing import NDArray
 
 from roadtalk.broker.draws import uniforms
 from roadtalk.broker.faults import DEFAULT_DELAY_S, Fault, selector
-from roadtalk.broker.stations import Station
-
-Points: TypeAlias = NDArray[np.complex128]
+from roadtalk.broker.stations import Fate, Points, Station
 
 
 class Interference:
@@ -58,10 +52,12 @@ class Interference:
         chance = fault.probability
         return chance is None or uniforms(f"{self._key}/{source.name}/{target.name}/{stamp}")[0] < chance
 
-    def applied_to(self, delays_us: list[int]) -> list[int]:
-        """From the delay of each copy of a message, those of the copies that are left."""
-        if self._fault.kind == "delay":
-            return [delay_us + self._delay_us for delay_us in delays_us]
-        if self._fault.kind == "duplicate":
-            return [*delays_us, delays_us[0] + self._delay_us]
-        return []
+    def applied_to(self, fate: Fate) -> Fate:
+        kind = self._fault.kind
+        if kind not in ("delay", "duplicate"):
+            return kind
+        if isinstance(fate, str):
+            return fate
+        return (
+            [delay_us + self._delay_us for delay_us in fate] if kind == "delay" else [*fate, fate[0] + self._delay_us]
+        )

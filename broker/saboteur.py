@@ -11,9 +11,9 @@ from msgspec.structs import replace
 from roadtalk.broker.draws import uniforms
 from roadtalk.broker.faults import DEFAULT_OFFSET_S, Fault, Names, listed, selector
 from roadtalk.broker.frames import NEVER_US, Change, Notice, Send
-from roadtalk.broker.interference import Interference, Points
+from roadtalk.broker.interference import Interference
 from roadtalk.broker.radio import Radio
-from roadtalk.broker.stations import Station
+from roadtalk.broker.stations import Fate, Points, Station
 
 _CURES: dict[str, Change] = {"kill": "restart", "restart": "restart", "freeze": "thaw", "breakdown": "mend"}
 
@@ -97,19 +97,20 @@ class Saboteur:
                 self._start(course, now_us)
 
     def tamper(
-        self, source: Station, target: Station, send: Send, stamp: str, positions: Points, now_us: int
-    ) -> list[int] | str:
-        """The extra delay of each copy of a message that is to arrive, or the kind of fault that destroyed it."""
-        delays_us, fate = [0], None
+        self, source: Station, target: Station, send: Send, stamp: str, fate: Fate, positions: Points, now_us: int
+    ) -> Fate:
+        """What the network faults make of a reception. One that they destroy is put down to the first of them."""
+        destroyed = False
         for course in self.jamming:  # Each sees every message, so that one fault does not shift another's `nth`.
             assert course.interference
             if course.interference.hits(source, target, send.type, stamp, positions):
                 self._fire(course, now_us)
                 if course.fault.kind != "duplicate":
                     source.jammed = target.jammed = True
-                if not fate and not (delays_us := course.interference.applied_to(delays_us)):
-                    fate = course.fault.kind
-        return fate or delays_us
+                if not destroyed:
+                    fate = course.interference.applied_to(fate)
+                    destroyed = fate == course.fault.kind
+        return fate
 
     def skew_us(self, node: str, now_us: int) -> int:
         """How far a node's clock is ahead."""

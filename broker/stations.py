@@ -1,9 +1,15 @@
 """What the broker keeps for each node."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
 
 from roadtalk.broker.frames import Send
+
+Points: TypeAlias = NDArray[np.complex128]  # x + iy, by place on the roster.
+Fate: TypeAlias = list[int] | str  # Of a reception: the delay of each copy that arrives, or the reason why none does.
 
 
 class Mail(NamedTuple):

@@ -28,6 +28,7 @@ class Keys(Struct, frozen=True, kw_only=True):
     step: Annotated[float, quantity("s", 0.01, 0.2, "Of the physics and the sensors")] = 0.1
     warmup: Annotated[float, quantity("s", 0, 604_800, "Earlier departures are left out of the averages")] = 0.0
     stop_on_collision: Annotated[bool, Meta(description="End the run at the first collision")] = False
+    stop_at: Annotated[float, quantity("s", 0, 10**6, "End the run at this time, as if interrupted")] | None = None
     agent_timeout: Annotated[float, quantity("s", 0.1, 86_400, "Wall time after which an agent has hung")] = 10.0
     tow_after: Annotated[float, quantity("s", 0, 10**6, "Until a dead, frozen or broken-down vehicle is towed")] = 60.0
     only: Annotated[list[str], Meta(description="Leave out every vehicle but those with these ids")] | None = None

@@ -1,15 +1,19 @@
 """From a scenario to all that a run needs: its world, its protocols and its settings."""
 
+import math
 from pathlib import Path
 
 import msgspec
 
+from roadtalk.broker.presets import PRESETS
+from roadtalk.broker.trace import Trace
 from roadtalk.launch.fault_names import check_faults
 from roadtalk.launch.scenario import Scenario
 from roadtalk.launch.staging import stage
+from roadtalk.launch.traces import read_trace
 from roadtalk.nodes.setup import NodeSetup, RunSetup
 from roadtalk.protocols import registry
-from roadtalk.world.errors import KeyedError, unknown
+from roadtalk.world.errors import InputError, KeyedError, unknown
 from roadtalk.world.trips import Trip
 
 
@@ -59,8 +63,26 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
             "placement": placement,
         },
         faults=tuple(keys.faults),
+        traces=load_radio(scenario),
+        stop_at_s=math.inf if keys.stop_at is None else keys.stop_at,
         tow_after_s=keys.tow_after,
     )
+
+
+def load_radio(scenario: Scenario) -> dict[str, Trace]:
+    """Check what the radio's keys name, and read its traces."""
+    radio, traces = scenario.keys.radio, {}
+    with scenario.blaming():
+        if radio.preset is not None and radio.preset not in PRESETS:
+            raise KeyedError("radio.preset", unknown("preset", radio.preset, PRESETS))
+        for table, link in zip(("v2v", "v2i"), radio.links, strict=True):
+            if link.model == "trace" and link.trace and link.trace not in traces:
+                try:
+                    traces[link.trace] = read_trace(Path(link.trace))
+                except InputError as error:
+                    key = "radio.trace" if link.trace == radio.trace else f"radio.{table}.trace"
+                    raise KeyedError(key, str(error)) from None
+    return traces
 
 
 def _chosen(trips: list[Trip], names: list[str]) -> list[Trip]:

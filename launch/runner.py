@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 import tomllib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -133,7 +133,7 @@ def _execute(
     def report(update: Update | Injected) -> None:
         if isinstance(update, Injected):
             if setup.folder:
-                _add_fault(setup.folder / SCENARIO, update.fault)
+                _amend(setup.folder / SCENARIO, [update.fault])
         elif on_update:
             on_update(update)
 
@@ -145,14 +145,17 @@ def _execute(
         result = Result(start(setup, report, words, started_s), folder)
     except FleetLost as error:
         raise RunFailed(str(error)) from None
+    if result.summary["ended"] == "interrupted" and steered and setup.folder:
+        _amend(setup.folder / SCENARIO, stop_at=result.summary["sim_s"])
     if result.summary["ended"] == "failed":
         raise RunFailed(result.summary["error"], result)
     return result
 
 
-def _add_fault(path: Path, fault: Fault) -> None:
-    values = tomllib.loads(path.read_text(encoding="utf-8"))
-    values["faults"].append(fault.as_table())
+def _amend(path: Path, faults: Sequence[Fault] = (), **keys: object) -> None:
+    """Add what the remote control did to the run folder's scenario, so that it replays the same."""
+    values = tomllib.loads(path.read_text(encoding="utf-8")) | keys
+    values["faults"] += [fault.as_table() for fault in faults]
     draft = path.with_suffix(".part")
     draft.write_text(tomli_w.dumps(values), encoding="utf-8")
     draft.replace(path)

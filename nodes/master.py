@@ -64,6 +64,7 @@ class Master:
         self.time_us = 0
         self.ended: Ending | None = None
         self.error: str | None = None
+        self._check_for_end()
 
     @property
     def now_s(self) -> float:
@@ -147,6 +148,8 @@ class Master:
 
     def settle(self, tock: Tock) -> None:
         """Account for the messages and the vehicles that were still on their way."""
+        if self.ended != "failed":
+            self._record_states()  # So that a collision in the last step shows in the trajectories.
         self._recorder.radio(tock.transmissions, tock.receptions, 0)
         self._recorder.add_counts(self._counts)
         self._casualties.settle(self.time_us)
@@ -254,8 +257,8 @@ class Master:
             self.stop("drained")
         elif self.now_s >= setup.duration_s + setup.drain_s - 1e-9:
             self.stop("time")
-        if self.ended and self.ended != "failed":
-            self._record_states()  # So that a collision in the last step shows in the trajectories.
+        elif self.now_s >= setup.stop_at_s - 1e-9:
+            self.stop("interrupted")
 
     def _record_trip(self, vehicle: Vehicle, status: Literal["arrived", "towed", "on_road"]) -> None:
         fleet, row, trip, arrived = self.fleet, vehicle.row, vehicle.trip, status == "arrived"

@@ -8,6 +8,7 @@ from typing import Any
 from roadtalk.broker.core import Broker
 from roadtalk.broker.faults import Fault
 from roadtalk.broker.settings import RadioSettings
+from roadtalk.broker.trace import Trace
 from roadtalk.protocols import registry
 from roadtalk.world.junctions import Junction
 from roadtalk.world.layouts.base import Obstacle
@@ -50,9 +51,11 @@ class RunSetup:
     folder: Path | None
     labels: dict[str, Any] = field(default_factory=dict)  # The first keys of the summary.
     faults: tuple[Fault, ...] = ()
+    traces: dict[str, Trace] = field(default_factory=dict)  # By file name.
     tow_after_s: float = math.inf
+    stop_at_s: float = math.inf
     steered: bool = False  # A remote control is attached.
     paused: bool = False  # It waits for the remote control before its first step.
 
     def make_broker(self) -> Broker:
-        return Broker(self.radio, self.nodes.seed, self.nodes.step_us, self.faults)
+        return Broker(self.radio, self.nodes.seed, self.nodes.step_us, self.faults, self.traces)

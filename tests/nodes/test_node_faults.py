@@ -200,12 +200,13 @@ def test_injected_faults_replay_from_the_run_folder(tmp_path, placement):
     assert run(replayed, placement="inline").digest == result.digest
 
 
-def test_a_paused_run_can_be_stopped(tmp_path):
+def test_a_paused_run_can_be_stopped_and_replays_to_the_same_point(tmp_path):
     steered = Steered(crossing(tmp_path), tmp_path / "run", "inline")
     steered.step(1, until_s=0.1)
     steered.remote.stop()
     summary = steered.finish().summary
     assert (summary["ended"], summary["sim_s"]) == ("interrupted", 0.1)
+    assert run(steered.folder / "scenario.toml", placement="inline").digest == summary["digest"]
 
 
 @pytest.mark.skipif(not Path("/proc/self/stat").exists(), reason="reads process states from /proc")

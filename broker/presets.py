@@ -1,0 +1,15 @@
+"""Named radios. Naming one sets the keys of `[radio]` as given here."""
+
+PRESETS: dict[str, dict[str, object]] = {
+    # What the theses behind the built-in protocols assume.
+    "perfect": {"latency": 0.0, "jitter": 0.0, "range": 100_000.0},
+    # The radio under which CLAIM/CANCEL was published (VanMiddlesworth, Dresner and Stone 2008).
+    "dresner": {"latency": 0.02, "jitter": 0.0, "range": 200.0},
+    # The base case of Sepulcre et al. (2022).
+    "dsrc": {"model": "802.11p", "power": 23.0, "bitrate": 6.0, "beacons": "fixed", "beacon_hz": 10.0},
+    # The same channel, with beacons by the generation rules for ETSI's cooperative awareness messages.
+    "its-g5": {"model": "802.11p", "power": 23.0, "bitrate": 6.0, "beacons": "cam"},
+    # The worst that 3GPP TS 22.186 allows a platoon, at the lowest and at the highest degree of automation.
+    "3gpp-low": {"latency": 0.025, "jitter": 0.0, "loss": 0.1},
+    "3gpp-high": {"latency": 0.01, "jitter": 0.0, "loss": 0.0001},
+}
