@@ -1,0 +1,173 @@
+"""Simulates a trip that reaches the hold point at a chosen time.
+
+A vehicle with time to lose slows at once and gently, holds the lower speed, and speeds up again so as to enter
+as fast as it may. Positions are on its movement.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from roadtalk.protocols import Trajectory
+from roadtalk.protocols.common.passage import HORIZON_S
+from roadtalk.protocols.common.planner import INTERVAL_S
+from roadtalk.protocols.tiles.messages import Way
+from roadtalk.world.following import FREE_ACCEL
+from roadtalk.world.geometry import Floats
+from roadtalk.world.junctions import Movement
+from roadtalk.world.kinematics import STOP_SHORT_M, safe_speed_mps
+from roadtalk.world.road import RoadMap
+from roadtalk.world.routes import Route
+from roadtalk.world.vehicles import EASY_DECEL_MPS2, VehicleType, size_class
+
+SAMPLES = int(HORIZON_S / INTERVAL_S) - 2
+ELAPSED_S = INTERVAL_S * np.arange(SAMPLES + 1, dtype=np.float64)
+RUN_OUT_M = 60.0  # A trip goes on this far past the junction, so that those behind know how it speeds away.
+FIRM_DECEL_MPS2 = 3.0
+_HARDEST_DECEL_MPS2 = 3.6
+_SOFTEST_DECEL_MPS2 = 1.2
+_DECEL_PER_SPARE_S = 0.8  # The more time there is to lose, the sooner the speed has to come down.
+_MEAN_ACCEL_SHARE = 0.7  # IDM and Gipps ease off as they near the desired speed.
+
+
+class Guard(NamedTuple):
+    """A rule for following: braking `headway_s` late, a vehicle stops `gap_m` short of where the one ahead does."""
+
+    decel_mps2: float
+    headway_s: float
+    gap_m: float
+    leader_rolls_on: bool = True  # Otherwise the one ahead is taken to stop dead.
+
+    def reach_m(self, front_m: Floats, speed_mps: Floats) -> Floats:
+        return front_m + speed_mps * self.headway_s + speed_mps**2 / (2 * self.decel_mps2)
+
+    def limit_m(self, tail_m: Floats, speed_mps: Floats) -> Floats:
+        """How far a follower's reach may go, minding also how the one ahead is going to brake."""
+        limit_m = tail_m - self.gap_m + self.leader_rolls_on * speed_mps**2 / (2 * self.decel_mps2)
+        return np.minimum.accumulate(limit_m[::-1])[::-1]
+
+
+def guards_of(kind: VehicleType, step_s: float) -> tuple[Guard, ...]:
+    """Within these, cruise control leaves a trajectory alone."""
+    if kind.following != "aim4":
+        return (Guard(FIRM_DECEL_MPS2, kind.headway, kind.min_gap),)
+    return (
+        Guard(FIRM_DECEL_MPS2 * kind.brake_factor, 0.0, kind.min_gap),
+        Guard(0.9 * kind.max_decel, 1.5 * step_s, kind.min_gap, leader_rolls_on=False),
+    )
+
+
+Limits = Sequence[tuple[Guard, Floats]]  # For each guard, its limit at every sample.
+
+
+class Course:
+    """The speeds that a vehicle may drive from `from_m` on, metre by metre."""
+
+    def __init__(self, road: RoadMap, movement: Movement, way: Way, from_m: float) -> None:
+        kind = self._kind = way.kind
+        self.hold_m = movement.hold_m
+        self.clear_m = min(movement.clear_m[size_class(kind.length)], way.arrival_m)
+        self._from_m = self.hold_m - math.ceil(self.hold_m - from_m) - 1
+        self._hold_cell = round(self.hold_m - self._from_m)
+        at_m = np.arange(self._from_m, self.clear_m + RUN_OUT_M + 120)
+        starts_m = list(accumulate((road.lanes[lane].length_m for lane in way.lanes), initial=way.lanes_start_m))
+        roads = [name for lane in way.lanes if (name := road.lanes[lane].road)]
+        desired_mps, caps_mps2 = Route(road, roads, kind, way.speed_factor).speed_caps(way.lanes, starts_m, at_m)
+        caps_mps2 = np.minimum(caps_mps2[:-1], caps_mps2[1:])  # A limit may change anywhere between two samples.
+        self._desired_mps: list[float] = desired_mps.tolist()
+        self._caps_mps2: list[float] = caps_mps2.tolist()
+
+        self._accel_mps2 = kind.max_accel * (1.0 if kind.following == "aim4" else _MEAN_ACCEL_SHARE)
+        before_mps2 = caps_mps2[: self._hold_cell + 1]
+        self._entry_mps = math.sqrt(before_mps2[-1])
+        pace = 2 / (np.sqrt(before_mps2[1:]) + np.sqrt(before_mps2[:-1]))
+        self._to_go_s: list[float] = [*np.cumsum(pace[::-1])[::-1].tolist(), 0.0]
+        # Both rise, so that bisection finds where a steady speed, or flat-out acceleration, runs into the caps.
+        self._steady: list[float] = (-np.maximum.accumulate(before_mps2[::-1])[::-1]).tolist()
+        self._flat_out: list[float] = (2 * self._accel_mps2 * np.arange(len(before_mps2)) + self._steady).tolist()
+
+    def cap_mps(self, at_m: float) -> float:
+        return math.sqrt(self._caps_mps2[int(at_m - self._from_m)])
+
+    def soonest_s(self, at_m: float, speed_mps: float) -> float:
+        """The time to the hold point, accelerating from now on."""
+        cell, accel_mps2 = at_m - self._from_m, self._accel_mps2
+        meets = bisect_left(self._flat_out, 2 * accel_mps2 * cell - speed_mps**2, math.ceil(cell))
+        meets = min(meets, self._hold_cell)
+        reached_mps = math.sqrt(speed_mps**2 + 2 * accel_mps2 * max(meets - cell, 0.0))
+        return (reached_mps - speed_mps) / accel_mps2 + self._to_go_s[meets]
+
+    def _latest_s(self, at_m: float, speed_mps: float) -> float:
+        """The time to the hold point, keeping this speed for as long as it can and still enter at full speed."""
+        if speed_mps <= 0:
+            return math.inf
+        cell = at_m - self._from_m
+        if speed_mps >= self._entry_mps:
+            meets = min(bisect_left(self._steady, -(speed_mps**2), math.ceil(cell)), self._hold_cell)
+            return (meets - cell) / speed_mps + self._to_go_s[meets]
+        steady_m = max(self._hold_cell - cell - (self._entry_mps**2 - speed_mps**2) / (2 * self._accel_mps2), 0.0)
+        return steady_m / speed_mps + self.soonest_s(at_m + steady_m, speed_mps)
+
+    def approach(self, now_s: float, at_m: float, speed_mps: float, limits: Limits, seconds: float) -> Trajectory:
+        """Drive on, but stop at the hold point."""
+        start = now_s, at_m, [round(speed_mps * 100)]
+        stop = Guard(FIRM_DECEL_MPS2, 0.0, 0.0), np.full(SAMPLES + 1, self.hold_m - STOP_SHORT_M)
+        return self._drive(*start, [*limits, stop], -math.inf, round(seconds / INTERVAL_S))
+
+    def trip(self, start: Trajectory, limits: Limits, room_m: float, entry_s: float = -math.inf) -> Trajectory | None:
+        """Go on from `start`, and enter no sooner than about `entry_s`. None if it is not through by the horizon."""
+        if room_m < math.inf:
+            limits = [*limits, (Guard(EASY_DECEL_MPS2, 0.0, 0.0), np.full(SAMPLES + 1, room_m - STOP_SHORT_M))]
+        motion = self._drive(start.start_s, start.start_m, list(start.speeds_cmps), limits, entry_s, SAMPLES)
+        return motion if motion.positions_m[-1] > self.clear_m + 0.3 else None
+
+    def _drive(
+        self, start_s: float, start_m: float, speeds_cmps: list[int], limits: Limits, entry_s: float, samples: int
+    ) -> Trajectory:
+        kind, caps_mps2, desired_mps = self._kind, self._caps_mps2, self._desired_mps
+        free_accel, hardest_mps = FREE_ACCEL[kind.following], _HARDEST_DECEL_MPS2 * kind.brake_factor * INTERVAL_S
+        guards = [(limit_m.tolist(), guard.decel_mps2, guard.headway_s) for guard, limit_m in limits]
+        speed = speeds_cmps[-1] / 100
+        at_m = start_m + (sum(speeds_cmps) - (speeds_cmps[0] + speeds_cmps[-1]) / 2) * INTERVAL_S / 100
+        spare_s = entry_s - start_s - (len(speeds_cmps) - 1) * INTERVAL_S - self.soonest_s(at_m, speed)
+        decel_mps2 = min(_SOFTEST_DECEL_MPS2 + _DECEL_PER_SPARE_S * spare_s, FIRM_DECEL_MPS2)
+        for sample in range(len(speeds_cmps), samples + 1):
+            ahead = at_m - self._from_m + speed * INTERVAL_S
+            cell = int(ahead)
+            desired = desired_mps[cell]
+            new = min(
+                speed + free_accel(min(speed, desired), desired, kind.max_accel) * INTERVAL_S,
+                math.sqrt(caps_mps2[cell] + (caps_mps2[cell + 1] - caps_mps2[cell]) * (ahead - cell)),
+            )
+            for limit_m, guard_mps2, headway_s in guards:
+                new = min(new, safe_speed_mps(limit_m[sample] - at_m, speed, guard_mps2, INTERVAL_S, headway_s))
+            if (left_s := entry_s - start_s - sample * INTERVAL_S) > 0 and at_m < self.hold_m:
+                new = self._held_back(at_m, speed, new, left_s, decel_mps2)
+            speeds_cmps.append(max(int(new * 100 + 1e-6), int((speed - hardest_mps) * 100) + 1, 0))
+            at_m += (speed + speeds_cmps[-1] / 100) * (INTERVAL_S / 2)
+            speed = speeds_cmps[-1] / 100
+            if at_m > self.clear_m + RUN_OUT_M or (at_m > self.clear_m + 0.3 and speed < 1):
+                break
+        return Trajectory(start_s, start_m, INTERVAL_S, tuple(speeds_cmps))
+
+    def _held_back(self, at_m: float, speed_mps: float, free_mps: float, left_s: float, decel_mps2: float) -> float:
+        """The next speed of a vehicle that is to enter `left_s` after the next sample."""
+        free_s = self.soonest_s(at_m + (speed_mps + free_mps) * (INTERVAL_S / 2), free_mps)
+        if free_s >= left_s:
+            return free_mps
+        steady_mps = min(speed_mps, free_mps)
+        steady_m = at_m + (speed_mps + steady_mps) * (INTERVAL_S / 2)
+        if (steady_s := self.soonest_s(steady_m, steady_mps)) > left_s:
+            return steady_mps + (free_mps - steady_mps) * (steady_s - left_s) / (steady_s - free_s)
+        if self._latest_s(steady_m, steady_mps) >= left_s:
+            return steady_mps
+        stopping_mps = safe_speed_mps(self.hold_m - STOP_SHORT_M - at_m, speed_mps, FIRM_DECEL_MPS2, INTERVAL_S)
+        slower_mps = max(min(steady_mps, speed_mps - max(decel_mps2, _SOFTEST_DECEL_MPS2) * INTERVAL_S), 0.0)
+        slower_s = self.soonest_s(at_m + (speed_mps + slower_mps) * (INTERVAL_S / 2), slower_mps)
+        if slower_s > left_s:
+            return slower_mps + (steady_mps - slower_mps) * (slower_s - left_s) / (slower_s - steady_s)
+        return min(slower_mps, stopping_mps)
