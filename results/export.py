@@ -1,7 +1,9 @@
 """Turns a journal into tables. Each is streamed, so memory does not grow with the run."""
 
 import heapq
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from importlib import import_module
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,11 +11,18 @@ import msgspec
 import numpy as np
 
 from roadtalk.results.journal import Journal
-from roadtalk.results.records import Body, Event, Heard, Sent
-from roadtalk.results.tables import write_csv
-from roadtalk.world.errors import InputError
+from roadtalk.results.records import Body, Chunk, Event, Heard, Sent
+from roadtalk.results.tables import whole_file, write_csv
+from roadtalk.world.errors import InputError, unknown
 
 _EVENT_LAG_US = 60_000_000  # How long after its time an event may still be written.
+_ROWS_PER_GROUP = 100_000
+_PARQUET_TYPES = {
+    **dict.fromkeys(
+        ("vehicle", "lane", "sender", "receiver", "type", "fate", "body", "kind", "node", "detail"), "string"
+    ),
+    **dict.fromkeys(("lights", "bytes", "id"), "int64"),
+}  # All other columns are quantities.
 
 Row = Sequence[object]
 
@@ -36,9 +45,13 @@ def trajectory_rows(journal: Journal) -> Iterator[Row]:
 
 
 def exchanges(journal: Journal) -> Iterator[tuple[Sent, list[Heard]]]:
+    return exchanges_in(journal.chunks())
+
+
+def exchanges_in(chunks: Iterable[Chunk]) -> Iterator[tuple[Sent, list[Heard]]]:
     """Each transmission with its receptions, in the order sent. A reception is journalled once its fate is known."""
     waiting: dict[int, tuple[Sent, list[Heard]]] = {}
-    for chunk in journal.chunks():
+    for chunk in chunks:
         waiting.update((sent.serial, (sent, [])) for sent in chunk.sent)
         for heard in chunk.heard:
             if heard.serial in waiting:
@@ -96,13 +109,27 @@ TABLES = {
 }
 
 
-def export(folder: str | Path) -> list[Path]:
-    """Write trajectories.csv, messages.csv and events.csv into a run folder, and return their paths."""
+def export(folder: str | Path, file_format: str = "csv") -> list[Path]:
+    """Write trajectories, messages and events into a run folder, as `csv` or `parquet`, and return their paths."""
+    writers = {"csv": write_csv, "parquet": _write_parquet}
+    if file_format not in writers:
+        raise InputError(f"format: {unknown('format', file_format, writers)}")
     journal, written = Journal(Path(folder)), []
     for name, table in TABLES.items():
-        written.append(Path(folder) / f"{name}.csv")
+        written.append(Path(folder) / f"{name}.{file_format}")
         try:
-            write_csv(written[-1], table.columns.split(), table.rows(journal))
+            writers[file_format](written[-1], table.columns.split(), table.rows(journal))
         except OSError as error:
             raise InputError(f"{written[-1]}: cannot write it: {error.strerror}") from None
     return written
+
+
+def _write_parquet(path: Path, columns: Sequence[str], rows: Iterable[Row]) -> None:
+    try:
+        arrow, parquet = import_module("pyarrow"), import_module("pyarrow.parquet")
+    except ImportError:
+        raise InputError("format: parquet needs pyarrow; install roadtalk with its extra `parquet`") from None
+    schema, rows = arrow.schema([(name, _PARQUET_TYPES.get(name, "float64")) for name in columns]), iter(rows)
+    with whole_file(path) as partial, partial.open("wb") as file, parquet.ParquetWriter(file, schema) as writer:
+        while group := list(islice(rows, _ROWS_PER_GROUP)):
+            writer.write_table(arrow.table(list(zip(*group, strict=True)), schema=schema))

@@ -1,7 +1,8 @@
 """Writes tables as CSV that is safe to open in a spreadsheet."""
 
 import csv
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from roadtalk.results.records import TripRecord
@@ -32,17 +33,22 @@ _VEHICLE_COLUMNS = (
 )
 
 
-def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """The file appears only once it is whole."""
+@contextmanager
+def whole_file(path: Path) -> Iterator[Path]:
+    """Yields a path to write to. The file appears under its own name only once it is whole."""
     partial = path.with_name(f".{path.name}.partial")
     try:
-        with partial.open("w", newline="", encoding="utf-8") as file:
-            writer = csv.writer(file)
-            writer.writerow(columns)
-            writer.writerows([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+        yield partial
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    with whole_file(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(as_text, columns))
+        writer.writerows([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
 
 
 def as_text(cell: str) -> str:

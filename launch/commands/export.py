@@ -5,17 +5,13 @@ from typing import Annotated
 
 import typer
 
-from roadtalk.world.errors import InputError, unknown
-
 
 def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
-    file_format: Annotated[str, typer.Option("--format", metavar="FORMAT", help="csv.")] = "csv",
+    file_format: Annotated[str, typer.Option("--format", metavar="FORMAT", help="csv or parquet.")] = "csv",
 ) -> None:
     """Write a run's trajectories, messages and events into its folder."""
-    from roadtalk.results import export as exporting
+    from roadtalk.results.export import export
 
-    if file_format != "csv":
-        raise InputError(f"--format: {unknown('format', file_format, ['csv'])}")
-    for path in exporting.export(folder):
+    for path in export(folder, file_format):
         print(path)

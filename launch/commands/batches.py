@@ -1,0 +1,33 @@
+"""What the commands that do many runs into a ledger share."""
+
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from roadtalk.launch.commands import exits
+
+JobsOption = Annotated[int | None, typer.Option(metavar="N", help="Runs at once; by default one for each core.")]
+ClusterOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
+OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Discard the runs that are in the folder.")]
+
+
+@contextmanager
+def resumable(folder: Path) -> Iterator[None]:
+    """Turns Ctrl-C, SIGTERM and the loss of a cluster into an exit that says how to go on."""
+    from roadtalk.launch.runner import RunFailed
+
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    except (KeyboardInterrupt, RunFailed) as error:
+        failed = isinstance(error, RunFailed)
+        cause = f"error: {error}" if failed else "interrupted"
+        print(f"{cause}; finished runs are kept: to resume, give the same command with --out {folder}", file=sys.stderr)
+        raise typer.Exit(exits.FAILED if failed else exits.INTERRUPTED) from None
+    finally:
+        signal.signal(signal.SIGTERM, previous)

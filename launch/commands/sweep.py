@@ -1,0 +1,60 @@
+"""`roadtalk sweep`."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from roadtalk.launch.commands import exits
+from roadtalk.launch.commands.batches import ClusterOption, JobsOption, OverwriteOption, resumable
+from roadtalk.launch.commands.options import ProtocolOption, ScenarioArgument, SetOption, load_scenario
+
+if TYPE_CHECKING:
+    from roadtalk.results.sweeps import Sweep
+
+_MOST_ROWS_SHOWN = 60
+
+
+def command(
+    scenario: ScenarioArgument,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="A key and its values; FROM:TO:STEP is a range.")
+    ] = None,
+    seeds: Annotated[int | None, typer.Option(metavar="N", help="Runs of each combination; by default 1.")] = None,
+    protocol: ProtocolOption = None,
+    duration: Annotated[str | None, typer.Option(metavar="S", help="Time during which vehicles depart.")] = None,
+    settings: SetOption = None,
+    jobs: JobsOption = None,
+    cluster: ClusterOption = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder; by default under runs/.")] = None,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Run every combination of some keys, times seeds. Give the same folder again to resume."""
+    from roadtalk.launch.folders import fresh_folder
+    from roadtalk.launch.sweeping.grid import parse_vary
+    from roadtalk.launch.sweeping.sweep import sweep
+
+    with contextlib.redirect_stdout(sys.stderr):  # Whatever a user's protocol prints.
+        base = load_scenario(scenario, settings, protocol=protocol, duration=duration)
+        folder = out or fresh_folder(f"sweep-{base.name}")
+        with resumable(folder):
+            varied = parse_vary(vary or ())
+            result = sweep(base, varied, seeds=seeds, out=folder, jobs=jobs, cluster=cluster, overwrite=overwrite)
+    _print(result, folder)
+    if failed := [row for row in result.runs if row["error"]]:
+        print(f"warning: {len(failed)} of {len(result.runs)} runs failed; the first:", file=sys.stderr)
+        print(failed[0]["error"], file=sys.stderr)
+        raise typer.Exit(exits.FAILED if len(failed) == len(result.runs) else 0)
+
+
+def _print(result: "Sweep", folder: Path) -> None:
+    from roadtalk.launch import terminal
+    from roadtalk.results.report import REPORT
+    from roadtalk.results.report.sweep import summary_table
+    from roadtalk.results.sweeps import RUNS, SUMMARY
+
+    if len(result.summary) <= _MOST_ROWS_SHOWN:
+        terminal.print_table(*summary_table(result), numbers=True)
+    print(f"{len(result.runs)} runs: {folder / RUNS}\n95% intervals: {folder / SUMMARY}\nReport: {folder / REPORT}")

@@ -1,0 +1,1 @@
+"""Sweeps: a scenario over every combination of some keys, times seeds."""

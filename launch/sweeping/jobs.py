@@ -1,0 +1,101 @@
+"""A run in a form that can be sent to another process or machine, and recognised when a sweep is resumed."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from hashlib import blake2b, file_digest
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Self
+
+from roadtalk.launch.layers import Layers, Origin
+from roadtalk.launch.pool import CallFailed
+from roadtalk.launch.runner import RunFailed, run
+from roadtalk.launch.scenario import Scenario
+from roadtalk.protocols import registry
+from roadtalk.results.sweeps import Outcome
+from roadtalk.world.errors import InputError
+
+VERSION = version("roadtalk")
+
+
+@dataclass(frozen=True)
+class Job:
+    values: dict[str, Any]  # The resolved scenario, less its seed.
+    seed: int
+    files: tuple[str, ...]
+    basis: str  # A hash of the values, the contents of the files and the version. Where the files lie is not in it.
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        values = scenario.to_dict()
+        seed, hashes = values.pop("seed"), {str(path): _hash_of(path) for path in _files_in(values)}
+        described = json.dumps([VERSION, _with_paths(values, hashes), sorted(hashes.values())], sort_keys=True)
+        return cls(values, seed, tuple(hashes), blake2b(described.encode(), digest_size=12).hexdigest())
+
+    @property
+    def fingerprint(self) -> str:
+        return f"{self.basis}-{self.seed}"
+
+    def with_seed(self, seed: int) -> Self:
+        return replace(self, seed=seed)
+
+    def moved(self, new_path: Callable[[str], str]) -> Self:
+        """The same run, on copies of its files."""
+        paths = {path: new_path(path) for path in self.files}
+        return replace(self, values=_with_paths(self.values, paths), files=tuple(paths.values()))
+
+
+def perform(job: Job) -> Outcome:
+    try:
+        name = job.values["name"]
+        layers = Layers(name, {**job.values, "seed": job.seed}, {"": Origin(name, Path.cwd())})
+        summary = run(Scenario(layers), placement="inline").summary
+    except (InputError, RunFailed) as error:
+        return Outcome(fingerprint=job.fingerprint, error=str(error))
+    return Outcome(fingerprint=job.fingerprint, summary=summary)
+
+
+def outcome_of(job: Job, answer: Outcome | CallFailed) -> Outcome:
+    return answer if isinstance(answer, Outcome) else Outcome(fingerprint=job.fingerprint, error=str(answer))
+
+
+def _files_in(value: Any) -> list[Path]:
+    """A resolved scenario names its files by absolute paths."""
+    if isinstance(value, dict):
+        return _files_in([item for key, item in value.items() if key not in ("name", "description")])
+    if isinstance(value, list):
+        return [path for item in value for path in _files_in(item)]
+    if not isinstance(value, str):
+        return []
+    path = parts[0] if (parts := registry.split_file_name(value)) else Path(value)
+    return [path] if path.is_absolute() and path.exists() else []
+
+
+def _with_paths(value: Any, paths: Mapping[str, str]) -> Any:
+    if isinstance(value, dict):
+        return {key: _with_paths(item, paths) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_with_paths(item, paths) for item in value]
+    if not isinstance(value, str):
+        return value
+    if (parts := registry.split_file_name(value)) and str(parts[0]) in paths:
+        return f"{paths[str(parts[0])]}:{parts[1]}"
+    return paths.get(value, value)
+
+
+def _hash_of(path: Path) -> str:
+    try:
+        status = path.stat()
+        return _hash_of_contents(path, status.st_mtime_ns, status.st_size)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+
+
+@lru_cache(maxsize=256)
+def _hash_of_contents(path: Path, _modified_ns: int, _size: int) -> str:
+    if not path.is_file():
+        raise InputError(f"{path}: a sweep reads it many times, so it must be an ordinary file")
+    with path.open("rb") as file:
+        return file_digest(file, "sha256").hexdigest()

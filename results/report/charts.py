@@ -1,0 +1,103 @@
+"""The figures of a run that count things: delays, vehicles, messages and latencies."""
+
+from collections import Counter, defaultdict
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from roadtalk.results.report.page import BAD, FAINT, INK, Picture, colour, label, new_figure
+from roadtalk.results.report.reading import DELIVERED, LATENCY_BIN_US, Recording
+
+_MOST_ROWS = 16
+_MOST_DOTS = 150
+_MOST_BARS = 60
+_FATE_COLOURS = {DELIVERED: colour(0), "loss": BAD}
+_OTHER_FATES = (2, 1, 4, 3, 7, 6, 5)
+
+
+def delays(run: Recording) -> Picture | None:
+    by_lane = defaultdict(list)
+    for trip in run.trips:
+        by_lane[trip.entry_lane].append(trip.delay_s)
+    if not by_lane:
+        return None
+    lanes = sorted(sorted(by_lane, key=lambda lane: -sum(by_lane[lane]))[:_MOST_ROWS])
+    figure = new_figure(0.9 + 0.36 * len(lanes))
+    axes = figure.subplots()
+    axes.barh(range(len(lanes)), [np.mean(by_lane[lane]) for lane in lanes], height=0.66, color="#b9d9ec")
+    for row, lane in enumerate(lanes):
+        delays_s = np.sort(by_lane[lane])
+        delays_s = delays_s[np.linspace(0, len(delays_s) - 1, min(len(delays_s), _MOST_DOTS)).round().astype(int)]
+        spread = (np.arange(len(delays_s)) * 0.618 % 1 - 0.5) * 0.45  # Even, and the same every time.
+        axes.plot(delays_s, row + spread, ".", color=colour(0), markersize=5, clip_on=False)
+    axes.set_yticks(range(len(lanes)), [f"{label(lane)}: {np.mean(by_lane[lane]):z.1f} s" for lane in lanes])
+    axes.invert_yaxis()
+    axes.grid(False, axis="y")
+    axes.set_xlabel("Delay (s)")
+    caption = "Time lost against driving alone, by entry lane: a dot for each vehicle and a bar for their mean."
+    caption += f" These {len(lanes)} of {len(by_lane)} lanes lost the most." * (len(lanes) < len(by_lane))
+    return Picture("delay", figure, caption)
+
+
+def vehicles(run: Recording) -> Picture | None:
+    if not run.on_road:
+        return None
+    time_s, on_road, standing = np.transpose(run.on_road)
+    due_s = np.sort([trip.depart_s for trip in run.trips])
+    entered_s = np.sort([trip.entered_s for trip in run.trips if trip.entered_s is not None])
+    waiting = np.searchsorted(due_s, time_s - 0.5) - np.searchsorted(entered_s, time_s - 0.5 + run.header.step_us / 1e6)
+    figure = new_figure(2.8)
+    axes = figure.subplots()
+    series = {"on the road": on_road, "of them, standing": standing, "waiting to enter": np.maximum(waiting, 0)}
+    for number, (name, counts) in enumerate(series.items()):
+        if not number or counts.any():
+            axes.step(time_s, counts, where="post", color=colour(number), linewidth=1.2, label=name)
+    faults_s = [event.time_us / 1e6 for event in run.notable if event.kind == "fault"]
+    if faults_s:
+        axes.vlines(faults_s, 0, 1, transform=axes.get_xaxis_transform(), colors=FAINT, linestyles=":", label="fault")
+    axes.set(xlabel="Time (s)", ylabel="Vehicles", xlim=(0, max(run.end_s, 1)), ylim=(0, None))
+    axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
+    figure.legend(loc="outside upper center", ncols=4)
+    return Picture("vehicles", figure, "A line that keeps rising means more traffic than the road can take.")
+
+
+def messages(run: Recording) -> Picture | None:
+    if not run.sent:
+        return None
+    types = [name for name, _ in run.sent.most_common(_MOST_ROWS)]
+    totals = sum(run.fates.values(), Counter[str]())
+    fates = sorted(totals, key=lambda fate: (fate != DELIVERED, -totals[fate]))
+    figure = new_figure(1.3 + 0.36 * len(types))
+    axes = figure.subplots()
+    left = np.zeros(len(types))
+    for number, fate in enumerate(fates):
+        shares = [100 * run.fates[name][fate] / max(run.fates[name].total(), 1) for name in types]
+        shade = _FATE_COLOURS.get(fate) or colour(_OTHER_FATES[number % len(_OTHER_FATES)])
+        text = f"{label(fate).replace('_', ' ')}: {totals[fate]:,}"
+        axes.barh(range(len(types)), shares, left=left, height=0.66, color=shade, label=text)
+        left += shares
+    axes.set_yticks(range(len(types)), [f"{label(name)}: {run.sent[name]:,} sent" for name in types])
+    axes.invert_yaxis()
+    axes.grid(False, axis="y")
+    axes.set(xlabel="Receptions (%)", xlim=(0, 100))
+    if fates:
+        figure.legend(loc="outside upper center", ncols=4)
+    return Picture("messages", figure, "What became of each type. A broadcast counts once for each receiver.")
+
+
+def latencies(run: Recording) -> Picture | None:
+    if not run.latencies:
+        return None
+    bins, counts = np.transpose(sorted(run.latencies.items()))
+    width = -(-(bins[-1] - bins[0] + 1) // _MOST_BARS)  # A whole number of bins, or the bars would alias.
+    edges = np.arange(bins[0], bins[-1] + width + 1, width)
+    to_ms = LATENCY_BIN_US / 1000
+    figure = new_figure(2.4)
+    axes = figure.subplots()
+    axes.stairs(np.histogram(bins, edges, weights=counts)[0], edges * to_ms, fill=True, color=colour(0))
+    for share, name, style in ((0.5, "median", "--"), (0.99, "99th percentile", ":")):
+        at_ms = (bins[np.searchsorted(counts.cumsum(), share * counts.sum())] + 0.5) * to_ms
+        axes.axvline(at_ms, color=INK, linestyle=style, linewidth=1, label=name)
+    axes.set(xlabel="Latency (ms)", ylabel="Receptions", xlim=(0, None))
+    figure.legend(loc="outside upper center", ncols=2)
+    return Picture("latency", figure, "From sending to arrival, of the messages that arrived.")

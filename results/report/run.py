@@ -1,0 +1,117 @@
+"""The report of one run."""
+
+import json
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from roadtalk.results.journal import Journal
+from roadtalk.results.recorder import SUMMARY
+from roadtalk.results.report import charts, collisions
+from roadtalk.results.report.page import Page, Section, Table, Tone, counted
+from roadtalk.results.report.reading import Recording
+from roadtalk.results.report.roads import Overview
+from roadtalk.results.sweeps import measure
+from roadtalk.world.errors import InputError
+from roadtalk.world.sight import SensorSettings
+from roadtalk.world.textfiles import read_text
+
+_MOST_COLLISIONS = 20
+_MOST_EVENTS = 300
+_ENDINGS = {
+    "drained": "Every vehicle finished its trip.",
+    "time": "Time ran out with vehicles still on their way.",
+    "collision": "The run was stopped at the first collision.",
+    "deadlock": "Vehicles stood still although the radio worked.",
+    "interrupted": "The run was interrupted.",
+    "failed": "The run failed:",
+}
+_CUT_SHORT = "The run has no summary: it was killed, or is still going. This is what its journal holds."
+_FACTS = {
+    "Vehicles": ("{} arrived of {}", "vehicles.arrived", "vehicles.demanded"),
+    "Delay": ("mean {} s, worst {} s", "delay_s.mean", "delay_s.max"),
+    "Flow": ("{} vehicles/h at {} m/s", "throughput_vph", "mean_speed_mps"),
+    "Close calls": ("near misses {}, emergency brakes {}", "near_misses", "emergency_brakes"),
+    "Messages": ("{} sent, {} receptions delivered", "messages.sent", "messages.delivered"),
+    "Latency": ("median {} ms, 99% within {} ms", "messages.latency_ms.p50", "messages.latency_ms.p99"),
+    "Simulated": ("{} s; faults fired: {}", "sim_s", "faults_fired"),
+}
+
+
+def compose(folder: Path) -> Page:
+    run, summary = Recording(Journal(folder)), _summary(folder)
+    overview = Overview(run)
+    sections = [
+        collisions.section(run, collision, number)
+        for number, collision in enumerate(run.collisions[:_MOST_COLLISIONS], start=1)
+    ]
+    pictures = {
+        "Map and trajectories": overview.map(),
+        "Distance to the junction" if overview.junction else "Distance against time": overview.distances(),
+        "Delay by lane": charts.delays(run),
+        "Vehicles over time": charts.vehicles(run),
+        "Messages by type and fate": charts.messages(run),
+        "Latency": charts.latencies(run),
+    }
+    sections += [Section(title, pictures=[picture]) for title, picture in pictures.items() if picture]
+    if run.notable:
+        sections.append(_events(run))
+    title = "{} under {}, seed {}".format(*map(run.header.labels.get, ("scenario", "protocol", "seed")))
+    return Page(title, *_verdict(run, summary), _facts(summary) | _assumptions(folder), sections)
+
+
+def _summary(folder: Path) -> dict[str, Any]:
+    if not (folder / SUMMARY).exists():
+        return {}
+    text = read_text(folder / SUMMARY)
+    try:
+        return dict(json.loads(text))
+    except (ValueError, TypeError, RecursionError) as error:
+        raise InputError(f"{folder / SUMMARY}: it is damaged: {error}") from None
+
+
+def _verdict(run: Recording, summary: dict[str, Any]) -> tuple[Tone, str, str]:
+    ending = f"{_ENDINGS.get(str(summary.get('ended')), '')} {summary.get('error') or ''}" if summary else _CUT_SHORT
+    if run.collisions:
+        first = f"The first was at {run.collisions[0].time_us / 1e6:.1f} s. " * (len(run.collisions) > 1)
+        cut = f"The first {_MOST_COLLISIONS} are drawn below. " * (len(run.collisions) > _MOST_COLLISIONS)
+        return "bad", f"Collision: {counted(len(run.collisions), 'pair')} of vehicles touched", first + cut + ending
+    if summary.get("verdict") == "deadlock":
+        return "bad", "Deadlock", ending
+    if summary.get("verdict") == "ok":
+        return "good", "OK: no collision", ending
+    return "doubt", "Unfinished: no collision so far", ending
+
+
+def _facts(summary: dict[str, Any]) -> dict[str, str]:
+    facts = {}
+    for name, (text, *paths) in _FACTS.items():
+        numbers = [number for path in paths if (number := measure(summary, path)) is not None]
+        if len(numbers) == len(paths):
+            facts[name] = text.format(*(f"{n:z,.{0 if isinstance(n, int) or n >= 300 else 1}f}" for n in numbers))
+    return facts | ({"Digest": str(summary["digest"])} if "digest" in summary else {})
+
+
+def _assumptions(folder: Path) -> dict[str, str]:
+    """What the verdict rests on. A report can do without it."""
+    try:
+        scenario = tomllib.loads(read_text(folder / "scenario.toml"))
+        return {
+            "Radio": "{model}, loss {loss:g}, range {range:g} m".format(**scenario["radio"]),
+            "Sensors": str(msgspec.convert(scenario["sensors"], SensorSettings)),
+        }
+    except (ValueError, KeyError, TypeError, RecursionError, msgspec.MsgspecError):
+        return {}
+
+
+def _events(run: Recording) -> Section:
+    """Near misses are the first to be left out."""
+    shown = sorted(run.notable, key=lambda event: event.kind == "near_miss")[:_MOST_EVENTS]
+    rows = [
+        (f"{event.time_us / 1e6:.1f}", event.kind.replace("_", " "), event.node, event.detail)
+        for event in sorted(shown, key=lambda event: event.time_us)
+    ]
+    text = f"{len(rows)} of {len(run.notable):,}; roadtalk export writes them all." * (len(rows) < len(run.notable))
+    return Section("Collisions, near misses and faults", text, table=Table(("Time, s", "What", "Node", "Detail"), rows))

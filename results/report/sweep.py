@@ -1,0 +1,95 @@
+"""The report of a sweep."""
+
+from collections import Counter
+from pathlib import Path
+
+from roadtalk.results.report.page import Page, Section, Table, Tone, counted
+from roadtalk.results.report.sweep_figures import curves, heat_maps
+from roadtalk.results.sweeps import FAILED, RUNS, SUMMARY, Row, Sweep, cell_of, collisions_in_words, estimate_in_words
+
+_MOST_ROWS = 500
+_MOST_LISTED = 12
+_INTERVALS = (
+    "Each ± is a 95% interval over the seeds (Student's t). For collisions, the brackets give the exact 95% interval "
+    f"of the chance that a run has one (Clopper-Pearson). {SUMMARY} has these figures and more."
+)
+
+
+def compose(folder: Path) -> Page:
+    sweep = Sweep.read(folder)
+    plan, verdicts = sweep.plan, Counter(row["verdict"] for row in sweep.runs)
+    judged, planned = len(sweep.runs) - verdicts[FAILED], len(plan.points) * len(plan.seeds)
+    doubts = {
+        "ended in deadlock": verdicts["deadlock"],
+        "ran out of time with vehicles still on their way": verdicts["unfinished"],
+        "failed, and so gave no evidence": verdicts[FAILED],
+        "remained to be done": planned - len(sweep.runs),
+    }
+    explanation = [f"{count:,} of {planned:,} {what}." for what, count in doubts.items() if count]
+    if verdicts["collision"]:
+        verdict = f"Collisions in {verdicts['collision']:,} of {counted(judged, 'run')}"
+        crashing = [_place(sweep, row) for row in sweep.summary if row["runs_with_collision"]]
+        explanation.insert(0, f"With {_listed(crashing, '; ')}." if plan.axes else "")
+    else:
+        verdict = f"No collision in {counted(judged, 'run')}" if judged else "No run finished"
+        if fewest := min((row["runs"] for row in sweep.summary if row["runs"]), default=0):
+            explanation.append(f"At each point that is {collisions_in_words(0, fewest)}, with 95% confidence.")
+    bad = verdicts["collision"] or verdicts["deadlock"] or not judged
+
+    facts = {axis.key: f"{_listed([_shown(value) for value in axis.values])} {_unit(axis.unit)}" for axis in plan.axes}
+    facts.setdefault("protocol", _listed(sorted({str(row["protocol"]) for row in sweep.runs if row["protocol"]})))
+    facts["seeds"] = _listed(list(map(str, plan.seeds)))
+    sections = [*curves(sweep), *heat_maps(sweep)] if judged else []
+    columns, rows = summary_table(sweep)
+    cut = f" Only the first {_MOST_ROWS} rows are shown." * (len(rows) > _MOST_ROWS)
+    sections.append(Section("In numbers", _INTERVALS + cut, table=Table(columns, rows[:_MOST_ROWS]), numbers=True))
+    if troubled := [row for row in sweep.runs if row["verdict"] in ("collision", "deadlock", FAILED)]:
+        sections.append(_troubles(sweep, troubled))
+    tone: Tone = "bad" if bad else "doubt" if any(doubts.values()) else "good"
+    return Page(f"Sweep of {plan.scenario}", tone, verdict, " ".join(explanation), facts, sections)
+
+
+def summary_table(sweep: Sweep) -> Table:
+    keys = [axis.key for axis in sweep.plan.axes]
+    troubles = [name for name in ("deadlocks", "unfinished", "failed") if any(row[name] for row in sweep.summary)]
+    columns = [*keys, "Runs that collided", "Delay, s", "Vehicles/h", *map(str.capitalize, troubles)]
+    rows = [
+        [
+            *(_shown(row[key]) for key in keys),
+            collisions_in_words(row["runs_with_collision"], row["runs"]),
+            estimate_in_words(row, "delay_s", 1),
+            estimate_in_words(row, "throughput_vph", 0),
+            *(row[name] for name in troubles),
+        ]
+        for row in sweep.summary
+    ]
+    return Table(columns, rows)
+
+
+def _troubles(sweep: Sweep, runs: list[Row]) -> Section:
+    command = "roadtalk run {0[scenario_file]} --seed {0[seed]}"
+    rows = [(_place(sweep, row), row["verdict"], command.format(row), row["error"] or "") for row in runs[:_MOST_ROWS]]
+    shown = 4 if any(row["error"] for row in runs) else 3
+    table = Table(("Where", "Verdict", "Command", "Error")[:shown], [row[:shown] for row in rows])
+    text = f"Each command, given in the sweep's folder, repeats that run and keeps its journal. {RUNS} has every run."
+    return Section("Runs to look into", text, table=table)
+
+
+def _place(sweep: Sweep, row: Row) -> str:
+    return ", ".join(
+        _shown(row[axis.key]) if axis.key == "protocol" else f"{axis.key} = {_shown(row[axis.key])}"
+        for axis in sweep.plan.axes
+    )
+
+
+def _shown(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(cell_of(value))
+
+
+def _unit(unit: str) -> str:
+    return "" if unit == "share" else unit
+
+
+def _listed(texts: list[str], between: str = ", ") -> str:
+    more = f" and {len(texts) - _MOST_LISTED:,} more" * (len(texts) > _MOST_LISTED)
+    return between.join(texts[:_MOST_LISTED]) + more

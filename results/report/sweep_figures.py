@@ -1,0 +1,211 @@
+"""The figures of a sweep: curves against each key, and heat maps for each pair of keys.
+
+Runs are never pooled over a key that a figure does not show, since that would pass its effect off as noise.
+"""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from itertools import combinations, islice, product
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.transforms import ScaledTranslation
+
+from roadtalk.protocols.registry import short_name
+from roadtalk.results.report.page import Picture, Section, colour, label, marker, new_figure
+from roadtalk.results.sweeps import Axis, Sweep, cell_of
+from roadtalk.world.geometry import Floats
+
+_MOST_SLICES = 3
+_MOST_HEAT_MAPS = 3
+_MOST_TICKS = 10
+_MOST_COLUMNS_LABELLED = 7
+_DODGE_IN = 0.05
+
+
+class _Measure(NamedTuple):
+    column: str
+    title: str
+    scale: float = 1.0
+    colours: str = "Blues"
+
+
+_DELAY = _Measure("delay_s", "Mean delay (s)")
+_COLLISIONS = _Measure("collisions", "Collisions per run", colours="Reds")
+_THROUGHPUT = _Measure("throughput_vph", "Throughput (vehicles/h)", colours="Greens")
+_RISK = _Measure("collision_share", "Runs with a collision (%)", 100.0)
+
+
+class _Scale:
+    """How the values of one key are placed and named."""
+
+    def __init__(self, axis: Axis) -> None:
+        self.numeric = all(type(value) in (int, float) for value in axis.values)
+        self.title, self.key = label(axis.key), axis.key
+        if not self.numeric:
+            self.places = np.arange(len(axis.values), dtype=np.float64)
+            self.names = [label(name) for name in _names(axis)]
+            self.unit = ""
+        else:
+            factor, self.unit = (100, "%") if axis.unit == "share" else (1, axis.unit)
+            if axis.unit == "s" and max(axis.values) <= 2:
+                factor, self.unit = 1000, "ms"
+            self.places = np.array(axis.values, dtype=np.float64) * factor
+            self.names = [f"{place:g}" for place in self.places]
+            self.title += f" ({self.unit})" * bool(self.unit)
+        self.order = [int(at) for at in np.argsort(self.places)]
+
+    def at(self, index: int) -> str:
+        return f"{self.key} = {self.names[index]} {self.unit}".strip()
+
+
+def _names(axis: Axis) -> list[str]:
+    if axis.key == "protocol":
+        listed = ([value] if isinstance(value, str) else value for value in axis.values)
+        names = ["+".join(short_name(str(name)) for name in names) for names in listed]
+        if len(set(names)) == len(names):
+            return names
+    return [str(cell_of(value))[-40:] for value in axis.values]  # Paths differ at their ends.
+
+
+def _grid(sweep: Sweep, measure: _Measure, suffix: str = "") -> Floats:
+    """A column of the summary with one dimension for each key."""
+    column = np.array([row[measure.column + suffix] for row in sweep.summary], dtype=np.float64)
+    return column.reshape([len(axis.values) for axis in sweep.plan.axes]) * measure.scale
+
+
+def _shown_keys(sweep: Sweep) -> tuple[list[int], int | None]:
+    """The keys that get an axis, and the one that gets a line for each value."""
+    keys = [axis.key for axis in sweep.plan.axes]
+    lines = keys.index("protocol") if "protocol" in keys else None
+    along = [at for at, axis in enumerate(sweep.plan.axes) if at != lines and len(axis.values) > 1]
+    return (along, lines) if along else ([lines or 0] if keys else [], None)
+
+
+def _slices(scales: Sequence[_Scale], shown: Sequence[int | None]) -> list[dict[int, int]]:
+    """A few settings of the keys that a figure does not show, from the lowest to the highest."""
+    held = [at for at in range(len(scales)) if at not in shown]
+    every = [dict(zip(held, place, strict=True)) for place in product(*(scales[at].order for at in held))]
+    return [every[at] for at in sorted({round(at) for at in np.linspace(0, len(every) - 1, _MOST_SLICES)})]
+
+
+def _cut(grid: Floats, held: dict[int, int]) -> Floats:
+    return grid[tuple(held.get(at, slice(None)) for at in range(grid.ndim))]
+
+
+def _held_in_words(scales: Sequence[_Scale], held: dict[int, int]) -> str:
+    return f"At {', '.join(scales[at].at(index) for at, index in held.items())}. " if held else ""
+
+
+def _file_name(*keys: str) -> str:
+    return "-".join(re.sub(r"[^A-Za-z0-9_]+", "-", key)[:60] for key in keys)
+
+
+def curves(sweep: Sweep) -> Iterator[Section]:
+    scales, (along, lines) = [_Scale(axis) for axis in sweep.plan.axes], _shown_keys(sweep)
+    named = [{lines: at} for at in scales[lines].order] if lines is not None else [{}]
+    seeds = len(sweep.plan.seeds)
+    caption = f"Means of {seeds} seeds, with 95% intervals." if seeds > 1 else "One seed."
+    for x in along:
+        section, slices = Section(f"Against {scales[x].key}"), _slices(scales, (x, lines))
+        for number, held in enumerate(slices, start=1):
+            figure = new_figure(6.0)
+            panels = figure.subplots(2, 2).flat
+            for axes, measure in zip(panels, (_DELAY, _COLLISIONS, _THROUGHPUT, _RISK), strict=True):
+                grids = [_grid(sweep, measure, suffix) for suffix in ("", "_low", "_high")]
+                handles = _draw_lines(axes, scales[x], [[_cut(grid, held | line) for grid in grids] for line in named])
+                axes.set_title(measure.title)
+                _set_heights(axes, measure, _cut(grids[0], held))
+            if lines is not None:
+                names = [scales[lines].names[at] for at in scales[lines].order]
+                figure.legend(handles, names, loc="outside upper center", ncols=min(len(names), 4))
+            name = _file_name(scales[x].key) + f"-{number}" * (len(slices) > 1)
+            section.pictures.append(Picture(name, figure, _held_in_words(scales, held) + caption))
+        yield section
+
+
+def _draw_lines(axes: Axes, scale: _Scale, lines: Sequence[Sequence[Floats]]) -> list[Any]:
+    places, handles = scale.places[scale.order], []
+    gaps = np.diff(places)
+    if scale.numeric and places[0] > 0 and places[-1] / places[0] >= 50:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.minorticks_off()
+        gaps = np.diff(np.log(places))
+    for number, line in enumerate(lines):
+        mean, low, high = (values[scale.order] for values in line)
+        # Lines are set slightly apart, or all that lie at zero would hide behind the last.
+        dodge_in = (number - (len(lines) - 1) / 2) * min(_DODGE_IN, 4 * _DODGE_IN / len(lines))
+        shifted = axes.transData + ScaledTranslation(dodge_in, 0, axes.figure.dpi_scale_trans)
+        common: dict[str, Any] = {"color": colour(number), "transform": shifted}
+        axes.plot([places, places], [low, high], linewidth=2.2, alpha=0.4, solid_capstyle="butt", **common)
+        style = "-" if scale.numeric else ""
+        handles += axes.plot(places, mean, marker=marker(number), markersize=5, linestyle=style, **common)
+        axes.update_datalim(np.column_stack([places, np.nan_to_num(np.fmax(mean, high))]))
+    axes.margins(x=0.06 if scale.numeric else 0.2)
+    axes.autoscale_view()
+    if not scale.numeric or (len(places) <= _MOST_TICKS and gaps.min(initial=math.inf) > gaps.sum() / 14):
+        _set_ticks(axes, places, [scale.names[at] for at in scale.order])
+    axes.set_xlabel(scale.title)
+    return handles
+
+
+def _set_heights(axes: Axes, measure: _Measure, means: Floats) -> None:
+    top, known = 100 if measure is _RISK else max(axes.dataLim.y1, 1.0), means[~np.isnan(means)]
+    if measure is _DELAY and len(known) and known.max() > 8 * max(float(np.median(known)), 1.0):
+        # One jam would flatten all else.
+        axes.set_yscale("symlog", linthresh=1, linscale=0.5)
+        axes.set_yticks([0, *(step * 10**power for power in range(6) for step in (1, 3))])
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.set(ylim=(-0.15, 1.2 * top), title=f"{measure.title}, logarithmic above 1")
+    else:
+        axes.set_ylim(-0.04 * top, 1.05 * top)
+
+
+def _set_ticks(axes: Axes, places: Any, names: Sequence[str], most_letters: int = 44) -> None:
+    every = math.ceil(len(names) / (2 * _MOST_TICKS))
+    crowded = max(map(len, names)) * len(names[::every]) > most_letters
+    turned: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    axes.set_xticks(places[::every], names[::every], **turned)
+
+
+def heat_maps(sweep: Sweep) -> Iterator[Section]:
+    scales, (along, lines) = [_Scale(axis) for axis in sweep.plan.axes], _shown_keys(sweep)
+    if len(along) == 1 and lines is not None and len(scales[lines].names) > 1:
+        along, lines = [*along, lines], None
+    named = [{lines: at} for at in scales[lines].order] if lines is not None else [{}]
+    for x, y in islice(combinations(along, 2), _MOST_HEAT_MAPS):
+        held = _slices(scales, (x, y, lines))[0]
+        figure = new_figure(min(1.1 + 0.36 * len(scales[y].names), 3.4) * len(named))
+        panels = figure.subplots(len(named), 3, squeeze=False, sharey=True)
+        for column, measure in enumerate((_DELAY, _THROUGHPUT, _COLLISIONS)):
+            grid = _grid(sweep, measure)
+            top = max(float(np.nan_to_num(_cut(grid, held)).max()), 1.0)
+            for axes, line in zip(panels[:, column], named, strict=True):
+                cells = _cut(grid, held | line)
+                _draw_cells(axes, cells.T if x < y else cells, scales[x], scales[y], measure, top)
+                axes.set_title("".join(f"{scales[at].names[index]}\n" for at, index in line.items()) + measure.title)
+                axes.set_ylabel("" if column else scales[y].title)
+        caption = _held_in_words(scales, held) + "Means over the seeds; darker is more."
+        picture = Picture(_file_name("heat", scales[x].key, scales[y].key), figure, caption)
+        yield Section(f"{scales[x].key} and {scales[y].key} together", pictures=[picture])
+
+
+def _draw_cells(axes: Axes, cells: Floats, x: _Scale, y: _Scale, measure: _Measure, top: float) -> None:
+    cells = cells[np.ix_(y.order, x.order)]
+    mesh = axes.pcolormesh(cells, cmap=measure.colours, vmin=0, vmax=top)
+    _set_ticks(axes, np.arange(len(x.order)) + 0.5, [x.names[at] for at in x.order], most_letters=28)
+    every = math.ceil(len(y.order) / _MOST_TICKS)
+    axes.set_yticks(np.arange(len(y.order))[::every] + 0.5, [y.names[at] for at in y.order][::every])
+    axes.set_xlabel(x.title)
+    axes.grid(False)
+    axes.spines[:].set_visible(False)
+    if len(x.order) > _MOST_COLUMNS_LABELLED or len(y.order) > _MOST_TICKS:
+        axes.figure.colorbar(mesh, ax=axes)
+        return
+    for (row, column), value in np.ndenumerate(cells):
+        text = "-" if math.isnan(value) else f"{round(value, 1 if top < 300 else 0) + 0.0:g}"
+        shade = "white" if value > 0.6 * top else "black"
+        axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", color=shade, fontsize=8.5)
