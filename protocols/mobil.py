@@ -9,6 +9,7 @@ from roadtalk.protocols.common.lanes.courtesy import fall_in_behind
 from roadtalk.protocols.common.lanes.driver import LaneDriver, Wish
 from roadtalk.protocols.common.lanes.gaps import braking_for_mps2, gap_is_safe
 from roadtalk.protocols.common.lanes.needs import Need
+from roadtalk.protocols.common.lanes.overtaking import has_overtaking_lane, overtaking_wish
 from roadtalk.protocols.common.lanes.surroundings import Body, Surroundings, Track
 
 _CONGESTED_MPS = 60 / 3.6  # v_crit: slower traffic may be passed on the right.
@@ -26,6 +27,8 @@ class MobilSettings(Settings, frozen=True, kw_only=True):
 
 class Vehicle(LaneDriver[MobilSettings]):
     def decide(self, around: Surroundings, action: Action) -> Wish:
+        if has_overtaking_lane(around):
+            return overtaking_wish(around, self.node.seed, self.free_to_change(around), action)
         wish = super().decide(around, action)
         if not wish.side and not around.sight.lane_locked and (left := around.beside(1)):
             barred = self._not_to_be_passed(around, left)
@@ -57,7 +60,7 @@ class Vehicle(LaneDriver[MobilSettings]):
         return now_mps2 - then_mps2 + settings.politeness * relief_mps2 + settings.bias
 
     def _not_to_be_passed(self, around: Surroundings, left: Track) -> Body | None:
-        if self.settings.rules == "symmetric" or left.lane.oncoming is not None or not left.leader:
+        if self.settings.rules == "symmetric" or not left.leader:
             return None
         return left.leader if around.own.speed_mps > left.leader.speed_mps > _CONGESTED_MPS else None
 

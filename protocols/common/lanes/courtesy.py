@@ -47,19 +47,24 @@ class Courtesy:
 
     def __init__(self) -> None:
         self._letting_in: set[str] = set()
+        self.waits_for_somebody = False
 
-    def restraint(self, around: Surroundings, planned: frozenset[str] = frozenset()) -> Restraint:
-        """Those in `planned` are already allowed for by the vehicle's own plan."""
-        own, total = around.own, FREE
+    def restraint(self, around: Surroundings, planned: frozenset[str] | None) -> Restraint:
+        """A vehicle that is on a plan has allowed for those that move, and for those in `planned` in any case."""
+        own, total, on_plan = around.own, FREE, planned is not None
         before, self._letting_in = self._letting_in, set()
+        self.waits_for_somebody = False
         for asker in around.here.askers:
-            if (asker.front_m, asker.seen.id) < (own.front_m, own.seen.id) or asker.seen.id in planned:
+            if (asker.front_m, asker.seen.id) < (own.front_m, own.seen.id) or asker.seen.id in (planned or ()):
                 continue
             if not _can_still_change(around, asker):
                 continue
             rest_m = asker.tail_m + stopping_distance_m(asker.speed_mps, EASY_DECEL_MPS2)
             if _must_swap_with(around, asker):
                 total &= _keep_behind_to_swap(around, asker, rest_m)
+                self.waits_for_somebody = True
+                continue
+            if on_plan and asker.speed_mps > SLOW_MPS:
                 continue
             # A timetabled passage is given up only for one that would otherwise be left standing.
             if around.sight.own.committed or (around.sight.lane_locked and asker.speed_mps > SLOW_MPS):
@@ -72,6 +77,8 @@ class Courtesy:
                 total &= stop_near(around, rest_m - _ROOM_M)
                 if asker.speed_mps > SLOW_MPS:
                     total &= fall_in_behind(around, asker)
+                else:
+                    self.waits_for_somebody = True
         return total
 
 
@@ -89,7 +96,7 @@ def blocks_swap(around: Surroundings) -> bool:
 def _can_still_change(around: Surroundings, asker: Body) -> bool:
     """Nearer to the junction than this, an indicator announces a turn."""
     return around.road.usable_m(asker.seen.lane) - asker.seen.lane_m >= min(
-        presumed_kind(asker).lane_change_m, 2 * asker.length_m
+        presumed_kind(asker.length_m).lane_change_m, 2 * asker.length_m
     )
 
 

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
-from roadtalk.protocols import Action, Command, LaneAgent, Received, Trajectory, VehicleSight
+from roadtalk.protocols import Action, Command, LaneAgent, Overlay, Received, Trajectory, VehicleSight
 from roadtalk.protocols.agent import SettingsType
 from roadtalk.protocols.common.lanes.courtesy import (
     FREE,
@@ -19,7 +19,8 @@ from roadtalk.protocols.common.lanes.gaps import gap_is_safe, has_room
 from roadtalk.protocols.common.lanes.manoeuvres import MANOEUVRE_S, Tally
 from roadtalk.protocols.common.lanes.needs import Need, is_open, need_of
 from roadtalk.protocols.common.lanes.surroundings import INDICATORS, Strips, Surroundings, Track
-from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2
+from roadtalk.world.kinematics import stopping_distance_m
+from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2, EASY_DECEL_MPS2
 
 BUSY_PERIOD_S = 0.4
 _WATCH_PERIOD_S = 1.0
@@ -30,6 +31,8 @@ _JUNCTION_AHEAD_S = 8.0  # No such change this near to a junction...
 _JUNCTION_AHEAD_M = 100.0
 _JUNCTION_BEHIND_M = 20.0  # ...or this soon after one.
 _SWAP_WATCH_M = 80.0
+_OPEN_ROAD_M = 100.0
+_PLANNING_MPS = 6.0
 
 
 class Wish(NamedTuple):
@@ -38,16 +41,25 @@ class Wish(NamedTuple):
     insist: bool = False  # It keeps indicating while there is no gap, which asks others to make one.
     restraint: Restraint = FREE
     trajectory: Trajectory | None = None
-    agreed: frozenset[str] = frozenset()  # Those whose plans are known to allow for this vehicle's.
+    ready: bool = True  # If not, it only indicates.
+    checked: bool = True  # If not, the change begins whatever the sensors say.
+    on_change: Restraint = FREE  # Takes the place of `restraint` as the change begins.
+    planned: frozenset[str] | None = None  # Set while it is on a plan: those whose plans it knows.
+    agreed: frozenset[str] = frozenset()  # Those towards whom the least gap is enough.
     expires_s: float | None = None
 
 
 class LaneDriver(LaneAgent[SettingsType]):
+    look_ahead_s: ClassVar[float] = 20.0  # How long before a lane has to be left it starts to look for a gap.
+
     def start(self) -> None:
         self.strips = Strips(self.route, self.node.sensor_range_m)
-        self._courtesy = Courtesy()
+        self.courtesy = Courtesy()
         self._tally = Tally()
         self._changed_s = -math.inf
+
+    def listen(self, inbox: Sequence[Received]) -> None:
+        """Take in messages. `decide` follows with the next fresh sensor frame."""
 
     def preferred_side(self, around: Surroundings, options: dict[int, Track]) -> Wish:
         """Choose among the lanes beside it, by side, when nothing forces a change."""
@@ -60,18 +72,31 @@ class LaneDriver(LaneAgent[SettingsType]):
     def decide(self, around: Surroundings, action: Action) -> Wish:
         if len(around.lanes) == 1:
             return Wish()
-        if need := need_of(around):
+        if need := need_of(around, self.look_ahead_s):
             return self.meet(need, around, action)
         options = self.options(around)
         return self.preferred_side(around, options) if options else Wish()
 
+    def free_to_change(self, around: Surroundings) -> bool:
+        settled = around.may_steer and around.sight.now_s >= self._changed_s + _SETTLE_S
+        return settled and around.own.speed_mps >= SLOW_MPS and not self._near_junction(around)
+
+    def on_open_road(self, around: Surroundings) -> bool:
+        """Whether it may drive a trajectory of its own: it is moving, and no junction is near."""
+        sight, top_mps = around.sight, max(around.desired_mps, around.own.speed_mps)
+        reach_m = _OPEN_ROAD_M + stopping_distance_m(top_mps, EASY_DECEL_MPS2) + _JUNCTION_AHEAD_S * top_mps
+        places_m = [(crossing.hold_m, crossing.clear_m) for crossing in sight.path.crossings]
+        if any(map(around.road.hold_on, around.lanes)):
+            places_m.append((around.here.end_m, math.inf))
+        near = any(hold_m - reach_m < sight.odometer_m < clear_m + _OPEN_ROAD_M for hold_m, clear_m in places_m)
+        return not near and sight.speed_mps >= _PLANNING_MPS and around.lane.oncoming is None
+
     def options(self, around: Surroundings) -> dict[int, Track]:
         """The lanes that it is free to move into now."""
-        sight = around.sight
-        settled = around.may_steer and sight.now_s >= self._changed_s + _SETTLE_S
-        if not settled or sight.speed_mps < SLOW_MPS or self._near_junction(around):
+        if not self.free_to_change(around):
             return {}
-        return {side: track for side in (-1, 1) if (track := around.beside(side)) and is_open(around, track)}
+        tracks = {side: around.beside(side) for side in (-1, 1)}
+        return {side: track for side, track in tracks.items() if track and is_open(around, track, self.look_ahead_s)}
 
     def meet(self, need: Need, around: Surroundings, action: Action) -> Wish:
         """Look for a gap, ask for one when it gets urgent, and wait where the change can still be made."""
@@ -89,19 +114,20 @@ class LaneDriver(LaneAgent[SettingsType]):
         return Wish(need.side, braking_mps2, insist=True, restraint=restraint)
 
     def act(self, sight: VehicleSight, inbox: Sequence[Received]) -> Action:
+        self.listen(inbox)
         if not sight.fresh:
             return Action(wake_s=sight.now_s)
         action, around = Action(state=""), Surroundings(sight, self.strips)
         self._note_progress(around, action)
         wish = self.decide(around, action)
         restraint = wish.restraint
-        if self._set_alarm(around, action) and (yielding := self._courtesy.restraint(around, wish.agreed)) != FREE:
+        if self._set_alarm(around, action) and (yielding := self.courtesy.restraint(around, wish.planned)) != FREE:
             restraint &= yielding
             action.state = action.state or "making room"
             action.wake_by(sight.now_s + BUSY_PERIOD_S)
         lights, lane_change = self._steer(around, wish, action)
-        if lane_change and wish.insist:
-            restraint = FREE  # It was for the lane that it is leaving.
+        if lane_change:
+            restraint = wish.on_change
         action.command = Command(
             trajectory=wish.trajectory,
             accel_mps2=restraint.accel_mps2,
@@ -117,15 +143,15 @@ class LaneDriver(LaneAgent[SettingsType]):
         target = around.beside(wish.side) if wish.side and not around.changing else None
         if target is None:
             return 0, 0
-        indicator = INDICATORS[wish.side]
-        if (
-            around.may_steer
-            and has_room(around, target)
-            and gap_is_safe(around, target, wish.braking_mps2, wish.agreed)
-        ):
-            action.wake_by(around.sight.now_s)
-            return (0, wish.side) if around.own.seen.lights & indicator else (indicator, 0)
-        return (indicator if wish.insist and around.own.front_m >= around.here.start_m else 0), 0
+        indicator, now_s = INDICATORS[wish.side], around.sight.now_s
+        possible = wish.ready and around.may_steer and has_room(around, target)
+        if not possible or (wish.checked and not gap_is_safe(around, target, wish.braking_mps2, wish.agreed)):
+            return (indicator if wish.insist and around.own.front_m >= around.here.start_m else 0), 0
+        action.wake_by(now_s)
+        if not around.own.seen.lights & indicator:
+            return indicator, 0
+        action.overlays = [change_overlay(around, target, 0.0, around.own.speed_mps, "go", now_s + MANOEUVRE_S)]
+        return 0, wish.side
 
     def _note_progress(self, around: Surroundings, action: Action) -> None:
         side = 0
@@ -163,3 +189,16 @@ class LaneDriver(LaneAgent[SettingsType]):
         crossing = sight.path.next_crossing(sight.odometer_m)
         ahead_m = max(_JUNCTION_AHEAD_M, sight.speed_mps * _JUNCTION_AHEAD_S)
         return crossing is not None and crossing.hold_m - sight.odometer_m < ahead_m
+
+
+def change_overlay(
+    around: Surroundings, target: Track, ahead_m: float, speed_mps: float, tone: Literal["go", "plan"], until_s: float
+) -> Overlay:
+    """A line along a lane change that begins `ahead_m` from here."""
+    from_m = around.own.front_m + ahead_m
+    to_m = from_m + max(speed_mps * MANOEUVRE_S, around.route.kind.lane_change_m)
+    points_m = [
+        around.road.point_on([track.lane.index], [track.start_m], at_m)
+        for track, at_m in ((around.here, from_m), (target, to_m))
+    ]
+    return Overlay("manoeuvres", "line", points_m, tone, 0.4, until_s=until_s)

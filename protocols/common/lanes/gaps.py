@@ -7,29 +7,29 @@ from roadtalk.world.vehicles import BUILT_IN_TYPES, HARDEST_DECEL_MPS2, VehicleT
 
 LEAST_GAP_M = GUARD_GAP_M + 0.1
 HEAVY_LENGTH_M = 8.0
-_REACTION_S = 0.3
+REACTION_S = 0.3
 _CLOSING_DECEL_MPS2 = 3.5
 _CRAWL_MPS = 1.0
 _QUICKEST_CHANGE_S = 2.0
 
 
-def presumed_kind(body: Body) -> VehicleType:
+def presumed_kind(length_m: float) -> VehicleType:
     """Sensors give only the size of another vehicle."""
-    return BUILT_IN_TYPES["truck" if body.length_m >= HEAVY_LENGTH_M else "car"]
+    return BUILT_IN_TYPES["truck" if length_m >= HEAVY_LENGTH_M else "car"]
 
 
 def least_gap_m(speed_mps: float, lead_mps: float, max_decel_mps2: float) -> float:
     """From here on cruise control needs no emergency braking, and survives that of the vehicle ahead."""
     closing_m = (speed_mps * speed_mps - lead_mps * lead_mps) / (2 * _CLOSING_DECEL_MPS2)
     worst_m = stopping_distance_m(speed_mps, max_decel_mps2) - stopping_distance_m(lead_mps, HARDEST_DECEL_MPS2)
-    return LEAST_GAP_M + speed_mps * _REACTION_S + max(closing_m, worst_m, 0.0)
+    return LEAST_GAP_M + speed_mps * REACTION_S + max(closing_m, worst_m, 0.0)
 
 
 def braking_for_mps2(follower: Body, leader: Body | None, kind: VehicleType | None = None) -> float:
     """What a leader takes off a follower's acceleration: the interaction term of the IDM."""
     if leader is None:
         return 0.0
-    kind, gap_m = kind or presumed_kind(follower), max(leader.tail_m - follower.front_m, 0.1)
+    kind, gap_m = kind or presumed_kind(follower.length_m), max(leader.tail_m - follower.front_m, 0.1)
     speed_mps, accel_mps2 = follower.speed_mps, kind.max_accel
     following_mps2 = idm(speed_mps, kind.max_speed, gap_m, leader.speed_mps, accel_mps2, kind.headway, kind.min_gap)
     return idm_free(speed_mps, kind.max_speed, accel_mps2) - following_mps2
@@ -75,7 +75,9 @@ def gap_is_safe(around: Surroundings, target: Track, braking_mps2: float, agreed
         if body.front_m >= own.front_m:
             if not can_follow(own, body, kind, limit_mps2):
                 return False
-        elif not can_follow(body, own, presumed_kind(body), limit_mps2):
+        elif body.seen.leaving_lane == around.lane.index:
+            continue  # It is still on this lane too, and so is following already.
+        elif not can_follow(body, own, presumed_kind(body.length_m), limit_mps2):
             return False
     return True
 

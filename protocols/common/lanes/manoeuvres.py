@@ -3,9 +3,12 @@
 from enum import IntEnum
 
 from roadtalk.protocols import Action
+from roadtalk.world.following import idm_free
+from roadtalk.world.vehicles import EASY_DECEL_MPS2
 
 MANOEUVRE_S = 3.0
 STEADY_MPS2 = 0.2  # Any less is straight.
+_DECELERATE_MPS2 = 1.5
 
 
 class Manoeuvre(IntEnum):
@@ -45,3 +48,15 @@ class Tally:
     @staticmethod
     def _count(manoeuvre: Manoeuvre, times: int, action: Action) -> None:
         action.count(f"manoeuvres_{manoeuvre.name.lower()}", times)
+
+
+def accelerated_mps(speed_mps: float, top_mps: float, max_accel_mps2: float, duration_s: float) -> float:
+    """The speed after accelerating as cruise control would on a free road, so that a plan gains nothing on it."""
+    if speed_mps >= top_mps:
+        return max(top_mps, speed_mps - EASY_DECEL_MPS2 * duration_s)
+    halfway_mps = min(speed_mps + idm_free(speed_mps, top_mps, max_accel_mps2) * duration_s / 3, top_mps)
+    return min(speed_mps + idm_free(halfway_mps, top_mps, max_accel_mps2) * duration_s, top_mps)
+
+
+def decelerated_mps(speed_mps: float, duration_s: float) -> float:
+    return max(speed_mps - _DECELERATE_MPS2 * duration_s, 0.0)

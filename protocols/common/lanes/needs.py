@@ -6,7 +6,6 @@ from typing import NamedTuple
 from roadtalk.protocols.common.lanes.gaps import room_to_pull_out_m
 from roadtalk.protocols.common.lanes.surroundings import Surroundings, Track
 
-_LOOK_AHEAD_S = 20.0  # For each change still to make, at the desired speed.
 _LEAST_LOOK_AHEAD_M = 200.0
 CLOSE_S = 10.0  # Gipps (1986): from here on the turn is all that counts.
 _SWAP_GAP_M = 3.5
@@ -18,7 +17,7 @@ class Need(NamedTuple):
     urgency: float  # From 0, up to CLOSE_S before that place, to 1 on reaching it.
 
 
-def need_of(around: Surroundings) -> Need | None:
+def need_of(around: Surroundings, look_ahead_s: float) -> Need | None:
     here = around.here
     if (blocked := here.obstruction) and blocked.tail_m < here.dead_end_m + around.route.kind.lane_change_m:
         ways = [
@@ -27,8 +26,8 @@ def need_of(around: Surroundings) -> Need | None:
             if (track := around.beside(side)) and _leads_past(around, track, blocked.front_m)
         ]
         if ways:
-            return _need(around, -min(ways)[1], blocked.tail_m - room_to_pull_out_m(around.route.kind) - 1.0, 1)
-    if not here.changes_needed or not is_due(around, here):
+            return _need(around, -min(ways)[1], waiting_place_m(around, here), 1)
+    if not here.changes_needed or not _is_due(around, here, look_ahead_s):
         return None
     side = 1 if here.changes_needed > 0 else -1
     target = around.beside(side)
@@ -36,23 +35,30 @@ def need_of(around: Surroundings) -> Need | None:
         return None
     if here.dead_end_m > here.end_m:
         return Need(side, math.inf, 0.0)
+    return _need(around, side, waiting_place_m(around, here), abs(here.changes_needed))
+
+
+def waiting_place_m(around: Surroundings, track: Track) -> float:
+    """Where a vehicle that has to leave a lane stands if it finds no gap; infinite if the lane goes on."""
     # Two that stand abreast, each needing the other's lane, get apart only if one of them can still pull ahead.
-    others_may_need_it = bool(around.road.links_from[here.lane.index])
+    others_may_need_it = bool(around.road.links_from[track.lane.index])
     reserve_m = around.own.length_m + _SWAP_GAP_M if others_may_need_it else 0.0
-    wait_m = min(max(here.dead_end_m - reserve_m, around.steerable_from_m + 1.0), here.dead_end_m)
-    return _need(around, side, wait_m, abs(here.changes_needed))
+    wait_m = min(max(track.dead_end_m - reserve_m, around.steerable_from_m + 1.0), track.dead_end_m)
+    if track.obstruction:
+        return min(wait_m, track.obstruction.tail_m - room_to_pull_out_m(around.route.kind) - 1.0)
+    return wait_m
 
 
-def is_due(around: Surroundings, track: Track) -> bool:
+def _is_due(around: Surroundings, track: Track, look_ahead_s: float) -> bool:
     """Whether it is time to make the changes that the route needs from a lane."""
-    look_ahead_m = max(around.desired_mps * _LOOK_AHEAD_S, _LEAST_LOOK_AHEAD_M)
+    look_ahead_m = max(around.desired_mps * look_ahead_s, _LEAST_LOOK_AHEAD_M)
     changes = abs(track.changes_needed or 0)
     return changes > 0 and track.end_m - around.own.front_m < look_ahead_m * (1 + changes) / 2
 
 
-def is_open(around: Surroundings, track: Track) -> bool:
+def is_open(around: Surroundings, track: Track, look_ahead_s: float) -> bool:
     """Whether a vehicle may move into a lane just because it likes it better."""
-    return track.lane.oncoming is None and not track.obstruction and not is_due(around, track)
+    return track.lane.oncoming is None and not track.obstruction and not _is_due(around, track, look_ahead_s)
 
 
 def _leads_past(around: Surroundings, track: Track, place_m: float) -> bool:

@@ -46,6 +46,7 @@ class _Strip:
 
     places: dict[int, list[_Place]]  # On a ring, a lane is both behind and ahead.
     dead_end_m: float
+    arrival_m: float
 
 
 class Strips:
@@ -68,7 +69,7 @@ class Strips:
             places = {behind: [place] for behind, place in _leading_into(road, lane, self.range_m).items()}
             for onward, start_m in ahead.items():
                 places.setdefault(onward, []).append(_Place(start_m, math.inf))
-            self._known[lane, leg] = _Strip(places, path.dead_end_m)
+            self._known[lane, leg] = _Strip(places, path.dead_end_m, path.arrival_m)
         return self._known[lane, leg]
 
 
@@ -104,6 +105,7 @@ class Track:
         self._odometer_m = around.own.front_m
         self._strip = around.strips.of(lane.index, around.leg)
         self.dead_end_m = start_m + self._strip.dead_end_m
+        self.arrival_m = start_m + self._strip.arrival_m
         self.end_m = start_m + around.road.usable_m(lane.index)
         self.changes_needed = around.route.changes_needed(lane.index, around.leg)
 

@@ -1,0 +1,118 @@
+"""Where everybody will be on each beat: by their plans where those are known, and else by sensors and lights."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import accumulate
+
+from roadtalk.protocols import Lights
+from roadtalk.protocols.common.lanes.manoeuvres import MANOEUVRE_S, decelerated_mps
+from roadtalk.protocols.common.lanes.plans import Plan, durations_s
+from roadtalk.protocols.common.lanes.surroundings import Body, Surroundings
+from roadtalk.world.kinematics import stopping_distance_m
+from roadtalk.world.vehicles import EASY_DECEL_MPS2
+
+_POSITION_TOLERANCE_M = 2.0
+_TIME_TOLERANCE_S = 0.1  # Two clocks may be this far apart.
+_SPEED_TOLERANCE_MPS = 1.5
+_ROOM_M = 2.0
+
+
+@dataclass(frozen=True, slots=True)
+class Course:
+    """Another vehicle over the manoeuvres to come. A set of lanes has a bit for each, from the right."""
+
+    id: str
+    length_m: float
+    fronts_m: list[float]  # Now, and at the end of each manoeuvre.
+    speeds_mps: list[float]
+    lanes: list[int]  # Those that it is on now, and those that it takes up in each manoeuvre.
+    planned: bool
+
+
+class Forecast:
+    def __init__(self, around: Surroundings, depth: int) -> None:
+        self.around = around
+        self.now_s = around.sight.now_s
+        self.durations_s = durations_s(self.now_s, depth)
+        self.tracks = [around.track(lane) for lane in around.lanes]
+        self.own_track = around.lanes.index(around.lane.index)
+        self.own_lanes = 1 << self.own_track
+        if (leaving := around.own.seen.leaving_lane) in around.lanes:
+            self.own_lanes |= 1 << around.lanes.index(leaving)
+        self.sensed: dict[str, tuple[Body, int]] = {}  # With the lanes that each is on.
+        for number, track in enumerate(self.tracks):
+            for body in track.bodies:
+                _, lanes = self.sensed.get(body.seen.id, (body, 0))
+                self.sensed[body.seen.id] = body, lanes | 1 << number
+
+    def by_sensors(self, name: str) -> Course:
+        """Kubeša (2015, 6.1.1): the lights tell the first manoeuvre, and the rest are straight."""
+        body, lanes = self.sensed[name]
+        first_mps = body.speed_mps
+        if body.seen.lights & Lights.BRAKE:
+            first_mps = decelerated_mps(first_mps, min(self.durations_s[0], MANOEUVRE_S / 2))
+        if any(asker.seen.id == name for asker in self.around.here.askers) and self._can_let_in(body):
+            lanes |= 1 << self.own_track
+        speeds_mps = [body.speed_mps, *[first_mps] * len(self.durations_s)]
+        fronts_m = self._fronts_m(body.front_m, speeds_mps)
+        return Course(name, body.length_m, fronts_m, speeds_mps, [lanes] * len(speeds_mps), planned=False)
+
+    def by_plan(self, name: str, plan: Plan, extend: bool = True) -> Course | None:
+        """None if the plan is over or is on another road. With `extend`, it goes straight on after its end."""
+        found = next(self._placings(plan), None)
+        done = plan.index_at(self.now_s)
+        if found is None or done >= len(plan.steps):
+            return None
+        track, start_m = found
+        track += sum(side for side, _ in plan.steps[:done])
+        distance_m, speed_mps = plan.at(self.now_s)
+        speeds_mps, lanes = [speed_mps], [self._bit(track)]
+        for side, end_mps in plan.steps[done : done + len(self.durations_s)]:
+            speeds_mps.append(end_mps)
+            lanes.append(self._bit(track) | self._bit(track + side))
+            track += side
+        missing = len(self.durations_s) + 1 - len(lanes)
+        speeds_mps += [speeds_mps[-1]] * missing
+        lanes += [self._bit(track) if extend else 0] * missing
+        if name in self.sensed and self.sensed[name][1] & lanes[1]:
+            lanes[0] = self.sensed[name][1]
+            lanes[1] |= lanes[0]
+        return Course(name, plan.length_m, self._fronts_m(start_m + distance_m, speeds_mps), speeds_mps, lanes, True)
+
+    def bears_out(self, course: Course) -> bool:
+        """Whether the sensors find a vehicle where its plan has it, or it is too far away to tell."""
+        if course.id not in self.sensed:
+            return abs(course.fronts_m[0] - self.around.own.front_m) > self.around.strips.range_m - 30
+        body, lanes = self.sensed[course.id]
+        return (
+            bool(lanes & course.lanes[1])
+            and abs(body.front_m - course.fronts_m[0]) <= _POSITION_TOLERANCE_M + _TIME_TOLERANCE_S * body.speed_mps
+            and abs(body.speed_mps - course.speeds_mps[0]) <= _SPEED_TOLERANCE_MPS
+        )
+
+    def slowed(self, course: Course, from_index: int) -> Course:
+        """A guess at how a vehicle might give way: it decelerates once, and stays that slow."""
+        slow_mps = decelerated_mps(course.speeds_mps[from_index], MANOEUVRE_S)
+        speeds_mps = [v if at <= from_index else min(v, slow_mps) for at, v in enumerate(course.speeds_mps)]
+        fronts_m = self._fronts_m(course.fronts_m[0], speeds_mps)
+        return Course(course.id, course.length_m, fronts_m, speeds_mps, course.lanes, course.planned)
+
+    def _can_let_in(self, asker: Body) -> bool:
+        own = self.around.own
+        closing_m = stopping_distance_m(own.speed_mps, EASY_DECEL_MPS2) - stopping_distance_m(
+            asker.speed_mps, EASY_DECEL_MPS2
+        )
+        spare_m = asker.tail_m - own.front_m + asker.speed_mps * MANOEUVRE_S / 3 - _ROOM_M
+        return asker.front_m > own.front_m and closing_m <= spare_m
+
+    def _placings(self, plan: Plan) -> Iterator[tuple[int, float]]:
+        for number, track in enumerate(self.tracks):
+            if (start_m := track.position_m(plan.lane, plan.lane_m)) is not None:
+                yield number, start_m
+
+    def _bit(self, track: int) -> int:
+        return 1 << track if 0 <= track < len(self.tracks) else 0
+
+    def _fronts_m(self, front_m: float, speeds_mps: list[float]) -> list[float]:
+        legs = zip(speeds_mps, speeds_mps[1:], self.durations_s, strict=False)
+        return list(accumulate(((a + b) / 2 * duration_s for a, b, duration_s in legs), initial=front_m))

@@ -1,0 +1,151 @@
+"""A* over manoeuvres (Janovský 2011, 4.2). It is bounded by counts of nodes, so it is the same on every machine."""
+
+import heapq
+import math
+from collections.abc import Iterator, Sequence
+from itertools import count
+from typing import NamedTuple
+
+from roadtalk.protocols.common.lanes.manoeuvres import STEADY_MPS2, decelerated_mps
+from roadtalk.protocols.common.lanes.plans import Side
+from roadtalk.protocols.common.lanes.space import PLAN_DECEL_MPS2, Space, State
+
+Step = tuple[Side, float]
+
+# Costs are seconds lost against the desired speed. These few only choose among plans that are about as quick.
+_CHANGE_COST_S = 0.15
+_KEEP_RIGHT_COST_S = 0.02
+_ENDING_LANE_COST_S = 0.04
+_BRAKING_COST_S_PER_MPS = 0.02
+_SLACK_M = 2.0  # A plan that has been made stands until it is this much too close.
+_NOTICE_S = 0.45  # To put the indicator on.
+_CELL_M, _CELL_MPS = 12.0, 3.0  # States within one cell count as the same.
+_SIDES: tuple[Side, ...] = (0, -1, 1)
+
+
+class Conflict(NamedTuple):
+    depth: int
+    vehicle: str | None  # None if it is with the road.
+
+
+class Found(NamedTuple):
+    steps: tuple[Step, ...]
+    cost_s: float
+
+
+class _Node(NamedTuple):
+    state: State
+    cost_s: float
+    steps: tuple[Step, ...]
+
+
+class Search:
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        self._terrain = space.terrain
+        self._durations_s = space.terrain.forecast.durations_s
+        self._desired_mps = space.terrain.forecast.around.desired_mps
+        self.in_the_way: dict[str, None] = {}  # Those who barred a manoeuvre, in the order that they did.
+
+    def first_conflict(self, steps: Sequence[Step]) -> Conflict | None:
+        return self._replay(steps)[1]
+
+    def best(self, depth: int, open_limit: int, prefix: Sequence[Step] = (), forced: bool = False) -> Found | None:
+        """The cheapest plan that starts with `prefix`, or None. A `forced` prefix stands in spite of conflicts."""
+        root, conflict = self._replay(prefix, forced)
+        if conflict:
+            return None
+        order, closed = count(), set()
+        deepest = (self._estimate_s(root), root)
+        open_list = [(deepest[0], 0, next(order), root)]
+        while open_list:
+            estimate_s, _, _, node = heapq.heappop(open_list)
+            state = node.state
+            if node.steps and (state.depth >= depth or state.front_m >= self._terrain.arrival_m):
+                return Found(node.steps, estimate_s)
+            cell = state.depth, state.lanes, state.track, state.front_m // _CELL_M, state.speed_mps // _CELL_MPS
+            if cell in closed:
+                continue
+            closed.add(cell)
+            if state.depth > deepest[1].state.depth:
+                deepest = estimate_s, node
+            if len(open_list) + len(closed) > open_limit:
+                return self._cut_short(*deepest, depth)
+            for child in self._children(node):
+                heapq.heappush(open_list, (self._estimate_s(child), -child.state.depth, next(order), child))
+        return None
+
+    def _cut_short(self, estimate_s: float, node: _Node, depth: int) -> Found | None:
+        """The rest of the way is costed at the speed reached, so that a short plan does not look cheap."""
+        rest_s = sum(self._durations_s[node.state.depth : depth]) * (1 - node.state.speed_mps / self._desired_mps)
+        return Found(node.steps, estimate_s + rest_s) if node.steps else None
+
+    def _children(self, node: _Node) -> Iterator[_Node]:
+        space, state = self._space, node.state
+        duration_s, free_mps = self._durations_s[state.depth], self._terrain.free_mps(state)
+        least_mps = max(state.speed_mps - PLAN_DECEL_MPS2 * duration_s, 0.0)
+        in_time = state.depth > 1 or (state.depth == 1 and self._durations_s[0] >= _NOTICE_S)
+        for side in _SIDES:
+            if side and not (in_time and self._terrain.may_change(state, side)):
+                continue
+            bounds = space.bounds(state, side)
+            if isinstance(bounds, str):
+                self.in_the_way[bounds] = None
+                continue
+            slower_mps = decelerated_mps(state.speed_mps, duration_s)
+            top_mps = min(free_mps, bounds.top_mps)
+            if not state.depth:
+                top_mps = max(top_mps, least_mps)  # What is left of this manoeuvre may be too short to put it right.
+            if top_mps < (min(slower_mps, free_mps) if side else least_mps):
+                if bounds.held_by:
+                    self.in_the_way[bounds.held_by] = None
+                continue
+            speeds_mps = [math.floor(top_mps * 100) / 100]
+            if not side and space.has_company(state):
+                speeds_mps += [
+                    round(v, 2) for v in (state.speed_mps, slower_mps) if v < top_mps - STEADY_MPS2 * duration_s
+                ]
+            for speed_mps in speeds_mps:
+                reached = space.after(state, side, speed_mps, bounds)
+                if isinstance(reached, str):
+                    self.in_the_way[reached] = None
+                else:
+                    yield self._child(node, reached, side)
+
+    def _replay(self, steps: Sequence[Step], forced: bool = False) -> tuple[_Node, Conflict | None]:
+        space, node = self._space, _Node(self._space.start, 0.0, ())
+        for side, speed_mps in steps:
+            state = node.state
+            if node.steps and state.front_m >= self._terrain.arrival_m:
+                break
+            if not 0 <= state.track + side < len(self._terrain.usable):
+                return node, Conflict(state.depth, None)
+            bounds = space.bounds(state, side, math.inf if forced else _SLACK_M)
+            if isinstance(bounds, str):
+                return node, Conflict(state.depth, bounds)
+            least_mps = state.speed_mps - PLAN_DECEL_MPS2 * self._durations_s[0] if not state.depth else 0.0
+            if speed_mps > max(bounds.top_mps, least_mps + 0.5):
+                return node, Conflict(state.depth, bounds.held_by)
+            reached = space.after(state, side, speed_mps, bounds, math.inf if forced else _SLACK_M)
+            if isinstance(reached, str):
+                return node, Conflict(state.depth, reached)
+            node = self._child(node, reached, side)
+        return node, None
+
+    def _child(self, node: _Node, reached: State, side: Side) -> _Node:
+        state = node.state
+        way_m = reached.front_m - state.front_m
+        counted = min((self._terrain.arrival_m - state.front_m) / way_m, 1.0) if way_m else 1.0
+        cost_s = (self._durations_s[state.depth] - way_m / self._desired_mps) * counted
+        cost_s += _CHANGE_COST_S * abs(side) + _KEEP_RIGHT_COST_S * reached.track
+        cost_s += _ENDING_LANE_COST_S * (self._terrain.stops_m[reached.track] < math.inf)
+        cost_s += _BRAKING_COST_S_PER_MPS * max(state.speed_mps - reached.speed_mps, 0.0)
+        return _Node(reached, node.cost_s + cost_s, (*node.steps, (side, reached.speed_mps)))
+
+    def _estimate_s(self, node: _Node) -> float:
+        """With the time that it must still lose in getting back up to speed, at the most that it can accelerate."""
+        state, desired_mps = node.state, self._desired_mps
+        if state.front_m >= self._terrain.arrival_m:
+            return node.cost_s
+        short_mps = max(desired_mps - state.speed_mps, 0.0)
+        return node.cost_s + short_mps * short_mps / (2 * self._terrain.kind.max_accel * desired_mps)

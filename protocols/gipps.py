@@ -1,0 +1,75 @@
+"""The decisions of Gipps (1986), as Hewitt (2017, 2.3) gives them. Numbers are nodes of its flow chart."""
+
+from typing import Annotated
+
+from roadtalk.protocols import Protocol, Settings, quantity
+from roadtalk.protocols.common.lanes.driver import LaneDriver, Wish
+from roadtalk.protocols.common.lanes.gaps import HEAVY_LENGTH_M, gap_is_safe
+from roadtalk.protocols.common.lanes.needs import Need
+from roadtalk.protocols.common.lanes.surroundings import Body, Surroundings, Track
+from roadtalk.world.following import GIPPS_REACTION_S
+from roadtalk.world.kinematics import safe_speed_mps, stopping_distance_m
+
+
+class GippsSettings(Settings, frozen=True, kw_only=True):
+    braking: Annotated[
+        float, quantity("m/s²", 0.5, 2, "The most that a change may make anyone brake; it doubles towards a turn")
+    ] = 2.0
+    advantage: Annotated[float, quantity("m/s", 0, 20, "The gain in speed that is worth a change")] = 1.0
+
+
+class Vehicle(LaneDriver[GippsSettings]):
+    """Being close to the turn (3) and obstructions (9) come before all this, as they do for every lane protocol."""
+
+    def accepted_braking_mps2(self, need: Need) -> float:
+        return self.settings.braking * (1 + need.urgency)  # 4
+
+    def preferred_side(self, around: Surroundings, options: dict[int, Track]) -> Wish:
+        for side, target in options.items():
+            if self._prefers(around, side, target) and gap_is_safe(around, target, self.settings.braking):
+                return Wish(side, self.settings.braking)
+        return Wish()
+
+    def _prefers(self, around: Surroundings, side: int, target: Track) -> bool:
+        here = around.here
+        if _is_reserved(target) != _is_reserved(here):  # 5. A vehicle is offered only lanes that admit it.
+            return _is_reserved(target)
+        for leader_in in (_next_heavy_vehicle, _next_vehicle):  # 10, then 11.
+            gain_mps = self._speed_mps(around, leader_in(around, target)) - self._speed_mps(
+                around, leader_in(around, here)
+            )
+            if abs(gain_mps) > self.settings.advantage:
+                return gain_mps > 0
+        return side < 0 and gain_mps >= 0
+
+    def _speed_mps(self, around: Surroundings, leader: Body | None) -> float:
+        """The safe speed of Gipps (1981) behind a leader."""
+        if leader is None:
+            return around.desired_mps
+        own, decel_mps2 = around.own, self.settings.braking
+        room_m = (
+            leader.tail_m - own.front_m - self.route.kind.min_gap + stopping_distance_m(leader.speed_mps, decel_mps2)
+        )
+        safe_mps = safe_speed_mps(room_m, own.speed_mps, decel_mps2, GIPPS_REACTION_S, GIPPS_REACTION_S / 2)
+        return min(safe_mps, around.desired_mps)
+
+
+def _is_reserved(track: Track) -> bool:
+    return not track.lane.admits("passenger")
+
+
+def _next_vehicle(around: Surroundings, track: Track) -> Body | None:
+    return track.leader
+
+
+def _next_heavy_vehicle(around: Surroundings, track: Track) -> Body | None:
+    ahead = (body for body in track.bodies if body.front_m > around.own.front_m)
+    return next((body for body in ahead if body.length_m >= HEAVY_LENGTH_M), None)
+
+
+class Gipps(Protocol):
+    """Change lanes for a turn, a reserved lane, a heavy vehicle or a gain in speed. No radio."""
+
+    vehicle = Vehicle
+    settings = GippsSettings
+    safe = True

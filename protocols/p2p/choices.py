@@ -1,0 +1,93 @@
+"""The plans that a vehicle can choose from, alone and together with one peer."""
+
+from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
+
+from roadtalk.protocols import Action
+from roadtalk.protocols.common.lanes.forecast import Course, Forecast
+from roadtalk.protocols.common.lanes.search import Conflict, Found, Search, Step
+from roadtalk.protocols.common.lanes.space import Space, Terrain
+from roadtalk.protocols.p2p.messages import Candidate, P2pSettings
+from roadtalk.world.vehicles import EASY_DECEL_MPS2
+
+WORTH_S = 0.3  # The least gain for which a plan is changed.
+_MOST_SAFE_MANOEUVRES = 3
+
+
+class Pair(NamedTuple):
+    cost_s: float
+    candidate: int
+    own: Found
+
+
+class Choices:
+    """As of one wake."""
+
+    def __init__(self, forecast: Forecast, courses: dict[str, Course], settings: P2pSettings, action: Action) -> None:
+        self.courses = courses
+        self._forecast = forecast
+        self._terrain = Terrain(forecast)
+        self._settings = settings
+        self._action = action
+        self._as_it_is = self._among(courses.values())
+
+    def first_conflict(self, steps: Sequence[Step]) -> Conflict | None:
+        return self._as_it_is.first_conflict(steps)
+
+    def alone(self, prefix: Sequence[Step] = ()) -> Found | None:
+        """The best plan that asks nothing of anybody."""
+        return self._best(self._as_it_is, prefix)
+
+    def safe_manoeuvre(self) -> Found | None:
+        """4.4.5: decelerate whatever the conflicts, once and then again, until a plan can go on from there."""
+        self._action.count("safe_manoeuvres")
+        steps: list[Step] = []
+        speed_mps = self._forecast.around.own.speed_mps
+        for duration_s in self._forecast.durations_s[:_MOST_SAFE_MANOEUVRES]:
+            speed_mps = max(speed_mps - EASY_DECEL_MPS2 * duration_s, 0.0)
+            steps.append((0, round(speed_mps, 2)))
+            if found := self._best(self._as_it_is, steps, forced=True):
+                return found
+        return None
+
+    def soonest_conflict(self, own: Found, but: Collection[str]) -> str | None:
+        """The first peer in the way of the plan that it would drive if all peers made way (4.4.3)."""
+        fixed = [course for course in self.courses.values() if not course.planned or course.id in but]
+        ideal = self._best(self._among(fixed))
+        if not ideal or ideal.cost_s > own.cost_s - 2 * WORTH_S:
+            return None
+        conflict = self.first_conflict(ideal.steps)
+        return conflict.vehicle if conflict and conflict.vehicle not in but else None
+
+    def candidates(self, own: Found, peer: str, fixed: int) -> list[Found]:
+        """Its plan, and the best if the peer slowed down or got out of the way. None conflicts with a third vehicle."""
+        thirds, found = self._without(peer), [own]
+        for guess in ([self._forecast.slowed(self.courses[peer], fixed)], []):
+            better = self._best(self._among([*thirds, *guess]), own.steps[:fixed])
+            if better and better.cost_s < min(other.cost_s for other in found) - WORTH_S:
+                found.append(better)
+        return found
+
+    def best_pair(self, own: Found, peer: str, offered: Sequence[Candidate], fixed: int) -> Pair | None:
+        """4.4.4: its best answer to each candidate, and of those pairs the one that loses the two the least time.
+
+        None if no pair beats the plans that they are driving.
+        """
+        thirds, pairs = self._without(peer), []
+        for index, candidate in enumerate(offered[1:], start=1):
+            if course := self._forecast.by_plan(peer, candidate.plan):
+                answer = self._best(self._among([*thirds, course], binding=[peer]), own.steps[:fixed])
+                if answer:
+                    pairs.append(Pair(candidate.cost_s + answer.cost_s, index, answer))
+        best = min(pairs, default=None)
+        return best if best and best.cost_s < offered[0].cost_s + own.cost_s - WORTH_S else None
+
+    def _without(self, peer: str) -> list[Course]:
+        return [course for course in self.courses.values() if course.id != peer]
+
+    def _among(self, courses: Iterable[Course], binding: Collection[str] = ()) -> Search:
+        return Search(Space(self._terrain, courses, self._settings.headway, binding))
+
+    def _best(self, search: Search, prefix: Sequence[Step] = (), forced: bool = False) -> Found | None:
+        self._action.count("astar_runs")
+        return search.best(self._settings.depth, self._settings.open_limit, prefix, forced)

@@ -1,0 +1,63 @@
+"""What a vehicle has heard of the others' plans."""
+
+from dataclasses import dataclass
+
+from roadtalk.protocols.common.lanes.forecast import Course, Forecast
+from roadtalk.protocols.common.lanes.plans import Plan
+from roadtalk.protocols.p2p.messages import Intent
+
+_FORGET_S = 60.0
+_CLOCKS_APART_S = 0.5
+
+
+@dataclass(frozen=True, slots=True)
+class _Promise:
+    version: int
+    plan: Plan
+    until_s: float
+
+
+class Peers:
+    def __init__(self, stale_after_s: float) -> None:
+        self._stale_after_s = stale_after_s
+        self._intents: dict[str, Intent] = {}
+        self._promises: dict[str, _Promise] = {}
+
+    def hear(self, sender: str, intent: Intent, arrived_s: float) -> None:
+        known = self._intents.get(sender)
+        newer = not known or (intent.version, intent.sent_s) > (known.version, known.sent_s)
+        # A garbled version must not shut out the true ones for good.
+        newer = newer or (known is not None and intent.sent_s > known.sent_s + self._stale_after_s)
+        if newer and intent.sent_s <= arrived_s + _CLOCKS_APART_S:
+            self._intents[sender] = intent
+
+    def expect(self, peer: str, version: int, plan: Plan, until_s: float) -> None:
+        """Plan on a peer's half of a pair until its Intent says the same, or the time for that is up."""
+        self._promises[peer] = _Promise(version, plan, until_s)
+
+    def drives(self, peer: str, version: int) -> bool:
+        return peer in self._intents and self._intents[peer].version >= version
+
+    def has_acknowledged(self, peer: str, own_id: str, version: int) -> bool:
+        return peer in self._intents and self._intents[peer].allows_for.get(own_id, -1) >= version
+
+    def version_of(self, peer: str) -> int:
+        return self._intents[peer].version
+
+    def courses(self, forecast: Forecast) -> dict[str, Course]:
+        """Everybody's: by its plan if that is fresh and the sensors bear it out, and else by the sensors."""
+        now_s = forecast.now_s
+        self._intents = {name: said for name, said in self._intents.items() if now_s < said.sent_s + _FORGET_S}
+        self._promises = {
+            name: promise
+            for name, promise in self._promises.items()
+            if now_s < promise.until_s and not self.drives(name, promise.version)
+        }
+        courses = {}
+        for name, said in self._intents.items():
+            plan = self._promises[name].plan if name in self._promises else said.plan
+            if plan and now_s <= said.sent_s + self._stale_after_s:
+                course = forecast.by_plan(name, plan)
+                if course and forecast.bears_out(course):
+                    courses[name] = course
+        return courses | {name: forecast.by_sensors(name) for name in forecast.sensed if name not in courses}

@@ -1,0 +1,169 @@
+"""A `p2p` vehicle. It always drives a plan that asks nothing of anybody, or one that a peer has agreed to."""
+
+import math
+import random
+from collections.abc import Sequence
+
+from roadtalk.protocols import Action, Received
+from roadtalk.protocols.common.lanes.driver import Wish
+from roadtalk.protocols.common.lanes.forecast import Forecast
+from roadtalk.protocols.common.lanes.manoeuvres import MANOEUVRE_S
+from roadtalk.protocols.common.lanes.needs import need_of
+from roadtalk.protocols.common.lanes.planning import PlanningDriver
+from roadtalk.protocols.common.lanes.plans import Plan, beat_at
+from roadtalk.protocols.common.lanes.search import Found
+from roadtalk.protocols.common.lanes.surroundings import Surroundings
+from roadtalk.protocols.p2p.choices import WORTH_S, Choices
+from roadtalk.protocols.p2p.messages import Candidate, Choice, Confirm, Intent, Offer, P2pSettings
+from roadtalk.protocols.p2p.peers import Peers
+from roadtalk.protocols.p2p.talks import Agreed, Talks
+
+_TIME_TO_TALK_S = 1.2  # At least, before the plans on offer part.
+_TIME_TO_ACT_S = 0.2
+_ASK_AGAIN_S = 9.0
+_SETTLED_S = 0.7  # This close to a lane change, only a conflict changes the plan.
+_SOON = 4  # A conflict that is this many manoeuvres away can wait for the next review.
+
+
+class Vehicle(PlanningDriver[P2pSettings]):
+    def start(self) -> None:
+        super().start()
+        self.peers = Peers(self.settings.stale_after)
+        self.talks = Talks(self.node.id)
+        self._mail: list[Received] = []
+        self._draws = random.Random(self.node.seed)
+        self._review_s = -math.inf
+        self._asked_s: dict[str, float] = {}
+        self._allows_for: dict[str, int] = {}
+        self._planned: frozenset[str] = frozenset()
+        self._announced: tuple[tuple[float, int] | None, int] = None, 0  # The next change, and its first version.
+        self._said = (self.version, -math.inf)
+
+    def listen(self, inbox: Sequence[Received]) -> None:
+        for received in inbox:
+            sender, message, arrived_s = received
+            if isinstance(message, Intent | Confirm):
+                self.peers.hear(sender, message if isinstance(message, Intent) else message.intent, arrived_s)
+            if not isinstance(message, Intent):
+                self._mail.append(received)
+
+    def revise(self, around: Surroundings, action: Action) -> None:
+        now_s = around.sight.now_s
+        self.talks.expire(now_s, self.version)
+        mail, self._mail = self._mail, []
+        for sender, message, _ in mail:
+            if agreed := self.talks.take(sender, message):
+                self._take_effect(around, agreed, action)
+        forecast = Forecast(around, self.settings.depth)
+        choices = Choices(forecast, self.peers.courses(forecast), self.settings, action)
+        conflict = choices.first_conflict(self.plan.steps) if self.plan else None
+        urgent = not self.plan or (conflict is not None and conflict.depth < _SOON)
+        if urgent or (now_s >= self._review_s and not self.talks.current and not self._about_to_change(now_s)):
+            own = self._review(around, choices, action)
+            conflict = choices.first_conflict(self.plan.steps) if self.plan else None
+            self.talks.expire(now_s, self.version)
+            if own and self.settings.negotiate and not self.talks.current and not urgent:
+                self._ask(around, choices, own, action)
+        for sender, message, _ in mail:
+            if isinstance(message, Offer) and self.talks.wants_answer(sender, message, now_s, action):
+                self.talks.answer(sender, message, self._choose(around, choices, sender, message), self.version, action)
+        self._planned = frozenset(name for name in forecast.sensed if choices.courses[name].planned)
+        clear = self.plan and (conflict is None or conflict.depth >= _SOON)
+        self._allows_for = {name: self.peers.version_of(name) for name in sorted(self._planned) if clear}
+
+    def finish(self, around: Surroundings, wish: Wish, action: Action) -> Wish:
+        now_s, talk = around.sight.now_s, self.talks.current
+        self._mail = []
+        if (
+            talk
+            and talk.choice
+            and isinstance(talk.saying, Confirm)
+            and self.peers.drives(talk.peer, talk.choice.version)
+        ):
+            self.talks.current = None
+        self.talks.expire(now_s, self.version)
+        self.talks.speak(now_s, action)
+        version, said_s = self._said
+        if version != self.version or (self.plan and now_s >= said_s + self.settings.period - 1e-6):
+            action.broadcast(self._intent(now_s))
+            self._said = self.version, now_s
+        if not self.plan:
+            return wish
+        action.wake_by(self._said[1] + self.settings.period)
+        action.state = action.state or ("asking" if self.talks.current else "")
+        if (change := self.plan.next_change()) != self._announced[0]:
+            self._announced = change, self.version
+        if not wish.side and (need := need_of(around, self.look_ahead_s)) and need.urgency:
+            wish = wish._replace(side=need.side, insist=True, ready=False)  # For those that do not hear it.
+        return wish._replace(planned=self._planned, agreed=self._agreed(around))
+
+    def _review(self, around: Surroundings, choices: Choices, action: Action) -> Found | None:
+        """Carry the plan on to the full depth, or take a better one."""
+        # Out of step with the others, so that two seldom plan for one gap at once.
+        self._review_s = around.sight.now_s + MANOEUVRE_S * self._draws.uniform(0.6, 1.2)
+        kept, best = choices.alone(self.plan.steps) if self.plan else None, choices.alone()
+        own = kept if kept and (not best or best.cost_s > kept.cost_s - WORTH_S) else best
+        if not (found := own or choices.safe_manoeuvre()):
+            if self.plan:
+                self.drop_plan(action)
+        elif not self.plan or found.steps != self.plan.steps:
+            self.adopt(around, found.steps, action)
+        return own
+
+    def _ask(self, around: Surroundings, choices: Choices, own: Found, action: Action) -> None:
+        now_s = around.sight.now_s
+        self._asked_s = {peer: asked_s for peer, asked_s in self._asked_s.items() if now_s < asked_s + _ASK_AGAIN_S}
+        if len(around.lanes) == 1 or not (peer := choices.soonest_conflict(own, but=self._asked_s)):
+            return
+        self._asked_s[peer] = now_s
+        parting = beat_at(now_s + _TIME_TO_TALK_S) + 1
+        found = choices.candidates(own, peer, fixed=parting - beat_at(now_s))
+        if len(found) > 1:
+            candidates = [Candidate(self.plan_of(around, steps), round(cost_s, 2)) for steps, cost_s in found]
+            offer = Offer(self.node.next_version(), parting * MANOEUVRE_S - _TIME_TO_ACT_S, candidates)
+            self.talks.open(peer, offer, self.version)
+            action.count("negotiations")
+
+    def _choose(self, around: Surroundings, choices: Choices, peer: str, offer: Offer) -> Choice | None:
+        own = choices.alone(self.plan.steps) if self.plan else None
+        fixed = beat_at(offer.until_s) + 1 - beat_at(around.sight.now_s)
+        pair = choices.best_pair(own, peer, offer.candidates, fixed) if own else None
+        if not pair:
+            return None
+        return Choice(offer.talk, pair.candidate, self.node.next_version(), self.plan_of(around, pair.own.steps))
+
+    def _take_effect(self, around: Surroundings, agreed: Agreed, action: Action) -> None:
+        (talk, choice), now_s = agreed, around.sight.now_s
+        if isinstance(talk.saying, Choice):
+            self._switch_to(around, choice.plan, choice.version, action)
+            action.count("agreements")
+        else:
+            self._switch_to(around, talk.offer.candidates[choice.index].plan, None, action)
+            self.peers.expect(talk.peer, choice.version, choice.plan, talk.offer.until_s + _TIME_TO_ACT_S)
+            self.talks.confirm(Confirm(choice.talk, self._intent(now_s)), self.version)
+        self._review_s = talk.offer.until_s + MANOEUVRE_S * self._draws.uniform(0.1, 0.7)
+
+    def _switch_to(self, around: Surroundings, plan: Plan, version: int | None, action: Action) -> None:
+        if left := plan.remainder(around.sight.now_s, around.own.seen):
+            self.adopt(around, left.steps, action, version)
+
+    def _agreed(self, around: Surroundings) -> frozenset[str]:
+        """Those that it may change close to: ahead on a known plan, or behind and allowing for the change."""
+        ahead = {
+            body.seen.id
+            for lane in around.lanes
+            for body in around.track(lane).bodies
+            if body.front_m > around.own.front_m
+        }
+        return frozenset(
+            name
+            for name in self._planned
+            if name in ahead or self.peers.has_acknowledged(name, self.node.id, self._announced[1])
+        )
+
+    def _about_to_change(self, now_s: float) -> bool:
+        change = self.plan.next_change() if self.plan else None
+        return change is not None and change[0] < now_s + _SETTLED_S
+
+    def _intent(self, now_s: float) -> Intent:
+        return Intent(self.version, now_s, self.plan, self._allows_for if self.plan else {})
