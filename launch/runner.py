@@ -154,7 +154,7 @@ def _execute(
 
 def _amend(path: Path, faults: Sequence[Fault] = (), **keys: object) -> None:
     """Add what the remote control did to the run folder's scenario, so that it replays the same."""
-    values = tomllib.loads(path.read_text(encoding="utf-8")) | keys
+    values: dict[str, Any] = tomllib.loads(path.read_text(encoding="utf-8")) | keys
     values["faults"] += [fault.as_table() for fault in faults]
     draft = path.with_suffix(".part")
     draft.write_text(tomli_w.dumps(values), encoding="utf-8")

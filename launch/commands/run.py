@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -24,6 +25,7 @@ def command(
     settings: SetOption = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder; by default under runs/.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run that is in the folder.")] = False,
+    with_report: Annotated[bool, typer.Option("--report", help="Also write report.html.")] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Run a scenario. Exits 1 after a collision or a deadlock."""
@@ -51,4 +53,10 @@ def command(
         print(json.dumps(result.summary, indent=2))
     elif result:
         terminal.print_summary(result, loaded)
+    if result and result.folder and with_report:
+        from roadtalk.results.report import report
+
+        print(f"Report: {report(result.folder)}", file=sys.stderr if as_json else sys.stdout)
+    elif result and not as_json:
+        print(f"To see it: roadtalk report {shlex.quote(str(result.folder))}")
     raise typer.Exit(code)
