@@ -15,7 +15,6 @@ from roadtalk.protocols.common.rivals import (
     CREEPING_MPS,
     FLASH,
     INDICATOR_FOR,
-    INDICATORS,
     Rival,
     approaches,
     as_indicated,
@@ -117,6 +116,10 @@ class HeadlightAgent(JunctionAgent[HeadlightSettingsType]):
     def _contend(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
         """Move between the stages, while the vehicle can still stop."""
         now_s, to_hold_m = sight.now_s, crossing.hold_m - sight.odometer_m
+        # A node that was frozen may have lost its claim with its command, or missed changes among those it follows.
+        overdue = self.stage is Stage.FLASHING and now_s - self._looked_s > LOOK_S + 2 * self.node.step_s
+        if overdue or not sight.own.body.lights & FLASH:
+            self.stage = Stage.DARK
         early_m = to_hold_m - self._claim_from_m(crossing, sight.speed_mps)
         if early_m > (_KEEP_CLAIM_M if self.stage is Stage.OPEN else 0.0):
             # Cruise control moves a queue up, so the odometer is all the alarm clock that one in it needs.
@@ -152,8 +155,7 @@ class HeadlightAgent(JunctionAgent[HeadlightSettingsType]):
                     action.count("claims_out_of_turn")
             return
         blocking = [rival for rival in rivals if rival.claiming and rival.seen.id not in self.followed]
-        shown = sight.own.body.lights & (FLASH | INDICATORS) == FLASH | INDICATOR_FOR[crossing.movement.turn]
-        if shown and not blocking:
+        if not blocking:
             self.stage = Stage.OPEN
         elif not insisting or self._is_outbid(blocking):
             # Of those that flashed at once, the lowest id tries again first.
