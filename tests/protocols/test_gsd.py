@@ -1,8 +1,13 @@
 """`gsd`: the virtual lane, and what shared routes change."""
 
+import math
+
 import pytest
+from scripted_junction import JUNCTION, Car
 
 from roadtalk.launch import run
+from roadtalk.protocols import Lights, Received
+from roadtalk.protocols.gsd import GsdSettings, Plan, Vehicle
 from support import assert_safe_and_drained, exported, staged
 
 ABREAST = {"south": ["0,car,straight"], "east": ["0,car,straight"]}
@@ -59,12 +64,43 @@ def test_plans_may_be(tmp_path, fault):
     assert (summary["faults_fired"], summary["emergency_brakes"]) == (1, 0)
 
 
-@pytest.mark.parametrize("at_s", [9.0, 10.0, 11.0])
-@pytest.mark.parametrize("kind", ["freeze", "restart"])
-def test_a_follower_with_a_failed_node_keeps_clear_of_a_leader_that_breaks_down(tmp_path, kind, at_s):
-    faults = [
-        {"kind": kind, "node": "v2", "at": at_s} | ({"duration": 8} if kind == "freeze" else {}),
-        {"kind": "breakdown", "node": "v1", "at": 9.2, "duration": 5},
-    ]
-    spawns = {"south": ["0,car,straight"], "east": ["0.5,car,straight"]}
-    assert run_staged(tmp_path, spawns, faults=faults)["faults_fired"] == 2
+def follower():
+    return Car("v2", "east", "west", Vehicle, GsdSettings())
+
+
+def test_a_follower_always_names_a_place_to_stop_behind_its_virtual_leader():
+    car, leader = follower(), Car("v1", "south", "north")
+    conflict = JUNCTION.conflicts[car.crossing.sweep][leader.crossing.sweep]
+    others = [leader.seen(-8.0, 12.0, 0)]
+    car.look(1.0, 23.0, 8.0, others)
+    command = car.look(1.1, 23.0, 8.0, others)
+    yet_to_clear_m = conflict.other_end_m - (leader.crossing.movement.hold_m + 8.0)
+    assert command.openings
+    assert command.stop_at_m == pytest.approx(car.crossing.origin_m + conflict.start_m - yet_to_clear_m + 12**2 / 8 - 6)
+    assert car.look(1.4, 20.0, 8.0, [leader.seen(-30.0, 12.0, 0)]).stop_at_m == math.inf
+
+
+def test_a_node_restarted_in_the_junction_finds_its_leader_again():
+    car, leader = follower(), Car("v1", "north", "south")
+    conflict = JUNCTION.conflicts[car.crossing.sweep][leader.crossing.sweep]
+    command = car.look(1.0, -0.5, 2.0, [leader.seen(-12.0, 0.5, 0)])
+    assert command.stop_at_m <= car.crossing.origin_m + conflict.start_m
+
+
+@pytest.mark.parametrize(
+    ("plans", "opens"),
+    [
+        pytest.param([], False, id="lost"),
+        pytest.param([("straight", 9.0)] * 2, True, id="duplicated"),
+        pytest.param([("left", 9.0), ("straight", 8.0)], False, id="an older one comes late"),
+        pytest.param([("straight", 0.5)], False, id="run out"),
+        pytest.param([("nowhere", 9.0)], False, id="no such movement"),
+    ],
+)
+def test_only_the_newest_valid_plan_clears_an_oncoming_vehicle(plans, opens):
+    car, oncoming = follower(), Car("v1", "west", "east")
+    turns = {m.turn: m.index for m in JUNCTION.movements if m.entry == oncoming.crossing.movement.entry}
+    inbox = [Received("v1", Plan("j1", turns.get(turn, 99), until_s), 0.9) for turn, until_s in plans]
+    others = [oncoming.seen(30.0, 12.0, Lights.FLASH)]
+    car.look(1.0, 30.0, 12.0, others, inbox)
+    assert bool(car.look(1.1, 29.0, 12.0, others).openings) == opens

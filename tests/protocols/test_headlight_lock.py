@@ -1,9 +1,13 @@
 """What `priority`, `gsd` and the signals have in common: the junction is locked by headlights."""
 
 import pytest
+from scripted_junction import Car
 
 from roadtalk.launch import run
-from support import assert_safe_and_drained, exported, staged
+from roadtalk.protocols import Lights
+from roadtalk.protocols.common.give_way import GiveWaySettings
+from roadtalk.protocols.priority import Vehicle
+from support import assert_safe_and_drained, staged
 
 CROSSING = {"south": ["0,car,straight"], "east": ["0,car,straight"]}
 
@@ -30,16 +34,42 @@ def test_a_restart_at_any_stage_needs_no_hard_braking(tmp_path, protocol, at_s):
     assert summary["emergency_brakes"] == 0
 
 
-def test_a_claim_that_lapsed_during_a_freeze_is_not_resumed(tmp_path):
-    """v1 claims, is held up until its command has expired, and wakes just as v2 is about to cross."""
-    faults = [
-        {"kind": "freeze", "node": "v1", "at": 0.9, "duration": 35.6},
-        {"kind": "breakdown", "node": "v1", "at": 0.9, "duration": 2},
-    ]
-    spawns = {"south": ["0,car,straight"], "east": ["34,car,straight"]}
-    assert_safe_and_drained(run_staged(tmp_path, spawns, "priority", faults))
-    entered = [event["node"] for event in exported(tmp_path / "run", "events") if event["detail"] == "crossing"]
-    assert entered == ["v2", "v1"]
+def pair():
+    return (
+        Car(name, *arms, Vehicle, GiveWaySettings())
+        for name, arms in (("v1", ("south", "north")), ("v2", ("east", "west")))
+    )
+
+
+def test_of_two_that_flash_at_once_neither_opens_and_one_tries_again():
+    a, b = pair()
+    a.look(1.0, 0.2, 0.0), b.look(1.0, 0.2, 0.0)
+    assert a.lights == b.lights == Lights.FLASH
+    seen_a, seen_b = a.seen(0.2, 0.0), b.seen(0.2, 0.0)
+    assert not a.look(1.1, 0.2, 0.0, [seen_b]).openings
+    assert not b.look(1.1, 0.2, 0.0, [seen_a]).openings
+    a.look(1.2, 0.2, 0.0), b.look(1.2, 0.2, 0.0)
+    assert (a.lights, b.lights) == (Lights.FLASH, 0)
+
+
+def test_a_claim_that_lapsed_during_a_freeze_is_not_resumed():
+    a, b = pair()
+    a.look(1.0, 2.0, 0.5)
+    assert a.look(1.1, 2.0, 0.5).openings
+    a.lights = 0  # Its command has expired.
+    assert not a.look(40.0, 1.0, 0.5, [b.seen(20.0, 10.0, Lights.FLASH)]).openings
+
+
+@pytest.mark.parametrize(
+    ("to_hold_m", "speed_mps", "opens"),
+    [(0.2, 0.0, True), (-3.0, 0.0, False), (15.0, 13.0, False), (-25.0, 10.0, True)],
+    ids=["waiting", "inside", "past stopping", "gone by"],
+)
+def test_a_rival_with_no_lights_counts_by_where_it_is(to_hold_m, speed_mps, opens):
+    minor, major = pair()
+    others = [minor.seen(to_hold_m, speed_mps)]
+    major.look(1.0, 0.2, 0.0, others)
+    assert bool(major.look(1.1, 0.2, 0.0, others).openings) == opens
 
 
 def test_vehicles_slow_down_to_what_short_sensors_can_vouch_for(tmp_path):

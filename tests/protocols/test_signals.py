@@ -4,28 +4,21 @@ import json
 from dataclasses import replace
 from itertools import combinations
 
-import msgspec
 import pytest
+from scripted_junction import JUNCTION, ROAD, Car, frame_of
 
 from roadtalk.launch import run
-from roadtalk.protocols import Node, Received, Seen, Sight, VehicleSight
+from roadtalk.protocols import Node, Received, Sight
 from roadtalk.protocols.common.right_of_way import conflict_graph
 from roadtalk.protocols.common.signals import Green, Phase, SignalSettings, SignalVehicle
 from roadtalk.protocols.signal import FixedTimeSettings, Supervisor
 from roadtalk.world.layouts.crossroads import Crossroads
 from roadtalk.world.road import SignalProgram
-from roadtalk.world.routes import PathOrigin, Route
-from roadtalk.world.sight import Own
-from roadtalk.world.survey import survey
-from roadtalk.world.vehicles import VehicleType
 from support import assert_safe_and_drained, exported, staged
 
 SIGNALS = ("signal", "signal-sotl", "signal-conflict")
 SHORT = {"road.arm_length": 60}
 ALL_ARMS = {"north": ["0,car,left"], "east": ["0,car,straight"], "south": ["0,bus,straight"], "west": ["0,car,left"]}
-NOBODY = msgspec.Raw(msgspec.msgpack.encode([]))
-ROAD = survey(Crossroads().build().road, [VehicleType()])
-JUNCTION = ROAD.junctions["j1"]
 
 
 def run_staged(folder, spawns, protocol, values=None, **keys):
@@ -46,20 +39,13 @@ def with_program(road, program, places):
 
 def opens_until_s(mail):
     """What a car at its hold point makes of this mail at 10 s: the end of its opening, if it makes one."""
-    route = Route(ROAD, ("north-in", "south-out"), VehicleType())
-    path = route.path_from(PathOrigin(ROAD.roads["north-in"][0], 0, 0.0))
-    agent = SignalVehicle(Node("v1", 0, 0.0, ROAD, 0.1, 150.0, 1), SignalSettings(), route, JUNCTION, 0)
-    (crossing,) = path.crossings
+    car = Car("v1", "north", "south", SignalVehicle, SignalSettings())
     inbox = [
-        Received(sender, Phase(version, [Green(crossing.movement.index, until_s, False)] if until_s else []), 9.0)
+        Received(sender, Phase(version, [Green(car.crossing.movement.index, until_s, False)] if until_s else []), 9.0)
         for sender, version, until_s in mail
     ]
-    at_m, lights = crossing.hold_m - 0.2, 0
-    for now_s in (9.9, 10.0):
-        body = Seen("v1", 0.0, 0.0, 0.0, 0.0, 4.5, 1.8, path.lanes[0], at_m, -1, lights)
-        own = Own(body, at_m, 0.0, path.origin, False, False, False)
-        command = agent.act(VehicleSight(now_s, now_s, NOBODY, own, path, ROAD), inbox).command
-        lights, inbox = command.lights, []
+    car.look(9.9, 0.2, 0.0, inbox=inbox)
+    command = car.look(10.0, 0.2, 0.0)
     return command.openings[0].until_s if command.openings else None
 
 
@@ -144,7 +130,7 @@ def test_the_maps_program_is_followed(now_s, expected):
     program = SignalProgram(5.0, ((10.0, "Ggr"), (6.0, "gyr"), (3.0, "yrr"), (11.0, "rGr")))
     road = with_program(ROAD, program, {0: 0, 1: 1, 2: 2})
     supervisor = Supervisor(Node("supervisor-j1", 0, 0.0, road, 0.1, 150.0, 1), FixedTimeSettings(), JUNCTION)
-    greens = {g.movement: (g.until_s, g.gives_way) for g in supervisor.greens(Sight(now_s, now_s, NOBODY))}
+    greens = {g.movement: (g.until_s, g.gives_way) for g in supervisor.greens(Sight(now_s, now_s, frame_of([])))}
     # A head that never shows green is as good as none: both leave the movement to the right of way.
     assert greens == expected | dict.fromkeys(range(2, 12), (now_s + 30, True))
 
