@@ -8,10 +8,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from roadtalk.world.errors import InputError, unknown
+from roadtalk.world.sumo.mapfile import MapFile
+from roadtalk.world.sumo.xml import looks_like_xml
 from roadtalk.world.textfiles import read_text
 
 BUILT_IN_FOLDER = Path(__file__).parent / "scenarios"
 _LONGEST_CHAIN = 16
+_MAP_SUFFIXES = (".xml", ".gz", ".sumocfg", ".cfg", ".osm", ".xodr")
+_RANDOM_TRIPS_PER_LANE_KM_H = 60
+_LONGEST_MAP_RUN_S = 604_800
 # Tables whose entries only make sense together, so a later one replaces an earlier one whole.
 _WHOLE_TABLES = ("traffic.mix",)
 
@@ -75,7 +80,7 @@ def read_layers(source: str | Path, folder: Path = Path(), chain: tuple[Path, ..
     if path.resolve() in chain or len(chain) == _LONGEST_CHAIN:
         raise InputError(f"{path}: its bases go round in a circle, or more than {_LONGEST_CHAIN} deep")
     origin = Origin(str(source) if built_in else str(path), path.resolve().parent)
-    values = _parse(path)
+    values = _of_map(path) if looks_like_xml(path) or path.suffix.lower() in _MAP_SUFFIXES else _parse(path)
 
     layers, base = Layers(path.stem), values.pop("base", None)
     if base is not None:
@@ -104,6 +109,17 @@ def parse_setting(text: str) -> tuple[str, object]:
         return key, tomllib.loads(f"value = {value}")["value"]
     except (ValueError, RecursionError):
         return key, value
+
+
+def _of_map(path: Path) -> dict[str, Any]:
+    """A map file stands for a scenario that names it."""
+    duration_s = MapFile(file=str(path)).duration_s()
+    return {
+        "name": path.name.partition(".")[0] or path.name,
+        "road": {"layout": "map", "file": path.name},
+        "traffic": {"rate": _RANDOM_TRIPS_PER_LANE_KM_H},
+        **({"duration": min(duration_s, _LONGEST_MAP_RUN_S)} if duration_s else {}),
+    }
 
 
 def _parse(path: Path) -> dict[str, Any]:

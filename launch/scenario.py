@@ -14,17 +14,22 @@ from roadtalk.launch.layers import Layers, Origin, read_layers
 from roadtalk.protocols import Settings, registry
 from roadtalk.world.errors import InputError, KeyedError, unknown
 from roadtalk.world.layouts import LAYOUTS, Layout
+from roadtalk.world.sumo.mapfile import MapFile
 from roadtalk.world.vehicles import BUILT_IN_TYPES, VehicleType
+
+_DEFAULT_PROTOCOLS = {"junction": DEFAULT_JUNCTION_PROTOCOL, "lane": "mobil"}
+ROADS: dict[str, type[Layout] | type[MapFile]] = {**LAYOUTS, "map": MapFile}
 
 
 class Scenario:
     """What to run. Make one with `Scenario.load`, and vary it with `replace`.
 
-    Public: `load`, `replace`, `name`, `to_dict`, `to_toml`, and reading a dotted key as `scenario["radio.loss"]`.
+    Public: `load`, `replace`, `name`, `to_dict`, `from_dict`, `to_toml`, and reading a key: `scenario["radio.loss"]`.
     """
 
     def __init__(self, layers: Layers, earlier_protocols: Mapping[str, str] | None = None) -> None:
         self._layers = layers
+        self._located: set[Path] = set()
         with self.blaming():
             version = layers.values.get("format")
             if isinstance(version, int) and version > FORMAT:
@@ -33,7 +38,7 @@ class Scenario:
             self.name = self.keys.name or layers.name
             self.layout_name, self.layout = self._layout()
             self.types = self._types()
-            self.protocols = self._protocols(earlier_protocols or {"junction": DEFAULT_JUNCTION_PROTOCOL})
+            self.protocols = self._protocols(earlier_protocols or _DEFAULT_PROTOCOLS)
             self.at_junctions = {
                 junction: self._find(name, f"junctions.{junction}", "junction")[1]
                 for junction, name in self.keys.junctions.items()
@@ -47,6 +52,20 @@ class Scenario:
         """Read a built-in scenario or a TOML file, and set keys as `replace` does."""
         scenario = cls(read_layers(source))
         return scenario.replace(values, **keys) if values or keys else scenario
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> Self:
+        """The inverse of `to_dict`."""
+        layers = Layers(str(values.get("name", "scenario")))
+        layers.origins[""] = origin = Origin(layers.name, Path.cwd())
+        layers.update(values, origin)
+        return cls(layers)
+
+    @property
+    def files(self) -> list[Path]:
+        """Every file that a run of it reads."""
+        named = self.layout.files() if isinstance(self.layout, MapFile) else ()
+        return sorted({*self._located, *(path.resolve() for path in named)})
 
     def replace(self, values: Mapping[str, object] | None = None, /, **keys: object) -> Self:
         """A copy with some keys set: `replace({"radio.loss": 0.3}, seed=2, traffic={"rate": 500})`."""
@@ -94,14 +113,16 @@ class Scenario:
             raise InputError(f"{self._layers.origin_of(error.key).label}: {error}") from None
 
     def _locate(self, key: str, path: str) -> str:
-        return str((self._layers.origin_of(key).folder / Path(path).expanduser()).resolve())
+        located = (self._layers.origin_of(key).folder / Path(path).expanduser()).resolve()
+        self._located.add(located)
+        return str(located)
 
-    def _layout(self) -> tuple[str, Layout]:
+    def _layout(self) -> tuple[str, Layout | MapFile]:
         values = dict(self.keys.road)
-        name = str(values.pop("layout", "crossroads"))
-        if name not in LAYOUTS:
-            raise KeyedError("road.layout", unknown("layout", name, LAYOUTS))
-        return name, schema.convert(values, LAYOUTS[name], "road", self._locate)
+        name = str(values.pop("layout", "map" if "file" in values else "crossroads"))
+        if name not in ROADS:
+            raise KeyedError("road.layout", unknown("layout", name, ROADS))
+        return name, schema.convert(values, ROADS[name], "road", self._locate)
 
     def _types(self) -> dict[str, VehicleType]:
         types = dict(BUILT_IN_TYPES)

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from roadtalk.launch.scenario import Scenario
-from roadtalk.world.demand import make_trips
+from roadtalk.world.demand import make_trips, warn_of_lost, with_following
+from roadtalk.world.fitting import Fitted, Journey
 from roadtalk.world.layouts.base import Layout, Obstacle, Site
 from roadtalk.world.road import RoadMap
-from roadtalk.world.survey import survey
+from roadtalk.world.sumo.mapfile import MapFile
 from roadtalk.world.trips import Trip
 from roadtalk.world.vehicles import VehicleType
 
@@ -20,12 +21,24 @@ class Stage:
 
 
 def stage(scenario: Scenario) -> Stage:
-    keys, site = scenario.keys, _site(scenario.layout)
+    keys, layout = scenario.keys, scenario.layout
+    obstacles: tuple[Obstacle, ...] = ()
     with scenario.blaming():
-        trips = make_trips(site, keys.traffic, scenario.types, keys.duration, keys.seed)
-    # The whole mix counts, so that hold points do not move with the seed.
-    mixed = (scenario.types[name] for name, weight in keys.traffic.mix.items() if weight)
-    return Stage(_surveyed(scenario.layout, frozenset({*mixed, *(trip.kind for trip in trips)})), trips, site.obstacles)
+        if isinstance(layout, MapFile):
+            road, trips = layout.load(keys.traffic, scenario.types, keys.duration, keys.seed)
+            trips = with_following(trips, keys.traffic)
+            fitted = Fitted(road, (Journey(trip.roads, trip.kind) for trip in trips), shortcuts=True)
+        else:
+            trips, obstacles = (
+                make_trips(_site(layout), keys.traffic, scenario.types, keys.duration, keys.seed),
+                _site(layout).obstacles,
+            )
+            # The whole mix counts, so that hold points do not move with the seed.
+            mixed = (scenario.types[name] for name, weight in keys.traffic.mix.items() if weight)
+            fitted = _fitted(layout, frozenset({*mixed, *(trip.kind for trip in trips)}))
+    placed = {trip.id: fitted.place(trip) for trip in trips}
+    warn_of_lost(scenario.name, [name for name, trip in placed.items() if trip is None])
+    return Stage(fitted.road, [trip for trip in placed.values() if trip], obstacles)
 
 
 @lru_cache(maxsize=4)
@@ -34,5 +47,9 @@ def _site(layout: Layout) -> Site:
 
 
 @lru_cache(maxsize=4)
-def _surveyed(layout: Layout, kinds: frozenset[VehicleType]) -> RoadMap:
-    return survey(_site(layout).road, kinds)
+def _fitted(layout: Layout, kinds: frozenset[VehicleType]) -> Fitted:
+    site = _site(layout)
+    routes = [roads for entry in site.entries.values() for roads in entry.routes.values()]
+    return Fitted(
+        site.road, (Journey(roads, kind) for roads in routes for kind in sorted(kinds, key=repr)), shortcuts=False
+    )

@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
 from roadtalk.protocols.agent import Action, JunctionAgent, LaneAgent, Message, Node, Protocol, Received, Settings
 from roadtalk.protocols.sight import VehicleSight
-from roadtalk.world.commands import COMMAND_LIFETIME_S, Command
+from roadtalk.world.commands import COMMAND_LIFETIME_S, Command, Lights
 from roadtalk.world.junctions import Junction
 from roadtalk.world.kinematics import stopping_distance_m
 from roadtalk.world.overlays import Overlay
@@ -19,6 +20,7 @@ from roadtalk.world.vehicles import EASY_DECEL_MPS2
 
 _REACH_M = 160.0  # At least; more for a vehicle that needs longer to stop.
 _NOTICE_S = 4.0
+_INDICATORS = int(Lights.LEFT | Lights.RIGHT)
 _PAST_CLEAR_M = 40.0  # A junction's agent is kept this much longer, to finish its trajectory and say goodbye.
 
 
@@ -38,6 +40,7 @@ class _Seat:
     overlays: list[Overlay] = field(default_factory=list)
     last: Action = field(default_factory=lambda: Action(wake_s=-math.inf))
     until_m: float = math.inf
+    superseded: bool = False  # Its junction is behind, and the agent of the next one has taken over the driving.
 
 
 class Driver:
@@ -57,14 +60,19 @@ class Driver:
         seats = [seat for _, seat in sorted(self._junction_seats.items())]
         for seat in seats:
             changed |= self._consult(seat, sight, inbox, alerted, total)
-        commands = [seat.command for seat in seats if seat.command]
+        for earlier, later in pairwise(seats):
+            if later.command and later.command.trajectory and earlier.command and not earlier.command.openings:
+                earlier.superseded = True
+        commands = [seat.command for seat in seats if seat.command and not seat.superseded]
         sight.lane_locked = any(self._locks_lane(seat, sight) for seat in seats)
         if seat_of_lane := self._lane_seat:
             changed |= self._consult(seat_of_lane, sight, inbox, alerted, total)
             seats.append(seat_of_lane)
             if command := seat_of_lane.command:
                 seat_of_lane.command = replace(command, lane_change=0)
-                commands.append(seat_of_lane.command if sight.lane_locked else command)
+                if sight.lane_locked:  # The indicators are then the junction agent's too.
+                    command = replace(command, lane_change=0, lights=command.lights & ~_INDICATORS)
+                commands.append(command)
         if changed:
             total.command = reduce(_more_restrictive, commands, Command())
         total.overlays = [overlay for seat in seats for overlay in seat.overlays]
@@ -100,7 +108,8 @@ class Driver:
         command = seat.command
         if not command or sight.odometer_m > seat.until_m - _PAST_CLEAR_M:
             return False
-        return command.trajectory is not None or any(opening.until_s < math.inf for opening in command.openings)
+        planned = command.trajectory is not None or bool(command.lights & Lights.FLASH)
+        return planned or any(opening.until_s < math.inf for opening in command.openings)
 
     def _update_seats(self, sight: VehicleSight, total: Action) -> bool:
         """Seat an agent for each junction within reach. Returns whether a command went with an old one."""
@@ -145,10 +154,9 @@ def _with_expiry(command: Command, before: Command | None, now_s: float) -> Comm
 
 
 def _more_restrictive(a: Command, b: Command) -> Command:
-    """Of two trajectories the one for the nearer junction, `a`'s, holds until the next junction has one."""
-    trajectory = b.trajectory if b.trajectory and (b.openings or not a.trajectory or not a.openings) else a.trajectory
+    """Of two trajectories `a`'s holds: that of the nearer junction, and a junction's before the lane's."""
     return Command(
-        trajectory=trajectory,
+        trajectory=a.trajectory or b.trajectory,
         openings=a.openings + b.openings,
         max_speed_mps=min(a.max_speed_mps, b.max_speed_mps),
         accel_mps2=min(a.accel_mps2, b.accel_mps2),

@@ -1,8 +1,8 @@
 """Assembles a road map. Built-in layouts and importers both go through here."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,9 @@ from roadtalk.world.vehicles import LATERAL_ACCEL_MPS2
 LANE_WIDTH_M = 3.5
 _FASTEST_MPS = 100.0
 _TOUCHING_M = 0.01
+_TIGHT_RADIUS_M = 4.0
+_FASTEST_YAW_RAD_S = 1.5
+_TRAILING_SAMPLES = 12
 
 
 @dataclass
@@ -38,6 +41,7 @@ class RoadBuilder:
         self._roads: dict[str, tuple[int, ...]] = {}
         self._links: list[Link] = []
         self.signals: dict[str, SignalProgram] = {}
+        self.keeps_left = False
 
     def add_road(self, road: str, lanes: Sequence[LaneDraft]) -> tuple[int, ...]:
         """Add a one-way road from its lanes, right to left. Returns their indices."""
@@ -76,71 +80,73 @@ class RoadBuilder:
     ) -> None:
         """Join two lanes, through `via` or else through a generated clothoid."""
         before, after = self._drafts[source], self._drafts[target]
-        start, end = before.points[-1], after.points[0]
-        start_rad, end_rad = geometry.heading_of(*before.points[-2:]), geometry.heading_of(*after.points[:2])
-        if via is None and math.dist(start[:2], end[:2]) > _TOUCHING_M:
-            line = geometry.smooth_join(start[:2], start_rad, end[:2], end_rad)
-            along_m = geometry.stations(line)
-            points = np.column_stack([line, np.interp(along_m, (0, along_m[-1]), (start[2], end[2]))])
+        if via is None and math.dist(before.points[-1, :2], after.points[0, :2]) > _TOUCHING_M:
+            line = geometry.join_lines(before.points, after.points)
             limit_mps = min(before.speed_limit_mps, after.speed_limit_mps)
-            via = [LaneDraft(f"{before.id}>{after.id}", points, limit_mps, before.width_m)]
-        turn = _turn_of(end_rad - start_rad)
+            via = [LaneDraft(f"{before.id}>{after.id}", line, limit_mps, before.width_m)]
+        turn = turn_of(before.points, after.points)
         self._links.append(Link(junction, source, self._add(via or ()), target, turn, gives_way_to, signal))
 
     def build(self) -> RoadMap:
+        """The curve speeds of lanes inside junctions are set when the map is fitted to its traffic."""
         places = {lane: (road, lanes, at) for road, lanes in self._roads.items() for at, lane in enumerate(lanes)}
-        surroundings = self._surroundings()
         lanes = []
         for index, draft in enumerate(self._drafts):
             road, siblings, at = places.get(index, (None, (index,), 0))
-            stations_m = geometry.stations(draft.points)
-            length_m = float(stations_m[-1])
-            lanes.append(
-                Lane(
-                    index=index,
-                    id=draft.id,
-                    road=road,
-                    points=draft.points,
-                    stations_m=stations_m,
-                    length_m=length_m,
-                    width_m=draft.width_m,
-                    speed_limit_mps=draft.speed_limit_mps,
-                    curve_mps2=_curve_speeds(*surroundings.get(index, (draft.points, 0.0)), length_m),
-                    allowed=draft.allowed,
-                    left=siblings[at + 1] if at + 1 < len(siblings) else None,
-                    right=siblings[at - 1] if at else None,
-                    oncoming=draft.oncoming,
-                )
-            )
-        return RoadMap(tuple(lanes), tuple(self._links), self._roads, self.signals)
+            left, right = siblings[at + 1] if at + 1 < len(siblings) else None, siblings[at - 1] if at else None
+            lanes.append(make_lane(index, draft, road, left, right))
+        return RoadMap(tuple(lanes), tuple(self._links), self._roads, self.signals, keeps_left=self.keeps_left)
 
     def _add(self, lanes: Sequence[LaneDraft]) -> tuple[int, ...]:
         self._drafts.extend(lanes)
         return tuple(range(len(self._drafts) - len(lanes), len(self._drafts)))
 
-    def _surroundings(self) -> dict[int, tuple[Floats, float]]:
-        """For each lane inside a junction, the line through it and where the lane starts on that line.
 
-        A kink where two lanes meet shows only in the line as a whole.
-        """
-        found = {}
-        for link in self._links:
-            parts = [self._drafts[link.source].points[-2:], *(self._drafts[lane].points for lane in link.via)]
-            line = geometry.without_repeats(np.vstack([*parts, self._drafts[link.target].points[:2]]))
-            starts_m = np.cumsum([geometry.stations(part)[-1] for part in parts])
-            found.update({lane: (line, float(start_m)) for lane, start_m in zip(link.via, starts_m, strict=False)})
-        return found
+def make_lane(
+    index: int, draft: LaneDraft, road: str | None = None, left: int | None = None, right: int | None = None
+) -> Lane:
+    stations_m = geometry.stations(draft.points)
+    length_m = float(stations_m[-1])
+    bends = road is not None and len(draft.points) > 2
+    return Lane(
+        index=index,
+        id=draft.id,
+        road=road,
+        points=draft.points,
+        stations_m=stations_m,
+        length_m=length_m,
+        width_m=draft.width_m,
+        speed_limit_mps=draft.speed_limit_mps,
+        curve_mps2=_curve_speeds(draft.points, 0.0, length_m) if bends else np.full(2, _FASTEST_MPS**2),
+        allowed=draft.allowed,
+        left=left,
+        right=right,
+        oncoming=draft.oncoming,
+    )
+
+
+def with_curves_along(before: Floats, lanes: Sequence[Lane], after: Floats) -> Iterator[Lane]:
+    """The lanes of a way through a junction, slowed for its curves. A kink shows only in the line as a whole."""
+    line = geometry.without_repeats(np.vstack([before, *(lane.points for lane in lanes), after]))
+    start_m = float(geometry.stations(before)[-1])
+    for lane in lanes:
+        curve_mps2 = _curve_speeds(line, start_m, lane.length_m)
+        so_far_mps2 = np.interp(np.linspace(0, lane.length_m, len(curve_mps2)), lane.curve_stations_m, lane.curve_mps2)
+        curve_mps2 = np.minimum(curve_mps2, so_far_mps2)
+        radius_m = float(curve_mps2[-_TRAILING_SAMPLES:].min()) / LATERAL_ACCEL_MPS2
+        tight_mps = max(radius_m * _FASTEST_YAW_RAD_S, math.sqrt(radius_m * LATERAL_ACCEL_MPS2))
+        yield replace(lane, curve_mps2=curve_mps2, tight_mps=tight_mps if radius_m < _TIGHT_RADIUS_M else math.inf)
+        start_m += lane.length_m
 
 
 def _curve_speeds(line: Floats, start_m: float, length_m: float) -> Floats:
-    if len(line) == 2:
-        return np.full(2, _FASTEST_MPS**2)
     at_m = np.linspace(0.0, length_m, math.ceil(length_m) + 1)
     curvature = np.maximum(geometry.curvatures(line, start_m + at_m), LATERAL_ACCEL_MPS2 / _FASTEST_MPS**2)
     return braking_envelope(LATERAL_ACCEL_MPS2 / curvature, at_m)
 
 
-def _turn_of(turn_rad: float) -> Turn:
+def turn_of(before: Floats, after: Floats) -> Turn:
+    turn_rad = geometry.heading_of(*after[:2]) - geometry.heading_of(*before[-2:])
     turn_deg = math.degrees(math.remainder(turn_rad, math.tau))
     if abs(turn_deg) > 160:
         return "u-turn"

@@ -65,6 +65,8 @@ class Trajectory(Struct, frozen=True, array_like=True, dict=True):
 
     def time_at(self, position_m: float) -> float:
         """When a position is first reached; infinite if never, and the start if it has been already."""
+        if position_m == math.inf:
+            return math.inf
         index = bisect_left(self.positions_m, position_m)
         if index == 0:
             return self.start_s

@@ -19,6 +19,7 @@ from roadtalk.world.units import file_path, quantity
 from roadtalk.world.vehicles import VehicleType
 
 MAX_VEHICLES = 200_000
+_MOST_NAMED = 10
 
 Rate = Annotated[float, quantity("veh/h", 0, 10_000, "Poisson arrivals per entry lane")]
 Weight = Annotated[float, quantity("share", 0, 1e6, "The weight of each vehicle type")]
@@ -57,8 +58,6 @@ def make_trips(
 ) -> list[Trip]:
     """Every trip in order of departure. Each entry lane has its own random stream, so none disturbs another."""
     _check(site, traffic, types, duration_s)
-    if traffic.following:
-        types = {name: msgspec.structs.replace(kind, following=traffic.following) for name, kind in types.items()}
     trips = []
     for name, entry in site.entries.items():
         if name in traffic.schedule:
@@ -69,20 +68,43 @@ def make_trips(
             arrivals = _poisson(site, name, traffic, duration_s, seed)
         trips += [_trip(site, name, entry, traffic, types, arrival) for arrival in arrivals]
     trips.sort(key=lambda trip: trip.depart_s)
-    return [msgspec.structs.replace(trip, id=f"v{number}") for number, trip in enumerate(trips, start=1)]
+    numbered = [msgspec.structs.replace(trip, id=f"v{number}") for number, trip in enumerate(trips, start=1)]
+    return with_following(numbered, traffic)
+
+
+def with_following(trips: list[Trip], traffic: Traffic) -> list[Trip]:
+    if not traffic.following:
+        return trips
+    replace = msgspec.structs.replace
+    return [replace(trip, kind=replace(trip.kind, following=traffic.following)) for trip in trips]
+
+
+def warn_of_lost(source: str, names: list[str]) -> None:
+    if names:
+        listed = ", ".join(names[:_MOST_NAMED]) + (", ..." if len(names) > _MOST_NAMED else "")
+        warnings.warn(f"{source}: left out {len(names)} with no possible route: {listed}", stacklevel=1)
+
+
+def check_mix(traffic: Traffic, types: Mapping[str, VehicleType]) -> None:
+    for name in (name for name in traffic.mix if name not in types):
+        raise KeyedError(f"traffic.mix.{name}", unknown("vehicle type", name, types))
+    if not any(traffic.mix.values()):
+        raise KeyedError("traffic.mix", "at least one type needs a weight above 0")
+
+
+def draw_speed_factor(traffic: Traffic, draws: random.Random) -> float:
+    return traffic.limit_share * (1 - draws.random() * traffic.limit_share_spread if traffic.limit_share_spread else 1)
 
 
 def _check(site: Site, traffic: Traffic, types: Mapping[str, VehicleType], duration_s: float) -> None:
     for key, names, what, known in (
         ("rates", traffic.rates, "entry", site.entries),
         ("schedule", traffic.schedule, "entry", site.entries),
-        ("mix", traffic.mix, "vehicle type", types),
     ):
         for name in names:
             if name not in known:
                 raise KeyedError(f"traffic.{key}.{name}", unknown(what, name, known))
-    if not any(traffic.mix.values()):
-        raise KeyedError("traffic.mix", "at least one type needs a weight above 0")
+    check_mix(traffic, types)
     if traffic.left + traffic.right > 1 + 1e-9:
         raise KeyedError("traffic.left", "left and right together are above 100%")
     per_hour = sum(
@@ -103,7 +125,7 @@ def _poisson(site: Site, name: str, traffic: Traffic, duration_s: float, seed: i
     for lane in _entry_lanes(site, name):
         draws, time_s = random.Random(f"{seed}/arrivals/{site.road.lanes[lane].id}"), 0.0
         while rate_per_s and (time_s := time_s + draws.expovariate(rate_per_s)) < duration_s:
-            yield _Arrival(Spawn(time_s, _draw_type(traffic, draws)), lane, draws)
+            yield _Arrival(Spawn(time_s, draw_type(traffic, draws)), lane, draws)
 
 
 def _regular(
@@ -112,7 +134,7 @@ def _regular(
     draws = random.Random(f"{seed}/regular/{name}")
     for number in range(math.ceil(duration_s / interval_s - 1e-9)):
         yield _Arrival(
-            Spawn(number * interval_s, _draw_type(traffic, draws)), draws.choice(_entry_lanes(site, name)), draws
+            Spawn(number * interval_s, draw_type(traffic, draws)), draws.choice(_entry_lanes(site, name)), draws
         )
 
 
@@ -120,7 +142,7 @@ def _entry_lanes(site: Site, name: str) -> list[int]:
     return [lane for lane in site.road.roads[site.entries[name].road] if site.road.lanes[lane].oncoming is None]
 
 
-def _draw_type(traffic: Traffic, draws: random.Random) -> str:
+def draw_type(traffic: Traffic, draws: random.Random) -> str:
     names = sorted(traffic.mix)
     return draws.choices(names, [traffic.mix[name] for name in names])[0]
 
@@ -156,7 +178,6 @@ def _trip(
     possible = Route(site.road, roads, kind).entry_lanes
     if not possible:
         raise KeyedError("road", f"a {spawn.type_name} cannot drive from {name} to {roads[-1]} on this road")
-    slower = draws.random() * traffic.limit_share_spread if traffic.limit_share_spread else 0.0
     return Trip(
         id="",
         depart_s=spawn.time_s,
@@ -166,5 +187,5 @@ def _trip(
         entry=name,
         lane=min(possible, key=lambda other: abs(other - lane)),
         depart_mps=traffic.entry_speed * kind.max_speed,
-        speed_factor=traffic.limit_share * (1 - slower),
+        speed_factor=draw_speed_factor(traffic, draws),
     )

@@ -14,6 +14,8 @@ _TURN_SAMPLES = 48
 _SPIRAL_SHARE = 0.2  # Of a turn's length, at each end; an arc fills the rest.
 _STRAIGHT_RAD = 1e-3
 _SAME_POINT_M = 1e-6
+_ZIGZAG_RAD = math.radians(60)
+_MOST_SMOOTHINGS = 4
 
 
 def direction(heading_rad: float) -> Floats:
@@ -41,6 +43,47 @@ def extended(points: Floats, by_m: float) -> Floats:
 
 def points_at(points: Floats, stations_m: Floats, at_m: Floats) -> Floats:
     return np.column_stack([np.interp(at_m, stations_m, column) for column in points.T])
+
+
+def split(points: Floats, first_m: float, second_m: float) -> tuple[Floats, Floats, Floats]:
+    """The three parts of a polyline that is cut in two places."""
+    along_m = stations(points)
+    if first_m <= 0 and second_m >= along_m[-1]:
+        return points[:1], points, points[-1:]
+    first, second = points_at(points, along_m, np.array([first_m, second_m]))
+    middle = points[(along_m > first_m) & (along_m < second_m)]
+    before, after = points[along_m < first_m], points[along_m > second_m]
+    return np.vstack([before, first]), np.vstack([first, middle, second]), np.vstack([second, after])
+
+
+def join_lines(before: Floats, after: Floats) -> Floats:
+    """A `smooth_join` from the end of one line with heights to the start of another."""
+    line = smooth_join(before[-1, :2], heading_of(*before[-2:]), after[0, :2], heading_of(*after[:2]))
+    along_m = stations(line)
+    return np.column_stack([line, np.interp(along_m, (0, along_m[-1]), (before[-1, 2], after[0, 2]))])
+
+
+def without_zigzags(before: Floats, line: Floats, after: Floats) -> Floats:
+    """`line`, which joins two others, smoothed until it no longer jerks to and fro. The same array if it never did."""
+    for _ in range(_MOST_SMOOTHINGS):
+        whole = without_repeats(np.vstack([before[-2:], line, after[:2]]))
+        whole, length_m = extended(whole, 3.0), float(stations(line)[-1])
+        start_m = 3.0 + float(stations(before[-2:])[-1])
+        at_m = np.linspace(-2.0, length_m + 2.0, math.ceil(length_m) + 5)
+        steps = np.diff(points_at(whole, stations(whole), start_m + at_m), axis=0)
+        turns_rad = np.diff(np.unwrap(np.arctan2(steps[:, 1], steps[:, 0])))
+        to_and_fro_rad = np.abs(turns_rad).sum() - abs(turns_rad.sum())
+        if length_m < 0.1 or to_and_fro_rad < _ZIGZAG_RAD or np.abs(turns_rad).max() < _ZIGZAG_RAD / 3:
+            break
+        share = np.linspace(0.0, 1.0, 2 * math.ceil(length_m) + 3)
+        around = (
+            points_at(whole, stations(whole), start_m + share * length_m + by_m) for by_m in np.linspace(-2, 2, 9)
+        )
+        blurred = np.mean(list(around), axis=0)
+        line = without_repeats(
+            blurred + np.outer(1 - share, line[0] - blurred[0]) + np.outer(share, line[-1] - blurred[-1])
+        )
+    return line
 
 
 def heading_of(start: Floats, end: Floats) -> float:

@@ -3,7 +3,8 @@
 Positions on a movement are those of the front bumper, in metres from the end of its entry lane.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -18,6 +19,27 @@ class Conflict(NamedTuple):
     other_start_m: float
     other_end_m: float
     merging: bool  # The stretches then end where the second vehicle can fall in behind the first.
+    # Of a merge: where the two come onto the same lane, and where they have parted again if they ever do.
+    joined_m: float = 0.0
+    other_joined_m: float = 0.0
+    parted_m: float = math.inf
+    other_parted_m: float = math.inf
+
+    @property
+    def shift_m(self) -> float:
+        """Of a merge: add this to a position of the other vehicle to have it on this movement."""
+        return self.joined_m - self.other_joined_m
+
+    @property
+    def other_past_m(self) -> float:
+        """From here on the other vehicle is out of the way, or else in sight of cruise control."""
+        return max(self.other_end_m, self.other_joined_m) if self.merging else self.other_end_m
+
+    def mirrored(self) -> "Conflict":
+        own, other = self[:2], self[2:4]
+        return Conflict(
+            *other, *own, self.merging, self.other_joined_m, self.joined_m, self.other_parted_m, self.parted_m
+        )
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -31,7 +53,12 @@ class Movement:
     links: tuple[int, ...]  # Indices into the map's links; several where close junctions are treated as one.
     hold_m: float  # A vehicle that waits here is in nobody's way. The same for all movements from one lane.
     clear_m: dict[int, float]  # By size class: from here on it is in nobody's way again.
-    fork_m: dict[int, float]  # By size class: up to here it blocks those behind it, whichever way they go.
+    blocks_m: dict[int, tuple[float, ...]]  # By size class, for each lane but the last: up to here it blocks that lane.
+
+    @property
+    def fork_m(self) -> dict[int, float]:
+        """By size class: up to here it blocks those behind it on its entry lane, whichever way they go."""
+        return {size: ends_m[0] for size, ends_m in self.blocks_m.items()}
 
     @property
     def entry(self) -> int:
@@ -54,11 +81,18 @@ class Junction:
     radius_m: float  # Takes in every hold point.
     movements: tuple[Movement, ...]
     conflicts: dict[Sweep, dict[Sweep, Conflict]]
+    # Lanes that lead to entry lanes with no hold point between: for each, where it starts as seen from each entry.
+    approaches: dict[int, dict[int, float]] = field(default_factory=dict)
+
+    @cached_property
+    def contested_entries(self) -> frozenset[int]:
+        """The entry lanes that have a hold point. From the others no path meets another."""
+        return frozenset(self.movements[index].entry for (index, _), own in self.conflicts.items() if own)
 
     @cached_property
     def contested(self) -> bool:
         """Whether any paths cross or merge here. A plain fork needs no protocol."""
-        return any(self.conflicts.values())
+        return bool(self.contested_entries)
 
     @property
     def supervisor(self) -> str:
@@ -67,9 +101,10 @@ class Junction:
 
     @cached_property
     def movements_over(self) -> dict[int, list[tuple[Movement, float]]]:
-        """For each lane, the movements that use it and where on them it starts."""
+        """For each lane, the movements that it is part of or leads to, and where on them it starts."""
         found: dict[int, list[tuple[Movement, float]]] = {}
-        for movement in self.movements:
-            for lane, start_m in zip(movement.lanes, movement.starts_m, strict=True):
+        for movement in (movement for movement in self.movements if movement.entry in self.contested_entries):
+            before = [(lane, at[movement.entry]) for lane, at in self.approaches.items() if movement.entry in at]
+            for lane, start_m in (*before, *zip(movement.lanes, movement.starts_m, strict=True)):
                 found.setdefault(lane, []).append((movement, start_m))
         return found

@@ -1,7 +1,8 @@
 """The one road model: a graph of lanes, joined by links through junctions."""
 
+import math
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, TypeAlias
@@ -30,6 +31,8 @@ class Lane:
     right: int | None
     oncoming: int | None = None  # Set on an overtaking lane: the lane that runs the other way on the same ground.
 
+    tight_mps: float = math.inf  # After a very tight turn, a vehicle keeps below this until its tail is round too.
+
     def admits(self, category: str) -> bool:
         return self.allowed is None or category in self.allowed
 
@@ -49,6 +52,8 @@ class Link:
     turn: Turn
     gives_way_to: frozenset[tuple[int, int]] | None = None  # Links, by source and target; None if the map is silent.
     signal: int | None = None  # Its place in the states of its junction's signal program.
+    parts: tuple[int, ...] = ()  # Of a way: the map's own links that it follows.
+    shortcut: bool = False  # A way that the map lacks, added because a lane change has no room.
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,13 +71,23 @@ class RoadMap:
     links: tuple[Link, ...]
     roads: dict[str, tuple[int, ...]]  # The lanes of each road, from right to left.
     signals: dict[str, SignalProgram] = field(default_factory=dict)  # By the junction names that links carry.
-    junctions: dict[str, Junction] = field(default_factory=dict)  # Filled by `survey`, for a given set of vehicles.
+    keeps_left: bool = False
+    # Filled when the map is fitted to its traffic.
+    ways: tuple[int, ...] | None = None  # The links that vehicles take. Before that, all of them.
+    junctions: dict[str, Junction] = field(default_factory=dict)
 
     @cached_property
     def links_from(self) -> list[list[Link]]:
+        return self._ways_by(lambda link: link.source)
+
+    @cached_property
+    def links_into(self) -> list[list[Link]]:
+        return self._ways_by(lambda link: link.target)
+
+    def _ways_by(self, lane_of: Callable[[Link], int]) -> list[list[Link]]:
         links: list[list[Link]] = [[] for _ in self.lanes]
-        for link in self.links:
-            links[link.source].append(link)
+        for link in self.links if self.ways is None else (self.links[index] for index in self.ways):
+            links[lane_of(link)].append(link)
         return links
 
     @cached_property
@@ -94,9 +109,21 @@ class RoadMap:
     def hold_on(self, lane: int) -> tuple[Junction, float] | None:
         """The contested junction that a lane leads into, and where on the lane its hold point is."""
         for junction, movement in self.movements_from.get(lane, ()):
-            if junction.contested:
+            if lane in junction.contested_entries:
                 return junction, self.lanes[lane].length_m + movement.hold_m
         return None
+
+    def clear_from_m(self, lane: int, size: int) -> float:
+        """How far along a lane a vehicle's front must be for it to be clear of the junction behind."""
+        return max(
+            (
+                movement.clear_m[size] - movement.exit_m
+                for link in self.links_into[lane]
+                for junction, movement in self.movements_from.get(link.source, ())
+                if movement.exit == lane and link.source in junction.contested_entries and size in movement.clear_m
+            ),
+            default=0.0,
+        )
 
     def usable_m(self, lane: int) -> float:
         """How far along a lane a vehicle may go without leave to enter a junction."""

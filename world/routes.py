@@ -19,7 +19,8 @@ from roadtalk.world.road import Link, RoadMap
 from roadtalk.world.vehicles import VehicleType, size_class
 
 _SPARE_FOR_CHANGE_M = 1.0
-_CHANGE_COST_M = 100.0  # A lane change costs more the shorter the road on which it has to be made.
+_SHORTCUT_COST = 3.0
+_CHANGE_COST_M = 100.0  # A lane change costs more the less road there is to spare for it.
 
 
 class PathOrigin(NamedTuple):
@@ -28,6 +29,16 @@ class PathOrigin(NamedTuple):
     lane: int
     leg: int  # The index in the route of the lane's road.
     start_m: float
+
+
+class Stop(NamedTuple):
+    """A halt on the way, such as at a bus stop. It is made in whichever lane the vehicle is in by then."""
+
+    leg: int
+    lane: int
+    at_m: float  # Of the front bumper, on that lane.
+    dwell_s: float
+    until_s: float = 0.0
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -65,6 +76,7 @@ class Path:
     crossings: tuple[Crossing, ...]
     arrival_m: float  # Infinite when the path does not reach the end of the route.
     dead_end_m: float  # The last place from which the lane changes still needed can be made; else infinite.
+    stops_m: dict[int, float]  # By their index in the route's stops.
 
     def index_at(self, odometer_m: float) -> int:
         return min(max(bisect_right(self.starts_m, odometer_m) - 1, 0), len(self.lanes) - 1)
@@ -76,13 +88,26 @@ class Path:
     def next_stop_m(self, odometer_m: float) -> float:
         """The first place from here on that the vehicle may not pass unasked."""
         crossing = self.next_crossing(odometer_m)
-        return min(crossing.hold_m if crossing else math.inf, self.dead_end_m)
+        return min(crossing.hold_m if crossing else math.inf, self.dead_end_m, self.next_halt_m(odometer_m))
+
+    def next_halt_m(self, odometer_m: float) -> float:
+        return min((at_m for at_m in self.stops_m.values() if at_m >= odometer_m), default=math.inf)
 
 
 class Route:
     """A vehicle's roads, with the best way on from each of their lanes."""
 
-    def __init__(self, road: RoadMap, roads: Sequence[str], kind: VehicleType, speed_factor: float = 1.0) -> None:
+    def __init__(
+        self,
+        road: RoadMap,
+        roads: Sequence[str],
+        kind: VehicleType,
+        speed_factor: float = 1.0,
+        stops: Sequence[Stop] = (),
+        arrive_m: float = math.inf,
+    ) -> None:
+        self.stops = stops
+        self._arrive_m = arrive_m
         self.road = road
         self.roads = tuple(roads)
         self.kind = kind
@@ -102,6 +127,15 @@ class Route:
         lanes = self.road.roads[self.roads[leg]]
         return None if best is None else lanes.index(best) - lanes.index(lane)
 
+    def change_room_m(self, changes: int) -> float:
+        """The least road that so many lane changes take."""
+        return changes * (self.kind.lane_change_m + _SPARE_FOR_CHANGE_M)
+
+    def arrival_on_m(self, lane: int) -> float:
+        """Where on a lane of the last road the trip ends: in neither of the junctions at its ends."""
+        clear_m = self.road.clear_from_m(lane, size_class(self.kind.length)) + 1
+        return min(max(self._arrive_m, clear_m), self.road.usable_m(lane))
+
     def desired_speed_mps(self, lane: int) -> float:
         return min(self.kind.max_speed, self.road.lanes[lane].speed_limit_mps * self.speed_factor)
 
@@ -117,17 +151,27 @@ class Route:
         for at, lane in enumerate(lanes):
             for junction, movement in self.road.movements_from.get(lane, ()):
                 if movement.lanes == tuple(lanes[at : at + len(movement.lanes)]):
-                    blocks_until_m[at] = starts_m[at + 1] + movement.fork_m[size]
-                    if junction.contested:
+                    blocks_m = [starts_m[at + 1] + end_m for end_m in movement.blocks_m[size]]
+                    blocks_until_m[at : at + len(blocks_m)] = blocks_m
+                    if lane in junction.contested_entries:
                         crossings.append(Crossing(junction, movement, size, legs[at], starts_m[at + 1]))
-        arrival_m, dead_end_m = starts_m[-1], math.inf
         if legs[-1] < len(self.roads) - 1:
-            changes = abs(self.changes_needed(lanes[-1], legs[-1]) or 1)
-            needed_m = changes * (self.kind.lane_change_m + _SPARE_FOR_CHANGE_M)
-            arrival_m, dead_end_m = math.inf, starts_m[-2] + self.road.usable_m(lanes[-1]) - needed_m
-        return Path(
-            origin, tuple(lanes), tuple(legs), starts_m, tuple(blocks_until_m), tuple(crossings), arrival_m, dead_end_m
-        )
+            needed_m = self.change_room_m(abs(self.changes_needed(lanes[-1], legs[-1]) or 1))
+            ends_m = math.inf, starts_m[-2] + self._usable_m(lanes[-1]) - needed_m
+        else:
+            ends_m = starts_m[-2] + self.arrival_on_m(lanes[-1]), math.inf
+        layout = tuple(lanes), tuple(legs), starts_m, tuple(blocks_until_m), tuple(crossings)
+        return Path(origin, *layout, *ends_m, self.stops_along(lanes, starts_m, origin.leg))
+
+    def stops_along(self, lanes: Sequence[int], starts_m: Sequence[float], first_leg: int) -> dict[int, float]:
+        """The position of each stop that lies on these lanes, by its index."""
+        on_roads = [at for at, lane in enumerate(lanes) if self.road.lanes[lane].road] if self.stops else []
+        return {
+            number: starts_m[at] + self.road.abreast_m(stop.lane, stop.at_m, lanes[at])
+            for leg, at in enumerate(on_roads, start=first_leg)
+            for number, stop in enumerate(self.stops)
+            if stop.leg == leg
+        }
 
     def lanes_alone(self, lane: int) -> list[int]:
         """The lanes of the whole route on an empty map, taking each lane change as already made."""
@@ -145,9 +189,13 @@ class Route:
         bounds = [0, *np.searchsorted(at_m, starts_m[1 : len(lanes)]).tolist(), len(at_m)]
         for index, start_m, first, last in zip(lanes, starts_m, bounds, bounds[1:], strict=False):
             if first < last:
-                lane = self.road.lanes[index]
+                own = self.road.lanes[index]
                 desired_mps[first:last] = self.desired_speed_mps(index)
-                curve_mps2[first:last] = np.interp(at_m[first:last] - start_m, lane.curve_stations_m, lane.curve_mps2)
+                curve_mps2[first:last] = np.interp(at_m[first:last] - start_m, own.curve_stations_m, own.curve_mps2)
+        for lane, end_m in zip(lanes, starts_m[1:], strict=False):
+            if (tight_mps := self.road.lanes[lane].tight_mps) < math.inf:
+                trailing = (at_m >= end_m) & (at_m <= end_m + self.kind.length)
+                curve_mps2[trailing] = np.minimum(curve_mps2[trailing], tight_mps**2)
         return desired_mps, braking_envelope(np.minimum(desired_mps**2, curve_mps2), at_m)
 
     def _choose_lanes(self) -> None:
@@ -163,23 +211,29 @@ class Route:
                     if link.target in cost_ahead and all(map(self._admits, link.via))
                 ]
                 if links:
-                    self._onward[leg][lane] = min(links, key=lambda link: cost_ahead[link.target])
-                    leaving[lane] = cost_ahead[self._onward[leg][lane].target]
+                    costs = [cost_ahead[link.target] + _SHORTCUT_COST * link.shortcut for link in links]
+                    leaving[lane], self._onward[leg][lane] = min(costs), links[costs.index(min(costs))]
             cost_ahead = {}
             for lane in filter(self._admits, lanes):
                 options = [(cost + self._change_cost(lanes, lane, other), other) for other, cost in leaving.items()]
                 if options and min(options)[0] < math.inf:
                     cost_ahead[lane], self._exit_lanes[leg][lane] = min(options)
+                    cost_ahead[lane] += sum(abs(stop.lane - lane) for stop in self.stops if stop.leg == leg)
 
     def _change_cost(self, lanes: tuple[int, ...], lane: int, other: int) -> float:
         if lane == other:
             return 0.0
         low, high = sorted((lanes.index(lane), lanes.index(other)))
-        usable_m = self.road.usable_m(lane) - self.kind.length
-        needed_m = (high - low) * (self.kind.lane_change_m + _SPARE_FOR_CHANGE_M)
-        if usable_m < needed_m or not all(map(self._admits, lanes[low : high + 1])):
+        clear_m = self.road.clear_from_m(lane, size_class(self.kind.length))
+        usable_m = self._usable_m(lane) - max(self.kind.length, clear_m + _SPARE_FOR_CHANGE_M)
+        if usable_m < self.change_room_m(high - low) or not all(map(self._admits, lanes[low : high + 1])):
             return math.inf
-        return (high - low) * (1 + _CHANGE_COST_M / usable_m)
+        return (high - low) * (1 + _CHANGE_COST_M / (usable_m - self.change_room_m(high - low) + 1))
+
+    def _usable_m(self, lane: int) -> float:
+        """A lane change must be over before any hold point of the road."""
+        road, name = self.road, self.road.lanes[lane].road
+        return min(road.abreast_m(other, road.usable_m(other), lane) for other in road.roads.get(name or "", (lane,)))
 
     def _admits(self, lane: int) -> bool:
         return self.road.lanes[lane].admits(self.kind.category)

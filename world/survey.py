@@ -1,151 +1,139 @@
-"""Finds each junction's conflicts and hold points by sweeping the footprints of bodies through it."""
+"""Tables each junction: its movements, its conflicts and its hold points."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from itertools import accumulate, combinations
-from typing import Any
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import replace
 
 import numpy as np
-import shapely
-from numpy.typing import NDArray
 
-from roadtalk.world import geometry
-from roadtalk.world.geometry import Floats
+from roadtalk.world.footprints import Size, Track, overlaps
 from roadtalk.world.junctions import Conflict, Junction, Movement, Sweep
 from roadtalk.world.road import RoadMap
-from roadtalk.world.vehicles import VehicleType, size_class, wheelbase_m
+from roadtalk.world.vehicles import VehicleType, size_class
 
-LATERAL_MARGIN_M = 0.25  # Added all round each body.
-_SPACING_M = 0.5
-_REACH_M = 25.0  # How far along the entry and exit lanes a sweep goes.
+LATERAL_MARGIN_M = 0.25  # Added all round each body, where the lanes are wide enough.
+_LEAST_MARGIN_M = 0.05
 _MERGE_GAP_M = 2.0
+_LOPSIDED_M = 6.0
+_APPROACH_M = 150.0
 
 
-@dataclass(frozen=True)
-class _Size:
-    shortest_m: float
-    longest_m: float
-    widest_m: float
+def survey(road: RoadMap, users: Mapping[int, Set[VehicleType]]) -> RoadMap:
+    """Return the map with its junctions tabled. `users` gives the vehicles that take each way, by index of link."""
+    sizes = _sizes_of({kind for kinds in users.values() for kind in kinds})
+    ways: dict[str, dict[int, set[int]]] = defaultdict(dict)
+    for index, kinds in sorted(users.items()):
+        ways[road.links[index].junction][index] = {size_class(kind.length) for kind in kinds}
+    surveyed = replace(road, junctions={name: _junction(road, name, own, sizes) for name, own in ways.items()})
+    return replace(surveyed, junctions={name: _with_approaches(surveyed, j) for name, j in surveyed.junctions.items()})
 
 
-@dataclass(frozen=True)
-class _Track:
-    """The centre line of a movement."""
-
-    lanes: tuple[int, ...]
-    starts_m: tuple[float, ...]
-    end_m: float
-    points: Floats
-    stations_m: Floats
-
-    def at(self, positions_m: Floats) -> Floats:
-        return geometry.points_at(self.points, self.stations_m, positions_m)
-
-
-@dataclass(frozen=True)
-class _Footprints:
-    """The ground that a size class covers on a track, slice by slice and as a whole."""
-
-    track: _Track
-    size: _Size
-    fronts_m: Floats  # One more than there are slices.
-    slices: NDArray[Any]
-    ground: shapely.Geometry
-
-    def touching(self, other: "_Footprints") -> tuple[float, float] | None:
-        (hits,) = shapely.intersects(other.ground, self.slices).nonzero()
-        return (float(self.fronts_m[hits[0]]), float(self.fronts_m[hits[-1] + 1])) if len(hits) else None
-
-
-def survey(road: RoadMap, vehicle_types: Iterable[VehicleType], margin_m: float = LATERAL_MARGIN_M) -> RoadMap:
-    """Return the map with its junctions tabled for these vehicles."""
-    sizes = _sizes_of(vehicle_types)
-    links: dict[str, list[int]] = defaultdict(list)
-    for index, link in enumerate(road.links):
-        links[link.junction].append(index)
-    junctions = {name: _survey_junction(road, name, own, sizes, margin_m) for name, own in links.items()}
-    return replace(road, junctions=junctions)
-
-
-def _sizes_of(vehicle_types: Iterable[VehicleType]) -> dict[int, _Size]:
+def _sizes_of(kinds: Iterable[VehicleType]) -> dict[int, Size]:
     members: dict[int, list[VehicleType]] = defaultdict(list)
-    for kind in vehicle_types:
+    for kind in kinds:
         members[size_class(kind.length)].append(kind)
     return {
-        size: _Size(min(k.length for k in kinds), max(k.length for k in kinds), max(k.width for k in kinds))
-        for size, kinds in sorted(members.items())
+        size: Size(min(k.length for k in own), max(k.length for k in own), max(k.width for k in own))
+        for size, own in sorted(members.items())
     }
 
 
-def _survey_junction(
-    road: RoadMap, name: str, indices: Sequence[int], sizes: dict[int, _Size], margin_m: float
-) -> Junction:
-    links = [road.links[index] for index in indices]
-    tracks = [_track(road, (link.source, *link.via, link.target)) for link in links]
-    swept = {
-        (index, size): _sweep(track, sizes[size], margin_m) for index, track in enumerate(tracks) for size in sizes
-    }
-    conflicts: dict[Sweep, dict[Sweep, Conflict]] = {sweep: {} for sweep in swept}
-    fork_m = {sweep: prints.size.longest_m for sweep, prints in swept.items()}
-    for (a, prints_a), (b, prints_b) in combinations(swept.items(), 2):
-        if a[0] == b[0] or not (on_a := prints_a.touching(prints_b)) or not (on_b := prints_b.touching(prints_a)):
+def _junction(road: RoadMap, name: str, ways: dict[int, set[int]], sizes: dict[int, Size]) -> Junction:
+    links = [road.links[index] for index in ways]
+    tracks = [Track.along(road, (link.source, *link.via, link.target)) for link in links]
+    driven = [(index, size) for index, used in enumerate(ways.values()) for size in sorted(used)]
+    # Vehicles that keep to neighbouring lanes must not count as touching.
+    narrowest_m = min(road.lanes[lane].width_m for link in links for lane in (link.source, link.target))
+    spare_m = (narrowest_m - max(sizes[size].widest_m for _, size in driven)) / 2
+    margin_m = min(LATERAL_MARGIN_M, max(spare_m - 0.15, _LEAST_MARGIN_M))
+
+    conflicts: dict[Sweep, dict[Sweep, Conflict]] = {(i, size): {} for i in range(len(tracks)) for size in sizes}
+    blocks_m = {(i, size): [end_m + sizes[size].longest_m for end_m in tracks[i].starts_m[1:]] for i, size in conflicts}
+    for first, second, *stretches in overlaps([(tracks[i], sizes[size]) for i, size in driven], margin_m):
+        a, b = driven[first], driven[second]
+        shared = _shared_lanes(tracks[a[0]], tracks[b[0]])
+        if shared:  # Whoever leaves a shared lane blocks it until the two have parted.
+            for sweep, (_, last), (_, end_m) in zip((a, b), shared, stretches, strict=True):
+                if last < len(blocks_m[sweep]):
+                    blocks_m[sweep][last] = max(blocks_m[sweep][last], end_m)
+        if tracks[a[0]].lanes[0] == tracks[b[0]].lanes[0]:
+            blocks_m[a][0], blocks_m[b][0] = max(blocks_m[a][0], stretches[0][1]), max(blocks_m[b][0], stretches[1][1])
             continue
-        if prints_a.track.lanes[0] == prints_b.track.lanes[0]:
-            fork_m[a], fork_m[b] = max(fork_m[a], on_a[1]), max(fork_m[b], on_b[1])
-            continue
-        if merging := prints_a.track.lanes[-1] == prints_b.track.lanes[-1]:
-            shift_m = prints_a.track.starts_m[-1] - prints_b.track.starts_m[-1]
-            on_a = on_a[0], max(on_a[0], on_b[0] + shift_m) + prints_a.size.longest_m + _MERGE_GAP_M
-            on_b = on_b[0], max(on_b[0], on_a[0] - shift_m) + prints_b.size.longest_m + _MERGE_GAP_M
-        conflicts[a][b] = Conflict(*on_a, *on_b, merging)
-        conflicts[b][a] = Conflict(*on_b, *on_a, merging)
+        conflict = Conflict(*stretches[0], *stretches[1], merging=False)
+        if shared:
+            conflict = _as_merge(conflict, tracks[a[0]], tracks[b[0]], shared, sizes[a[1]], sizes[b[1]])
+        conflicts[a][b], conflicts[b][a] = conflict, conflict.mirrored()
 
     hold_m = {track.lanes[0]: 0.0 for track in tracks}
-    clear_m = {sweep: prints.track.starts_m[-1] + prints.size.longest_m for sweep, prints in swept.items()}
+    clear_m = {(i, size): tracks[i].starts_m[-1] + sizes[size].longest_m for i, size in conflicts}
     for sweep, own in conflicts.items():
         entry = tracks[sweep[0]].lanes[0]
-        for conflict in own.values():
-            hold_m[entry] = min(hold_m[entry], conflict.start_m)
-            clear_m[sweep] = max(clear_m[sweep], conflict.end_m)
+        hold_m[entry] = min([hold_m[entry], *(conflict.start_m for conflict in own.values())])
+        clear_m[sweep] = max([clear_m[sweep], *(conflict.end_m for conflict in own.values())])
     movements = tuple(
         Movement(
             index=index,
             lanes=track.lanes,
             starts_m=track.starts_m,
             turn=link.turn,
-            links=(indices[index],),
+            links=link.parts or (link_index,),
             hold_m=hold_m[link.source],
             clear_m={size: clear_m[index, size] for size in sizes},
-            fork_m={size: fork_m[index, size] for size in sizes},
+            blocks_m={size: tuple(blocks_m[index, size]) for size in sizes},
         )
-        for index, (link, track) in enumerate(zip(links, tracks, strict=True))
+        for index, (link_index, link, track) in enumerate(zip(ways, links, tracks, strict=True))
     )
-    ends = np.vstack([track.at(np.array([hold_m[track.lanes[0]], track.starts_m[-1]]))[:, :2] for track in tracks])
+    ends = np.vstack([t.at(np.linspace(hold_m[t.lanes[0]], t.starts_m[-1], 5))[:, :2] for t in tracks])
     centre = (ends.min(axis=0) + ends.max(axis=0)) / 2
     radius_m = float(np.hypot(*(ends - centre).T).max())
     return Junction(name, float(centre[0]), float(centre[1]), radius_m, movements, conflicts)
 
 
-def _track(road: RoadMap, lanes: tuple[int, ...]) -> _Track:
-    lengths_m = [road.lanes[lane].length_m for lane in lanes]
-    *starts_m, end_m = accumulate(lengths_m, initial=-lengths_m[0])
-    line = geometry.without_repeats(np.vstack([road.lanes[lane].points for lane in lanes]))
-    points = geometry.extended(line, 2 * _REACH_M)
-    return _Track(lanes, tuple(starts_m), end_m, points, geometry.stations(points) - 2 * _REACH_M + starts_m[0])
+def _shared_lanes(a: Track, b: Track) -> tuple[tuple[int, int], tuple[int, int]] | None:
+    """On each track, the first and the last index of the lanes that they share, if those are one unbroken run."""
+    on_a, on_b = ([at for at, lane in enumerate(x.lanes) if lane in y.lanes] for x, y in ((a, b), (b, a)))
+    if not on_a or a.lanes[on_a[0] : on_a[-1] + 1] != b.lanes[on_b[0] : on_b[-1] + 1]:
+        last_a, last_b = len(a.lanes) - 1, len(b.lanes) - 1
+        return ((last_a, last_a), (last_b, last_b)) if a.lanes[-1] == b.lanes[-1] else None
+    return (on_a[0], on_a[-1]), (on_b[0], on_b[-1])
 
 
-def _sweep(track: _Track, size: _Size, margin_m: float) -> _Footprints:
-    first_m = max(track.starts_m[0], -_REACH_M)
-    last_m = min(track.end_m, track.starts_m[-1] + _REACH_M) + size.longest_m
-    fronts_m = np.linspace(first_m, last_m, int((last_m - first_m) / _SPACING_M) + 2)
-    bodies = []
-    for length_m in (size.shortest_m, size.longest_m):  # The short body keeps to the line; the long one cuts corners.
-        front_axle_m = fronts_m - (length_m - wheelbase_m(length_m)) / 2
-        axles = track.at(front_axle_m), track.at(front_axle_m - wheelbase_m(length_m))
-        bodies.append(geometry.rectangles(*axles, length_m + 2 * margin_m, size.widest_m + 2 * margin_m))
-    corners = np.concatenate(bodies, axis=1)
-    slices = np.asarray(shapely.convex_hull(shapely.linestrings(np.concatenate([corners[:-1], corners[1:]], axis=1))))
-    ground = shapely.union_all(slices)
-    shapely.prepare(ground)
-    return _Footprints(track, size, fronts_m, slices, ground)
+def _as_merge(
+    touch: Conflict, a: Track, b: Track, shared: tuple[tuple[int, int], tuple[int, int]], size_a: Size, size_b: Size
+) -> Conflict:
+    """On shared lanes one vehicle follows the other, so each stretch ends where the second can fall in behind."""
+    (first_a, last_a), (first_b, _) = shared
+    joined_m, other_joined_m = a.starts_m[first_a], b.starts_m[first_b]
+    before_a_m, before_b_m = joined_m - touch.start_m, other_joined_m - touch.other_start_m
+    # Paths that touch much earlier on one than on the other do not simply converge, and take turns up to the join.
+    before_m = min(before_a_m, before_b_m) if abs(before_a_m - before_b_m) < _LOPSIDED_M else 0.0
+    parts = last_a < len(a.lanes) - 1
+    return Conflict(
+        start_m=touch.start_m,
+        end_m=joined_m - before_m + size_a.longest_m + _MERGE_GAP_M,
+        other_start_m=touch.other_start_m,
+        other_end_m=other_joined_m - before_m + size_b.longest_m + _MERGE_GAP_M,
+        merging=True,
+        joined_m=joined_m,
+        other_joined_m=other_joined_m,
+        parted_m=touch.end_m if parts else np.inf,
+        other_parted_m=touch.other_end_m if parts else np.inf,
+    )
+
+
+def _with_approaches(road: RoadMap, junction: Junction) -> Junction:
+    """Add the lanes from which a vehicle reaches an entry lane with no hold point in between."""
+    if not junction.contested:
+        return junction
+    approaches: dict[int, dict[int, float]] = {}
+    frontier = [(entry, entry, -road.lanes[entry].length_m) for entry in sorted(junction.contested_entries)]
+    for lane, entry, start_m in frontier:
+        for link in road.links_into[lane] if start_m > -_APPROACH_M else ():
+            if road.hold_on(link.source) or entry in approaches.get(link.source, ()):
+                continue
+            at_m = start_m
+            for earlier in reversed((link.source, *link.via)):
+                at_m -= road.lanes[earlier].length_m
+                approaches.setdefault(earlier, {})[entry] = at_m
+            frontier.append((link.source, entry, at_m))
+    return replace(junction, approaches=approaches)

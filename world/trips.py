@@ -7,12 +7,13 @@ import numpy as np
 from msgspec import Struct
 
 from roadtalk.world.following import FREE_ACCEL
-from roadtalk.world.kinematics import STOP_SHORT_M
+from roadtalk.world.kinematics import STOP_SHORT_M, braking_envelope
 from roadtalk.world.road import RoadMap
-from roadtalk.world.routes import Path, PathOrigin, Route
+from roadtalk.world.routes import Path, PathOrigin, Route, Stop
 from roadtalk.world.vehicles import EASY_DECEL_MPS2, VehicleType
 
 _LOOK_AHEAD_M = 300.0
+_CRAWL_MPS = 0.1
 
 
 class Trip(Struct, frozen=True, kw_only=True):
@@ -26,6 +27,8 @@ class Trip(Struct, frozen=True, kw_only=True):
     depart_mps: float = math.inf  # At most; it enters no faster than is safe.
     speed_factor: float = 1.0  # The share of the speed limit that its driver wants.
     depart_m: float = 0.0  # Where on its first lane its tail starts.
+    arrive_m: float = math.inf  # Where on its last road it ends, if sooner than the road does.
+    stops: tuple[Stop, ...] = ()
 
     @property
     def front_m(self) -> float:
@@ -33,7 +36,7 @@ class Trip(Struct, frozen=True, kw_only=True):
         return self.depart_m + self.kind.length
 
     def route(self, road: RoadMap) -> Route:
-        return Route(road, self.roads, self.kind, self.speed_factor)
+        return Route(road, self.roads, self.kind, self.speed_factor, self.stops, self.arrive_m)
 
     def first_path(self, route: Route) -> Path:
         return route.path_from(PathOrigin(self.lane, 0, -self.front_m))
@@ -50,10 +53,17 @@ def time_alone_s(trip: Trip, route: Route, distance_m: float = math.inf) -> floa
     """How long the trip, or its first `distance_m`, takes on an empty road with no protocol."""
     lanes = route.lanes_alone(trip.lane)
     starts_m = list(accumulate((route.road.lanes[lane].length_m for lane in lanes), initial=-trip.front_m))
-    if starts_m[-1] <= 0:
+    end_m = starts_m[-2] + route.arrival_on_m(lanes[-1])
+    if end_m <= 0:
         return 0.0
-    at_m = np.linspace(0.0, starts_m[-1], math.ceil(starts_m[-1]) + 1)
+    at_m = np.linspace(0.0, end_m, math.ceil(end_m) + 1)
     desired_mps, caps_mps2 = route.speed_caps(lanes, starts_m, at_m)
+    halts = {
+        min(int(m / at_m[1]), len(at_m) - 1): trip.stops[n] for n, m in route.stops_along(lanes, starts_m, 0).items()
+    }
+    if halts:
+        caps_mps2[list(halts)] = 0.0
+        caps_mps2 = np.maximum(braking_envelope(caps_mps2, at_m), _CRAWL_MPS**2)
     free_accel, cell_m = FREE_ACCEL[trip.kind.following], float(at_m[1])
     speed_mps, times_s = entry_speed_mps(trip, route, trip.first_path(route)), [0.0]
     for desired, cap_mps2 in zip(desired_mps.tolist(), caps_mps2[1:].tolist(), strict=False):
@@ -61,4 +71,6 @@ def time_alone_s(trip: Trip, route: Route, distance_m: float = math.inf) -> floa
         next_mps = math.sqrt(min(speed_mps**2 + 2 * accel_mps2 * cell_m, cap_mps2))
         times_s.append(times_s[-1] + 2 * cell_m / (speed_mps + next_mps))
         speed_mps = next_mps
+        if halts and (stop := halts.get(len(times_s) - 1)):
+            times_s[-1] = max(times_s[-1] + stop.dwell_s, stop.until_s - trip.depart_s)
     return float(np.interp(distance_m, at_m, times_s))

@@ -12,6 +12,7 @@ COMFORTABLE_DECEL_MPS2 = 4.0  # Anything harder is counted as an emergency.
 HARDEST_DECEL_MPS2 = 8.0  # What a follower must expect of the vehicle ahead.
 LATERAL_ACCEL_MPS2 = 3.0
 STANDING_MPS = 0.1
+FASTEST_SHARE_OF_LIMIT = 1.2  # No driver wants more of a speed limit than this.
 
 
 class VehicleType(Struct, frozen=True, kw_only=True):

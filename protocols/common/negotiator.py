@@ -9,10 +9,11 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from roadtalk.protocols import Action, Command, JunctionAgent, Lights, Opening, Received, VehicleSight
+from roadtalk.protocols import Action, Command, JunctionAgent, Lights, Opening, Overlay, Received, VehicleSight
 from roadtalk.protocols.agent import SettingsType
 from roadtalk.protocols.common.caution import can_stop_by, give_way_at_m, hazard_in_the_way
 from roadtalk.protocols.common.passage import Passage
+from roadtalk.protocols.common.scene import outline
 from roadtalk.world.kinematics import STOP_SHORT_M, stopping_distance_m
 from roadtalk.world.routes import Crossing
 
@@ -28,6 +29,7 @@ class Negotiator(JunctionAgent[SettingsType]):
         self.lights = 0
         self._crossing: Crossing | None = None
         self._in_command = False
+        self._drawn = False, False
 
     def listen(self, sight: VehicleSight, inbox: Sequence[Received], action: Action) -> None:
         """Take in messages. The sensor frame may be old."""
@@ -68,6 +70,8 @@ class Negotiator(JunctionAgent[SettingsType]):
         self.negotiate(sight, crossing, action)
         action.command, self._in_command = self._command(crossing), True
         action.state = action.state or ("cleared" if self.cleared else "asking" if self.plan else "waiting")
+        if (self.plan is not None, self.cleared) != self._drawn:
+            self._drawn, action.overlays = (self.plan is not None, self.cleared), self._overlays(crossing)
         if self.cleared and crossing:
             action.wake_on_hazard, action.wake_m = True, min(action.wake_m, crossing.hold_m)
         return action
@@ -94,7 +98,7 @@ class Negotiator(JunctionAgent[SettingsType]):
     def _drive_through(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
         self.on_the_way(sight, crossing, action)
         if sight.odometer_m >= crossing.clear_m:
-            action.state = ""
+            action.state, action.overlays = "", []
             on_plan = self.plan and sight.own.on_trajectory
             if self._in_command:
                 action.command = replace(self._command(crossing), openings=(), lights=0) if on_plan else Command()
@@ -111,6 +115,14 @@ class Negotiator(JunctionAgent[SettingsType]):
             action.command, self._in_command = replace(command, stop_at_m=stop_m), True
             if stop_m < math.inf:
                 action.wake_by(sight.now_s)
+
+    def _overlays(self, crossing: Crossing | None) -> list[Overlay]:
+        """Its way through, and once it is cleared the critical points that it holds."""
+        if not self.plan or not crossing:
+            return []
+        line_m, points_m = outline(self.node.road, self.junction, crossing.sweep)
+        way = Overlay("passages", "line", line_m, "go" if self.cleared else "wait", 0.5)
+        return [way, Overlay("critical points", "points", points_m, "go", 1.0)] if self.cleared else [way]
 
     def _command(self, crossing: Crossing | None) -> Command:
         if not self.plan or not crossing:

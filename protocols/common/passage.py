@@ -52,7 +52,7 @@ def clash(junction: Junction, a: Passage, b: Passage, now_s: float, security: fl
         first, second = (a, b) if is_ahead(a, b, now_s) else (b, a)
         until_s = math.inf
         if a.movement != b.movement:
-            until_s = first.motion.time_at(junction.movements[first.movement].fork_m[first.sweep[1]])
+            until_s = first.motion.time_at(junction.movements[first.movement].blocks_m[first.sweep[1]][0])
         return _too_close(first, second, 0.0, now_s, until_s)
     conflict = junction.conflicts[a.sweep].get(b.sweep)
     if conflict is None:
@@ -63,8 +63,8 @@ def clash(junction: Junction, a: Passage, b: Passage, now_s: float, security: fl
     if not conflict.merging:
         return False
     if a_from_s < b_from_s:
-        return _too_close(a, b, way_b.exit_m - way_a.exit_m, max(now_s, b_from_s), math.inf)
-    return _too_close(b, a, way_a.exit_m - way_b.exit_m, max(now_s, a_from_s), math.inf)
+        return _too_close(a, b, -conflict.shift_m, max(now_s, b_from_s), a.motion.time_at(conflict.parted_m))
+    return _too_close(b, a, conflict.shift_m, max(now_s, a_from_s), b.motion.time_at(conflict.other_parted_m))
 
 
 def windows_s(

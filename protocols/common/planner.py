@@ -140,8 +140,9 @@ class Planner:
             front_m, speed_mps = leader.motion.sample(times_s)
             stop_m = front_m - leader.length_m - self._kind.min_gap + speed_mps**2 / (2 * _FOLLOW_DECEL_MPS2)
             if way.entry != own.entry:
-                merge_m = junction.conflicts[crossing.sweep][leader.sweep].start_m
-                stop_m = np.maximum(stop_m + own.exit_m - way.exit_m, merge_m)
+                merge = junction.conflicts[crossing.sweep][leader.sweep]
+                stop_m = np.maximum(stop_m + merge.shift_m, merge.start_m)
+                stop_m[front_m > merge.other_parted_m + 1] = np.inf
             elif way is not own:
                 stop_m[front_m > way.fork_m[leader.sweep[1]] + 1] = np.inf
             limits_m = np.minimum(limits_m, stop_m)

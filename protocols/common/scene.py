@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from roadtalk.protocols import Lights, Seen, VehicleSight
@@ -9,10 +10,9 @@ from roadtalk.world.junctions import Conflict, Junction, Movement, Sweep
 from roadtalk.world.kinematics import soonest_arrival_s
 from roadtalk.world.road import RoadMap
 from roadtalk.world.routes import Crossing
-from roadtalk.world.vehicles import size_class
+from roadtalk.world.vehicles import FASTEST_SHARE_OF_LIMIT, size_class
 
 _STRONGEST_ACCEL_MPS2 = 5.0
-_SPEEDING = 1.2  # Others are taken to go no faster than this times the limit.
 AT_HOLD_M = 1.0
 
 
@@ -40,15 +40,14 @@ class Sighting(NamedTuple):
         own, size = junction.conflicts[sweep], size_class(self.seen.length_m)
         for movement, at_m in self.places:
             conflict = own.get((movement.index, size))
-            # Cruise control sees a merging vehicle only once it is on the exit lane.
-            if conflict and at_m < max(conflict.other_end_m, movement.exit_m if conflict.merging else -math.inf):
+            if conflict and at_m < conflict.other_past_m:
                 yield conflict, at_m
 
     def may_conflict(self, junction: Junction, sweep: Sweep) -> bool:
         return any(self.conflicts_ahead(junction, sweep))
 
     def soonest_entry_s(self, road: RoadMap) -> float:
-        top_mps = road.lanes[self.seen.lane].speed_limit_mps * _SPEEDING
+        top_mps = road.lanes[self.seen.lane].speed_limit_mps * FASTEST_SHARE_OF_LIMIT
         return soonest_arrival_s(self.to_hold_m, self.seen.speed_mps, _STRONGEST_ACCEL_MPS2, top_mps)
 
 
@@ -58,10 +57,23 @@ def sightings(junction: Junction, others: Iterable[Seen]) -> list[Sighting]:
     for seen in others:
         if movements := junction.movements_over.get(seen.lane):
             size = size_class(seen.length_m)
-            places = [(m, start_m + seen.lane_m) for m, start_m in movements if start_m + seen.lane_m < m.clear_m[size]]
+            places = [(m, at_m) for m, start_m in movements if (at_m := start_m + seen.lane_m) < m.clear_m.get(size, 0)]
             if places:
                 found.append(Sighting(seen, places))
     return found
+
+
+@lru_cache(maxsize=4096)
+def outline(
+    road: RoadMap, junction: Junction, sweep: Sweep
+) -> tuple[list[tuple[float, float]], list[tuple[float, float]]]:
+    """For drawing: a movement's line, and the critical points on it."""
+    way = junction.movements[sweep[0]]
+    line_m = [way.hold_m + (way.exit_m - way.hold_m) * share / 10 for share in range(11)]
+    points_m = sorted({round(c.start_m + 1.5) for c in junction.conflicts[sweep].values()})
+    return [road.point_on(way.lanes, way.starts_m, m) for m in line_m], [
+        road.point_on(way.lanes, way.starts_m, m) for m in points_m
+    ]
 
 
 def vehicle_in_front(sight: VehicleSight, crossing: Crossing) -> Seen | None:
@@ -70,9 +82,16 @@ def vehicle_in_front(sight: VehicleSight, crossing: Crossing) -> Seen | None:
 
 
 def is_next(sight: VehicleSight, crossing: Crossing) -> bool:
-    """Whether the vehicle has left every earlier junction, and any lane change, behind."""
-    earlier = sight.path.crossings[: sight.path.crossings.index(crossing)]
-    return sight.own.body.leaving_lane < 0 and all(sight.odometer_m >= other.clear_m for other in earlier)
+    """Whether the vehicle has left every earlier junction, stop and lane change behind."""
+    return sight.own.body.leaving_lane < 0 and sight.odometer_m >= next_from_m(sight, crossing)
+
+
+def next_from_m(sight: VehicleSight, crossing: Crossing) -> float:
+    """Where the last junction or stop before this crossing is behind the vehicle."""
+    path = sight.path
+    at = path.crossings.index(crossing)
+    halts_m = (halt_m for halt_m in path.stops_m.values() if halt_m < crossing.hold_m)
+    return max([path.crossings[at - 1].clear_m if at else -math.inf, *halts_m])
 
 
 def standing_room_m(

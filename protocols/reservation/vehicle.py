@@ -7,7 +7,7 @@ from roadtalk.protocols import Action, Received, VehicleSight
 from roadtalk.protocols.common.negotiator import Negotiator
 from roadtalk.protocols.common.passage import Passage
 from roadtalk.protocols.common.planner import Planner
-from roadtalk.protocols.common.scene import is_next, vehicle_in_front
+from roadtalk.protocols.common.scene import is_next, next_from_m, vehicle_in_front
 from roadtalk.protocols.reservation.messages import (
     AskGeometry,
     Geometry,
@@ -63,7 +63,8 @@ class Vehicle(Negotiator[ReservationSettings]):
 
     def negotiate(self, sight: VehicleSight, crossing: Crossing | None, action: Action) -> None:
         if crossing is None or not is_next(sight, crossing):
-            action.wake_by(sight.now_s + _BACK_OFF_S / 2)
+            if crossing and sight.odometer_m < (from_m := next_from_m(sight, crossing)):
+                action.wake_m = from_m
             return
         self._take_answer(sight, crossing, action)
         if self._timetable is not None:

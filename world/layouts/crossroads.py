@@ -17,11 +17,18 @@ _TURNS: dict[int, Turn] = {1: "right", 2: "straight", 3: "left"}
 def link_arms(
     builder: RoadBuilder, junction: str, incoming: dict[int, tuple[int, ...]], outgoing: dict[int, tuple[int, ...]]
 ) -> None:
-    """Join arms, given by their quarter turns from east. Every lane goes straight on, and the outer ones also turn."""
+    """Join arms, given by their quarter turns from east. Every lane goes straight on, and the outer ones also turn.
+
+    An arm with none opposite is a side road, and gives way.
+    """
+    links = []
     for source, target in permutations(incoming, 2):
         pairs = list(zip(incoming[source], outgoing[target], strict=True))
         for lanes in {"right": pairs[:1], "straight": pairs, "left": pairs[-1:]}[_TURNS[(target - source) % 4]]:
-            builder.link(junction, *lanes)
+            links.append((lanes, (source + 2) % 4 not in incoming))
+    through = frozenset(lanes for lanes, from_side in links if not from_side)
+    for lanes, from_side in links:
+        builder.link(junction, *lanes, gives_way_to=through if from_side else None)
 
 
 class Crossroads(Layout, frozen=True, kw_only=True):

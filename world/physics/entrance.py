@@ -11,6 +11,8 @@ from roadtalk.world.routes import Path, Route
 from roadtalk.world.trips import Trip, entry_speed_mps
 from roadtalk.world.vehicles import EASY_DECEL_MPS2
 
+_JUNCTION_EXIT_M = 30.0
+
 
 class _Ready(NamedTuple):
     route: Route
@@ -84,6 +86,9 @@ class Entrance:
                         speed_mps, math.sqrt(lag_mps**2 + other_mps**2 + 2 * EASY_DECEL_MPS2 * gap_m) - lag_mps
                     )
                 elif index == 0:
+                    let_in = fleet.in_junction[row] or fleet.open_until_s[row] > -math.inf
+                    if let_in and lane_m < 0 and trip.depart_m < _JUNCTION_EXIT_M:
+                        return None  # It was let into the junction behind on the strength of the room here.
                     needed_m = stopping_distance_m(other_mps, EASY_DECEL_MPS2) + other_mps * fleet.headway_s[row]
                     if -ahead_m - kind.length < needed_m + fleet.min_gap_m[row]:
                         return None

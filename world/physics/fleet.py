@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from roadtalk.world.commands import Command
+from roadtalk.world.commands import Command, Lights
 from roadtalk.world.layouts.base import Obstacle
 from roadtalk.world.physics.lanes import LaneAxis
 from roadtalk.world.physics.table import Column, Table
@@ -28,6 +28,8 @@ class Vehicle:
     command: Command = field(default_factory=Command)
     crossing: Crossing | None = None  # The next one.
     inside: Crossing | None = None  # The one that it has entered and not yet cleared.
+    halt: int | None = None  # The index of its next stop, if that is on its path.
+    halts_made: int = 0
 
 
 class Fleet(Table):
@@ -64,8 +66,11 @@ class Fleet(Table):
     desired_mps = Column(np.float64, 0)
     arrival_m = Column(np.float64, math.inf)
     hold_m = Column(np.float64, math.inf)
-    firm_stop_m = Column(np.float64, math.inf)  # A dead end, or a closed hold point after the next one.
+    firm_stop_m = Column(np.float64, math.inf)  # A dead end, a stop, or a closed hold point after the next one.
     in_junction = Column(np.bool_, False)
+    tight_mps = Column(np.float64, math.inf)  # Its tail is still in a very tight turn.
+    halt_m = Column(np.float64, math.inf)
+    halt_until_s = Column(np.float64, math.inf)  # Set once it stands there.
 
     # Its window: the lanes of its path from its tail to the end of its look-ahead. Column 0 is kept for the
     # lane that it is leaving in a lane change.
@@ -141,6 +146,7 @@ class Fleet(Table):
         route = trip.route(self.road)
         row = self.add(-number, trip, route, trip.first_path(route), 0.0, 0.0).row
         self.is_obstacle[row], self.command_speed_mps[row], self.wake_s[row] = True, 0.0, math.inf
+        self.command_lights[row] = self.lights[row] = Lights.HAZARD
 
     def remove(self, vehicle: Vehicle) -> None:
         del self.by_id[vehicle.trip.id]
@@ -168,8 +174,16 @@ class Fleet(Table):
         vehicle.crossing = crossing
         vehicle.inside = next((c for c in path.crossings if c.hold_m < odometer_m < c.clear_m), None)
         self.in_junction[row] = vehicle.inside is not None
+        ahead = (n for n, at_m in path.stops_m.items() if n >= vehicle.halts_made and at_m > odometer_m - 1)
+        vehicle.halt = next(ahead, None)
+        self.halt_m[row] = math.inf if vehicle.halt is None else path.stops_m[vehicle.halt]
+        tail_at = path.index_at(odometer_m - vehicle.trip.kind.length + 1e-6)
+        self.tight_mps[row], tight_at = min(
+            ((self.road.lanes[path.lanes[at]].tight_mps, at) for at in range(tail_at, here)), default=(math.inf, 0)
+        )
         self.set_gates(vehicle)
         self.relocate_m[row] = min(
+            path.starts_m[tight_at + 1] + vehicle.trip.kind.length if self.tight_mps[row] < math.inf else math.inf,
             path.starts_m[here + 1] if here + 1 < len(path.lanes) else math.inf,
             self.hold_m[row],
             vehicle.inside.clear_m if vehicle.inside else math.inf,
@@ -179,7 +193,7 @@ class Fleet(Table):
         """Match the command's openings to the hold points ahead."""
         row, command = vehicle.row, vehicle.command
         openings = command.openings if self.on_trajectory[row] or not command.trajectory else ()
-        self.hold_m[row], self.firm_stop_m[row] = math.inf, vehicle.path.dead_end_m
+        self.hold_m[row], self.firm_stop_m[row] = math.inf, min(vehicle.path.dead_end_m, self.halt_m[row])
         self.open_from_s[row], self.open_until_s[row] = math.inf, -math.inf
         if vehicle.crossing is None:
             return

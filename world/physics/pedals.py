@@ -49,6 +49,20 @@ def drive(fleet: Fleet, now_s: float, step_s: float) -> None:
     next_mps = np.minimum(next_mps, speed_mps + fleet.command_accel_mps2 * step_s)
     next_mps = np.maximum(next_mps, np.maximum(speed_mps - fleet.max_decel_mps2 * step_s, 0.0))
     _advance(fleet, next_mps, step_s)
+    _serve_stops(fleet, now_s + step_s)
+
+
+def _serve_stops(fleet: Fleet, now_s: float) -> None:
+    for row in (fleet.halt_m - fleet.odometer_m < 1).nonzero()[0].tolist():
+        vehicle = fleet.vehicles[row]
+        if vehicle.halt is None or fleet.speed_mps[row] >= STANDING_MPS:
+            continue
+        stop = vehicle.trip.stops[vehicle.halt]
+        fleet.halt_until_s[row] = min(fleet.halt_until_s[row], max(now_s + stop.dwell_s, stop.until_s))
+        fleet.stood_s[row] = 0.0  # It is waiting for nobody.
+        if now_s >= fleet.halt_until_s[row]:
+            vehicle.halts_made, fleet.halt_until_s[row], fleet.notify[row] = vehicle.halt + 1, np.inf, True
+            fleet.locate(vehicle)
 
 
 def _following_accel(fleet: Fleet, gap_m: Floats, lead_mps: Floats) -> Floats:
@@ -65,7 +79,8 @@ def _speed_caps(fleet: Fleet, step_s: float) -> Floats:
     distance_m = np.maximum(fleet.window_start_m - next_m[:, None], 0.0)
     ahead_mps2 = (fleet.window_cap_mps2 + 2 * EASY_DECEL_MPS2 * distance_m).min(axis=1)
     here_mps2 = fleet.axis.curve_caps_mps2(fleet.axis.start_m[fleet.lane] + next_m - fleet.lane_start_m)
-    caps_mps: Floats = np.minimum(np.sqrt(np.minimum(ahead_mps2, here_mps2)), fleet.desired_mps)
+    limit_mps = np.minimum(fleet.desired_mps, fleet.tight_mps)
+    caps_mps: Floats = np.minimum(np.sqrt(np.minimum(ahead_mps2, here_mps2)), limit_mps)
     return caps_mps
 
 

@@ -1,0 +1,125 @@
+"""Sweeps the footprints of bodies along tracks, and finds the stretches on which they could touch."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate, combinations
+from typing import NamedTuple, Self, TypeAlias
+
+import msgspec
+import numpy as np
+import shapely
+
+from roadtalk.world import cache, geometry
+from roadtalk.world.geometry import Floats
+from roadtalk.world.road import RoadMap
+from roadtalk.world.vehicles import wheelbase_m
+
+Stretch: TypeAlias = tuple[float, float]
+Overlap: TypeAlias = tuple[int, int, Stretch, Stretch]
+
+_METHOD = b"1"  # Part of each cache key; change it when the results change.
+_SPACING_M = 0.5
+_REACH_M = 6.0  # How far along the entry and exit lanes a sweep goes at first, beyond the length of the longest body.
+_FARTHEST_REACH_M = 100.0
+
+
+class Size(NamedTuple):
+    shortest_m: float
+    longest_m: float
+    widest_m: float
+
+
+@dataclass(frozen=True)
+class Track:
+    """The centre line of a movement, with positions counted from the end of its first lane."""
+
+    lanes: tuple[int, ...]
+    starts_m: tuple[float, ...]
+    end_m: float
+    points: Floats
+    stations_m: Floats
+
+    @classmethod
+    def along(cls, road: RoadMap, lanes: tuple[int, ...]) -> Self:
+        lengths_m = [road.lanes[lane].length_m for lane in lanes]
+        *starts_m, end_m = accumulate(lengths_m, initial=-lengths_m[0])
+        line = geometry.without_repeats(np.vstack([road.lanes[lane].points for lane in lanes]))
+        points = geometry.extended(line, _FARTHEST_REACH_M)
+        return cls(lanes, tuple(starts_m), end_m, points, geometry.stations(points) - _FARTHEST_REACH_M + starts_m[0])
+
+    def at(self, positions_m: Floats) -> Floats:
+        return geometry.points_at(self.points, self.stations_m, positions_m)
+
+
+class _Footprints:
+    """The ground that a size class covers on a track, slice by slice and as a whole."""
+
+    def __init__(self, track: Track, size: Size, margin_m: float, reach_m: float) -> None:
+        self.track = track
+        first_m = max(track.starts_m[0] + size.shortest_m, -reach_m)
+        last_m = min(track.end_m, track.starts_m[-1] + reach_m + size.longest_m)
+        first_m = min(first_m, 0.0)
+        self.cut_short = first_m == -reach_m, last_m < track.end_m
+        self.fronts_m = np.linspace(first_m, last_m, int((last_m - first_m) / _SPACING_M) + 2)
+        bodies = []
+        for length_m in {size.shortest_m, size.longest_m}:  # A short body keeps to the line; a long one cuts corners.
+            front_axle_m = self.fronts_m - (length_m - wheelbase_m(length_m)) / 2
+            axles = track.at(front_axle_m), track.at(front_axle_m - wheelbase_m(length_m))
+            bodies.append(geometry.rectangles(*axles, length_m + 2 * margin_m, size.widest_m + 2 * margin_m))
+        corners = np.concatenate(bodies, axis=1)
+        self.slices = np.asarray(shapely.convex_hull(shapely.linestrings(np.hstack([corners[:-1], corners[1:]]))))
+        self.ground = shapely.union_all(self.slices)
+        shapely.prepare(self.ground)
+
+    def touching(self, other: "_Footprints") -> Stretch | None:
+        (hits,) = shapely.intersects(other.ground, self.slices).nonzero()
+        return (float(self.fronts_m[hits[0]]), float(self.fronts_m[hits[-1] + 1])) if len(hits) else None
+
+    def may_touch_further(self, other: "_Footprints", stretch: Stretch) -> bool:
+        """Whether the stretch runs into an end of the sweep, other than along a lane that the two share."""
+        return any(
+            self.cut_short[end]
+            and stretch[end] == self.fronts_m[end]
+            and self.track.lanes[end] not in other.track.lanes
+            for end in (0, -1)
+        )
+
+
+def overlaps(sweeps: Sequence[tuple[Track, Size]], margin_m: float) -> list[Overlap]:
+    """For each two sweeps on different tracks that touch: their indices, and the stretch on each. Cached on disk."""
+    if len({track.lanes for track, _ in sweeps}) < 2:
+        return []
+    numbers = {lane: at for at, lane in enumerate(dict.fromkeys(lane for track, _ in sweeps for lane in track.lanes))}
+    facts = [([numbers[lane] for lane in track.lanes], track.starts_m, size) for track, size in sweeps]
+    shapes = (track.points[:, :2].tobytes() for track, _ in sweeps)
+    path = cache.cache_path("conflicts", _METHOD, msgspec.msgpack.encode([facts, margin_m]), *shapes)
+    try:
+        return msgspec.msgpack.decode(cache.fetch(path) or b"", type=list[Overlap])
+    except msgspec.DecodeError:
+        found = _overlaps(sweeps, margin_m)
+    cache.store(path, msgspec.msgpack.encode(found))
+    return found
+
+
+def _overlaps(sweeps: Sequence[tuple[Track, Size]], margin_m: float) -> list[Overlap]:
+    made: dict[tuple[int, float], _Footprints] = {}
+
+    def footprints(index: int, reach_m: float) -> _Footprints:
+        if (index, reach_m) not in made:
+            made[index, reach_m] = _Footprints(*sweeps[index], margin_m, reach_m)
+        return made[index, reach_m]
+
+    found = []
+    for first, second in combinations(range(len(sweeps)), 2):
+        if sweeps[first][0] is sweeps[second][0]:
+            continue
+        reach_m = _REACH_M + max(size.longest_m for _, size in sweeps)
+        while True:
+            a, b = footprints(first, reach_m), footprints(second, reach_m)
+            if not a.ground.intersects(b.ground) or not (on_a := a.touching(b)) or not (on_b := b.touching(a)):
+                break
+            if reach_m >= _FARTHEST_REACH_M or not (a.may_touch_further(b, on_a) or b.may_touch_further(a, on_b)):
+                found.append((first, second, on_a, on_b))
+                break
+            reach_m = min(2 * reach_m, _FARTHEST_REACH_M)
+    return found

@@ -1,0 +1,1 @@
+"""Imports SUMO networks and traffic, and through netconvert also OpenStreetMap and OpenDRIVE."""
