@@ -18,6 +18,7 @@ from roadtalk.world.junctions import Junction
 from roadtalk.world.overlays import Overlay
 from roadtalk.world.road import RoadMap
 from roadtalk.world.routes import Route
+from roadtalk.world.stretches import Stretch
 
 _VERSIONS_PER_INCARNATION = 1_000_000
 
@@ -138,11 +139,27 @@ class SupervisorAgent(Generic[SettingsType]):
         raise NotImplementedError
 
 
+class LaneSupervisorAgent(Generic[SettingsType]):
+    """A lane protocol's supervisor. One runs beside each stretch of every road that has several lanes."""
+
+    def __init__(self, node: Node, settings: SettingsType, stretch: Stretch) -> None:
+        self.node = node
+        self.settings = settings
+        self.stretch = stretch
+        self.start()
+
+    def start(self) -> None:
+        """Set up the agent's own state."""
+
+    def act(self, sight: Sight, inbox: Sequence[Received]) -> Action:
+        raise NotImplementedError
+
+
 class Protocol:
     """Subclass this to name a protocol's parts. The first line of the docstring is its description."""
 
     vehicle: ClassVar[type[JunctionAgent] | type[LaneAgent]]  # type: ignore[type-arg]
-    supervisor: ClassVar[type[SupervisorAgent] | None] = None  # type: ignore[type-arg]
+    supervisor: ClassVar[type[SupervisorAgent] | type[LaneSupervisorAgent] | None] = None  # type: ignore[type-arg]
     messages: ClassVar[tuple[type[Message], ...]] = ()
     settings: ClassVar[type[Settings]] = Settings
     safe: ClassVar[bool] = False  # Whether it claims to prevent collisions at any loss.

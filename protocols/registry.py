@@ -9,7 +9,7 @@ from pathlib import Path
 from pkgutil import iter_modules
 from typing import Literal
 
-from roadtalk.protocols.agent import JunctionAgent, LaneAgent, Protocol
+from roadtalk.protocols.agent import JunctionAgent, LaneAgent, LaneSupervisorAgent, Protocol, SupervisorAgent
 from roadtalk.world.errors import InputError, unknown
 
 ENTRY_POINT_GROUP = "roadtalk.protocols"
@@ -58,6 +58,9 @@ def find(name: str) -> type[Protocol]:
     vehicle = getattr(found, "vehicle", None)
     if not (isinstance(vehicle, type) and issubclass(vehicle, JunctionAgent | LaneAgent)):
         raise InputError(f"{name} needs `vehicle` set to a subclass of JunctionAgent or LaneAgent")
+    fitting = SupervisorAgent if kind_of(found) == "junction" else LaneSupervisorAgent
+    if found.supervisor and not (isinstance(found.supervisor, type) and issubclass(found.supervisor, fitting)):
+        raise InputError(f"{name} needs `supervisor` set to a subclass of {fitting.__name__}, or to None")
     return found
 
 

@@ -10,6 +10,7 @@ from typing import Annotated, Literal, NamedTuple
 import msgspec
 from msgspec import Meta, Struct, field
 
+from roadtalk.world.aim4 import AIM4_BRAKES_MPS2, with_aim4_fleet
 from roadtalk.world.errors import InputError, KeyedError, unknown
 from roadtalk.world.layouts import Entry, Site
 from roadtalk.world.routes import Route
@@ -20,6 +21,7 @@ from roadtalk.world.vehicles import VehicleType
 
 MAX_VEHICLES = 200_000
 _MOST_NAMED = 10
+_USUAL_MIX = {"car": 5.0, "van": 1.0}
 
 Rate = Annotated[float, quantity("veh/h", 0, 10_000, "Poisson arrivals per entry lane")]
 Weight = Annotated[float, quantity("share", 0, 1e6, "The weight of each vehicle type")]
@@ -36,7 +38,7 @@ class Traffic(Struct, frozen=True, kw_only=True):
     schedule: dict[str, Annotated[str, file_path("By entry name, a JSON or CSV file in place of its rate")]] = field(
         default_factory=dict
     )
-    mix: dict[str, Weight] = field(default_factory=lambda: {"car": 5.0, "van": 1.0})
+    mix: dict[str, Weight] = field(default_factory=_USUAL_MIX.copy)
     left: Annotated[float, quantity("share", 0, 1, "Share that turns left")] = 0.15
     right: Annotated[float, quantity("share", 0, 1, "Share that turns right")] = 0.15
     entry_speed: Annotated[float, quantity("share", 0, 1, "Of its top speed, at most, as a vehicle enters")] = 1.0
@@ -45,6 +47,13 @@ class Traffic(Struct, frozen=True, kw_only=True):
     )
     limit_share_spread: Annotated[float, quantity("share", 0, 0.8, "Others want up to this fraction less")] = 0.0
     following: Annotated[Literal["idm", "gipps"], Meta(description="Car-following model of every type")] | None = None
+    fleet: Annotated[
+        Literal["real", "aim4"], Meta(description="aim4 has AIM4's types, brakes, following distance and turning speed")
+    ] = "real"
+
+    def __post_init__(self) -> None:
+        if self.fleet == "aim4" and self.mix == _USUAL_MIX:
+            msgspec.structs.force_setattr(self, "mix", dict.fromkeys(AIM4_BRAKES_MPS2, 1.0))
 
 
 class _Arrival(NamedTuple):
@@ -58,6 +67,8 @@ def make_trips(
 ) -> list[Trip]:
     """Every trip in order of departure. Each entry lane has its own random stream, so none disturbs another."""
     _check(site, traffic, types, duration_s)
+    if traffic.fleet == "aim4":
+        types = with_aim4_fleet(types)
     trips = []
     for name, entry in site.entries.items():
         if name in traffic.schedule:
@@ -67,6 +78,8 @@ def make_trips(
         else:
             arrivals = _poisson(site, name, traffic, duration_s, seed)
         trips += [_trip(site, name, entry, traffic, types, arrival) for arrival in arrivals]
+    if traffic.fleet == "aim4" and (stranger := next((t for t in trips if t.type_name not in AIM4_BRAKES_MPS2), None)):
+        raise KeyedError("traffic.fleet", f"aim4 has only {', '.join(AIM4_BRAKES_MPS2)}, and no {stranger.type_name}")
     trips.sort(key=lambda trip: trip.depart_s)
     numbered = [msgspec.structs.replace(trip, id=f"v{number}") for number, trip in enumerate(trips, start=1)]
     return with_following(numbered, traffic)
@@ -105,6 +118,8 @@ def _check(site: Site, traffic: Traffic, types: Mapping[str, VehicleType], durat
             if name not in known:
                 raise KeyedError(f"traffic.{key}.{name}", unknown(what, name, known))
     check_mix(traffic, types)
+    if traffic.following and traffic.fleet == "aim4":
+        raise KeyedError("traffic.following", "the aim4 fleet has a following rule of its own")
     if traffic.left + traffic.right > 1 + 1e-9:
         raise KeyedError("traffic.left", "left and right together are above 100%")
     per_hour = sum(

@@ -45,4 +45,9 @@ def gipps(
     return result  # type: ignore[no-any-return]
 
 
-FREE_ACCEL = {"idm": idm_free, "gipps": gipps_free}
+def aim4_free(speed: Number, desired: Number, max_accel: Number) -> Number:
+    """Flat out, until a speed cap ends it."""
+    return max_accel
+
+
+FREE_ACCEL = {"idm": idm_free, "gipps": gipps_free, "aim4": aim4_free}

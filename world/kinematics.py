@@ -30,9 +30,9 @@ def safe_speeds_mps(room_m: Floats, speed_mps: Floats, decel_mps2: Floats | floa
     return result
 
 
-def braking_envelope(squared_mps2: Floats, at_m: Floats) -> Floats:
+def braking_envelope(squared_mps2: Floats, at_m: Floats, brake_factor: float = 1.0) -> Floats:
     """Lower squared speed caps so that each later one can be met by easy braking."""
-    ramp = 2 * EASY_DECEL_MPS2 * at_m
+    ramp = 2 * EASY_DECEL_MPS2 * brake_factor * at_m
     result: Floats = np.minimum.accumulate((squared_mps2 + ramp)[::-1])[::-1] - ramp
     return result
 

@@ -196,7 +196,8 @@ class Route:
             if (tight_mps := self.road.lanes[lane].tight_mps) < math.inf:
                 trailing = (at_m >= end_m) & (at_m <= end_m + self.kind.length)
                 curve_mps2[trailing] = np.minimum(curve_mps2[trailing], tight_mps**2)
-        return desired_mps, braking_envelope(np.minimum(desired_mps**2, curve_mps2), at_m)
+        caps_mps2 = np.minimum(desired_mps**2, np.maximum(curve_mps2, self.kind.slowest_turn_mps**2))
+        return desired_mps, braking_envelope(caps_mps2, at_m, self.kind.brake_factor)
 
     def _choose_lanes(self) -> None:
         """Work back from the last road, so that each choice of link leaves the least lane changing for later."""

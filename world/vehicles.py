@@ -13,6 +13,8 @@ HARDEST_DECEL_MPS2 = 8.0  # What a follower must expect of the vehicle ahead.
 LATERAL_ACCEL_MPS2 = 3.0
 STANDING_MPS = 0.1
 FASTEST_SHARE_OF_LIMIT = 1.2  # No driver wants more of a speed limit than this.
+AIM4_GAP_M = 0.5  # AIM4 follows at its own stopping distance plus this.
+_AIM4_TURN_MPS = 7.0
 
 
 class VehicleType(Struct, frozen=True, kw_only=True):
@@ -22,11 +24,25 @@ class VehicleType(Struct, frozen=True, kw_only=True):
     width: Annotated[float, quantity("m", 0.4, 3, "Width of the body")] = 1.8
     max_speed: Annotated[float, quantity("m/s", 1, 80, "Top speed")] = 130 / 3.6
     max_accel: Annotated[float, quantity("m/s²", 0.3, 5, "Acceleration from rest")] = 2.6
-    max_decel: Annotated[float, quantity("m/s²", 4, 8, "Emergency braking")] = 8.0
+    max_decel: Annotated[float, quantity("m/s²", 4, 45, "Emergency braking; at most 8 unless following is aim4")] = 8.0
     headway: Annotated[float, quantity("s", 0.3, 5, "Time gap kept to the vehicle ahead")] = 1.2
     min_gap: Annotated[float, quantity("m", 1, 10, "Gap kept at rest")] = 2.0
-    following: Annotated[Literal["idm", "gipps"], Meta(description="Car-following model")] = "idm"
+    following: Annotated[Literal["idm", "gipps", "aim4"], Meta(description="Car-following model")] = "idm"
     category: Annotated[str, Meta(description="What lane permissions call it")] = "passenger"
+
+    def __post_init__(self) -> None:
+        if self.max_decel > HARDEST_DECEL_MPS2 and self.following != "aim4":
+            raise ValueError(f"max_decel must be at most {HARDEST_DECEL_MPS2:g} m/s²")
+
+    @property
+    def brake_factor(self) -> float:
+        """How many times harder than a real vehicle it brakes for curves and limits. Above 1 only for AIM4's."""
+        return max(self.max_decel / HARDEST_DECEL_MPS2, 1.0)
+
+    @property
+    def slowest_turn_mps(self) -> float:
+        """No curve slows it below this."""
+        return _AIM4_TURN_MPS if self.following == "aim4" else 0.0
 
     @property
     def wheelbase_m(self) -> float:

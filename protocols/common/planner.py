@@ -179,7 +179,7 @@ class Planner:
         kind, caps_mps2, desired_mps, start_m = self._kind, self._caps_mps2, self._desired_mps, self._start_m
         free_accel, linger_samples = FREE_ACCEL[kind.following], linger_s / INTERVAL_S
         at_m, speed = start_m, round(self._sight.speed_mps * 100) / 100
-        speeds_cmps = [round(speed * 100)]
+        speeds_cmps, hardest_mps2 = [round(speed * 100)], _HARDEST_PLANNED_MPS2 * kind.brake_factor
         for sample in range(_SAMPLES):
             ahead_m = at_m - start_m + speed * INTERVAL_S
             cell = int(ahead_m)
@@ -195,7 +195,7 @@ class Planner:
                 new -= max(new - lingering, 0.0) * min(linger_samples - sample, 1.0)
             if sample < self._held_samples or at_m < self._held_until_m:
                 new = min(new, _braking_for(self._hold_m - at_m, speed))
-            new_cmps = max(int(new * 100 + 1e-6), int((speed - _HARDEST_PLANNED_MPS2 * INTERVAL_S) * 100) + 1, 0)
+            new_cmps = max(int(new * 100 + 1e-6), int((speed - hardest_mps2 * INTERVAL_S) * 100) + 1, 0)
             speeds_cmps.append(self._prefix[sample] if sample < len(self._prefix) else new_cmps)
             at_m += (speed + speeds_cmps[-1] / 100) * (INTERVAL_S / 2)
             speed = speeds_cmps[-1] / 100

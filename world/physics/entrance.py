@@ -81,10 +81,9 @@ class Entrance:
                     gap_m = ahead_m - float(fleet.length_m[row]) - kind.min_gap
                     if gap_m < min(wanted_mps, other_mps) * kind.headway:
                         return None
-                    lag_mps = EASY_DECEL_MPS2 * kind.headway
-                    speed_mps = min(
-                        speed_mps, math.sqrt(lag_mps**2 + other_mps**2 + 2 * EASY_DECEL_MPS2 * gap_m) - lag_mps
-                    )
+                    decel_mps2 = EASY_DECEL_MPS2 * kind.brake_factor
+                    lag_mps = decel_mps2 * kind.headway
+                    speed_mps = min(speed_mps, math.sqrt(lag_mps**2 + other_mps**2 + 2 * decel_mps2 * gap_m) - lag_mps)
                 elif index == 0:
                     let_in = fleet.in_junction[row] or fleet.open_until_s[row] > -math.inf
                     if let_in and lane_m < 0 and trip.depart_m < _JUNCTION_EXIT_M:

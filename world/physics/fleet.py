@@ -42,6 +42,9 @@ class Fleet(Table):
     headway_s = Column(np.float64, 0)
     min_gap_m = Column(np.float64, 0)
     uses_gipps = Column(np.bool_, False)
+    uses_aim4 = Column(np.bool_, False)
+    brake_factor = Column(np.float64, 1)
+    slowest_turn_mps2 = Column(np.float64, 0)  # Squared.
     is_obstacle = Column(np.bool_, False)  # It has a body, and no node or trip.
 
     odometer_m = Column(np.float64, 0)
@@ -106,6 +109,8 @@ class Fleet(Table):
     # Kept for the results.
     peak_accel_mps2 = Column(np.float64, 0)
     peak_decel_mps2 = Column(np.float64, 0)
+    least_speed_mps = Column(np.float64, 0)
+    peak_speed_mps = Column(np.float64, 0)
     emergency_brakes = Column(np.int64, 0)
     lane_changes = Column(np.int64, 0)
     stood_s = Column(np.float64, 0)
@@ -126,6 +131,9 @@ class Fleet(Table):
         self.max_accel_mps2[row], self.max_decel_mps2[row] = kind.max_accel, kind.max_decel
         self.headway_s[row], self.min_gap_m[row] = kind.headway, kind.min_gap
         self.uses_gipps[row], self.change_min_m[row] = kind.following == "gipps", kind.lane_change_m
+        self.uses_aim4[row], self.brake_factor[row] = kind.following == "aim4", kind.brake_factor
+        self.slowest_turn_mps2[row] = kind.slowest_turn_mps**2
+        self.least_speed_mps[row] = self.peak_speed_mps[row] = speed_mps
         self.locate(vehicle)
         return vehicle
 
@@ -221,8 +229,8 @@ class Fleet(Table):
         self.window_start_m[used], self.window_start_m[unused] = path.starts_m[first:last], math.inf
         self.window_shift_m[used] = self.axis.start_m[lanes] - self.window_start_m[used]
         self.window_until_m[used], self.window_until_m[unused] = path.blocks_until_m[first:last], -math.inf
-        self.window_cap_mps2[row] = math.inf
+        self.window_cap_mps2[row], turn_mps2 = math.inf, self.slowest_turn_mps2[row]
         self.window_cap_mps2[row, here - first + 2 : len(lanes) + 1] = [
-            min(vehicle.route.desired_speed_mps(lane) ** 2, self.road.lanes[lane].curve_mps2[0])
+            min(vehicle.route.desired_speed_mps(lane) ** 2, max(self.road.lanes[lane].curve_mps2[0], turn_mps2))
             for lane in path.lanes[here + 1 : last]
         ]

@@ -9,7 +9,13 @@ from roadtalk.world.kinematics import GUARD_GAP_M, STOP_SHORT_M, safe_speeds_mps
 from roadtalk.world.physics.fleet import Fleet
 from roadtalk.world.physics.leaders import NO_GAP_M, find_leaders, standing_bodies_m
 from roadtalk.world.physics.orders import track_trajectories
-from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2, EASY_DECEL_MPS2, HARDEST_DECEL_MPS2, STANDING_MPS
+from roadtalk.world.vehicles import (
+    AIM4_GAP_M,
+    COMFORTABLE_DECEL_MPS2,
+    EASY_DECEL_MPS2,
+    HARDEST_DECEL_MPS2,
+    STANDING_MPS,
+)
 
 _LAST_MOMENT_DECEL_MPS2 = 0.95 * COMFORTABLE_DECEL_MPS2
 _BRAKE_LIGHTS_MPS2 = -0.7
@@ -37,14 +43,17 @@ def drive(fleet: Fleet, now_s: float, step_s: float) -> None:
     following_mps = safe_speeds_mps(
         room_m + lead_mps2 / (2 * COMFORTABLE_DECEL_MPS2), speed_mps, COMFORTABLE_DECEL_MPS2, step_s
     )
+    if aim4 := fleet.uses_aim4.any():
+        following_mps[fleet.uses_aim4] = np.inf  # Their one following rule is the last resort below.
     commanded_mps = np.minimum(fleet.command_speed_mps, speed_mps + fleet.max_accel_mps2 * step_s)
     next_mps = np.minimum(np.minimum(next_mps, _speed_caps(fleet, step_s)), np.minimum(following_mps, commanded_mps))
-    next_mps = np.maximum(next_mps, speed_mps - COMFORTABLE_DECEL_MPS2 * step_s)
+    next_mps = np.maximum(next_mps, speed_mps - fleet.brake_factor * (COMFORTABLE_DECEL_MPS2 * step_s))
 
     # These may call for an emergency stop.
-    last_resort_mps = safe_speeds_mps(
-        room_m + GUARD_GAP_M / 2 + lead_mps2 / (2 * HARDEST_DECEL_MPS2), speed_mps, fleet.max_decel_mps2, step_s
-    )
+    last_room_m = room_m + GUARD_GAP_M / 2 + lead_mps2 / (2 * HARDEST_DECEL_MPS2)
+    if aim4:
+        last_room_m = np.where(fleet.uses_aim4, gap_m - AIM4_GAP_M, last_room_m)
+    last_resort_mps = safe_speeds_mps(last_room_m, speed_mps, fleet.max_decel_mps2, step_s)
     next_mps = np.minimum(np.minimum(next_mps, last_resort_mps), _stopping_speeds(fleet, now_s, step_s))
     next_mps = np.minimum(next_mps, speed_mps + fleet.command_accel_mps2 * step_s)
     next_mps = np.maximum(next_mps, np.maximum(speed_mps - fleet.max_decel_mps2 * step_s, 0.0))
@@ -69,16 +78,17 @@ def _following_accel(fleet: Fleet, gap_m: Floats, lead_mps: Floats) -> Floats:
     situation = fleet.speed_mps, fleet.desired_mps, np.maximum(gap_m, _SMALLEST_M), lead_mps, fleet.max_accel_mps2
     accel_mps2 = idm(*situation, fleet.headway_s, fleet.min_gap_m)
     if fleet.uses_gipps.any():
-        return np.where(fleet.uses_gipps, gipps(*situation, fleet.min_gap_m), accel_mps2)
-    return accel_mps2
+        accel_mps2 = np.where(fleet.uses_gipps, gipps(*situation, fleet.min_gap_m), accel_mps2)
+    return np.where(fleet.uses_aim4, fleet.max_accel_mps2, accel_mps2)
 
 
 def _speed_caps(fleet: Fleet, step_s: float) -> Floats:
     """What speed limits and curves allow, here and in time for the lanes ahead."""
     next_m = fleet.odometer_m + fleet.speed_mps * step_s
     distance_m = np.maximum(fleet.window_start_m - next_m[:, None], 0.0)
-    ahead_mps2 = (fleet.window_cap_mps2 + 2 * EASY_DECEL_MPS2 * distance_m).min(axis=1)
+    ahead_mps2 = (fleet.window_cap_mps2 + 2 * EASY_DECEL_MPS2 * fleet.brake_factor[:, None] * distance_m).min(axis=1)
     here_mps2 = fleet.axis.curve_caps_mps2(fleet.axis.start_m[fleet.lane] + next_m - fleet.lane_start_m)
+    here_mps2 = np.maximum(here_mps2, fleet.slowest_turn_mps2)
     limit_mps = np.minimum(fleet.desired_mps, fleet.tight_mps)
     caps_mps: Floats = np.minimum(np.sqrt(np.minimum(ahead_mps2, here_mps2)), limit_mps)
     return caps_mps
@@ -129,6 +139,8 @@ def _advance(fleet: Fleet, next_mps: Floats, step_s: float) -> None:
     fleet.emergency_brakes[:] += (accel_mps2 < limit_mps2) & (fleet.accel_mps2 >= limit_mps2)
     np.maximum(fleet.peak_accel_mps2, accel_mps2, out=fleet.peak_accel_mps2)
     np.maximum(fleet.peak_decel_mps2, -accel_mps2, out=fleet.peak_decel_mps2)
+    np.minimum(fleet.least_speed_mps, next_mps, out=fleet.least_speed_mps)
+    np.maximum(fleet.peak_speed_mps, next_mps, out=fleet.peak_speed_mps)
     fleet.odometer_m[:] += (fleet.speed_mps + next_mps) * (step_s / 2)
     fleet.speed_mps[:], fleet.accel_mps2[:] = next_mps, accel_mps2
     standing = next_mps < STANDING_MPS

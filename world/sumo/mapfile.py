@@ -53,6 +53,8 @@ class MapFile(Struct, frozen=True, kw_only=True):
         for key in ("rates", "schedule"):
             if getattr(traffic, key):
                 raise KeyedError(f"traffic.{key}", "a map has no named entries; put its traffic in a SUMO route file")
+        if traffic.fleet != "real":
+            raise KeyedError("traffic.fleet", "a map is driven by real vehicles only")
         check_mix(traffic, types)
         config = read_config(Path(self.file))
         declared = read_traffic(config)
