@@ -9,16 +9,18 @@ for _variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", 
     os.environ.setdefault(_variable, "1")
 
 if TYPE_CHECKING:
+    from roadtalk.launch.remote import Remote
     from roadtalk.launch.runner import Result, RunFailed, run, run_async
     from roadtalk.launch.scenario import Scenario
     from roadtalk.results.export import export
     from roadtalk.world.errors import InputError
 
-__all__ = ["InputError", "Result", "RunFailed", "Scenario", "export", "run", "run_async"]
+__all__ = ["InputError", "Remote", "Result", "RunFailed", "Scenario", "export", "run", "run_async"]
 
 # Loaded on first use, so that `roadtalk --help` does not wait for numpy.
 _HOMES = {
     "InputError": "world.errors",
+    "Remote": "launch.remote",
     "Result": "launch.runner",
     "RunFailed": "launch.runner",
     "Scenario": "launch.scenario",

@@ -19,12 +19,12 @@ SCENARIO = "scenario.toml"
 _RESULTS = (JOURNAL, SUMMARY, VEHICLES, *(f"{name}.csv" for name in TABLES))
 
 
-def fresh_folder(scenario_name: str, parent: Path = Path("runs")) -> Path:
-    """A name under `parent` that is not taken."""
+def fresh_folder(scenario_name: str) -> Path:
+    """A name under runs/ that is not taken."""
     stem = re.sub(r"[^\w.-]+", "-", scenario_name)[:60].strip(".-") or "run"
     stem += time.strftime("-%Y%m%d-%H%M%S")
     names = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
-    return next(folder for name in names if not (folder := parent / name).exists())
+    return next(folder for name in names if not (folder := Path("runs") / name).exists())
 
 
 def claim_folder(folder: Path, scenario: Scenario, overwrite: bool) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from roadtalk.broker.presets import PRESETS
 from roadtalk.world.errors import InputError, unknown
 from roadtalk.world.sumo.mapfile import MapFile
 from roadtalk.world.sumo.xml import looks_like_xml
@@ -54,6 +55,10 @@ class Layers:
 
     def _merge(self, names: list[str], value: object, origin: Origin) -> None:
         table, key = self.values, ".".join(names)
+        if key == "radio.preset" and isinstance(value, str) and value in PRESETS:
+            # A preset stands in for all radio values so far, and gives way to those set after it.
+            table["radio"] = {}
+            self._merge(["radio"], PRESETS[value], origin)
         for depth, name in enumerate(names[:-1], start=1):
             if not isinstance(table.get(name), dict):
                 if name in table:
@@ -67,7 +72,7 @@ class Layers:
             return
         if key in _WHOLE_TABLES or not isinstance(table.get(names[-1]), dict):
             table[names[-1]] = {}
-        for name, item in value.items():
+        for name, item in sorted(value.items(), key=lambda item: item[0] != "preset"):
             self._merge([*names, str(name)], item, origin)
 
 

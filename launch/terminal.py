@@ -17,7 +17,7 @@ from roadtalk.results.records import Event
 
 _VERDICT_STYLES = {"ok": "bold green", "unfinished": "bold yellow", "collision": "bold red", "deadlock": "bold red"}
 _ENDINGS = {
-    "drained": "every vehicle arrived",
+    "drained": "no vehicle is left on the road",
     "time": "time ran out with vehicles still on their way",
     "collision": "stopped at the first collision",
     "deadlock": "vehicles stood still although the radio worked",
@@ -102,7 +102,12 @@ def _rows(summary: dict[str, Any], scenario: Scenario) -> Iterator[tuple[str, st
         yield "Latency", ", ".join(f"{key} {_figure(value, 'ms')}" for key, value in messages["latency_ms"].items())
     if summary["counts"]:
         yield "Protocol", _listed(summary["counts"])
-    yield "Sensors", f"assumed exact, to {scenario.keys.sensors.range:g} m"
+    if summary["faults_fired"] or summary["faults_unfired"]:
+        never = "".join(f"; never fired: {fault}" for fault in summary["faults_unfired"])
+        yield "Faults", f"{summary['faults_fired']} fired{never}"
+    if summary["nodes_lost"]:
+        yield "Nodes lost", ", ".join(summary["nodes_lost"])
+    yield "Sensors", str(scenario.keys.sensors)
     where = "{started} processes, {peak} at once".format(**summary["processes"])
     where = where if summary["processes"]["started"] else summary["placement"]
     yield "Run", f"{summary['sim_s']:g} s simulated in {summary['wall_s']:.1f} s; {where}"

@@ -20,7 +20,6 @@ from roadtalk.world.vehicles import EASY_DECEL_MPS2
 
 _REACH_M = 160.0  # At least; more for a vehicle that needs longer to stop.
 _NOTICE_S = 4.0
-_INDICATORS = int(Lights.LEFT | Lights.RIGHT)
 _PAST_CLEAR_M = 40.0  # A junction's agent is kept this much longer, to finish its trajectory and say goodbye.
 
 
@@ -70,9 +69,7 @@ class Driver:
             seats.append(seat_of_lane)
             if command := seat_of_lane.command:
                 seat_of_lane.command = replace(command, lane_change=0)
-                if sight.lane_locked:  # The indicators are then the junction agent's too.
-                    command = replace(command, lane_change=0, lights=command.lights & ~_INDICATORS)
-                commands.append(command)
+                commands.append(seat_of_lane.command if sight.lane_locked else command)
         if changed:
             total.command = reduce(_more_restrictive, commands, Command())
         total.overlays = [overlay for seat in seats for overlay in seat.overlays]

@@ -25,6 +25,8 @@ class Lights(IntFlag):
     RIGHT = 4
     HAZARD = 8  # Comes on by itself when a vehicle is in a junction and off its trajectory.
     FLASH = 16  # Headlights; free for a protocol to give a meaning.
+    TURN_LEFT = 32  # For the turn at its next hold point. LEFT and RIGHT are for lane changes.
+    TURN_RIGHT = 64
 
 
 class Trajectory(Struct, frozen=True, array_like=True, dict=True):

@@ -15,6 +15,7 @@ _SPIRAL_SHARE = 0.2  # Of a turn's length, at each end; an arc fills the rest.
 _STRAIGHT_RAD = 1e-3
 _SAME_POINT_M = 1e-6
 _ZIGZAG_RAD = math.radians(60)
+_ZIGZAG_SAMPLES = 4  # About a metre apart.
 _MOST_SMOOTHINGS = 4
 
 
@@ -72,7 +73,8 @@ def without_zigzags(before: Floats, line: Floats, after: Floats) -> Floats:
         at_m = np.linspace(-2.0, length_m + 2.0, math.ceil(length_m) + 5)
         steps = np.diff(points_at(whole, stations(whole), start_m + at_m), axis=0)
         turns_rad = np.diff(np.unwrap(np.arctan2(steps[:, 1], steps[:, 0])))
-        to_and_fro_rad = np.abs(turns_rad).sum() - abs(turns_rad.sum())
+        window = np.ones(min(len(turns_rad), _ZIGZAG_SAMPLES))
+        to_and_fro_rad = (np.convolve(np.abs(turns_rad), window) - np.abs(np.convolve(turns_rad, window))).max()
         if length_m < 0.1 or to_and_fro_rad < _ZIGZAG_RAD or np.abs(turns_rad).max() < _ZIGZAG_RAD / 3:
             break
         share = np.linspace(0.0, 1.0, 2 * math.ceil(length_m) + 3)

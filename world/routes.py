@@ -192,6 +192,9 @@ class Route:
                 own = self.road.lanes[index]
                 desired_mps[first:last] = self.desired_speed_mps(index)
                 curve_mps2[first:last] = np.interp(at_m[first:last] - start_m, own.curve_stations_m, own.curve_mps2)
+            if 0 < first < len(at_m):  # A lane may be shorter than the spacing of the positions.
+                entry_mps2 = min(self.road.lanes[index].curve_mps2[0], self.desired_speed_mps(index) ** 2)
+                curve_mps2[first - 1] = min(curve_mps2[first - 1], entry_mps2)
         for lane, end_m in zip(lanes, starts_m[1:], strict=False):
             if (tight_mps := self.road.lanes[lane].tight_mps) < math.inf:
                 trailing = (at_m >= end_m) & (at_m <= end_m + self.kind.length)

@@ -60,7 +60,7 @@ class Ways:
                     if ends not in ways:
                         chain = chains.get(ends) or self._nearest_chain(passing, category, *ends)
                         ways[ends] = len(links)
-                        links.append(self._way(lanes, names, chain, *ends, ends not in chains))
+                        links.append(self._way(lanes, names, chain, ends[0], ends[1], ends not in chains))
                     kinds_on[ways[ends]] |= users[passing]
         # Whoever takes one way from a road to another may take any, and may be on any of their lanes.
         by_roads: dict[tuple[str | None, str | None], set[VehicleType]] = defaultdict(set)
