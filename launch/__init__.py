@@ -1,4 +1,4 @@
-"""The public Python API: `Scenario`, `run`, `run_async` and `export`. What is not named here may change."""
+"""The public Python API. What is not named in `__all__` may change."""
 
 import os
 from importlib import import_module
@@ -12,10 +12,25 @@ if TYPE_CHECKING:
     from roadtalk.launch.remote import Remote
     from roadtalk.launch.runner import Result, RunFailed, run, run_async
     from roadtalk.launch.scenario import Scenario
+    from roadtalk.launch.sweeping.sweep import sweep
     from roadtalk.results.export import export
+    from roadtalk.results.report import report
+    from roadtalk.results.sweeps import Sweep
     from roadtalk.world.errors import InputError
 
-__all__ = ["InputError", "Remote", "Result", "RunFailed", "Scenario", "export", "run", "run_async"]
+__all__ = [
+    "InputError",
+    "Remote",
+    "Result",
+    "RunFailed",
+    "Scenario",
+    "Sweep",
+    "export",
+    "report",
+    "run",
+    "run_async",
+    "sweep",
+]
 
 # Loaded on first use, so that `roadtalk --help` does not wait for numpy.
 _HOMES = {
@@ -24,9 +39,12 @@ _HOMES = {
     "Result": "launch.runner",
     "RunFailed": "launch.runner",
     "Scenario": "launch.scenario",
+    "Sweep": "results.sweeps",
     "export": "results.export",
+    "report": "results.report",
     "run": "launch.runner",
     "run_async": "launch.runner",
+    "sweep": "launch.sweeping.sweep",
 }
 
 

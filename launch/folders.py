@@ -16,7 +16,7 @@ from roadtalk.results.tables import VEHICLES
 from roadtalk.world.errors import InputError
 
 SCENARIO = "scenario.toml"
-_RESULTS = (JOURNAL, SUMMARY, VEHICLES, *(f"{name}.csv" for name in TABLES))
+_RESULTS = (JOURNAL, SUMMARY, VEHICLES, *(f"{name}.{suffix}" for name in TABLES for suffix in ("csv", "parquet")))
 
 
 def fresh_folder(scenario_name: str) -> Path:
@@ -30,12 +30,18 @@ def fresh_folder(scenario_name: str) -> Path:
 def claim_folder(folder: Path, scenario: Scenario, overwrite: bool) -> None:
     """Make the folder ready, and write the resolved scenario into it with a copy of each schedule."""
     try:
+        if (folder / "sweep.json").exists():
+            raise InputError(f"{folder}: it holds a sweep; choose another folder")
         taken = [name for name in (SCENARIO, *_RESULTS) if (folder / name).exists()]
         if taken and not overwrite:
             raise InputError(f"{folder}: it already holds a run ({taken[0]}); choose another folder, or --overwrite")
         folder.mkdir(parents=True, exist_ok=True)
         values = scenario.to_dict()
         _copy_schedules(values["traffic"]["schedule"], folder)
+        if taken:
+            from roadtalk.results.report import discard  # Slow to import.
+
+            discard(folder)
         for name in _RESULTS:
             (folder / name).unlink(missing_ok=True)
         # Exclusive, in case another run has been given the same folder this very moment.

@@ -142,6 +142,8 @@ def with_curves_along(before: Floats, lanes: Sequence[Lane], after: Floats) -> I
 def _curve_speeds(line: Floats, start_m: float, length_m: float) -> Floats:
     at_m = np.linspace(0.0, length_m, math.ceil(length_m) + 1)
     curvature = np.maximum(geometry.curvatures(line, start_m + at_m), LATERAL_ACCEL_MPS2 / _FASTEST_MPS**2)
+    # Each dip is made a sample wider, so that a planner which looks once a metre cannot miss it.
+    curvature[:-1] = np.maximum(curvature[:-1], curvature[1:])
     return braking_envelope(LATERAL_ACCEL_MPS2 / curvature, at_m)
 
 

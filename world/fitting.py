@@ -6,16 +6,16 @@ room, it gets a way through the junction before that leads to the right lane.
 """
 
 import math
-from dataclasses import replace
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import msgspec
 
-from roadtalk.world.road import RoadMap
 from roadtalk.world.rings import RING_SPARE_M, ring_roads
+from roadtalk.world.road import RoadMap
 from roadtalk.world.routes import Route, Stop
 from roadtalk.world.survey import survey
 from roadtalk.world.trips import Trip

@@ -27,6 +27,10 @@ class Size(NamedTuple):
     shortest_m: float
     longest_m: float
     widest_m: float
+    margin_m: float = 0.0
+
+    def grown(self, margin_m: float) -> "Size":
+        return self._replace(margin_m=margin_m)
 
 
 @dataclass(frozen=True)
@@ -54,8 +58,8 @@ class Track:
 class _Footprints:
     """The ground that a size class covers on a track, slice by slice and as a whole."""
 
-    def __init__(self, track: Track, size: Size, margin_m: float, reach_m: float) -> None:
-        self.track = track
+    def __init__(self, track: Track, size: Size, reach_m: float) -> None:
+        self.track, margin_m = track, size.margin_m
         first_m = max(track.starts_m[0] + size.shortest_m, -reach_m)
         last_m = min(track.end_m, track.starts_m[-1] + reach_m + size.longest_m)
         first_m = min(first_m, 0.0)
@@ -85,28 +89,28 @@ class _Footprints:
         )
 
 
-def overlaps(sweeps: Sequence[tuple[Track, Size]], margin_m: float) -> list[Overlap]:
+def overlaps(sweeps: Sequence[tuple[Track, Size]]) -> list[Overlap]:
     """For each two sweeps on different tracks that touch: their indices, and the stretch on each. Cached on disk."""
     if len({track.lanes for track, _ in sweeps}) < 2:
         return []
     numbers = {lane: at for at, lane in enumerate(dict.fromkeys(lane for track, _ in sweeps for lane in track.lanes))}
     facts = [([numbers[lane] for lane in track.lanes], track.starts_m, size) for track, size in sweeps]
     shapes = (track.points[:, :2].tobytes() for track, _ in sweeps)
-    path = cache.cache_path("conflicts", _METHOD, msgspec.msgpack.encode([facts, margin_m]), *shapes)
+    path = cache.cache_path("conflicts", _METHOD, msgspec.msgpack.encode(facts), *shapes)
     try:
         return msgspec.msgpack.decode(cache.fetch(path) or b"", type=list[Overlap])
     except msgspec.DecodeError:
-        found = _overlaps(sweeps, margin_m)
+        found = _overlaps(sweeps)
     cache.store(path, msgspec.msgpack.encode(found))
     return found
 
 
-def _overlaps(sweeps: Sequence[tuple[Track, Size]], margin_m: float) -> list[Overlap]:
+def _overlaps(sweeps: Sequence[tuple[Track, Size]]) -> list[Overlap]:
     made: dict[tuple[int, float], _Footprints] = {}
 
     def footprints(index: int, reach_m: float) -> _Footprints:
         if (index, reach_m) not in made:
-            made[index, reach_m] = _Footprints(*sweeps[index], margin_m, reach_m)
+            made[index, reach_m] = _Footprints(*sweeps[index], reach_m)
         return made[index, reach_m]
 
     found = []

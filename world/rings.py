@@ -19,7 +19,7 @@ def ring_roads(road: RoadMap, used: Set[tuple[str, str]]) -> frozenset[str]:
             onward[source].add(target)
 
     def returns_to(start: str) -> bool:
-        frontier, seen = [(0.0, start)], set()
+        frontier, seen = [(0.0, start)], set[str]()
         while frontier and start not in seen:
             so_far_m, name = heapq.heappop(frontier)
             so_far_m += road.lanes[road.roads[name][0]].length_m

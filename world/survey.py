@@ -13,6 +13,7 @@ from roadtalk.world.vehicles import VehicleType, size_class
 
 LATERAL_MARGIN_M = 0.25  # Added all round each body, where the lanes are wide enough.
 _LEAST_MARGIN_M = 0.05
+_SWING_M = 0.35  # Of its lane, that a body needs to either side on an ordinary bend.
 _MERGE_GAP_M = 2.0
 _LOPSIDED_M = 6.0
 _APPROACH_M = 150.0
@@ -44,12 +45,12 @@ def _junction(road: RoadMap, name: str, ways: dict[int, set[int]], sizes: dict[i
     driven = [(index, size) for index, used in enumerate(ways.values()) for size in sorted(used)]
     # Vehicles that keep to neighbouring lanes must not count as touching.
     narrowest_m = min(road.lanes[lane].width_m for link in links for lane in (link.source, link.target))
-    spare_m = (narrowest_m - max(sizes[size].widest_m for _, size in driven)) / 2
-    margin_m = min(LATERAL_MARGIN_M, max(spare_m - 0.15, _LEAST_MARGIN_M))
+    spare_m = {size: (narrowest_m - own.widest_m) / 2 - _SWING_M for size, own in sizes.items()}
+    grown = {size: own.grown(min(LATERAL_MARGIN_M, max(spare_m[size], _LEAST_MARGIN_M))) for size, own in sizes.items()}
 
     conflicts: dict[Sweep, dict[Sweep, Conflict]] = {(i, size): {} for i in range(len(tracks)) for size in sizes}
     blocks_m = {(i, size): [end_m + sizes[size].longest_m for end_m in tracks[i].starts_m[1:]] for i, size in conflicts}
-    for first, second, *stretches in overlaps([(tracks[i], sizes[size]) for i, size in driven], margin_m):
+    for first, second, *stretches in overlaps([(tracks[i], grown[size]) for i, size in driven]):
         a, b = driven[first], driven[second]
         shared = _shared_lanes(tracks[a[0]], tracks[b[0]])
         if shared:  # Whoever leaves a shared lane blocks it until the two have parted.

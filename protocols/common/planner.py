@@ -55,9 +55,10 @@ class Planner:
 
         at_m = sight.odometer_m + np.arange(0.0, self._end_m - self._start_m + 120)
         desired_mps, caps_mps2 = route.speed_caps(sight.path.lanes, sight.path.starts_m, at_m)
-        # The lower of each pair of samples, since a limit may change anywhere between them.
+        # The lowest of each sample and its neighbours, since a limit may change anywhere between them.
+        before_mps2 = np.minimum(caps_mps2[:-1], np.concatenate([caps_mps2[:1], caps_mps2[:-2]]))
         self._desired_mps: list[float] = desired_mps.tolist()
-        self._caps_mps2: list[float] = np.minimum(caps_mps2[:-1], caps_mps2[1:]).tolist()
+        self._caps_mps2: list[float] = np.minimum(before_mps2, caps_mps2[1:]).tolist()
         self._linger_m = self._run_up_point_m()
 
     def keep_to(self, motion: Trajectory) -> None:
