@@ -26,6 +26,7 @@ _HARDEST_PLANNED_MPS2 = 3.6
 _RUN_OUT_M = 25.0  # A plan goes on this far past the junction, so that those behind know how it speeds away.
 _LONGEST_RUN_UP_M = 45.0
 _QUEUE_SPACE_M = 90.0  # On a road between two junctions, a run-up takes only what is left over from this.
+_TURNING_OFF_M = 30.0
 _PRECISION_S = 0.04
 
 
@@ -145,6 +146,8 @@ class Planner:
                 stop_m = np.maximum(stop_m + merge.shift_m, merge.start_m)
                 stop_m[front_m > merge.other_parted_m + 1] = np.inf
             elif way is not own:
+                # One that is known to be turning off needs only half the time gap, for the moment that it takes.
+                stop_m += speed_mps * self._kind.headway / 2 * (front_m > way.hold_m - _TURNING_OFF_M)
                 stop_m[front_m > way.fork_m[leader.sweep[1]] + 1] = np.inf
             limits_m = np.minimum(limits_m, stop_m)
 
