@@ -24,7 +24,7 @@ class TilesSettings(Settings, frozen=True, kw_only=True):
         Literal["batch", "fcfs"], Meta(description="batch lets runs from one lane through when that lowers delay")
     ] = "batch"
     notice: Annotated[float, quantity("s", 2, 20, "A request is decided this long before its vehicle could arrive")] = (
-        5.5
+        5.0
     )
     patience: Annotated[float, quantity("s", 0, 60, "The first in a lane is passed over for at most this long")] = 8.0
     period: Annotated[float, quantity("s", 0.01, 2, "Between repeats of an unanswered request")] = 0.1

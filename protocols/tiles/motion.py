@@ -31,6 +31,10 @@ FIRM_DECEL_MPS2 = 3.0
 _HARDEST_DECEL_MPS2 = 3.6
 _SOFTEST_DECEL_MPS2 = 1.2
 _DECEL_PER_SPARE_S = 0.8  # The more time there is to lose, the sooner the speed has to come down.
+_LEAST_HEADWAY_S = 0.4
+_HAND_OVER_WIDENING = 0.25  # Cruise control wants longer gaps at speed, and would brake as it takes over.
+_LONGEST_RUN_UP_M = 25.0
+_PROBES_PER_M = 4  # A limit may change anywhere, and the braking for it must start in time.
 _MEAN_ACCEL_SHARE = 0.7  # IDM and Gipps ease off as they near the desired speed.
 
 
@@ -73,17 +77,19 @@ class Course:
         self.clear_m = min(movement.clear_m[size_class(kind.length)], way.arrival_m)
         self._from_m = self.hold_m - math.ceil(self.hold_m - from_m) - 1
         self._hold_cell = round(self.hold_m - self._from_m)
-        at_m = np.arange(self._from_m, self.clear_m + RUN_OUT_M + 120)
+        at_m = np.arange(self._from_m, self.clear_m + RUN_OUT_M + 120, 1 / _PROBES_PER_M)
         starts_m = list(accumulate((road.lanes[lane].length_m for lane in way.lanes), initial=way.lanes_start_m))
         roads = [name for lane in way.lanes if (name := road.lanes[lane].road)]
         desired_mps, caps_mps2 = Route(road, roads, kind, way.speed_factor).speed_caps(way.lanes, starts_m, at_m)
-        caps_mps2 = np.minimum(caps_mps2[:-1], caps_mps2[1:])  # A limit may change anywhere between two samples.
+        desired_mps, caps_mps2 = desired_mps[::_PROBES_PER_M], caps_mps2[::_PROBES_PER_M]
         self._desired_mps: list[float] = desired_mps.tolist()
         self._caps_mps2: list[float] = caps_mps2.tolist()
 
         self._accel_mps2 = kind.max_accel * (1.0 if kind.following == "aim4" else _MEAN_ACCEL_SHARE)
         before_mps2 = caps_mps2[: self._hold_cell + 1]
         self._entry_mps = math.sqrt(before_mps2[-1])
+        run_up_m = self._entry_mps**2 / (2 * self._accel_mps2)
+        self.wait_m = self.hold_m - (run_up_m if run_up_m < _LONGEST_RUN_UP_M else 0.0)  # Best place for a long wait.
         pace = 2 / (np.sqrt(before_mps2[1:]) + np.sqrt(before_mps2[:-1]))
         self._to_go_s: list[float] = [*np.cumsum(pace[::-1])[::-1].tolist(), 0.0]
         # Both rise, so that bisection finds where a steady speed, or flat-out acceleration, runs into the caps.
@@ -131,10 +137,11 @@ class Course:
         kind, caps_mps2, desired_mps = self._kind, self._caps_mps2, self._desired_mps
         free_accel, hardest_mps = FREE_ACCEL[kind.following], _HARDEST_DECEL_MPS2 * kind.brake_factor * INTERVAL_S
         guards = [(limit_m.tolist(), guard.decel_mps2, guard.headway_s) for guard, limit_m in limits]
+        widening_per_m = 0.0 if kind.following == "aim4" else _HAND_OVER_WIDENING / RUN_OUT_M
         speed = speeds_cmps[-1] / 100
         at_m = start_m + (sum(speeds_cmps) - (speeds_cmps[0] + speeds_cmps[-1]) / 2) * INTERVAL_S / 100
         spare_s = entry_s - start_s - (len(speeds_cmps) - 1) * INTERVAL_S - self.soonest_s(at_m, speed)
-        decel_mps2 = min(_SOFTEST_DECEL_MPS2 + _DECEL_PER_SPARE_S * spare_s, FIRM_DECEL_MPS2)
+        decel_mps2 = _SOFTEST_DECEL_MPS2 + _DECEL_PER_SPARE_S * max(spare_s, 0.0)
         for sample in range(len(speeds_cmps), samples + 1):
             ahead = at_m - self._from_m + speed * INTERVAL_S
             cell = int(ahead)
@@ -143,8 +150,13 @@ class Course:
                 speed + free_accel(min(speed, desired), desired, kind.max_accel) * INTERVAL_S,
                 math.sqrt(caps_mps2[cell] + (caps_mps2[cell + 1] - caps_mps2[cell]) * (ahead - cell)),
             )
+            widening = 1 + widening_per_m * (at_m - self.clear_m) if at_m > self.clear_m else 1.0
             for limit_m, guard_mps2, headway_s in guards:
-                new = min(new, safe_speed_mps(limit_m[sample] - at_m, speed, guard_mps2, INTERVAL_S, headway_s))
+                room_m = limit_m[sample] - at_m
+                if (following := safe_speed_mps(room_m, speed, guard_mps2, INTERVAL_S, headway_s * widening)) < new:
+                    # A time gap that has been cut short is won back at leisure.
+                    firm = safe_speed_mps(room_m, speed, guard_mps2, INTERVAL_S, min(headway_s, _LEAST_HEADWAY_S))
+                    new = min(new, max(following, speed - EASY_DECEL_MPS2 * INTERVAL_S), firm)
             if (left_s := entry_s - start_s - sample * INTERVAL_S) > 0 and at_m < self.hold_m:
                 new = self._held_back(at_m, speed, new, left_s, decel_mps2)
             speeds_cmps.append(max(int(new * 100 + 1e-6), int((speed - hardest_mps) * 100) + 1, 0))
@@ -166,7 +178,8 @@ class Course:
         if self._latest_s(steady_m, steady_mps) >= left_s:
             return steady_mps
         stopping_mps = safe_speed_mps(self.hold_m - STOP_SHORT_M - at_m, speed_mps, FIRM_DECEL_MPS2, INTERVAL_S)
-        slower_mps = max(min(steady_mps, speed_mps - max(decel_mps2, _SOFTEST_DECEL_MPS2) * INTERVAL_S), 0.0)
+        slower_mps = max(steady_mps - decel_mps2 * INTERVAL_S, speed_mps - FIRM_DECEL_MPS2 * INTERVAL_S, 0.0)
+        slower_mps = min(slower_mps, steady_mps)
         slower_s = self.soonest_s(at_m + (speed_mps + slower_mps) * (INTERVAL_S / 2), slower_mps)
         if slower_s > left_s:
             return slower_mps + (steady_mps - slower_mps) * (slower_s - left_s) / (slower_s - steady_s)

@@ -120,7 +120,7 @@ class Supervisor(SupervisorAgent[TilesSettings]):
         due_s = approach.end_s - 2 * _RETRY_S
         for sample, (at_m, speed_cmps) in enumerate(zip(approach.positions_m, approach.speeds_cmps, strict=True)):
             speed_mps = speed_cmps / 100
-            must_brake = at_m + stopping_distance_m(speed_mps, FIRM_DECEL_MPS2) + speed_mps * INTERVAL_S > course.hold_m
+            must_brake = at_m + stopping_distance_m(speed_mps, FIRM_DECEL_MPS2) + speed_mps * INTERVAL_S > course.wait_m
             near = course.soonest_s(at_m, speed_mps) < self.settings.notice - request.lead_s
             if must_brake or near or speed_mps < _HINDERED * course.cap_mps(at_m):
                 due_s = min(due_s, approach.start_s + (sample - 1) * INTERVAL_S)

@@ -68,10 +68,13 @@ class Trip:
     def wait_s(self, follower: "Trip", fixed: bool) -> float:
         """How much later the other must be to go after this one. Unless it is `fixed`, it can also brake to follow."""
         wait_s, times_s = self.tile_wait_s(follower), self.motion.start_s + 1.5 * ELAPSED_S
-        first = 0 if fixed else follower.settled
+        first, speeds_mps = 0, follower.speeds_mps
+        if not fixed:
+            first = follower.settled
+            speeds_mps = np.minimum(speeds_mps[first:], self.speeds_mps[self.settled])
         for guard in follower.guards:
             if (limit_m := self.limit_m(follower, guard, times_s)) is not None:
-                reach_m = guard.reach_m(follower.fronts_m[first:], follower.speeds_mps[first:])
+                reach_m = guard.reach_m(follower.fronts_m[first:], speeds_mps)
                 # Behind one that stands, the follower has to stop however late it comes.
                 free_s = np.interp(reach_m, limit_m, times_s, left=-np.inf, right=np.inf if fixed else -np.inf)
                 wait_s = max(wait_s, float((free_s - follower.times_s[first:]).max()))
