@@ -7,14 +7,16 @@ from functools import lru_cache
 from hashlib import blake2b, file_digest
 from importlib.metadata import version
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, Self
 
-from roadtalk.launch.layers import Layers, Origin
 from roadtalk.launch.pool import CallFailed
 from roadtalk.launch.runner import RunFailed, run
 from roadtalk.launch.scenario import Scenario
 from roadtalk.protocols import registry
+from roadtalk.results.journal import Journal
 from roadtalk.results.sweeps import Outcome
+from roadtalk.results.trip_figures import trip_figures
 from roadtalk.world.errors import InputError
 
 VERSION = version("roadtalk")
@@ -26,13 +28,14 @@ class Job:
     seed: int
     files: tuple[str, ...]
     basis: str  # A hash of the values, the contents of the files and the version. Where the files lie is not in it.
+    detailed: bool = False  # Its summary also gets `trips`, for which the run must keep a journal.
 
     @classmethod
-    def of(cls, scenario: Scenario) -> Self:
+    def of(cls, scenario: Scenario, detailed: bool = False) -> Self:
         values = scenario.to_dict()
-        seed, hashes = values.pop("seed"), {str(path): _hash_of(path) for path in _files_in(values)}
+        seed, hashes = values.pop("seed"), {str(path): _hash_of(path) for path in scenario.files}
         described = json.dumps([VERSION, _with_paths(values, hashes), sorted(hashes.values())], sort_keys=True)
-        return cls(values, seed, tuple(hashes), blake2b(described.encode(), digest_size=12).hexdigest())
+        return cls(values, seed, tuple(hashes), blake2b(described.encode(), digest_size=12).hexdigest(), detailed)
 
     @property
     def fingerprint(self) -> str:
@@ -49,28 +52,22 @@ class Job:
 
 def perform(job: Job) -> Outcome:
     try:
-        name = job.values["name"]
-        layers = Layers(name, {**job.values, "seed": job.seed}, {"": Origin(name, Path.cwd())})
-        summary = run(Scenario(layers), placement="inline").summary
+        scenario = Scenario.from_dict({**job.values, "seed": job.seed})
+        summary = _run_in_detail(scenario) if job.detailed else run(scenario, placement="inline").summary
     except (InputError, RunFailed) as error:
         return Outcome(fingerprint=job.fingerprint, error=str(error))
     return Outcome(fingerprint=job.fingerprint, summary=summary)
 
 
+def _run_in_detail(scenario: Scenario) -> dict[str, Any]:
+    with TemporaryDirectory(prefix="roadtalk-") as folder:
+        summary = run(scenario, placement="inline", out=folder).summary
+        trips = [trip for chunk in Journal(Path(folder)).chunks() for trip in chunk.trips]
+    return {**summary, "trips": trip_figures(trips)}
+
+
 def outcome_of(job: Job, answer: Outcome | CallFailed) -> Outcome:
     return answer if isinstance(answer, Outcome) else Outcome(fingerprint=job.fingerprint, error=str(answer))
-
-
-def _files_in(value: Any) -> list[Path]:
-    """A resolved scenario names its files by absolute paths."""
-    if isinstance(value, dict):
-        return _files_in([item for key, item in value.items() if key not in ("name", "description")])
-    if isinstance(value, list):
-        return [path for item in value for path in _files_in(item)]
-    if not isinstance(value, str):
-        return []
-    path = parts[0] if (parts := registry.split_file_name(value)) else Path(value)
-    return [path] if path.is_absolute() and path.exists() else []
 
 
 def _with_paths(value: Any, paths: Mapping[str, str]) -> Any:

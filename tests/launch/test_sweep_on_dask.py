@@ -9,8 +9,7 @@ from contextlib import ExitStack
 import pytest
 from sweep_support import HELD_SEED, SEEDS, held_run, started, undisturbed_digests, wait_for, write_experiment
 
-from roadtalk.launch import InputError
-from roadtalk.launch.sweeping.sweep import sweep
+from roadtalk.launch import InputError, sweep
 
 pytest.importorskip("distributed")
 

@@ -2,11 +2,10 @@ import numpy as np
 import pytest
 from sweep_support import write_experiment
 
-from roadtalk.launch import InputError, Scenario
+from roadtalk.launch import InputError, Scenario, sweep
 from roadtalk.launch.staging import stage
 from roadtalk.launch.sweeping.grid import lay_out, parse_vary
 from roadtalk.launch.sweeping.jobs import Job
-from roadtalk.launch.sweeping.sweep import sweep
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,9 @@ import pytest
 from sweep_support import SEEDS, held_run, rows_of, started, undisturbed_digests, wait_for, write_experiment
 from typer.testing import CliRunner
 
-from roadtalk.launch import InputError, Scenario, run
+from roadtalk.launch import InputError, Scenario, run, sweep
 from roadtalk.launch.cli import app
 from roadtalk.launch.sweeping.ledger import open_ledger
-from roadtalk.launch.sweeping.sweep import sweep
 from roadtalk.results.sweeps import Outcome, read_ledger
 
 DONE, FAILED = Outcome(fingerprint="a-1", summary={"verdict": "ok"}), Outcome(fingerprint="a-2", error="no")
