@@ -24,6 +24,7 @@ _LOSS, _BURST, _LATENCY_S = (0.0, 0.4), (1, 8), (0.005, 0.2)
 _FAULTS = 1, 5
 _DURATION_S = 0.2, 12.0
 _DELAY_S = 0.05, 8.0
+_STORMY_SHARE, _STORM_S, _STORM_DELAY_S = 0.4, (5, 20), (0.2, 4.0)
 _WORST_LOSS, _WORST_LATENCY_S = 0.95, 1.0
 _CLOCK_ERROR_S = 0.05
 _TOW_AFTER_S = 15.0
@@ -64,6 +65,7 @@ class Ranges:
         yield "Faults", f"{span(_FAULTS)} a run, at a time or after a message, each for {span(_DURATION_S, ' s')}"
         yield "Kinds", ", ".join(self._kinds)
         yield "Delays", f"of a message or its duplicate, {span(_DELAY_S, ' s')}"
+        yield "Storms", f"in {_STORMY_SHARE:.0%} of runs: a blackout, then {span(_STORM_S, ' s')} of drops, delays and duplicates"
         yield "Bad spells", f"loss up to {_WORST_LOSS:.0%}, latency up to {_WORST_LATENCY_S:g} s"
         yield "Clocks", f"offset and drift keep each within {_CLOCK_ERROR_S * 1e3:g} ms of true time"
         if "sensors" in self.extras:
@@ -90,7 +92,7 @@ class Ranges:
         if "drain" not in self.fixed:
             values["drain"] = math.ceil(cast.longest_trip_s + _RECOVERY_S)
         kinds = draws.choices(list(self._kinds), list(self._kinds.values()), k=draws.randint(*_FAULTS))
-        values["faults"] += [*map(cast.fault, kinds), *cast.bad_clocks()]
+        values["faults"] += [*map(cast.fault, kinds), *cast.bad_clocks(), *cast.storm()]
         return values
 
     @property
@@ -176,6 +178,21 @@ class _Cast:
                 drift = math.trunc((end_s - start_s) / duration_s * 1e6) / 1e6
                 fault |= {"offset": start_s, "drift": drift, "duration": duration_s}
             yield fault
+
+    def storm(self) -> Iterator[dict[str, Any]]:
+        """A stale message does harm only at the wrong moment, so some runs are full of them.
+
+        A blackout first lets the vehicles come close with nothing agreed, so that they all negotiate at once.
+        """
+        draws = self._draws
+        if draws.random() >= _STORMY_SHARE:
+            return
+        depart_s, alone_s = self._trips_s[draws.choice(self._vehicles)]
+        start_s, duration_s = round(depart_s + draws.uniform(0.2, 0.5) * alone_s, 1), draws.randint(*_STORM_S)
+        yield {"kind": "blackout", "duration": max(start_s, _DURATION_S[0])}
+        for kind in ("drop", "delay", "duplicate", "duplicate"):
+            fault = {"kind": kind, "at": start_s, "duration": duration_s, "probability": _uniform(draws, (0.1, 0.7))}
+            yield fault if kind == "drop" else fault | {"delay": _log_uniform(draws, _STORM_DELAY_S)}
 
     def _details(self, kind: str, node: str) -> dict[str, Any]:
         draws = self._draws
