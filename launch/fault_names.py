@@ -21,7 +21,12 @@ def check_faults(faults: Sequence[Fault], setup: NodeSetup, trips: Sequence[Trip
         raise KeyedError("faults", f"there are {len(faults):,}; the limit is {MAX_FAULTS:,}")
     if not faults:
         return
-    nodes = {*ROLES, *(trip.id for trip in trips), *(junction.supervisor for junction in setup.road.junctions.values())}
+    nodes = {
+        *ROLES,
+        *setup.supervisors,
+        *(trip.id for trip in trips),
+        *(junction.supervisor for junction in setup.road.junctions.values()),
+    }
     types = _message_types(setup.settings)
     for number, fault in enumerate(faults):
         named = {key: getattr(fault, key) for key in ("node", "peer", "sender", "receiver", "type")}

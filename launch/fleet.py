@@ -75,7 +75,7 @@ def _raise_file_limit(setup: RunSetup) -> None:
     import resource
 
     room = int(sum(lane.length_m for lane in setup.nodes.road.lanes) / _SHORTEST_SPACING_M)
-    needed = min(len(setup.trips), room) + len(setup.nodes.junction_protocols) + _SPARE_FILES
+    needed = min(len(setup.trips), room) + len(setup.nodes.supervisors) + _SPARE_FILES
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if soft == resource.RLIM_INFINITY or soft >= needed:
         return

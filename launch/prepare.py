@@ -33,7 +33,7 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
         junction_protocols={
             name: scenario.at_junctions.get(name, scenario.protocols["junction"]) for name in contested
         },
-        lane_protocol=lane_protocol,
+        lane_protocol=lane_protocol if lane_protocol in at_work else None,
         settings={name: msgspec.to_builtins(settings) for name, settings in scenario.settings.items()},
         sensors=keys.sensors,
         step_us=round(keys.step * 1e6),

@@ -15,6 +15,7 @@ from roadtalk.world.commands import Command, Lights
 from roadtalk.world.junctions import Junction
 from roadtalk.world.physics.fleet import Fleet, Vehicle
 from roadtalk.world.physics.orders import obey
+from roadtalk.world.stretches import Stretch
 
 _BROKEN_DOWN = Command(max_speed_mps=0.0, lights=int(Lights.HAZARD), expires_s=math.inf)
 _AILMENTS = {"kill": "killed", "lost": "killed", "freeze": "frozen", "breakdown": "broken down"}
@@ -78,11 +79,11 @@ class Casualties:
         due = (fleet.by_id.get(node) for node, since_s in self._ailing.items() if min(since_s.values()) <= by_s)
         return [vehicle for vehicle in due if vehicle and fleet.stood_s[vehicle.row] > 0]
 
-    def held_up(self, supervisors: Mapping[str, Junction]) -> list[str]:
+    def held_up(self, supervisors: Mapping[str, Junction | Stretch]) -> list[str]:
         """The vehicles that have a fault to blame for standing still, which is no deadlock."""
         names = list(self._ailing)
-        for junction in (supervisors[node] for node in self._ailing if node in supervisors):
-            near = np.abs(self._fleet.centre - complex(junction.x_m, junction.y_m)) < junction.radius_m + _QUEUE_M
+        for post in (supervisors[node] for node in self._ailing if node in supervisors):
+            near = np.abs(self._fleet.centre - complex(post.x_m, post.y_m)) < post.radius_m + _QUEUE_M
             names += [self._fleet.vehicles[row].trip.id for row in near.nonzero()[0].tolist()]
         return names
 

@@ -6,17 +6,19 @@ from msgspec import Struct
 
 from roadtalk.world.commands import Command, NotNan
 from roadtalk.world.overlays import Overlay
+from roadtalk.world.stretches import Stretch
 from roadtalk.world.trips import Trip
 
 LONGEST_SLEEP_S = 10.0  # Keeps inboxes short, and the journal's messages close to their order.
 
 
 class Brief(Struct):
-    """Master to node, once: which vehicle or which junction's supervisor it is."""
+    """Master to node, once: which vehicle it is, or what it supervises."""
 
     incarnation: int
     trip: Trip | None = None
     junction: str | None = None
+    stretch: Stretch | None = None
 
 
 class Control(Struct, array_like=True):

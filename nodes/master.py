@@ -29,6 +29,7 @@ from roadtalk.world.physics.orders import expire_commands, obey
 from roadtalk.world.physics.pedals import drive
 from roadtalk.world.physics.sensors import Flaws, read_sensors
 from roadtalk.world.physics.steering import advance_lane_changes, place_bodies
+from roadtalk.world.stretches import Stretch
 from roadtalk.world.trips import time_alone_s
 
 _decode_control = msgspec.msgpack.Decoder(Control).decode
@@ -48,9 +49,9 @@ class Master:
         self._entrance = Entrance(self.fleet, setup.trips)
         self._referee = Referee(self.fleet, self._step_us)
         self._supervisors = setup.nodes.supervisors
-        junctions = self._supervisors.values()
+        posts = self._supervisors.values()
         self._supervisor_wakes_s = dict.fromkeys(self._supervisors, -math.inf)
-        self._supervisor_positions = np.array([complex(j.x_m, j.y_m) for j in junctions], dtype=np.complex128).tobytes()
+        self._supervisor_positions = np.array([complex(p.x_m, p.y_m) for p in posts], dtype=np.complex128).tobytes()
         self._casualties = Casualties(self.fleet, recorder, setup.faults, setup.tow_after_s)
         self._joins = [self._join(node, 0) for node in self._supervisors]
         sensors = setup.nodes.sensors
@@ -161,8 +162,11 @@ class Master:
                 self._recorder.trip(TripRecord.waiting(trip, self.fleet.road.lanes[trip.lane].id, self.now_s))
 
     def _join(self, node: str, incarnation: int) -> Join:
-        if junction := self._supervisors.get(node):
-            return Join(node, incarnation, encode(Brief(incarnation, junction=junction.id)), "supervisor")
+        if post := self._supervisors.get(node):
+            brief = (
+                Brief(incarnation, stretch=post) if isinstance(post, Stretch) else Brief(incarnation, junction=post.id)
+            )
+            return Join(node, incarnation, encode(brief), "supervisor")
         return Join(node, incarnation, encode(Brief(incarnation, trip=self.fleet.by_id[node].trip)))
 
     def _record_states(self) -> None:
@@ -194,8 +198,8 @@ class Master:
             supervisors = [node for node in supervisors if node not in halted]
         if not rows and not supervisors:
             return {}
-        junctions = [self._supervisors[node] for node in supervisors]
-        frames = read_sensors(fleet, self._setup.nodes.sensors, self.time_us, rows, junctions, self._flaws)
+        posts = [self._supervisors[node] for node in supervisors]
+        frames = read_sensors(fleet, self._setup.nodes.sensors, self.time_us, rows, posts, self._flaws)
         fleet.notify[:] = False
         return dict(zip([*(fleet.vehicles[row].trip.id for row in rows), *supervisors], frames, strict=True))
 
@@ -286,5 +290,10 @@ class Master:
             lane_changes=int(fleet.lane_changes[row]),
             collisions=collisions,
             near_misses=near_misses,
+            min_speed_mps=float(fleet.least_speed_mps[row]),
+            max_speed_mps=float(fleet.peak_speed_mps[row]),
+            final_speed_mps=float(fleet.speed_mps[row]),
+            final_x_m=float(fleet.centre[row].real),
+            final_y_m=float(fleet.centre[row].imag),
         )
         self._recorder.trip(record)

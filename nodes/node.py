@@ -11,7 +11,17 @@ from roadtalk.broker.frames import Delivery, Reply, Send, Wake
 from roadtalk.nodes.clock import Clock
 from roadtalk.nodes.control import Brief, Control
 from roadtalk.nodes.setup import NodeSetup
-from roadtalk.protocols import Action, Message, Node, Received, Sight, SupervisorAgent, VehicleSight, registry
+from roadtalk.protocols import (
+    Action,
+    LaneSupervisorAgent,
+    Message,
+    Node,
+    Received,
+    Sight,
+    SupervisorAgent,
+    VehicleSight,
+    registry,
+)
 from roadtalk.protocols.driver import Choice, Driver
 from roadtalk.world.overlays import Overlay
 from roadtalk.world.routes import Path, Route
@@ -61,7 +71,7 @@ class NodeCore:
     def __init__(self, name: str, protocols: Protocols) -> None:
         self._name = name
         self._protocols = protocols
-        self._agent: Driver | SupervisorAgent[Any]
+        self._agent: Driver | SupervisorAgent[Any] | LaneSupervisorAgent[Any]
         self._route: Route
         self._frame: SensorFrame
         self._clock = Clock()
@@ -103,6 +113,11 @@ class NodeCore:
         if brief.trip:
             self._route = brief.trip.route(setup.road)
             self._agent = Driver(node, self._route, protocols.at_junction, protocols.lane)
+        elif brief.stretch:
+            assert protocols.lane
+            protocol, settings = protocols.lane
+            assert protocol.supervisor and issubclass(protocol.supervisor, LaneSupervisorAgent)
+            self._agent = protocol.supervisor(node, settings, brief.stretch)
         else:
             assert brief.junction is not None
             protocol, settings = protocols.at_junction(brief.junction)

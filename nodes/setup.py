@@ -14,6 +14,7 @@ from roadtalk.world.junctions import Junction
 from roadtalk.world.layouts.base import Obstacle
 from roadtalk.world.road import RoadMap
 from roadtalk.world.sight import SensorSettings
+from roadtalk.world.stretches import Stretch, all_stretches
 from roadtalk.world.trips import Trip
 
 
@@ -30,10 +31,20 @@ class NodeSetup:
     seed: int
 
     @property
-    def supervisors(self) -> dict[str, Junction]:
+    def at_work(self) -> set[str]:
+        """The protocols that some node runs."""
+        return {*self.junction_protocols.values(), *filter(None, [self.lane_protocol])}
+
+    @property
+    def supervisors(self) -> dict[str, Junction | Stretch]:
         """By node id, what each supervisor watches."""
-        supervised = (name for name, protocol in self.junction_protocols.items() if registry.find(protocol).supervisor)
-        return {self.road.junctions[name].supervisor: self.road.junctions[name] for name in supervised}
+        supervised = {name for name in self.at_work if registry.find(name).supervisor}
+        posts: list[Junction | Stretch] = [
+            self.road.junctions[name] for name, protocol in self.junction_protocols.items() if protocol in supervised
+        ]
+        if self.lane_protocol in supervised:
+            posts += all_stretches(self.road)
+        return {post.supervisor: post for post in posts}
 
 
 @dataclass(frozen=True)

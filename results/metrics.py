@@ -71,7 +71,12 @@ class Metrics:
                 **{status: statuses[status] for status in ("arrived", "towed", "on_road", "waiting")},
             },
             "emergency_brakes": sum(trip.emergency_brakes for trip in trips),
-            "delay_s": {"mean": _mean(delays_s), "p95": _percentile(delays_s, 95), "max": _percentile(delays_s, 100)},
+            "delay_s": {
+                "mean": _mean(delays_s),
+                "p95": _percentile(delays_s, 95),
+                "max": _percentile(delays_s, 100),
+                "min": _percentile(delays_s, 0),
+            },
             "trip_s": {"min": _percentile(trips_s, 0), "mean": _mean(trips_s), "max": _percentile(trips_s, 100)},
             "throughput_vph": _rounded(passed * 3600 / (sim_s - self._warmup_s) if sim_s > self._warmup_s else 0.0),
             "mean_speed_mps": _mean(speeds_mps),

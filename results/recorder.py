@@ -29,6 +29,7 @@ from roadtalk.results.records import (
 from roadtalk.results.tables import write_vehicles
 from roadtalk.world.junctions import Junction
 from roadtalk.world.road import RoadMap
+from roadtalk.world.stretches import Stretch
 from roadtalk.world.trips import Trip
 
 SUMMARY = "summary.json"
@@ -46,7 +47,7 @@ class Recorder:
         step_us: int,
         warmup_s: float,
         announce: Callable[[Event], None],
-        supervised: Iterable[Junction] = (),
+        supervised: Iterable[Junction | Stretch] = (),
     ) -> None:
         """With no folder, nothing is written."""
         self._folder = folder
@@ -154,7 +155,7 @@ class Recorder:
         self._chunk, self._chunk_from_us = Chunk(), self._now_us
 
 
-def header_of(labels: dict[str, Any], road: RoadMap, step_us: int, supervised: Iterable[Junction]) -> Header:
+def header_of(labels: dict[str, Any], road: RoadMap, step_us: int, supervised: Iterable[Junction | Stretch]) -> Header:
     lanes = [
         LaneShape(
             id=lane.id,
@@ -168,5 +169,5 @@ def header_of(labels: dict[str, Any], road: RoadMap, step_us: int, supervised: I
         for lane in road.lanes
     ]
     junctions = {name: (junction.x_m, junction.y_m) for name, junction in road.junctions.items() if junction.contested}
-    supervisors = {junction.supervisor: (junction.x_m, junction.y_m) for junction in supervised}
+    supervisors = {post.supervisor: (post.x_m, post.y_m) for post in supervised}
     return Header(FORMAT, labels, step_us, lanes, junctions, supervisors)

@@ -151,6 +151,11 @@ class TripRecord(Struct, frozen=True, kw_only=True):
     lane_changes: int = 0
     collisions: int = 0
     near_misses: int = 0
+    min_speed_mps: float | None = None
+    max_speed_mps: float | None = None
+    final_speed_mps: float | None = None
+    final_x_m: float | None = None
+    final_y_m: float | None = None
 
     @classmethod
     def waiting(cls, trip: Trip, entry_lane: str, now_s: float) -> Self:

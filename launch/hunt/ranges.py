@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from roadtalk.launch.hunt.trials import Values, scenario_of
+from roadtalk.launch.hunt.trials import Values
 from roadtalk.launch.prepare import prepare
+from roadtalk.launch.scenario import Scenario
 from roadtalk.nodes.setup import RunSetup
 from roadtalk.protocols import registry
 from roadtalk.world.errors import InputError
@@ -65,7 +66,10 @@ class Ranges:
         yield "Faults", f"{span(_FAULTS)} a run, at a time or after a message, each for {span(_DURATION_S, ' s')}"
         yield "Kinds", ", ".join(self._kinds)
         yield "Delays", f"of a message or its duplicate, {span(_DELAY_S, ' s')}"
-        yield "Storms", f"in {_STORMY_SHARE:.0%} of runs: a blackout, then {span(_STORM_S, ' s')} of drops, delays and duplicates"
+        yield (
+            "Storms",
+            f"in {_STORMY_SHARE:.0%} of runs: a blackout, then {span(_STORM_S, ' s')} of drops, delays and duplicates",
+        )
         yield "Bad spells", f"loss up to {_WORST_LOSS:.0%}, latency up to {_WORST_LATENCY_S:g} s"
         yield "Clocks", f"offset and drift keep each within {_CLOCK_ERROR_S * 1e3:g} ms of true time"
         if "sensors" in self.extras:
@@ -125,7 +129,7 @@ def _first_vehicles(values: Values, count: int) -> RunSetup:
     """Cut the scenario's traffic down to its first vehicles, and its duration to when they have departed."""
     values.pop("only", None)
     values["duration"] = float(count)
-    while len((setup := prepare(scenario_of(values), "inline")).trips) < count:
+    while len((setup := prepare(Scenario.from_dict(values), "inline")).trips) < count:
         if values["duration"] > _LONGEST_SEARCH_S:
             break
         values["duration"] *= 3
@@ -148,7 +152,7 @@ class _Cast:
         self._supervised = bool(setup.nodes.supervisors)
         self._places_m = [(j.x_m, j.y_m) for j in road.junctions.values() if j.contested]
         self._types = sorted(
-            {message.__name__ for name in setup.nodes.settings for message in registry.find(name).messages}
+            {message.__name__ for name in setup.nodes.at_work for message in registry.find(name).messages}
         )
 
     def fault(self, kind: str) -> dict[str, Any]:

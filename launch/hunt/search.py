@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from roadtalk.launch.hunt.ranges import DEFAULT_VEHICLES, EXTRAS, Ranges
 from roadtalk.launch.hunt.shrinking import shrink
 from roadtalk.launch.hunt.story import tell
-from roadtalk.launch.hunt.trials import Failure, Outcome, Values, scenario_of, try_out
+from roadtalk.launch.hunt.trials import Failure, Outcome, Values, try_out
 from roadtalk.launch.pool import CallFailed, call_all, core_count
 from roadtalk.launch.runner import RunFailed
 from roadtalk.launch.scenario import Scenario
@@ -166,12 +166,12 @@ def _tally(outcome: Outcome) -> dict[str, int]:
 
 def _explain(job: _Job, outcome: Outcome, folder: Path) -> Finding:
     values, repro = _draw(job), folder / REPRO
-    repro.write_text(scenario_of(values).to_toml(), encoding="utf-8")  # Kept if the shrinking is interrupted.
+    repro.write_text(Scenario.from_dict(values).to_toml(), encoding="utf-8")  # Kept if the shrinking is interrupted.
     assert outcome.failure
     failure, values = outcome.failure, shrink(values, outcome)
     outcome = try_out(values, folder / RUN)
     what = outcome.what or f"{failure}, which did not happen again: the protocol is not deterministic"
-    finding = Finding(failure, what, job.seed, scenario_of(values), repro, tell(folder / RUN))
+    finding = Finding(failure, what, job.seed(values), repro, tell(folder / RUN))
     lines = ("".join(c if c.isprintable() else " " for c in line) for line in str(finding).split("\n"))
     comment = "".join(f"# {line}".rstrip() + "\n" for line in lines)
     repro.write_text(f"{comment}\n{finding.scenario.to_toml()}", encoding="utf-8")

@@ -4,7 +4,6 @@ import warnings
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from roadtalk.launch.layers import Layers, Origin
 from roadtalk.launch.runner import RunFailed, run
 from roadtalk.launch.scenario import Scenario
 from roadtalk.nodes.updates import Update
@@ -22,13 +21,6 @@ class Outcome(NamedTuple):
     summary: dict[str, Any]
 
 
-def scenario_of(values: Values) -> Scenario:
-    layers, origin = Layers(values["name"]), Origin(values["name"], Path.cwd())
-    layers.origins[""] = origin
-    layers.update(values, origin)
-    return Scenario(layers)
-
-
 def try_out(values: Values, out: Path | None = None) -> Outcome:
     calls: list[Event] = []
 
@@ -38,7 +30,7 @@ def try_out(values: Values, out: Path | None = None) -> Outcome:
 
     try:
         with warnings.catch_warnings(action="ignore"):  # A schedule is cut short on purpose.
-            result = run(scenario_of(values), placement="inline", on_update=note, out=out, overwrite=True)
+            result = run(Scenario.from_dict(values), placement="inline", on_update=note, out=out, overwrite=True)
     except RunFailed as error:
         return Outcome("error", str(error), [], error.result.summary if error.result else {})
     if result.verdict == "ok":

@@ -16,6 +16,7 @@ from roadtalk.world.junctions import Junction
 from roadtalk.world.physics.fleet import Fleet
 from roadtalk.world.road import RoadMap
 from roadtalk.world.sight import Own, Seen, SensorFrame, SensorSettings
+from roadtalk.world.stretches import Stretch
 
 _encode = msgspec.msgpack.Encoder().encode
 _NORMAL = NormalDist()
@@ -65,13 +66,13 @@ def read_sensors(
     settings: SensorSettings,
     time_us: int,
     rows: Sequence[int],
-    junctions: Sequence[Junction],
+    posts: Sequence[Junction | Stretch],
     flaws: Flaws | None = None,
 ) -> list[bytes]:
-    """An encoded frame for each of these vehicles, then one for the supervisor of each of these junctions."""
+    """An encoded frame for each of these vehicles, then one for the supervisor at each of these posts."""
     xy_m = fleet.centre.view(np.float64).reshape(-1, 2)
-    eyes_m = np.array([*xy_m[list(rows)].tolist(), *((j.x_m, j.y_m) for j in junctions)])
-    ranges_m = [settings.range] * len(rows) + [settings.range + junction.radius_m for junction in junctions]
+    eyes_m = np.array([*xy_m[list(rows)].tolist(), *((post.x_m, post.y_m) for post in posts)])
+    ranges_m = [settings.range] * len(rows) + [settings.range + post.radius_m for post in posts]
     tree = cKDTree(xy_m, balanced_tree=False, compact_nodes=False)
     in_range = tree.query_ball_point(eyes_m, ranges_m, return_sorted=True).tolist()
     bodies = _bodies(fleet, sorted(set().union(*in_range)))
@@ -81,7 +82,7 @@ def read_sensors(
         row = rows[at] if at < len(rows) else -1
         body, others = bodies.get(row), [bodies[other] for other in visible if other != row]
         if flaws:
-            others = flaws.blur(body.id if body else junctions[at - len(rows)].supervisor, body, others, time_us)
+            others = flaws.blur(body.id if body else posts[at - len(rows)].supervisor, body, others, time_us)
         own = _own(fleet, row, body) if body else None
         frames.append(_encode(SensorFrame(time_us, own, msgspec.Raw(_encode(others)))))
     return frames
