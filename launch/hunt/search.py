@@ -171,7 +171,7 @@ def _explain(job: _Job, outcome: Outcome, folder: Path) -> Finding:
     failure, values = outcome.failure, shrink(values, outcome)
     outcome = try_out(values, folder / RUN)
     what = outcome.what or f"{failure}, which did not happen again: the protocol is not deterministic"
-    finding = Finding(failure, what, job.seed(values), repro, tell(folder / RUN))
+    finding = Finding(failure, what, job.seed, Scenario.from_dict(values), repro, tell(folder / RUN))
     lines = ("".join(c if c.isprintable() else " " for c in line) for line in str(finding).split("\n"))
     comment = "".join(f"# {line}".rstrip() + "\n" for line in lines)
     repro.write_text(f"{comment}\n{finding.scenario.to_toml()}", encoding="utf-8")
