@@ -165,7 +165,7 @@ class Vehicle(HeadlightAgent[GsdSettings]):
     def _virtual_tail_m(crossing: Crossing, rival: Rival, way: Way) -> float:
         """The odometer reading that, keeping pace with a rival, reaches the critical point as that one leaves it."""
         if way.conflict.merging:
-            return crossing.origin_m + way.at_m + crossing.movement.exit_m - way.movement.exit_m - rival.seen.length_m
+            return crossing.origin_m + way.at_m + way.conflict.shift_m - rival.seen.length_m
         return crossing.origin_m + way.at_m + way.conflict.start_m - way.conflict.other_end_m
 
     def _virtual_stop_m(self, crossing: Crossing, rival: Rival, way: Way) -> float:

@@ -10,7 +10,8 @@ from roadtalk.world.survey import survey
 from roadtalk.world.vehicles import VehicleType
 
 CAR = VehicleType()
-ROAD = survey(Crossroads().build().road, [CAR])
+_PLAIN = Crossroads().build().road
+ROAD = survey(_PLAIN, {index: {CAR} for index in range(len(_PLAIN.links))})
 JUNCTION = ROAD.junctions["j1"]
 
 

@@ -178,7 +178,10 @@ class HeadlightAgent(JunctionAgent[HeadlightSettingsType]):
     def _is_ready(self, sight: VehicleSight, crossing: Crossing) -> bool:
         """Whether others can read its lights, and nothing but they would keep it from driving through."""
         body = sight.own.body
-        if body.leaving_lane >= 0 or body.lane not in approaches(self.node.road, self.junction):
+        places = approaches(self.node.road, self.junction).get(body.lane, ())
+        if body.leaving_lane >= 0 or not any(movement is crossing.movement for movement, _ in places):
+            return False
+        if sight.path.next_halt_m(sight.odometer_m) < crossing.hold_m - AT_HOLD_M:
             return False
         in_front = vehicle_in_front(sight, crossing)
         if in_front and not (in_front.lights & FLASH and in_front.speed_mps > STANDING_MPS):

@@ -17,10 +17,8 @@ from roadtalk.world.vehicles import size_class
 
 CREEPING_MPS = 1.0  # Anything slower is waiting, for all that others can tell.
 FLASH = int(Lights.FLASH)
-INDICATORS = int(Lights.LEFT | Lights.RIGHT)
-INDICATOR_FOR = {"straight": 0, "left": int(Lights.LEFT), "u-turn": int(Lights.LEFT), "right": int(Lights.RIGHT)}
-
-_UPSTREAM_M = 400.0
+_LEFT, _RIGHT = int(Lights.TURN_LEFT), int(Lights.TURN_RIGHT)
+INDICATOR_FOR = {"straight": 0, "left": _LEFT, "u-turn": _LEFT, "right": _RIGHT}
 
 MayTake: TypeAlias = Callable[[Seen, Movement], bool]  # Asked of vehicles that have not passed their hold point.
 
@@ -46,37 +44,20 @@ class Rival(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def approaches(road: RoadMap, junction: Junction) -> dict[int, list[tuple[Movement, float]]]:
-    """`movements_over`, with the lanes that lead to the junction from as far back as the hold points before it."""
-    found = {lane: list(places) for lane, places in junction.movements_over.items()}
-    links_to = _links_to(road)
-    for entry in sorted({movement.entry for movement in junction.movements}):
-        starts_m, frontier = {entry: -road.lanes[entry].length_m}, [entry]
-        while frontier:
-            lane = frontier.pop(0)
-            for before in links_to.get(lane, ()) if starts_m[lane] > -_UPSTREAM_M else ():
-                start_m = starts_m[lane] - road.lanes[before].length_m
-                if not road.hold_on(before) and (before not in starts_m or start_m > starts_m[before]):
-                    starts_m[before] = start_m
-                    frontier.append(before)
-        del starts_m[entry]
-        for lane, start_m in starts_m.items():
-            found.setdefault(lane, []).extend((m, start_m) for m in junction.movements if m.entry == entry)
-    return found
-
-
-@lru_cache(maxsize=2)
-def _links_to(road: RoadMap) -> dict[int, list[int]]:
-    """For each lane, those that end where it starts."""
-    before: dict[int, list[int]] = {}
-    for link in road.links:
-        for lane, after in zip((link.source, *link.via), (*link.via, link.target), strict=True):
-            before.setdefault(after, []).append(lane)
-    return before
+    """`movements_over`, with the lanes inside the junctions before this one that lead to it."""
+    found = {lane: dict.fromkeys(places) for lane, places in junction.movements_over.items()}
+    for lane, places in junction.movements_over.items():
+        for link in (link for link in road.links_into[lane] if road.hold_on(link.source)):
+            back_m = 0.0
+            for inner in reversed(link.via):
+                back_m += road.lanes[inner].length_m
+                leading_in = ((movement, start_m - back_m) for movement, start_m in places if start_m < 0)
+                found.setdefault(inner, {}).update(dict.fromkeys(leading_in))
+    return {lane: list(places) for lane, places in found.items() if places}
 
 
 def as_indicated(seen: Seen, movement: Movement) -> bool:
-    """The indicators of a vehicle that changes lanes say nothing of its turn."""
-    return seen.leaving_lane >= 0 or seen.lights & INDICATORS in (INDICATOR_FOR[movement.turn], INDICATORS)
+    return seen.lights & (_LEFT | _RIGHT) == INDICATOR_FOR[movement.turn]
 
 
 def rivals_of(road: RoadMap, crossing: Crossing, others: Iterable[Seen], may_take: MayTake) -> list[Rival]:
@@ -91,8 +72,7 @@ def rivals_of(road: RoadMap, crossing: Crossing, others: Iterable[Seen], may_tak
         for movement, start_m in places:
             if conflict := conflicts.get((movement.index, size)):
                 at_m = start_m + seen.lane_m
-                # Cruise control sees a merging vehicle only once it is on the exit lane.
-                if at_m >= conflict.other_end_m and (not conflict.merging or at_m >= movement.exit_m):
+                if at_m >= conflict.other_past_m:
                     continue
                 # Lights that have gone out with a dead node's command tell nothing.
                 unannounced = at_m > movement.hold_m or (not flashing and at_m + braking_m > movement.hold_m)
