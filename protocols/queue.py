@@ -177,7 +177,8 @@ class Supervisor(SupervisorAgent[QueueSettings]):
         """The first in the queue that could go: a lane change or a dead node may have put somebody in its way."""
         leading: dict[int, Sighting] = {}
         for sighting in sorted(self._token.present.values(), key=lambda sighting: sighting.to_hold_m):
-            leading.setdefault(sighting.seen.lane, sighting)
+            for way, _ in sighting.places:
+                leading.setdefault(way.entry, sighting)
         able = {sighting.seen.id: sighting for sighting in leading.values()}
         waiting = (name for name, place in self._queue.items() if place.request.has_room and not place.done)
         return next((able[name] for name in waiting if name in able), None)

@@ -146,8 +146,9 @@ class Course:
             ahead = at_m - self._from_m + speed * INTERVAL_S
             cell = int(ahead)
             desired = desired_mps[cell]
+            midway = speed + free_accel(min(speed, desired), desired, kind.max_accel) * (INTERVAL_S / 2)
             new = min(
-                speed + free_accel(min(speed, desired), desired, kind.max_accel) * INTERVAL_S,
+                speed + free_accel(min(midway, desired), desired, kind.max_accel) * INTERVAL_S,
                 math.sqrt(caps_mps2[cell] + (caps_mps2[cell + 1] - caps_mps2[cell]) * (ahead - cell)),
             )
             widening = 1 + widening_per_m * (at_m - self.clear_m) if at_m > self.clear_m else 1.0

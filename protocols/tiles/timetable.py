@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import takewhile
+from operator import eq
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from roadtalk.protocols.tiles.grid import Grid
 from roadtalk.protocols.tiles.messages import TilesSettings, Way
 from roadtalk.protocols.tiles.motion import ELAPSED_S, Course, Guard, Limits, guards_of
 from roadtalk.world.geometry import Floats
-from roadtalk.world.junctions import Junction
+from roadtalk.world.junctions import Junction, Movement
 from roadtalk.world.road import RoadMap
 from roadtalk.world.vehicles import size_class
 
@@ -20,6 +22,7 @@ _PRECISION_S = 0.06
 _ATTEMPTS = 12
 _SETTLED_M = 20.0  # This far past the junction, a follower's delay is what it will be.
 _OFF_TRIP_M = 2.0
+_NO_LIMIT_M = 1e9  # Finite, so that it can be interpolated.
 _DRAWN_TOGETHER_S = 0.4
 _MOST_DRAWN = 2000
 
@@ -30,6 +33,7 @@ class Trip:
     def __init__(self, table: "Timetable", vehicle: str, way: Way, motion: Trajectory) -> None:
         self.vehicle, self.way, self.motion = vehicle, way, motion
         self.movement = table.junction.movements[way.movement]
+        self.sweep = way.movement, size_class(way.kind.length)
         self.guards = guards_of(way.kind, table.step_s)
         self.footprint = table.grid.footprint(self.movement, way.kind)
         self.times_s = motion.start_s + ELAPSED_S[: len(motion.speeds_cmps)]
@@ -38,7 +42,7 @@ class Trip:
         self.leave_s = np.interp(self.footprint.to_m, self.fronts_m, self.times_s) + table.buffer_s
         self.entry_s = motion.time_at(self.movement.hold_m)
         self.done = False  # It is through, and matters only to those that follow it.
-        self._grid = table.grid
+        self._grid, self._conflicts = table.grid, table.junction.conflicts
 
     def is_ahead_of(self, other: "Trip", now_s: float) -> bool:
         """For two from the same lane. Judged at the later start, since one of them may have given its trip up."""
@@ -48,16 +52,21 @@ class Trip:
     def limit_m(self, follower: "Trip", guard: Guard, times_s: Floats) -> Floats | None:
         """The limit that it sets to a vehicle behind it, on that one's movement. None if their lanes differ."""
         own, theirs = self.movement, follower.movement
-        if own.entry != theirs.entry and own.exit != theirs.exit:
+        merge = self._conflicts[follower.sweep].get(self.sweep)
+        if own.entry != theirs.entry and not (merge and merge.merging):
             return None
         fronts_m, speeds_mps = self.motion.sample(times_s)
         limit_m = guard.limit_m(fronts_m - self.way.kind.length, speeds_mps)
-        if own.entry != theirs.entry:
-            # Cruise control sees a merging vehicle only once it is on the exit lane.
-            first_m = float(np.interp(self.motion.time_at(own.exit_m), times_s, limit_m))
-            return np.maximum(np.maximum(limit_m, first_m) + theirs.exit_m - own.exit_m, theirs.hold_m)
-        if own is not theirs:
-            limit_m[fronts_m > own.fork_m[size_class(self.way.kind.length)] + 1] = 1e9
+        parted_m = math.inf
+        if merge and own.entry != theirs.entry:
+            # Cruise control sees a merging vehicle only once the two are on one lane.
+            first_m = float(np.interp(self.motion.time_at(merge.other_joined_m), times_s, limit_m))
+            limit_m = np.maximum(np.maximum(limit_m, first_m) + merge.shift_m, theirs.hold_m)
+            parted_m = merge.other_parted_m
+        elif own is not theirs:
+            common = sum(1 for _ in takewhile(bool, map(eq, own.lanes[:-1], theirs.lanes)))
+            parted_m = own.blocks_m[self.sweep[1]][common - 1]
+        limit_m[fronts_m > parted_m + 1] = _NO_LIMIT_M
         return limit_m
 
     def tile_wait_s(self, follower: "Trip") -> float:
@@ -177,22 +186,26 @@ class Timetable:
 
     def _sensed_limits(self, free: Trip, sight: Sight) -> Limits:
         """Those ahead on its movement that are on no reserved trip are taken to keep their speed."""
-        starts_m = dict(zip(free.movement.lanes, free.movement.starts_m, strict=True))
         own_m = free.motion.at(sight.sensed_s)[0]
         ahead = [
-            (starts_m[seen.lane] + seen.lane_m, seen)
+            (front_m, seen)
             for seen in sight.others
-            if seen.lane in starts_m and seen.id != free.vehicle and not self._keeps_to_trip(seen, sight.sensed_s)
+            if (front_m := self._place_m(seen, free.movement)) is not None
+            and seen.id != free.vehicle
+            and not self._keeps_to_trip(seen, sight.sensed_s)
         ]
         front_m, seen = min((pair for pair in ahead if pair[0] > own_m), key=lambda pair: pair[0], default=(0.0, None))
         return limits_behind(seen, front_m, free.guards, free.motion.start_s - sight.sensed_s)
 
     def _keeps_to_trip(self, seen: Seen, sensed_s: float) -> bool:
         trip = self.trips.get(seen.id)
-        if trip is None or seen.lane not in trip.movement.lanes:
+        if trip is None or (front_m := self._place_m(seen, trip.movement)) is None:
             return False
-        front_m = trip.movement.starts_m[trip.movement.lanes.index(seen.lane)] + seen.lane_m
         return not trip.done or front_m > trip.motion.at(sensed_s)[0] - _OFF_TRIP_M
+
+    def _place_m(self, seen: Seen, movement: Movement) -> float | None:
+        over = self.junction.movements_over.get(seen.lane, ())
+        return next((start_m + seen.lane_m for other, start_m in over if other is movement), None)
 
 
 def limits_behind(seen: Seen | None, front_m: float, guards: Sequence[Guard], after_s: float = 0.0) -> Limits:
