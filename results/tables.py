@@ -30,6 +30,11 @@ _VEHICLE_COLUMNS = (
     "lane_changes",
     "collisions",
     "near_misses",
+    "min_speed_mps",
+    "max_speed_mps",
+    "final_speed_mps",
+    "final_x_m",
+    "final_y_m",
 )
 
 

@@ -47,7 +47,7 @@ def section(run: Recording, collision: Event, number: int) -> Section:
     nodes, receptions = _conversation(run, collision)
     rows = sorted([*_arrows(receptions), *_notes(run, collision, nodes)], key=lambda row: row.time_us)
     shown = rows[-_MOST_ROWS:]
-    figure = new_figure(max(_ROW_IN * (len(shown) + 4), 3.9))
+    figure = new_figure(max(_ROW_IN * (len(shown) + 4), 4.4))
     snapshot, diagram = figure.subplots(1, 2, width_ratios=(2, 3))
     _draw_snapshot(snapshot, run, collision)
     _draw_sequence(diagram, nodes, shown, collision)

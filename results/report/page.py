@@ -32,6 +32,8 @@ _STYLE: dict[Any, Any] = {
     "axes.edgecolor": FAINT,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 9),
     "axes.grid": True,
     "axes.axisbelow": True,
     "figure.constrained_layout.hspace": 0.07,

@@ -41,6 +41,7 @@ def draw_road(axes: Axes, header: Header, centre: complex | None = None, reach_m
     axes.add_collection(PolyCollection(outlines, facecolors=_ROAD, edgecolors=edges, linewidths=0.5))
     axes.grid(False)
     axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.locator_params(nbins=5)
     if centre is None:
         axes.margins(0.02)
         axes.autoscale_view()
@@ -190,4 +191,4 @@ class Overview:
 
 
 def _mark_crashes(axes: Axes, points: Sequence[Any] | Floats) -> None:
-    axes.plot(*np.transpose(points), "X", color=BAD, markeredgecolor="white", markersize=10, zorder=5)
+    axes.plot(*np.transpose(points), "X", color=BAD, markeredgecolor="white", markersize=10, zorder=5, clip_on=False)

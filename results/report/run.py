@@ -59,7 +59,7 @@ def compose(folder: Path) -> Page:
     if run.notable:
         sections.append(_events(run))
     title = "{} under {}, seed {}".format(*map(run.header.labels.get, ("scenario", "protocol", "seed")))
-    return Page(title, *_verdict(run, summary), _facts(summary) | _assumptions(folder), sections)
+    return Page(title, *_verdict(run, summary), _facts(summary, folder), sections)
 
 
 def _summary(folder: Path) -> dict[str, Any]:
@@ -85,13 +85,13 @@ def _verdict(run: Recording, summary: dict[str, Any]) -> tuple[Tone, str, str]:
     return "doubt", "Unfinished: no collision so far", ending
 
 
-def _facts(summary: dict[str, Any]) -> dict[str, str]:
+def _facts(summary: dict[str, Any], folder: Path) -> dict[str, str]:
     facts = {}
     for name, (text, *paths) in _FACTS.items():
         numbers = [number for path in paths if (number := measure(summary, path)) is not None]
         if len(numbers) == len(paths):
-            facts[name] = text.format(*(f"{n:z,.{0 if isinstance(n, int) or n >= 300 else 1}f}" for n in numbers))
-    return facts | ({"Digest": str(summary["digest"])} if "digest" in summary else {})
+            facts[name] = text.format(*(f"{n:z,.{0 if isinstance(n, int) or n >= 100 else 1}f}" for n in numbers))
+    return facts | _assumptions(folder) | ({"Digest": str(summary["digest"])} if "digest" in summary else {})
 
 
 def _assumptions(folder: Path) -> dict[str, str]:
