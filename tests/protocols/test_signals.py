@@ -7,7 +7,8 @@ from itertools import combinations
 import pytest
 from scripted_junction import JUNCTION, ROAD, Car, frame_of
 
-from roadtalk.launch import run
+from roadtalk.launch import Scenario, run
+from roadtalk.launch.staging import stage
 from roadtalk.protocols import Node, Received, Sight
 from roadtalk.protocols.common.right_of_way import conflict_graph
 from roadtalk.protocols.common.signals import Green, Phase, SignalSettings, SignalVehicle
@@ -83,9 +84,9 @@ def test_nobody_enters_while_the_supervisor_is_dead(tmp_path):
 
 
 def test_a_vehicle_waits_for_its_stage_of_the_fixed_program(tmp_path):
-    run_staged(tmp_path, {"east": ["0,car,straight"]}, "signal", {"settings.signal.green": 10})
-    (entered_s,) = (float(e["time_s"]) for e in exported(tmp_path / "run", "events") if e["detail"] == "crossing")
-    assert 13 < entered_s < 15
+    run_staged(tmp_path, {arm: ["0,car,straight"] for arm in ALL_ARMS}, "signal", {"settings.signal.green": 10})
+    entered_s = [float(e["time_s"]) for e in exported(tmp_path / "run", "events") if e["detail"] == "crossing"]
+    assert entered_s == pytest.approx([4, 4, 14, 14], abs=1)
 
 
 @pytest.mark.parametrize("protocol", SIGNALS[1:])
@@ -109,7 +110,7 @@ def test_the_scheduler_never_promises_green_to_both_ends_of_a_conflict_even_acro
     faults = [{"kind": "restart", "node": "supervisor", "at": 7}]
     summary = run_staged(tmp_path, spawns, "signal-conflict", faults=faults)
     assert_safe_and_drained(summary)
-    graph, promised = conflict_graph(JUNCTION), {}
+    graph, promised = conflict_graph(stage(Scenario.load(tmp_path / "run" / "scenario.toml")).road.junctions["j1"]), {}
     for sent_s, greens in phases(tmp_path):
         promised.update(greens)
         running = [index for index, until_s in promised.items() if until_s > sent_s]
