@@ -3,14 +3,12 @@
 It is not safe. A plan that was not heard, or was made at the same time, is not allowed for. `p2p` is the repair.
 """
 
-import math
 from collections.abc import Sequence
-from typing import Annotated
 
-from roadtalk.protocols import Action, Message, Protocol, Received, Settings, quantity
+from roadtalk.protocols import Action, Message, Protocol, Received, Settings
 from roadtalk.protocols.common.lanes.driver import Wish
 from roadtalk.protocols.common.lanes.forecast import Course, Forecast
-from roadtalk.protocols.common.lanes.planning import Depth, Headway, OpenLimit, PlanningDriver
+from roadtalk.protocols.common.lanes.planning import Depth, Headway, OpenLimit, Period, PlanningDriver
 from roadtalk.protocols.common.lanes.plans import Plan
 from roadtalk.protocols.common.lanes.search import Found, Search
 from roadtalk.protocols.common.lanes.space import Space, Terrain
@@ -34,7 +32,7 @@ class CoopBasicSettings(Settings, frozen=True, kw_only=True):
     depth: Depth = 10
     open_limit: OpenLimit = 2000
     headway: Headway = 0.5
-    period: Annotated[float, quantity("s", 0.1, 3, "Between broadcasts of the plan")] = 1.0
+    period: Period = 1.0
 
 
 class Vehicle(PlanningDriver[CoopBasicSettings]):
@@ -42,7 +40,10 @@ class Vehicle(PlanningDriver[CoopBasicSettings]):
         super().start()
         self._heard: dict[str, SharePlan] = {}
         self._asked_to_drop = 0
-        self._shared = (0, -math.inf)  # Version and time.
+
+    @property
+    def period_s(self) -> float:
+        return self.settings.period
 
     def listen(self, inbox: Sequence[Received]) -> None:
         for sender, message, _ in inbox:
@@ -57,8 +58,7 @@ class Vehicle(PlanningDriver[CoopBasicSettings]):
             self.drop_plan(action)
             action.wake_by(around.sight.now_s + 2 * self.node.step_s)
             return
-        # The thesis reads the plans from memory. Here a newcomer has to listen for them.
-        if self.plan or around.sight.now_s < self.node.started_s + self.settings.period:
+        if self.plan:
             return
         forecast = Forecast(around, self.settings.depth)
         terrain, courses = Terrain(forecast), self._courses(forecast)
@@ -71,13 +71,10 @@ class Vehicle(PlanningDriver[CoopBasicSettings]):
         if found:
             self.adopt(around, found.steps, action)
 
+    def announcement(self, now_s: float) -> Message:
+        return SharePlan(self.version, self.plan)
+
     def finish(self, around: Surroundings, wish: Wish, action: Action) -> Wish:
-        now_s, (version, shared_s) = around.sight.now_s, self._shared
-        if version != self.version or (self.plan and now_s >= shared_s + self.settings.period - 1e-6):
-            action.broadcast(SharePlan(self.version, self.plan))
-            self._shared = self.version, now_s
-        if self.plan or self.on_open_road(around):
-            action.wake_by(self._shared[1] + self.settings.period if self.plan else now_s + self.settings.period)
         if not self.plan:
             return wish
         return wish._replace(checked=False, planned=frozenset(name for name, said in self._heard.items() if said.plan))

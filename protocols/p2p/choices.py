@@ -11,6 +11,8 @@ from roadtalk.protocols.p2p.messages import Candidate, P2pSettings
 from roadtalk.world.vehicles import EASY_DECEL_MPS2
 
 WORTH_S = 0.3  # The least gain for which a plan is changed.
+_WORTH_ASKING_S = 1.0
+_SLOWER_MPS = (1.5, 4.5)
 _MOST_SAFE_MANOEUVRES = 3
 
 
@@ -29,7 +31,7 @@ class Choices:
         self._terrain = Terrain(forecast)
         self._settings = settings
         self._action = action
-        self._as_it_is = self._among(courses.values())
+        self._as_it_is = self._among(forecast.queued(courses.values(), settings.headway))
 
     def first_conflict(self, steps: Sequence[Step]) -> Conflict | None:
         return self._as_it_is.first_conflict(steps)
@@ -54,17 +56,19 @@ class Choices:
         """The first peer in the way of the plan that it would drive if all peers made way (4.4.3)."""
         fixed = [course for course in self.courses.values() if not course.planned or course.id in but]
         ideal = self._best(self._among(fixed))
-        if not ideal or ideal.cost_s > own.cost_s - 2 * WORTH_S:
+        if not ideal or ideal.cost_s > own.cost_s - _WORTH_ASKING_S:
             return None
         conflict = self.first_conflict(ideal.steps)
         return conflict.vehicle if conflict and conflict.vehicle not in but else None
 
     def candidates(self, own: Found, peer: str, fixed: int) -> list[Found]:
         """Its plan, and the best if the peer slowed down or got out of the way. None conflicts with a third vehicle."""
-        thirds, found = self._without(peer), [own]
-        for guess in ([self._forecast.slowed(self.courses[peer], fixed)], []):
-            better = self._best(self._among([*thirds, *guess]), own.steps[:fixed])
-            if better and better.cost_s < min(other.cost_s for other in found) - WORTH_S:
+        forecast, course, thirds, found = self._forecast, self.courses[peer], self._without(peer), [own]
+        headway_s = self._settings.headway
+        guesses = [forecast.kept_aside(course, fixed), *(forecast.slowed(course, fixed, by) for by in _SLOWER_MPS)]
+        for guess in filter(None, guesses):
+            better = self._best(self._among(forecast.queued([*thirds, guess], headway_s)), own.steps[:fixed])
+            if better and better.total_s < own.total_s - _WORTH_ASKING_S and better not in found:
                 found.append(better)
         return found
 
@@ -78,9 +82,9 @@ class Choices:
             if course := self._forecast.by_plan(peer, candidate.plan):
                 answer = self._best(self._among([*thirds, course], binding=[peer]), own.steps[:fixed])
                 if answer:
-                    pairs.append(Pair(candidate.cost_s + answer.cost_s, index, answer))
+                    pairs.append(Pair(candidate.cost_s + answer.total_s, index, answer))
         best = min(pairs, default=None)
-        return best if best and best.cost_s < offered[0].cost_s + own.cost_s - WORTH_S else None
+        return best if best and best.cost_s < offered[0].cost_s + own.total_s - WORTH_S else None
 
     def _without(self, peer: str) -> list[Course]:
         return [course for course in self.courses.values() if course.id != peer]

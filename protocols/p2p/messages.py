@@ -5,7 +5,7 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from roadtalk.protocols import Message, Settings, quantity
-from roadtalk.protocols.common.lanes.planning import Depth, Headway, OpenLimit
+from roadtalk.protocols.common.lanes.planning import Depth, Headway, OpenLimit, Period
 from roadtalk.protocols.common.lanes.plans import Plan
 from roadtalk.world.commands import Finite
 
@@ -58,6 +58,6 @@ class P2pSettings(Settings, frozen=True, kw_only=True):
     depth: Depth = 10
     open_limit: OpenLimit = 1500
     headway: Headway = 0.5
-    period: Annotated[float, quantity("s", 0.1, 3, "Between broadcasts of the plan")] = 1.0
+    period: Period = 1.0
     stale_after: Annotated[float, quantity("s", 0.5, 30, "A plan not heard for this long is unknown")] = 4.0
     negotiate: Annotated[bool, Meta(description="Off, vehicles only plan round one another's plans")] = True

@@ -37,7 +37,13 @@ class Vehicle(PlanningDriver[P2pSettings]):
         self._allows_for: dict[str, int] = {}
         self._planned: frozenset[str] = frozenset()
         self._announced: tuple[tuple[float, int] | None, int] = None, 0  # The next change, and its first version.
-        self._said = (self.version, -math.inf)
+
+    @property
+    def period_s(self) -> float:
+        return self.settings.period
+
+    def announcement(self, now_s: float) -> Intent:
+        return Intent(self.version, now_s, self.plan, self._allows_for if self.plan else {})
 
     def listen(self, inbox: Sequence[Received]) -> None:
         for received in inbox:
@@ -62,7 +68,7 @@ class Vehicle(PlanningDriver[P2pSettings]):
             own = self._review(around, choices, action)
             conflict = choices.first_conflict(self.plan.steps) if self.plan else None
             self.talks.expire(now_s, self.version)
-            if own and self.settings.negotiate and not self.talks.current and not urgent:
+            if own and self.settings.negotiate and not self.talks.current:
                 self._ask(around, choices, own, action)
         for sender, message, _ in mail:
             if isinstance(message, Offer) and self.talks.wants_answer(sender, message, now_s, action):
@@ -83,13 +89,8 @@ class Vehicle(PlanningDriver[P2pSettings]):
             self.talks.current = None
         self.talks.expire(now_s, self.version)
         self.talks.speak(now_s, action)
-        version, said_s = self._said
-        if version != self.version or (self.plan and now_s >= said_s + self.settings.period - 1e-6):
-            action.broadcast(self._intent(now_s))
-            self._said = self.version, now_s
         if not self.plan:
             return wish
-        action.wake_by(self._said[1] + self.settings.period)
         action.state = action.state or ("asking" if self.talks.current else "")
         if (change := self.plan.next_change()) != self._announced[0]:
             self._announced = change, self.version
@@ -102,7 +103,7 @@ class Vehicle(PlanningDriver[P2pSettings]):
         # Out of step with the others, so that two seldom plan for one gap at once.
         self._review_s = around.sight.now_s + MANOEUVRE_S * self._draws.uniform(0.6, 1.2)
         kept, best = choices.alone(self.plan.steps) if self.plan else None, choices.alone()
-        own = kept if kept and (not best or best.cost_s > kept.cost_s - WORTH_S) else best
+        own = kept if kept and (not best or best.total_s > kept.total_s - WORTH_S) else best
         if not (found := own or choices.safe_manoeuvre()):
             if self.plan:
                 self.drop_plan(action)
@@ -119,7 +120,7 @@ class Vehicle(PlanningDriver[P2pSettings]):
         parting = beat_at(now_s + _TIME_TO_TALK_S) + 1
         found = choices.candidates(own, peer, fixed=parting - beat_at(now_s))
         if len(found) > 1:
-            candidates = [Candidate(self.plan_of(around, steps), round(cost_s, 2)) for steps, cost_s in found]
+            candidates = [Candidate(self.plan_of(around, each.steps), round(each.total_s, 2)) for each in found]
             offer = Offer(self.node.next_version(), parting * MANOEUVRE_S - _TIME_TO_ACT_S, candidates)
             self.talks.open(peer, offer, self.version)
             action.count("negotiations")
@@ -140,7 +141,7 @@ class Vehicle(PlanningDriver[P2pSettings]):
         else:
             self._switch_to(around, talk.offer.candidates[choice.index].plan, None, action)
             self.peers.expect(talk.peer, choice.version, choice.plan, talk.offer.until_s + _TIME_TO_ACT_S)
-            self.talks.confirm(Confirm(choice.talk, self._intent(now_s)), self.version)
+            self.talks.confirm(Confirm(choice.talk, self.announcement(now_s)), self.version)
         self._review_s = talk.offer.until_s + MANOEUVRE_S * self._draws.uniform(0.1, 0.7)
 
     def _switch_to(self, around: Surroundings, plan: Plan, version: int | None, action: Action) -> None:
@@ -164,6 +165,3 @@ class Vehicle(PlanningDriver[P2pSettings]):
     def _about_to_change(self, now_s: float) -> bool:
         change = self.plan.next_change() if self.plan else None
         return change is not None and change[0] < now_s + _SETTLED_S
-
-    def _intent(self, now_s: float) -> Intent:
-        return Intent(self.version, now_s, self.plan, self._allows_for if self.plan else {})

@@ -1,7 +1,8 @@
 """Where everybody will be on each beat: by their plans where those are known, and else by sensors and lights."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
 from itertools import accumulate
 
 from roadtalk.protocols import Lights
@@ -90,12 +91,40 @@ class Forecast:
             and abs(body.speed_mps - course.speeds_mps[0]) <= _SPEED_TOLERANCE_MPS
         )
 
-    def slowed(self, course: Course, from_index: int) -> Course:
-        """A guess at how a vehicle might give way: it decelerates once, and stays that slow."""
-        slow_mps = decelerated_mps(course.speeds_mps[from_index], MANOEUVRE_S)
-        speeds_mps = [v if at <= from_index else min(v, slow_mps) for at, v in enumerate(course.speeds_mps)]
-        fronts_m = self._fronts_m(course.fronts_m[0], speeds_mps)
-        return Course(course.id, course.length_m, fronts_m, speeds_mps, course.lanes, course.planned)
+    def slowed(self, course: Course, after: int, by_mps: float) -> Course:
+        """How a vehicle might give way: after so many manoeuvres it goes slower than it means to."""
+        speeds_mps = [v if at <= after else max(v - by_mps, 0.0) for at, v in enumerate(course.speeds_mps)]
+        return replace(course, speeds_mps=speeds_mps, fronts_m=self._fronts_m(course.fronts_m[0], speeds_mps))
+
+    def kept_aside(self, course: Course, after: int) -> Course | None:
+        """Another way: after so many manoeuvres it moves to the right, or gives up a change to the left."""
+        lanes = course.lanes
+        now = lanes[after] & lanes[after + 1]
+        if now.bit_count() != 1:
+            return None
+        aside = now if max(lanes[after:]) > now else now >> 1
+        changed = [*lanes[: after + 1], now | aside, *[aside] * (len(lanes) - after - 2)]
+        return replace(course, lanes=changed) if aside and changed != lanes else None
+
+    def queued(self, courses: Iterable[Course], headway_s: float) -> list[Course]:
+        """Hold each course behind the one ahead of it in its lane, as its vehicle will once it knows of that one."""
+        result = [replace(c, fronts_m=c.fronts_m.copy(), speeds_mps=c.speeds_mps.copy()) for c in courses]
+        held_m = {course.id: 0.0 for course in result}
+        for end in range(1, len(self.durations_s) + 1):
+            last: dict[int, Course] = {}
+            for course in sorted(result, key=lambda course: -course.fronts_m[end - 1]):
+                front_m = planned_m = course.fronts_m[end] - held_m[course.id]
+                for lane in _each(course.lanes[end]):
+                    if leader := last.get(lane):
+                        lead_mps = leader.speeds_mps[end]
+                        limit_m = leader.fronts_m[end] - leader.length_m - _ROOM_M - headway_s * lead_mps
+                        if front_m > limit_m and end > 1:
+                            front_m = max(limit_m, course.fronts_m[end - 1])
+                            course.speeds_mps[end] = min(course.speeds_mps[end], lead_mps)
+                    last[lane] = course
+                held_m[course.id] += planned_m - front_m
+                course.fronts_m[end] = front_m
+        return result
 
     def _can_let_in(self, asker: Body) -> bool:
         own = self.around.own
@@ -116,3 +145,8 @@ class Forecast:
     def _fronts_m(self, front_m: float, speeds_mps: list[float]) -> list[float]:
         legs = zip(speeds_mps, speeds_mps[1:], self.durations_s, strict=False)
         return list(accumulate(((a + b) / 2 * duration_s for a, b, duration_s in legs), initial=front_m))
+
+
+@cache
+def _each(lanes: int) -> tuple[int, ...]:
+    return tuple(lane for lane in range(lanes.bit_length()) if lanes >> lane & 1)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Annotated
 
-from roadtalk.protocols import Action, Trajectory, quantity
+from roadtalk.protocols import Action, Message, Trajectory, quantity
 from roadtalk.protocols.agent import SettingsType
 from roadtalk.protocols.common.lanes.driver import LaneDriver, Wish, change_overlay
 from roadtalk.protocols.common.lanes.plans import MAX_DEPTH, Plan
@@ -14,6 +14,7 @@ from roadtalk.protocols.common.lanes.surroundings import Surroundings
 Depth = Annotated[int, quantity("", 3, MAX_DEPTH, "Manoeuvres of 3 s in a plan")]
 OpenLimit = Annotated[int, quantity("", 20, 20_000, "Nodes that a search may open; it then takes the deepest")]
 Headway = Annotated[float, quantity("s", 0.4, 5, "Time gap between two vehicles that know each other's plans")]
+Period = Annotated[float, quantity("s", 0.1, 3, "Between broadcasts of the plan")]
 
 _LATE_S = 0.6  # A lane change that has not begun by then is off.
 
@@ -24,13 +25,22 @@ class PlanningDriver(LaneDriver[SettingsType]):
         self.plan: Plan | None = None  # What is left of it, as of this wake.
         self.version = self.node.next_version()
         self._trajectory: Trajectory | None = None
+        self._said = self.version, -math.inf
+
+    @property
+    def period_s(self) -> float:
+        raise NotImplementedError
+
+    def announcement(self, now_s: float) -> Message:
+        """The broadcast of `plan` and `version`."""
+        raise NotImplementedError
 
     def revise(self, around: Surroundings, action: Action) -> None:
         """Keep `plan`, or `adopt` another. Called on the open road only."""
         raise NotImplementedError
 
     def finish(self, around: Surroundings, wish: Wish, action: Action) -> Wish:
-        """Tell the others, and say on what terms a lane change is made. Called with or without a plan."""
+        """Say on what terms a lane change is made. Called with or without a plan."""
         raise NotImplementedError
 
     def decide(self, around: Surroundings, action: Action) -> Wish:
@@ -45,7 +55,13 @@ class PlanningDriver(LaneDriver[SettingsType]):
             if missed or not (self.plan and open_road and around.sight.own.on_trajectory):
                 self.drop_plan(action)
         if open_road:
-            self.revise(around, action)
+            # The thesis reads the plans from memory. Here a newcomer has to listen for them first.
+            informed_s = self.node.started_s + self.period_s + self.node.step_s
+            if now_s >= informed_s - 1e-6:
+                self.revise(around, action)
+            if not self.plan:
+                action.wake_by(informed_s if now_s < informed_s - 1e-6 else now_s + self.period_s)
+        self._announce(now_s, action)
         return self.finish(around, self._drive(around, action) if self.plan else super().decide(around, action), action)
 
     def adopt(self, around: Surroundings, steps: Sequence[Step], action: Action, version: int | None = None) -> None:
@@ -67,6 +83,14 @@ class PlanningDriver(LaneDriver[SettingsType]):
         return Plan(
             around.sight.now_s, own.lane, round(own.lane_m, 2), own.length_m, round(own.speed_mps, 2), tuple(steps)
         )
+
+    def _announce(self, now_s: float, action: Action) -> None:
+        version, said_s = self._said
+        if version != self.version or (self.plan and now_s >= said_s + self.period_s - 1e-6):
+            action.broadcast(self.announcement(now_s))
+            self._said = self.version, now_s
+        if self.plan:
+            action.wake_by(self._said[1] + self.period_s)
 
     def _drive(self, around: Surroundings, action: Action) -> Wish:
         assert self.plan

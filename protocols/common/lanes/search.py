@@ -7,6 +7,7 @@ from itertools import count
 from typing import NamedTuple
 
 from roadtalk.protocols.common.lanes.manoeuvres import STEADY_MPS2, decelerated_mps
+from roadtalk.protocols.common.lanes.needs import CLOSE_S
 from roadtalk.protocols.common.lanes.plans import Side
 from roadtalk.protocols.common.lanes.space import PLAN_DECEL_MPS2, Space, State
 
@@ -17,6 +18,7 @@ _CHANGE_COST_S = 0.15
 _KEEP_RIGHT_COST_S = 0.02
 _ENDING_LANE_COST_S = 0.04
 _BRAKING_COST_S_PER_MPS = 0.02
+_STRANDED_S = 10.0
 _SLACK_M = 2.0  # A plan that has been made stands until it is this much too close.
 _NOTICE_S = 0.45  # To put the indicator on.
 _CELL_M, _CELL_MPS = 12.0, 3.0  # States within one cell count as the same.
@@ -31,6 +33,11 @@ class Conflict(NamedTuple):
 class Found(NamedTuple):
     steps: tuple[Step, ...]
     cost_s: float
+    imposed_s: float  # What those behind it will lose, by their present courses.
+
+    @property
+    def total_s(self) -> float:
+        return self.cost_s + self.imposed_s
 
 
 class _Node(NamedTuple):
@@ -45,6 +52,7 @@ class Search:
         self._terrain = space.terrain
         self._durations_s = space.terrain.forecast.durations_s
         self._desired_mps = space.terrain.forecast.around.desired_mps
+        self._depth = len(self._durations_s)
         self.in_the_way: dict[str, None] = {}  # Those who barred a manoeuvre, in the order that they did.
 
     def first_conflict(self, steps: Sequence[Step]) -> Conflict | None:
@@ -62,7 +70,7 @@ class Search:
             estimate_s, _, _, node = heapq.heappop(open_list)
             state = node.state
             if node.steps and (state.depth >= depth or state.front_m >= self._terrain.arrival_m):
-                return Found(node.steps, estimate_s)
+                return Found(node.steps, estimate_s, self._space.imposed_s(state))
             cell = state.depth, state.lanes, state.track, state.front_m // _CELL_M, state.speed_mps // _CELL_MPS
             if cell in closed:
                 continue
@@ -78,7 +86,7 @@ class Search:
     def _cut_short(self, estimate_s: float, node: _Node, depth: int) -> Found | None:
         """The rest of the way is costed at the speed reached, so that a short plan does not look cheap."""
         rest_s = sum(self._durations_s[node.state.depth : depth]) * (1 - node.state.speed_mps / self._desired_mps)
-        return Found(node.steps, estimate_s + rest_s) if node.steps else None
+        return Found(node.steps, estimate_s + rest_s, self._space.imposed_s(node.state)) if node.steps else None
 
     def _children(self, node: _Node) -> Iterator[_Node]:
         space, state = self._space, node.state
@@ -147,5 +155,9 @@ class Search:
         state, desired_mps = node.state, self._desired_mps
         if state.front_m >= self._terrain.arrival_m:
             return node.cost_s
+        stop_m = self._terrain.stops_m[state.track]
+        if state.depth >= self._depth and stop_m - state.front_m < desired_mps * CLOSE_S:
+            # A plan that ends before it has left an ending lane must not look cheap for putting that off.
+            return node.cost_s + _STRANDED_S + desired_mps / (2 * self._terrain.kind.max_accel)
         short_mps = max(desired_mps - state.speed_mps, 0.0)
         return node.cost_s + short_mps * short_mps / (2 * self._terrain.kind.max_accel * desired_mps)

@@ -20,6 +20,8 @@ _PLANNED_RESERVE_M = 3.0
 _SENSED_RESERVE_M = 6.0
 _OPENING_MPS = 1.5  # How fast a gap that is too short already has to grow.
 _CAP_CELL_M = 25.0
+_COMPANY_M = 90.0
+_SLOWEST_MPS = 10.0
 
 
 class State(NamedTuple):
@@ -145,11 +147,21 @@ class Space:
         lanes = 1 << state.track + side | (1 << state.track if state.depth else state.lanes)
         return State(state.depth + 1, front_m, speed_mps, state.track + side, lanes, bounds.trailing)
 
+    def imposed_s(self, state: State) -> float:
+        """The time that the trailing vehicles lose if they have to queue up behind this state."""
+        lost_s, tail_m, speed_mps = 0.0, state.front_m - self.terrain.kind.length, state.speed_mps
+        queue = [o for o in self._others[state.depth - 1] if o.bit & state.trailing and o.lanes & 1 << state.track]
+        for other in sorted(queue, key=lambda other: -other.to_m):
+            front_m = min(other.to_m, tail_m - other.ahead_of_it.gap_m(speed_mps, speed_mps))
+            lost_s += (other.to_m - front_m) / max(other.to_mps, _SLOWEST_MPS)
+            tail_m = front_m - other.length_m
+        return lost_s
+
     def has_company(self, state: State) -> bool:
         """Whether anyone is near in another lane. If not, nothing is gained by going slower than it may."""
-        reach_m, own_lane = 3 * MANOEUVRE_S * 10.0, 1 << state.track
+        own_lane = 1 << state.track
         return any(
-            other.lanes & ~own_lane and abs(other.from_m - state.front_m) < reach_m
+            other.lanes & ~own_lane and abs(other.from_m - state.front_m) < _COMPANY_M
             for other in self._others[state.depth]
         )
 
