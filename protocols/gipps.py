@@ -40,7 +40,7 @@ class Vehicle(LaneDriver[GippsSettings]):
             )
             if abs(gain_mps) > self.settings.advantage:
                 return gain_mps > 0
-        return side < 0 and gain_mps >= 0
+        return side == around.kerb and gain_mps >= 0
 
     def _speed_mps(self, around: Surroundings, leader: Body | None) -> float:
         """The safe speed of Gipps (1981) behind a leader."""

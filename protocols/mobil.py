@@ -30,8 +30,8 @@ class Vehicle(LaneDriver[MobilSettings]):
         if has_overtaking_lane(around):
             return overtaking_wish(around, self.node.seed, self.free_to_change(around), action)
         wish = super().decide(around, action)
-        if not wish.side and not around.sight.lane_locked and (left := around.beside(1)):
-            barred = self._not_to_be_passed(around, left)
+        if not wish.side and not around.sight.lane_locked and (fast := around.beside(-around.kerb)):
+            barred = self._not_to_be_passed(around, fast)
             if barred and barred.tail_m > around.own.front_m:
                 return wish._replace(restraint=wish.restraint & fall_in_behind(around, barred))
         return wish
@@ -53,16 +53,16 @@ class Vehicle(LaneDriver[MobilSettings]):
         relief_mps2, burden_mps2 = _cost_to_follower_mps2(own, here), _cost_to_follower_mps2(own, target)
         if settings.rules == "symmetric":
             return now_mps2 - then_mps2 + settings.politeness * (relief_mps2 - burden_mps2)
-        if side > 0:
+        if side != around.kerb:
             now_mps2 = max(now_mps2, then_mps2) if self._not_to_be_passed(around, target) else now_mps2
             return now_mps2 - then_mps2 - settings.politeness * burden_mps2 - settings.bias
         then_mps2 = max(now_mps2, then_mps2) if self._not_to_be_passed(around, here) else then_mps2
         return now_mps2 - then_mps2 + settings.politeness * relief_mps2 + settings.bias
 
-    def _not_to_be_passed(self, around: Surroundings, left: Track) -> Body | None:
-        if self.settings.rules == "symmetric" or not left.leader:
+    def _not_to_be_passed(self, around: Surroundings, fast: Track) -> Body | None:
+        if self.settings.rules == "symmetric" or not fast.leader:
             return None
-        return left.leader if around.own.speed_mps > left.leader.speed_mps > _CONGESTED_MPS else None
+        return fast.leader if around.own.speed_mps > fast.leader.speed_mps > _CONGESTED_MPS else None
 
 
 def _cost_to_follower_mps2(own: Body, track: Track) -> float:

@@ -40,10 +40,13 @@ class Vehicle(LaneDriver[SafeDistanceSettings]):
         return wish._replace(trajectory=Trajectory(around.sight.now_s, own.front_m, MANOEUVRE_S, speeds_cmps))
 
     def preferred_side(self, around: Surroundings, options: dict[int, Track]) -> Wish:
-        if -1 in options and self._change_is_safe(around, options[-1]):
-            return Wish(-1)
+        inward, outward = around.kerb, -around.kerb
+        if inward in options and self._change_is_safe(around, options[inward]):
+            return Wish(inward)
         straight_is_safe = around.own.speed_mps <= self._top_speed_mps(around, around.here)
-        return Wish(1) if 1 in options and not straight_is_safe and self._change_is_safe(around, options[1]) else Wish()
+        if outward in options and not straight_is_safe and self._change_is_safe(around, options[outward]):
+            return Wish(outward)
+        return Wish()
 
     def _change_is_safe(self, around: Surroundings, target: Track) -> bool:
         own = around.own

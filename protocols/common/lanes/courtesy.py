@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from roadtalk.protocols import Lights
 from roadtalk.protocols.common.lanes.gaps import LEAST_GAP_M, braking_for_mps2, presumed_kind
 from roadtalk.protocols.common.lanes.surroundings import Body, Surroundings
 from roadtalk.world.following import idm_free
@@ -66,13 +67,12 @@ class Courtesy:
                 continue
             if on_plan and asker.speed_mps > SLOW_MPS:
                 continue
-            # A timetabled passage is given up only for one that would otherwise be left standing.
-            if around.sight.own.committed or (around.sight.lane_locked and asker.speed_mps > SLOW_MPS):
+            if not _is_free_to_yield(around, asker) or _may_be_turning(around, asker):
                 continue
             rest_m += asker.speed_mps * _DROP_BACK_S
             decel_mps2 = FIRM_DECEL_MPS2 if asker.seen.id in before else EASY_DECEL_MPS2
             in_reach = own.front_m + stopping_distance_m(own.speed_mps, decel_mps2) <= rest_m - LEAST_GAP_M - 0.1
-            if in_reach and rest_m - _ROOM_M > around.steerable_from_m:
+            if in_reach:
                 self._letting_in.add(asker.seen.id)
                 total &= stop_near(around, rest_m - _ROOM_M)
                 if asker.speed_mps > SLOW_MPS:
@@ -100,6 +100,22 @@ def _can_still_change(around: Surroundings, asker: Body) -> bool:
     )
 
 
+def _may_be_turning(around: Surroundings, asker: Body) -> bool:
+    """Some junction protocols indicate their turns, so towards a turn that its lane allows it asks for nothing."""
+    turns = ("left", "u-turn") if asker.seen.lights & Lights.LEFT else ("right",)
+    links = around.road.links_from[asker.seen.lane]
+    return bool(around.road.hold_on(asker.seen.lane)) and any(link.turn in turns for link in links)
+
+
+def _is_free_to_yield(around: Surroundings, asker: Body) -> bool:
+    """A timetabled passage is given up only before its junction, and for one that would else be left standing."""
+    sight = around.sight
+    crossing = sight.path.next_crossing(sight.odometer_m)
+    if sight.own.committed or sight.odometer_m < around.steerable_from_m:
+        return False
+    return not (crossing and asker.tail_m > crossing.hold_m) and not (sight.lane_locked and asker.speed_mps > SLOW_MPS)
+
+
 def _must_swap_with(around: Surroundings, asker: Body) -> bool:
     path, lanes = around.sight.path, around.road.lanes
     if path.dead_end_m == math.inf:
@@ -116,4 +132,5 @@ def _keep_behind_to_swap(around: Surroundings, asker: Body, rest_m: float) -> Re
     firm_enough = own.front_m + stopping_distance_m(own.speed_mps, FIRM_DECEL_MPS2) <= behind_m + LEAST_GAP_M
     decel_mps2 = FIRM_DECEL_MPS2 if firm_enough else 0.9 * around.route.kind.max_decel
     restraint = stop_near(around, rest_m - _ROOM_M, decel_mps2)
-    return restraint & fall_in_behind(around, asker) if asker.speed_mps > SLOW_MPS else restraint
+    early = asker.speed_mps > SLOW_MPS and not around.sight.lane_locked
+    return restraint & fall_in_behind(around, asker) if early else restraint

@@ -79,13 +79,14 @@ class LaneDriver(LaneAgent[SettingsType]):
 
     def free_to_change(self, around: Surroundings) -> bool:
         settled = around.may_steer and around.sight.now_s >= self._changed_s + _SETTLE_S
-        return settled and around.own.speed_mps >= SLOW_MPS and not self._near_junction(around)
+        return settled and around.own.speed_mps >= SLOW_MPS and not self._near_junction_or_halt(around)
 
     def on_open_road(self, around: Surroundings) -> bool:
         """Whether it may drive a trajectory of its own: it is moving, and no junction is near."""
         sight, top_mps = around.sight, max(around.desired_mps, around.own.speed_mps)
         reach_m = _OPEN_ROAD_M + stopping_distance_m(top_mps, EASY_DECEL_MPS2) + _JUNCTION_AHEAD_S * top_mps
         places_m = [(crossing.hold_m, crossing.clear_m) for crossing in sight.path.crossings]
+        places_m += [(halt_m, halt_m) for halt_m in sight.path.stops_m.values()]
         if any(map(around.road.hold_on, around.lanes)):
             places_m.append((around.here.end_m, math.inf))
         near = any(hold_m - reach_m < sight.odometer_m < clear_m + _OPEN_ROAD_M for hold_m, clear_m in places_m)
@@ -101,7 +102,7 @@ class LaneDriver(LaneAgent[SettingsType]):
     def meet(self, need: Need, around: Surroundings, action: Action) -> Wish:
         """Look for a gap, ask for one when it gets urgent, and wait where the change can still be made."""
         braking_mps2 = self.accepted_braking_mps2(need)
-        if not need.urgency:
+        if not need.urgency or (need.wait_m == math.inf and around.sight.lane_locked):
             return Wish(need.side, braking_mps2)
         action.wake_by(around.sight.now_s + BUSY_PERIOD_S)
         action.state, restraint = "merging", FREE
@@ -182,13 +183,14 @@ class LaneDriver(LaneAgent[SettingsType]):
         return True
 
     @staticmethod
-    def _near_junction(around: Surroundings) -> bool:
+    def _near_junction_or_halt(around: Surroundings) -> bool:
         sight = around.sight
         if around.leg and sight.odometer_m < around.steerable_from_m + _JUNCTION_BEHIND_M:
             return True
         crossing = sight.path.next_crossing(sight.odometer_m)
         ahead_m = max(_JUNCTION_AHEAD_M, sight.speed_mps * _JUNCTION_AHEAD_S)
-        return crossing is not None and crossing.hold_m - sight.odometer_m < ahead_m
+        place_m = min(crossing.hold_m if crossing else math.inf, sight.path.next_halt_m(sight.odometer_m))
+        return place_m - sight.odometer_m < ahead_m
 
 
 def change_overlay(

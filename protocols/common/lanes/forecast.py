@@ -97,12 +97,13 @@ class Forecast:
         return replace(course, speeds_mps=speeds_mps, fronts_m=self._fronts_m(course.fronts_m[0], speeds_mps))
 
     def kept_aside(self, course: Course, after: int) -> Course | None:
-        """Another way: after so many manoeuvres it moves to the right, or gives up a change to the left."""
+        """Another way: after so many manoeuvres it moves towards the kerb, or gives up a change away from it."""
         lanes = course.lanes
         now = lanes[after] & lanes[after + 1]
         if now.bit_count() != 1:
             return None
-        aside = now if max(lanes[after:]) > now else now >> 1
+        inward = self._bit(now.bit_length() - 1 + self.around.kerb)
+        aside = now if any(later & ~(now | inward) for later in lanes[after + 1 :]) else inward
         changed = [*lanes[: after + 1], now | aside, *[aside] * (len(lanes) - after - 2)]
         return replace(course, lanes=changed) if aside and changed != lanes else None
 

@@ -34,7 +34,10 @@ def need_of(around: Surroundings, look_ahead_s: float) -> Need | None:
     if target and target.obstruction and target.obstruction.front_m + around.own.length_m + 2 < here.dead_end_m:
         return None
     if here.dead_end_m > here.end_m:
-        return Need(side, math.inf, 0.0)
+        # It could change on a later road, but asks for room now if that one leaves little.
+        soon = here.dead_end_m - here.end_m < around.desired_mps * CLOSE_S
+        urgency = _need(around, side, here.end_m, abs(here.changes_needed)).urgency
+        return Need(side, math.inf, urgency if soon else 0.0)
     return _need(around, side, waiting_place_m(around, here), abs(here.changes_needed))
 
 

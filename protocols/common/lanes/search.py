@@ -15,7 +15,7 @@ Step = tuple[Side, float]
 
 # Costs are seconds lost against the desired speed. These few only choose among plans that are about as quick.
 _CHANGE_COST_S = 0.15
-_KEEP_RIGHT_COST_S = 0.02
+_OUTER_LANE_COST_S = 0.02
 _ENDING_LANE_COST_S = 0.04
 _BRAKING_COST_S_PER_MPS = 0.02
 _STRANDED_S = 10.0
@@ -145,7 +145,7 @@ class Search:
         way_m = reached.front_m - state.front_m
         counted = min((self._terrain.arrival_m - state.front_m) / way_m, 1.0) if way_m else 1.0
         cost_s = (self._durations_s[state.depth] - way_m / self._desired_mps) * counted
-        cost_s += _CHANGE_COST_S * abs(side) + _KEEP_RIGHT_COST_S * reached.track
+        cost_s += _CHANGE_COST_S * abs(side) + _OUTER_LANE_COST_S * abs(reached.track - self._terrain.kerb_track)
         cost_s += _ENDING_LANE_COST_S * (self._terrain.stops_m[reached.track] < math.inf)
         cost_s += _BRAKING_COST_S_PER_MPS * max(state.speed_mps - reached.speed_mps, 0.0)
         return _Node(reached, node.cost_s + cost_s, (*node.steps, (side, reached.speed_mps)))

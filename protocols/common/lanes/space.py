@@ -68,6 +68,7 @@ class Terrain:
         self.forecast, self.kind = forecast, around.route.kind
         self.stops_m = [waiting_place_m(around, track) for track in forecast.tracks]
         self.usable = [track.changes_needed is not None and track.lane.oncoming is None for track in forecast.tracks]
+        self.kerb_track = len(forecast.tracks) - 1 if around.kerb > 0 else 0
         self.steerable_from_m = around.steerable_from_m
         self.steerable_to_m = min(track.end_m for track in forecast.tracks)
         self.arrival_m = min(track.arrival_m for track in forecast.tracks)

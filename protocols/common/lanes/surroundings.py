@@ -5,18 +5,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 from roadtalk.protocols import Lights, Seen, VehicleSight
-from roadtalk.world.road import Lane, Link, RoadMap
+from roadtalk.world.road import Lane, RoadMap
 from roadtalk.world.routes import PathOrigin, Route
 from roadtalk.world.vehicles import STANDING_MPS
 
 INDICATORS = {1: int(Lights.LEFT), -1: int(Lights.RIGHT), 0: 0}
 _EITHER_INDICATOR = int(Lights.LEFT | Lights.RIGHT)
 _HAZARD = int(Lights.HAZARD)
-
-_links_into: WeakKeyDictionary[RoadMap, dict[int, list[Link]]] = WeakKeyDictionary()
 
 
 class Body(NamedTuple):
@@ -35,7 +32,7 @@ class Body(NamedTuple):
         return self.speed_mps < STANDING_MPS and bool(self.seen.lights & _HAZARD)
 
 
-class _Place(NamedTuple):
+class Place(NamedTuple):
     start_m: float
     top_mps: float  # A vehicle there gets onto the strip no faster, because of a curve on the way.
 
@@ -44,7 +41,7 @@ class _Place(NamedTuple):
 class _Strip:
     """A lane with all that leads into it and all that the route takes after it. Positions are from its start."""
 
-    places: dict[int, list[_Place]]  # On a ring, a lane is both behind and ahead.
+    places: dict[int, list[Place]]  # On a ring, a lane is both behind and ahead.
     dead_end_m: float
     arrival_m: float
 
@@ -66,27 +63,24 @@ class Strips:
             for onward, start_m in zip(path.lanes[1:], path.starts_m[1:], strict=False):
                 if start_m < length_m + self.range_m:
                     ahead.setdefault(onward, start_m)
-            places = {behind: [place] for behind, place in _leading_into(road, lane, self.range_m).items()}
+            places = {behind: [place] for behind, place in leading_into(road, lane, self.range_m).items()}
             for onward, start_m in ahead.items():
-                places.setdefault(onward, []).append(_Place(start_m, math.inf))
+                places.setdefault(onward, []).append(Place(start_m, math.inf))
             self._known[lane, leg] = _Strip(places, path.dead_end_m, path.arrival_m)
         return self._known[lane, leg]
 
 
-def _leading_into(road: RoadMap, lane: int, range_m: float) -> dict[int, _Place]:
-    if road not in _links_into:
-        _links_into[road] = {}
-        for link in road.links:
-            _links_into[road].setdefault(link.target, []).append(link)
-    places, unvisited = {lane: _Place(0.0, math.inf)}, [lane]
+def leading_into(road: RoadMap, lane: int, range_m: float) -> dict[int, Place]:
+    """The lanes from which a vehicle can come onto this one, itself included, as far back as `range_m`."""
+    places, unvisited = {lane: Place(0.0, math.inf)}, [lane]
     for target in unvisited:
-        for link in _links_into[road].get(target, ()):
+        for link in road.links_into[target]:
             start_m, top_mps = places[target]
             for before in (*reversed(link.via), link.source):
                 start_m -= road.lanes[before].length_m
                 if before in places and places[before].start_m >= start_m:
                     break
-                places[before] = _Place(start_m, top_mps)
+                places[before] = Place(start_m, top_mps)
                 top_mps = min(top_mps, math.sqrt(road.lanes[before].curve_mps2.min()))
             else:
                 if start_m > -range_m:
@@ -173,6 +167,7 @@ class Surroundings:
         self.lane, self.leg, self._start_m = self.road.lanes[path.lanes[at]], path.legs[at], path.starts_m[at]
         self.desired_mps = self.route.desired_speed_mps(self.lane.index)
         self.lanes = self.road.roads[self.route.roads[self.leg]]
+        self.kerb = 1 if self.road.keeps_left else -1  # The side that slow traffic keeps to.
         self._tracks: dict[int, Track] = {}
 
     @property
