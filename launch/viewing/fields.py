@@ -78,8 +78,6 @@ def shown(number: float, unit: str) -> str:
     """A number as it might be typed."""
     if unit == "share":
         return f"{number * 100:.6g}%"
-    if unit == "s" and 0 < number < 0.1:
-        return f"{number * 1000:.6g}ms"
     return str(number) if isinstance(number, int) else f"{number:.6g}"
 
 
@@ -94,7 +92,7 @@ def _fields_of(table: Struct, prefix: str) -> Iterator[Field]:
         match info:
             case inspect.FloatType() | inspect.IntType() if key not in _LEFT_OUT:
                 field.value = "" if value is None else shown(value, unit)
-                field.unit = "" if unit == "share" or field.value.endswith("ms") else unit
+                field.unit = "" if unit == "share" else unit
             case inspect.BoolType():
                 field.kind, field.value = "switch", bool(value)
             case inspect.LiteralType() if all(isinstance(choice, str) for choice in info.values):

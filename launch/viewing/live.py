@@ -44,7 +44,7 @@ class LiveRun:
         """None once it is over."""
         if not self._thread.is_alive():
             return None
-        radio = [shown(self._radio[key], unit) for key, unit in _RADIO_UNITS.items()]
+        radio = [shown(self._radio["loss"], "share"), f"{self._radio['latency'] * 1000:.6g}ms"]
         return {"paused": self._paused, "speed": self._speed, "duration_s": self._duration_s, "radio": radio}
 
     def obey(self, order: Order) -> None:

@@ -127,17 +127,19 @@ export class App {
 
   /** Polls queue up, since each tells the server what the one before it brought. */
   poll() {
-    this.#polled = this.#polled.then(() => this.#takeStatus()).catch((error) => {
-      this.status = { unreachable: true };
-      this.complain(error);
-    });
+    this.#polled = this.#polled
+      .then(() => this.#takeStatus())
+      .catch((error) => {
+        this.status = { unreachable: true };
+        this.complain(error);
+      });
     return this.#polled;
   }
 
   async #takeStatus() {
     const status = await get("status", { run: this.run?.id ?? "", chunks: this.run?.totals.length ?? 0 });
     const isNew = status.run && status.run.id !== this.run?.id;
-    const header = isNew && await get("header");
+    const header = isNew && (await get("header"));
     const changed = JSON.stringify(status) !== JSON.stringify(this.status);
     if (this.status.unreachable || status.error !== this.status.error) this.complain({ message: status.error });
     if (status.live && status.live.radio.join() !== this.status.live?.radio.join()) {
@@ -176,7 +178,9 @@ export class App {
       const moved = playback.advance(Math.min((nowMs - this.#advancedMs) / 1000, LONGEST_FRAME_S));
       if (moved || playing !== playback.playing) this.invalidate();
       this.#advancedMs = nowMs;
-      this.#raise(run.marks.findLast(({ kind, timeS }) => ALARMS.has(kind) && beforeS < timeS && timeS <= playback.timeS));
+      this.#raise(
+        run.marks.findLast(({ kind, timeS }) => ALARMS.has(kind) && beforeS < timeS && timeS <= playback.timeS),
+      );
     }
     if (this.#dirty) this.draw();
   }

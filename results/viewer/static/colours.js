@@ -30,4 +30,13 @@ export const stateColour = palette(["#b497ff", "#ff8fc7", "#4fdbe0", "#c8e36a", 
   "#6b7482": [...DOWN_STATES],
 });
 
-export const typeColour = palette(["#6fd3ff", "#7ee6a8", "#c9a8ff", "#ffd98a", "#f3f6fa", "#ffa8dc", "#c8e36a", "#8c9eff"]);
+export const typeColour = palette([
+  "#6fd3ff",
+  "#7ee6a8",
+  "#c9a8ff",
+  "#ffd98a",
+  "#f3f6fa",
+  "#ffa8dc",
+  "#c8e36a",
+  "#8c9eff",
+]);

@@ -22,7 +22,9 @@ export function showHeader({ run, status, settingUp }) {
   setText(byId("phase"), phase);
   byId("phase").dataset.tone = tone;
   const names = status.run?.downloads ?? [];
-  fill(byId("downloads"), names, () => names.map((name) => element("a", { href: `download/${name}`, download: name }, name)));
+  fill(byId("downloads"), names, () =>
+    names.map((name) => element("a", { href: `download/${name}`, download: name }, name)),
+  );
 }
 
 function phaseOf({ ending }, live) {

@@ -36,7 +36,9 @@ export class Inspector {
     if (!selected) return;
 
     const facts = factsOf(selected, node, scene);
-    fill(byId("facts"), facts, () => facts.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]));
+    fill(byId("facts"), facts, () =>
+      facts.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]),
+    );
     this.#fetchStory(selected, scene);
     const story = this.#story?.node === selected ? this.#story : NO_STORY;
     byId("speeds").hidden = !story.speeds.length;
@@ -65,8 +67,11 @@ export class Inspector {
 
 function factsOf(id, node, { window, timeS }) {
   if (!node) return [["State", "not on the road"]];
-  const process = node.state === "killed" ? "none" : window.latest("process", id, timeS) ?? "inline";
-  const facts = [["State", node.state], ["Process", process]];
+  const process = node.state === "killed" ? "none" : (window.latest("process", id, timeS) ?? "inline");
+  const facts = [
+    ["State", node.state],
+    ["Process", process],
+  ];
   if (node.supervisor) return [...facts, ["Role", "supervisor"]];
   return [
     ...facts,

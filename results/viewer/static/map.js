@@ -5,7 +5,15 @@ import { ACCENT, DANGER, KERB, stateColour } from "./colours.js";
 import { blank, byId, clamp, roundDown, setText } from "./dom.js";
 import { drawMessages } from "./messages.js";
 import { Road, strokeLanes } from "./road.js";
-import { drawBodies, drawLabels, drawOverlays, drawRing, drawSupervisors, placeOnScreen, ringRadius } from "./traffic.js";
+import {
+  drawBodies,
+  drawLabels,
+  drawOverlays,
+  drawRing,
+  drawSupervisors,
+  placeOnScreen,
+  ringRadius,
+} from "./traffic.js";
 
 export const HOLD_POINTS = "hold points";
 const ZOOM_STEP = 1.5;
@@ -70,7 +78,8 @@ export class RoadView {
     const oneIn = drawMessages(context, camera, scene, options);
     drawBodies(context, camera, scene, options.crashed);
     drawSupervisors(context, camera, scene.supervisors);
-    for (const id of options.crashed) if (scene.nodes.has(id)) drawRing(context, camera, scene.nodes.get(id), DANGER, 4);
+    for (const id of options.crashed)
+      if (scene.nodes.has(id)) drawRing(context, camera, scene.nodes.get(id), DANGER, 4);
     drawLabels(context, camera, scene, options.selected);
     return oneIn;
   }
@@ -88,7 +97,8 @@ export class RoadView {
 
   #drawOverview(scene) {
     const [view, all] = [this.camera.box(), this.road.box];
-    this.#overview.hidden = view.west <= all.west && view.east >= all.east && view.south <= all.south && view.north >= all.north;
+    this.#overview.hidden =
+      view.west <= all.west && view.east >= all.east && view.south <= all.south && view.north >= all.north;
     if (this.#overview.hidden) return;
     const { context, width, height } = blank(this.#overview);
     const small = this.#overviewCamera();
@@ -120,7 +130,8 @@ export class RoadView {
     for (const node of this.#scene?.nodes.values() ?? []) {
       const [left, top] = placeOnScreen(this.camera, node);
       const distancePx = Math.hypot(left - offsetX, top - offsetY);
-      if (distancePx < Math.min(nearestPx, ringRadius(this.camera, node) + 4)) [nearest, nearestPx] = [node.id, distancePx];
+      if (distancePx < Math.min(nearestPx, ringRadius(this.camera, node) + 4))
+        [nearest, nearestPx] = [node.id, distancePx];
     }
     return nearest;
   }
@@ -148,10 +159,14 @@ export class RoadView {
       drag = null;
     };
     canvas.onpointercancel = () => (drag = null);
-    canvas.addEventListener("wheel", (event) => {
-      event.preventDefault();
-      this.zoom(clamp(-event.deltaY / (event.deltaMode ? 6 : 200), -1, 1), event.offsetX, event.offsetY);
-    }, { passive: false });
+    canvas.addEventListener(
+      "wheel",
+      (event) => {
+        event.preventDefault();
+        this.zoom(clamp(-event.deltaY / (event.deltaMode ? 6 : 200), -1, 1), event.offsetX, event.offsetY);
+      },
+      { passive: false },
+    );
     this.#overview.onclick = ({ offsetX, offsetY }) => {
       Object.assign(this.camera, this.#overviewCamera().roadPoint(offsetX, offsetY));
       this.following = false;

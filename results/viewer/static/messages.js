@@ -42,7 +42,8 @@ function flightsOf(camera, { timeS, nodes, window }, shortestS, hiddenTypes) {
       const share = (timeS - sentS) / Math.min(Math.max(latencyUs / 1e6, shortestS), LONGEST_FLIGHT_S);
       if (share > 1 || !nodes.has(receiver) || (lost && hiddenTypes.has(LOST))) return;
       const to = placeOnScreen(camera, nodes.get(receiver));
-      if (inView(from) || inView(to)) flights.push({ number: number - at, sender, receiver, type, from, to, share, lost });
+      if (inView(from) || inView(to))
+        flights.push({ number: number - at, sender, receiver, type, from, to, share, lost });
     });
   }
   return flights;

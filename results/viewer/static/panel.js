@@ -22,13 +22,17 @@ export function showFigures(run, scene, collisions) {
     ["Messages", ratio(now.sent - before.sent, now.untilS - before.untilS, whole), "/s", recently],
     ["Lost", ratio((now.lost - before.lost) * 100, now.heard - before.heard, whole), "%", recently],
   ];
-  fill(byId("figures"), figures, () => figures.map(([name, value, unit, title]) => element(
-    "div",
-    { title, className: name === "Collisions" && collisions ? "alarming" : "" },
-    element("span", {}, name),
-    element("b", {}, value),
-    element("span", {}, unit),
-  )));
+  fill(byId("figures"), figures, () =>
+    figures.map(([name, value, unit, title]) =>
+      element(
+        "div",
+        { title, className: name === "Collisions" && collisions ? "alarming" : "" },
+        element("span", {}, name),
+        element("b", {}, value),
+        element("span", {}, unit),
+      ),
+    ),
+  );
 }
 
 /** States stay listed once seen, so that the legend keeps still. */
@@ -41,9 +45,13 @@ export function showLegend(scene, seenStates, crashed) {
   const rows = [...counts].map(([state, count]) => [stateColour(state), state, count]);
   const wrecks = scene.vehicles.filter(({ id }) => crashed.has(id)).length;
   if (wrecks) rows.push([DANGER, "in a collision", wrecks]);
-  fill(byId("legend"), rows, () => rows.flatMap(([colour, name, count]) => (
-    [swatch(colour), element("span", {}, name), element("span", { className: "muted" }, count)]
-  )));
+  fill(byId("legend"), rows, () =>
+    rows.flatMap(([colour, name, count]) => [
+      swatch(colour),
+      element("span", {}, name),
+      element("span", { className: "muted" }, count),
+    ]),
+  );
 }
 
 export function showSwitches(run, { hiddenTypes, hiddenLayers }, seenLayers, oneIn, onChange) {

@@ -28,7 +28,10 @@ export class Playback {
 
   /** Move on by some wall time, and tell whether the playhead moved. */
   advance(wallS) {
-    const { timeS: before, run: { endS } } = this;
+    const {
+      timeS: before,
+      run: { endS },
+    } = this;
     if (this.following) {
       // The run's end grows in jumps, and easing twice turns those into an even pace.
       const share = this.playing ? 1 - Math.exp(-wallS / EASING_S) : 1;

@@ -8,13 +8,17 @@ const ARROW = "#4d5869";
 const HOLD_LINE = "#e7ecf3";
 const MARKINGS_FROM_SCALE = 1.2;
 const ARROW_EVERY_M = 40;
+const SHOULDER_M = 0.15;
 const DASH_M = [3, 6];
 
 export class Road {
   constructor(header) {
     this.junctions = Object.values(header.junctions);
     this.lanes = header.lanes.map(laneOf).filter((lane) => lane.points.length > 1 && !lane.overtaking);
-    this.box = boxAround(this.lanes.flatMap((lane) => lane.points), 5);
+    this.box = boxAround(
+      this.lanes.flatMap((lane) => lane.points),
+      5,
+    );
   }
 
   /** Where to look first: the one junction, else where a lane ends or is blocked, else everything. */
@@ -33,8 +37,8 @@ export class Road {
     context.lineJoin = "round";
     if (scale < MARKINGS_FROM_SCALE) return strokeLanes(context, camera, lanes, "#3d4654", 0.8);
     // Every lane is laid a little too wide in the kerb's colour, so that only the road's outline is left showing.
-    strokeLanes(context, camera, lanes, KERB, 2.5 + 0.3 * scale);
-    strokeLanes(context, camera, lanes, ASPHALT, 0.5 + 0.2 * scale);
+    strokeLanes(context, camera, lanes, KERB, 2.5 + 2 * SHOULDER_M * scale);
+    strokeLanes(context, camera, lanes, ASPHALT, 0.5 + 2 * SHOULDER_M * scale);
 
     const stroke = (colour, widthPx, lines, dashes = []) => {
       Object.assign(context, { strokeStyle: colour, lineWidth: widthPx });
@@ -47,8 +51,17 @@ export class Road {
     const leftEdges = (dashed) => outside.filter((lane) => lane.hasLeft === dashed).map((lane) => lane.leftEdge);
     stroke(KERB, linePx, leftEdges(false));
     stroke(MARKING, linePx, leftEdges(true), DASH_M);
-    stroke(ARROW, 0.25 * scale, outside.flatMap((lane) => lane.arrows));
-    if (showHolds) stroke(HOLD_LINE, Math.max(0.35 * scale, 1), lanes.flatMap((lane) => lane.holdLine));
+    stroke(
+      ARROW,
+      0.25 * scale,
+      outside.flatMap((lane) => lane.arrows),
+    );
+    if (showHolds)
+      stroke(
+        HOLD_LINE,
+        Math.max(0.35 * scale, 1),
+        lanes.flatMap((lane) => lane.holdLine),
+      );
   }
 
   /** The end of a lane that stops while others go on. */
@@ -65,11 +78,19 @@ function laneOf([, width, inJunction, given, left, overtaking, holdM]) {
   const lane = { width, inJunction, overtaking, points, hasLeft: left !== null, arrows: [], holdLine: [] };
   if (points.length < 2) return lane;
   const stations = [0];
-  points.slice(1).forEach(([x, y], at) => stations.push(stations[at] + Math.hypot(x - points[at][0], y - points[at][1])));
+  points
+    .slice(1)
+    .forEach(([x, y], at) => stations.push(stations[at] + Math.hypot(x - points[at][0], y - points[at][1])));
 
   /** A point given by metres along the lane, and then by metres ahead and to the left. */
   const placed = (stationM, aheadM, leftM) => {
-    const at = Math.max(Math.min(stations.findLastIndex((start) => start <= stationM), points.length - 2), 0);
+    const at = Math.max(
+      Math.min(
+        stations.findLastIndex((start) => start <= stationM),
+        points.length - 2,
+      ),
+      0,
+    );
     const [cos, sin] = direction(points[at], points[at + 1]);
     const along = stationM - stations[at] + aheadM;
     return [points[at][0] + cos * along - sin * leftM, points[at][1] + sin * along + cos * leftM];
@@ -77,7 +98,8 @@ function laneOf([, width, inJunction, given, left, overtaking, holdM]) {
   lane.box = boxAround(points, width);
   lane.leftEdge = points.map(([x, y], at) => {
     const [cos, sin] = direction(points[at - 1] ?? points[at], points[at + 1] ?? points[at]);
-    return [x - (sin * width) / 2, y + (cos * width) / 2];
+    const asideM = width / 2 + (lane.hasLeft ? 0 : SHOULDER_M);
+    return [x - sin * asideM, y + cos * asideM];
   });
   for (let atM = stations.at(-1) - ARROW_EVERY_M / 2; atM > 5; atM -= ARROW_EVERY_M) {
     lane.arrows.push([placed(atM, -0.8, 0.7), placed(atM, 0, 0), placed(atM, -0.8, -0.7)]);

@@ -53,7 +53,11 @@ function diagram(node, rows, width, height) {
   };
   const heads = columns.flatMap((name) => [
     svg("line", { class: "lifeline", x1: left(name), x2: left(name), y1: HEAD_PX - 2, y2: height }),
-    svg("text", { x: left(name), y: 11, class: name === node ? "own" : "" }, shortened(name, name === node || peers.length === 1 ? 16 : 8)),
+    svg(
+      "text",
+      { x: left(name), y: 11, class: name === node ? "own" : "" },
+      shortened(name, name === node || peers.length === 1 ? 16 : 8),
+    ),
   ]);
   const arrows = rows.map((row, at) => arrow(row, HEAD_PX + (at + 1) * ROW_PX - 5, first, left(row.peer), second));
   return svg("svg", {}, ...heads, ...arrows);
@@ -65,7 +69,11 @@ function arrow({ timeS, outgoing, peer, type, body, fate, times, lost }, y, own,
   const back = outgoing ? -6 : 6;
   const colour = fate ? DANGER : typeColour(type);
   const tip = fate ? `M${to - 4} ${y - 4}l8 8m0 -8l-8 8` : `M${to + back} ${y - 3.5}L${to} ${y}l${back} 3.5`;
-  const label = svg("text", { x: (own + second) / 2, y: y - 5 }, `${shortened(type, 14)}${times > 1 ? ` ×${times}` : ""}`);
+  const label = svg(
+    "text",
+    { x: (own + second) / 2, y: y - 5 },
+    `${shortened(type, 14)}${times > 1 ? ` ×${times}` : ""}`,
+  );
   label.style.fill = colour;
   const group = svg(
     "g",

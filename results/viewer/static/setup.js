@@ -81,7 +81,12 @@ export class Setup {
     for (const field of fields) {
       const { control, setValue } = field.kind === "schedule" ? this.#schedule(field) : this.#input(field);
       const error = element("p", { className: "error" });
-      const label = element("label", { htmlFor: `field-${field.key}`, title: field.key }, field.label, element("small", {}, field.description));
+      const label = element(
+        "label",
+        { htmlFor: `field-${field.key}`, title: field.key },
+        field.label,
+        element("small", {}, field.description),
+      );
       const unit = field.unit ? [element("span", {}, field.unit)] : [];
       group.append(element("div", { className: "field" }, label, control, ...unit, error));
       const setError = (text) => {
@@ -95,9 +100,10 @@ export class Setup {
   }
 
   #input({ key, kind, choices }) {
-    const control = kind === "choice"
-      ? element("select", {}, ...choices.map((choice) => new Option(choice || "(as it is)", choice)))
-      : element("input", { type: kind === "switch" ? "checkbox" : "text", autocomplete: "off" });
+    const control =
+      kind === "choice"
+        ? element("select", {}, ...choices.map((choice) => new Option(choice || "(as it is)", choice)))
+        : element("input", { type: kind === "switch" ? "checkbox" : "text", autocomplete: "off" });
     const property = kind === "switch" ? "checked" : "value";
     Object.assign(control, { id: `field-${key}`, name: key, onchange: () => this.#change(key, control[property]) });
     const setValue = (value) => {
@@ -110,7 +116,11 @@ export class Setup {
   #schedule({ key, entry }) {
     const picker = element("input", { type: "file", id: `field-${key}`, accept: ".json,.csv,.tsv,.txt", hidden: true });
     const upload = element("button", { type: "button" });
-    const generate = element("button", { type: "button", title: "Download this entry's vehicles as a schedule" }, "Download");
+    const generate = element(
+      "button",
+      { type: "button", title: "Download this entry's vehicles as a schedule" },
+      "Download",
+    );
     generate.onclick = () => this.#save("schedule", { entry });
     upload.onclick = () => {
       if (!this.#draft.schedules[entry]) return picker.click();
@@ -119,7 +129,8 @@ export class Setup {
     };
     picker.onchange = async () => {
       const [file] = picker.files;
-      if (file.size > LARGEST_UPLOAD_BYTES) return this.#rows.get(key).setError(`${file.name} is over the limit of 8 MiB`);
+      if (file.size > LARGEST_UPLOAD_BYTES)
+        return this.#rows.get(key).setError(`${file.name} is over the limit of 8 MiB`);
       this.#draft.schedules[entry] = { name: file.name, data: await base64Of(file) };
       picker.value = "";
       this.check();

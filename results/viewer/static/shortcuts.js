@@ -31,7 +31,8 @@ export function listenForShortcuts(app) {
   addEventListener("click", (event) => event.detail && event.target.closest("button")?.blur());
   addEventListener("keydown", (event) => {
     const action = actions.get(event.key.length === 1 ? event.key.toLowerCase() : event.key);
-    const taken = event.target.matches("input:not(#scrub), select") || (event.key === " " && event.target.matches("button"));
+    const taken =
+      event.target.matches("input:not(#scrub), select") || (event.key === " " && event.target.matches("button"));
     if (!action || taken || event.ctrlKey || event.metaKey || event.altKey || !app.run || app.settingUp) return;
     if (event.key !== "Escape") event.preventDefault();
     action(app);

@@ -5,7 +5,11 @@ import { ACCENT, DANGER, DOWN_STATES, GROUND, MUTED, TEXT, TONES, stateColour } 
 import { FONT } from "./dom.js";
 
 // Lights of world/commands.py.
-const BRAKE = 1, LEFT = 2, RIGHT = 4, HAZARD = 8, FLASH = 16;
+const BRAKE = 1,
+  LEFT = 2,
+  RIGHT = 4,
+  HAZARD = 8,
+  FLASH = 16;
 const DETAIL_FROM_SCALE = 3;
 const LABELS_FROM_SCALE = 4.5;
 const MOST_LABELS = 60;
@@ -52,7 +56,14 @@ export function drawBodies(context, camera, scene, crashed) {
   const blinking = scene.timeS % 0.7 < 0.4;
   const enter = ({ x, y, heading }) => {
     const [cos, sin] = [Math.cos(heading) * devicePixelRatio, Math.sin(heading) * devicePixelRatio];
-    context.setTransform(cos, -sin, sin, cos, camera.screenX(x) * devicePixelRatio, camera.screenY(y) * devicePixelRatio);
+    context.setTransform(
+      cos,
+      -sin,
+      sin,
+      cos,
+      camera.screenX(x) * devicePixelRatio,
+      camera.screenY(y) * devicePixelRatio,
+    );
   };
   context.save();
   for (const obstacle of scene.window.obstacles) {
@@ -61,7 +72,10 @@ export function drawBodies(context, camera, scene, crashed) {
   }
   for (const vehicle of scene.vehicles) {
     if (!contains(view, vehicle)) continue;
-    const [length, width] = [Math.max(vehicle.length * scale, SMALLEST_PX), Math.max(vehicle.width * scale, SMALLEST_PX)];
+    const [length, width] = [
+      Math.max(vehicle.length * scale, SMALLEST_PX),
+      Math.max(vehicle.width * scale, SMALLEST_PX),
+    ];
     enter(vehicle);
     context.fillStyle = crashed.has(vehicle.id) ? DANGER : stateColour(vehicle.state);
     if (scale < DETAIL_FROM_SCALE) context.fillRect(-length / 2, -width / 2, length, width);
@@ -93,7 +107,10 @@ function drawVehicle(context, { lights, state }, length, width, blinking) {
     context.fillRect(front, -side, lamp, width);
   }
   context.fillStyle = "#ffa200";
-  for (const [indicator, top] of [[LEFT, -side - lamp / 2], [RIGHT, side - lamp / 2]]) {
+  for (const [indicator, top] of [
+    [LEFT, -side - lamp / 2],
+    [RIGHT, side - lamp / 2],
+  ]) {
     if (!blinking || !(lights & (indicator | HAZARD))) continue;
     for (const left of [-front, front - lamp]) context.fillRect(left, top, lamp, lamp);
   }
@@ -136,7 +153,8 @@ export function drawSupervisors(context, camera, supervisors) {
 
 export function drawLabels(context, camera, scene, selected) {
   const view = camera.box(MAST_ASIDE_M);
-  const inView = camera.scale < LABELS_FROM_SCALE ? [] : [...scene.nodes.values()].filter((node) => contains(view, node));
+  const inView =
+    camera.scale < LABELS_FROM_SCALE ? [] : [...scene.nodes.values()].filter((node) => contains(view, node));
   const chosen = scene.nodes.get(selected);
   Object.assign(context, { font: `11px ${FONT}`, textBaseline: "middle", lineJoin: "round", lineWidth: 3 });
   for (const node of new Set([...(inView.length > MOST_LABELS ? [] : inView), ...(chosen ? [chosen] : [])])) {

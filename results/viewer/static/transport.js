@@ -5,7 +5,13 @@ import { FONT, blank, byId, clock, element, fill, roundDown, setText } from "./d
 import { SPEEDS } from "./playback.js";
 
 const MARK_SPACING_PX = 5;
-const MARK_NAMES = { collision: "Collision", deadlock: "Deadlock", failure: "Failure", fault: "Fault", heal: "Recovery" };
+const MARK_NAMES = {
+  collision: "Collision",
+  deadlock: "Deadlock",
+  failure: "Failure",
+  fault: "Fault",
+  heal: "Recovery",
+};
 
 export function describe({ kind, timeS, node, detail }) {
   const when = `${MARK_NAMES[kind]} at ${clock(timeS)}`;
@@ -19,10 +25,11 @@ export class Transport {
   constructor(app) {
     this.app = app;
     byId("speed").append(...SPEEDS.map((speed) => new Option(`${speed}×`, speed)));
-    const control = (id, event, act) => byId(id).addEventListener(event, ({ target }) => {
-      act(app.playback, Number(target.value));
-      app.invalidate();
-    });
+    const control = (id, event, act) =>
+      byId(id).addEventListener(event, ({ target }) => {
+        act(app.playback, Number(target.value));
+        app.invalidate();
+      });
     control("play", "click", (playback) => playback.toggle());
     control("step", "click", (playback) => playback.step(1));
     control("back", "click", (playback) => playback.step(-1));
@@ -56,9 +63,16 @@ export class Transport {
     }
     const marks = [...slots.values()];
     const holder = byId("marks");
-    fill(holder, [run.id, marks], () => marks.map((mark) => element("button", {
-      className: mark.kind, title: describe(mark), ariaLabel: describe(mark), onclick: () => this.app.open(mark),
-    })));
+    fill(holder, [run.id, marks], () =>
+      marks.map((mark) =>
+        element("button", {
+          className: mark.kind,
+          title: describe(mark),
+          ariaLabel: describe(mark),
+          onclick: () => this.app.open(mark),
+        }),
+      ),
+    );
     marks.forEach((mark, at) => (holder.children[at].style.left = `${(100 * mark.timeS) / lengthS}%`));
   }
 }
@@ -73,7 +87,8 @@ function drawCourse(run, lengthS) {
   context.clip();
   context.beginPath();
   context.moveTo(0, height);
-  for (const { untilS, onRoad } of run.totals) context.lineTo(left(untilS), height - 2 - ((height - 8) * onRoad) / most);
+  for (const { untilS, onRoad } of run.totals)
+    context.lineTo(left(untilS), height - 2 - ((height - 8) * onRoad) / most);
   context.lineTo(left(run.endS), height);
   context.fillStyle = `${ACCENT}38`;
   context.fill();

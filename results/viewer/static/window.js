@@ -16,12 +16,18 @@ export class Window {
     this.known = data.known;
     this.oneIn = data.one_in;
     this.steps = data.states.map(([timeUs, rows]) => ({ timeS: timeUs / 1e6, rows }));
-    this.bodies = new Map(data.bodies.map(([serial, id, type, length, width]) => [serial, { id, type, length, width }]));
+    this.bodies = new Map(
+      data.bodies.map(([serial, id, type, length, width]) => [serial, { id, type, length, width }]),
+    );
     this.vehicleIds = new Set(data.bodies.map(([, id]) => id));
     this.obstacles = data.obstacles.map(([id, x, y, heading, length, width]) => ({ id, x, y, heading, length, width }));
-    this.messages = data.messages.map(([sentUs, sender, type, receivers, flights]) => (
-      { sentS: sentUs / 1e6, sender, type, receivers, flights }
-    ));
+    this.messages = data.messages.map(([sentUs, sender, type, receivers, flights]) => ({
+      sentS: sentUs / 1e6,
+      sender,
+      type,
+      receivers,
+      flights,
+    }));
     this.histories = { enter: new Map(), process: new Map(), state: new Map(), drawing: new Map() };
     for (const [timeUs, kind, node, detail] of data.events) this.#note(kind, node, timeUs, detail);
     for (const [timeUs, node, overlays] of data.drawings) this.#note("drawing", node, timeUs, overlays.map(overlayOf));
@@ -38,9 +44,13 @@ export class Window {
 
   scene(timeS, supervisorPlaces) {
     const vehicles = this.#vehicles(timeS);
-    const supervisors = Object.entries(supervisorPlaces).map(([id, [x, y]]) => (
-      { id, x, y, supervisor: true, state: this.latest("state", id, timeS) || "running" }
-    ));
+    const supervisors = Object.entries(supervisorPlaces).map(([id, [x, y]]) => ({
+      id,
+      x,
+      y,
+      supervisor: true,
+      state: this.latest("state", id, timeS) || "running",
+    }));
     const nodes = new Map([...supervisors, ...vehicles].map((node) => [node.id, node]));
     const overlays = [];
     for (const node of this.histories.drawing.keys()) {
