@@ -108,11 +108,21 @@ def time_frames(browser, folder: Path) -> None:
     with served(Viewer(Replay(folder))) as address, browser.new_page(viewport=LAPTOP) as page:
         page.goto(address)
         page.evaluate(SCENE_AT, 2)
+        tools = page.context.new_cdp_session(page)
+        tools.send("Performance.enable", {"timeDomain": "threadTicks"})
+
+        def busy_s() -> float:
+            """The CPU time of the page's own thread, which other work on the machine does not inflate."""
+            metrics = tools.send("Performance.getMetrics")["metrics"]
+            return next(metric["value"] for metric in metrics if metric["name"] == "TaskDuration")
+
         for name, view in (("all in view", [0, False]), ("all in view, panning", [0, True]), ("close", [3.5, True])):
+            before_s = busy_s()
             times_ms = page.evaluate(FRAMES_MS, view)
+            cpu_ms = (busy_s() - before_s) * 1000 / len(times_ms)
             median_ms, p95_ms = statistics.median(times_ms), statistics.quantiles(times_ms, n=20)[-1]
             print(
-                f"{VEHICLES:,} vehicles, {name}: median {median_ms:.1f} ms, p95 {p95_ms:.1f} ms ({FRAME_MS:g} wanted)"
+                f"{VEHICLES:,} vehicles, {name}: median {median_ms:.1f} ms, p95 {p95_ms:.1f} ms, CPU {cpu_ms:.1f} ms ({FRAME_MS:g} wanted)"
             )
 
 

@@ -8,6 +8,7 @@ export class Camera {
   x = 0;
   y = 0;
   scale = 1;
+  stretch = 1; // Of y against x.
 
   constructor(canvas) {
     this.canvas = canvas;
@@ -23,11 +24,14 @@ export class Camera {
   }
 
   screenY(y) {
-    return (this.y - y) * this.scale + this.height / 2;
+    return (this.y - y) * this.scale * this.stretch + this.height / 2;
   }
 
   roadPoint(left, top) {
-    return { x: this.x + (left - this.width / 2) / this.scale, y: this.y - (top - this.height / 2) / this.scale };
+    return {
+      x: this.x + (left - this.width / 2) / this.scale,
+      y: this.y - (top - this.height / 2) / this.scale / this.stretch,
+    };
   }
 
   /** The box in view, grown by a margin in metres. */

@@ -1,30 +1,20 @@
 // The map: composes the road and a scene under a camera, and takes the pointer's pans, zooms and clicks.
 
 import { Camera } from "./camera.js";
-import { ACCENT, DANGER, KERB, stateColour } from "./colours.js";
 import { blank, byId, clamp, roundDown, setText } from "./dom.js";
 import { drawMessages } from "./messages.js";
-import { Road, strokeLanes } from "./road.js";
-import {
-  drawBodies,
-  drawLabels,
-  drawOverlays,
-  drawRing,
-  drawSupervisors,
-  placeOnScreen,
-  ringRadius,
-} from "./traffic.js";
+import { Overview } from "./overview.js";
+import { Road } from "./road.js";
+import { drawBodies, drawLabels, drawOverlays, drawSupervisors, placeOnScreen, ringRadius } from "./traffic.js";
 
 export const HOLD_POINTS = "hold points";
 const ZOOM_STEP = 1.5;
 const CLICK_SLOP_PX = 4;
-const OVERVIEW_PX = { width: 190, height: 120, least: 36 };
 
 export class RoadView {
   following = false;
   #canvas = byId("traffic");
-  #overview = byId("overview");
-  #overviewRoad = null;
+  #overview = null;
   #drawnRoad = ""; // The road is drawn again only when this changes.
   #opened = false;
   #scene = null;
@@ -38,11 +28,12 @@ export class RoadView {
   /** Show another road. With `whole`, all of it and not only where the action is. */
   show(header, whole = false) {
     this.road = new Road(header);
-    const { west, east, south, north } = this.road.box;
-    const scale = Math.min(OVERVIEW_PX.width / (east - west), OVERVIEW_PX.height / (north - south));
-    this.#overview.style.width = `${Math.max((east - west) * scale, OVERVIEW_PX.least) + 16}px`;
-    this.#overview.style.height = `${Math.max((north - south) * scale + 16, OVERVIEW_PX.least)}px`;
-    this.#overviewRoad = this.#scene = null;
+    this.#overview = new Overview(this.road, (point) => {
+      Object.assign(this.camera, point);
+      this.following = false;
+      this.onChange();
+    });
+    this.#scene = null;
     this.#drawnRoad = "";
     this.#opened = whole;
     this.fit();
@@ -70,7 +61,7 @@ export class RoadView {
     const followed = this.following && scene?.nodes.get(options.selected);
     if (followed) Object.assign(camera, { x: followed.x, y: followed.y });
     this.#drawRoad(!options.hiddenLayers.has(HOLD_POINTS));
-    this.#drawOverview(scene);
+    this.#overview.draw(camera.box(), scene?.vehicles ?? []);
     const { context } = blank(this.#canvas);
     if (!scene) return 1;
     const overlays = scene.overlays.filter((overlay) => !options.hiddenLayers.has(overlay.layer));
@@ -78,8 +69,6 @@ export class RoadView {
     const oneIn = drawMessages(context, camera, scene, options);
     drawBodies(context, camera, scene, options.crashed);
     drawSupervisors(context, camera, scene.supervisors);
-    for (const id of options.crashed)
-      if (scene.nodes.has(id)) drawRing(context, camera, scene.nodes.get(id), DANGER, 4);
     drawLabels(context, camera, scene, options.selected);
     return oneIn;
   }
@@ -93,36 +82,6 @@ export class RoadView {
     const lengthM = roundDown(120 / scale);
     byId("scale").style.width = `${lengthM * scale}px`;
     setText(byId("scale"), lengthM < 1000 ? `${lengthM} m` : `${lengthM / 1000} km`);
-  }
-
-  #drawOverview(scene) {
-    const [view, all] = [this.camera.box(), this.road.box];
-    this.#overview.hidden =
-      view.west <= all.west && view.east >= all.east && view.south <= all.south && view.north >= all.north;
-    if (this.#overview.hidden) return;
-    const { context, width, height } = blank(this.#overview);
-    const small = this.#overviewCamera();
-    if (this.#overviewRoad) {
-      context.drawImage(this.#overviewRoad, 0, 0, width, height);
-    } else {
-      strokeLanes(context, small, this.road.lanes, KERB, 0.6);
-      this.#overviewRoad = new OffscreenCanvas(this.#overview.width, this.#overview.height);
-      this.#overviewRoad.getContext("2d").drawImage(this.#overview, 0, 0);
-    }
-    for (const { x, y, state } of scene?.vehicles ?? []) {
-      context.fillStyle = stateColour(state);
-      context.fillRect(small.screenX(x) - 1, small.screenY(y) - 1, 2, 2);
-    }
-    const [left, right] = [view.west, view.east].map((x) => clamp(small.screenX(x), 3, width - 3));
-    const [top, bottom] = [view.north, view.south].map((y) => clamp(small.screenY(y), 3, height - 3));
-    context.strokeStyle = ACCENT;
-    context.strokeRect(left, top, right - left, bottom - top);
-  }
-
-  #overviewCamera() {
-    const camera = new Camera(this.#overview);
-    camera.fit(this.road.box, 7);
-    return camera;
   }
 
   #nodeAt({ offsetX, offsetY }) {
@@ -167,11 +126,6 @@ export class RoadView {
       },
       { passive: false },
     );
-    this.#overview.onclick = ({ offsetX, offsetY }) => {
-      Object.assign(this.camera, this.#overviewCamera().roadPoint(offsetX, offsetY));
-      this.following = false;
-      this.onChange();
-    };
     byId("zoom-in").onclick = () => this.zoom(1);
     byId("zoom-out").onclick = () => this.zoom(-1);
     byId("fit").onclick = () => this.fit();

@@ -38,7 +38,7 @@ export function showFigures(run, scene, collisions) {
 /** States stay listed once seen, so that the legend keeps still. */
 export function showLegend(scene, seenStates, crashed) {
   const counts = new Map([...seenStates].map((state) => [state, 0]));
-  for (const { state } of scene.vehicles) {
+  for (const { state } of scene.vehicles.filter(({ id }) => !crashed.has(id))) {
     seenStates.add(state);
     counts.set(state, (counts.get(state) ?? 0) + 1);
   }

@@ -6,15 +6,19 @@ import { ASPHALT, KERB } from "./colours.js";
 const MARKING = "#8b96a7";
 const ARROW = "#4d5869";
 const HOLD_LINE = "#e7ecf3";
+const BARRIER = "#ff7a2f";
 const MARKINGS_FROM_SCALE = 1.2;
-const ARROW_EVERY_M = 40;
+const ARROW_EVERY_M = 45;
 const SHOULDER_M = 0.15;
+const OVERLAP_M = 0.2; // Lanes that only touched would show a seam.
 const DASH_M = [3, 6];
 
 export class Road {
   constructor(header) {
     this.junctions = Object.values(header.junctions);
-    this.lanes = header.lanes.map(laneOf).filter((lane) => lane.points.length > 1 && !lane.overtaking);
+    const all = header.lanes.map(laneOf);
+    this.lanes = all.filter((lane) => lane.points.length > 1 && !lane.overtaking);
+    this.deadEnds = deadEnds(all);
     this.box = boxAround(
       this.lanes.flatMap((lane) => lane.points),
       5,
@@ -25,7 +29,7 @@ export class Road {
   opening(obstacles = []) {
     if (this.junctions.length === 1) return boxAround(this.junctions, 42);
     if (this.junctions.length) return this.box;
-    const spot = obstacles.map(({ x, y }) => [x, y])[0] ?? this.#narrowing();
+    const spot = obstacles.map(({ x, y }) => [x, y])[0] ?? this.deadEnds[0]?.points.at(-1);
     return spot ? boxAround([[spot[0] - 130, spot[1]], spot], 25) : this.box;
   }
 
@@ -48,34 +52,33 @@ export class Road {
       context.stroke();
     };
     const linePx = Math.max(0.12 * scale, 0.7);
-    const leftEdges = (dashed) => outside.filter((lane) => lane.hasLeft === dashed).map((lane) => lane.leftEdge);
+    const leftEdges = (dashed) =>
+      outside.filter((lane) => (lane.left !== null) === dashed).map((lane) => lane.leftEdge);
+    const arrows = outside.flatMap((lane) => lane.arrows);
+    const barriers = this.deadEnds.map((lane) => lane.endLine);
+    const holdLines = showHolds ? lanes.flatMap((lane) => lane.holdLine) : [];
     stroke(KERB, linePx, leftEdges(false));
     stroke(MARKING, linePx, leftEdges(true), DASH_M);
-    stroke(
-      ARROW,
-      0.25 * scale,
-      outside.flatMap((lane) => lane.arrows),
-    );
-    if (showHolds)
-      stroke(
-        HOLD_LINE,
-        Math.max(0.35 * scale, 1),
-        lanes.flatMap((lane) => lane.holdLine),
-      );
+    stroke(ARROW, 0.25 * scale, arrows);
+    stroke(HOLD_LINE, Math.max(0.35 * scale, 1), holdLines);
+    stroke(HOLD_LINE, 0.8 * scale, barriers);
+    stroke(BARRIER, 0.8 * scale, barriers, [0.65, 0.65]);
   }
+}
 
-  /** The end of a lane that stops while others go on. */
-  #narrowing() {
-    const near = (a, b, withinM) => Math.hypot(a[0] - b[0], a[1] - b[1]) < withinM;
-    const startsWithin = (end, withinM) => this.lanes.some((lane) => near(lane.points[0], end, withinM));
-    const ends = this.lanes.filter((lane) => lane.hasLeft).map((lane) => lane.points.at(-1));
-    return ends.find((end) => startsWithin(end, 7));
-  }
+/** The lanes that stop while the one beside them goes on. */
+function deadEnds(lanes) {
+  const key = (point) => point.map((metres) => Math.round(metres * 10)).join();
+  const starts = new Set(lanes.map((lane) => key(lane.points[0])));
+  const goesOn = (lane) => starts.has(key(lane.points.at(-1)));
+  const pairs = lanes.filter((lane) => lane.left !== null).map((lane) => [lane, lanes[lane.left]]);
+  const uneven = pairs.filter((pair) => goesOn(pair[0]) !== goesOn(pair[1]));
+  return uneven.flat().filter((lane) => !goesOn(lane) && lane.endLine && !lane.overtaking);
 }
 
 function laneOf([, width, inJunction, given, left, overtaking, holdM]) {
   const points = given.filter(([x, y], at) => !at || x !== given[at - 1][0] || y !== given[at - 1][1]);
-  const lane = { width, inJunction, overtaking, points, hasLeft: left !== null, arrows: [], holdLine: [] };
+  const lane = { width, inJunction, overtaking, points, left, arrows: [], holdLine: [] };
   if (points.length < 2) return lane;
   const stations = [0];
   points
@@ -95,16 +98,19 @@ function laneOf([, width, inJunction, given, left, overtaking, holdM]) {
     const along = stationM - stations[at] + aheadM;
     return [points[at][0] + cos * along - sin * leftM, points[at][1] + sin * along + cos * leftM];
   };
+  const across = (stationM) => [placed(stationM, 0, width * 0.46), placed(stationM, 0, -width * 0.46)];
   lane.box = boxAround(points, width);
+  lane.surface = [placed(-OVERLAP_M, 0, 0), ...points.slice(1, -1), placed(stations.at(-1) + OVERLAP_M, 0, 0)];
+  lane.endLine = across(stations.at(-1) + 0.4);
   lane.leftEdge = points.map(([x, y], at) => {
     const [cos, sin] = direction(points[at - 1] ?? points[at], points[at + 1] ?? points[at]);
-    const asideM = width / 2 + (lane.hasLeft ? 0 : SHOULDER_M);
+    const asideM = width / 2 + (left === null ? SHOULDER_M : 0);
     return [x - sin * asideM, y + cos * asideM];
   });
   for (let atM = stations.at(-1) - ARROW_EVERY_M / 2; atM > 5; atM -= ARROW_EVERY_M) {
     lane.arrows.push([placed(atM, -0.8, 0.7), placed(atM, 0, 0), placed(atM, -0.8, -0.7)]);
   }
-  if (holdM !== null) lane.holdLine.push([placed(holdM, 0, width * 0.46), placed(holdM, 0, -width * 0.46)]);
+  if (holdM !== null) lane.holdLine.push(across(holdM));
   return lane;
 }
 
@@ -116,9 +122,9 @@ function direction([fromX, fromY], [toX, toY]) {
 export function strokeLanes(context, camera, lanes, colour, extraPx) {
   context.strokeStyle = colour;
   for (const lane of lanes) {
-    context.lineWidth = lane.width * camera.scale + extraPx;
+    context.lineWidth = lane.width * camera.scale * camera.stretch + extraPx;
     context.beginPath();
-    camera.trace(context, lane.points);
+    camera.trace(context, lane.surface);
     context.stroke();
   }
 }

@@ -13,7 +13,7 @@ const BRAKE = 1,
 const DETAIL_FROM_SCALE = 3;
 const LABELS_FROM_SCALE = 4.5;
 const MOST_LABELS = 60;
-const SMALLEST_PX = 2.5;
+const SMALLEST_PX = 3.5;
 const MAST_ASIDE_M = 13; // A supervisor is drawn beside its junction, where it hides no vehicle.
 
 export function placeOnScreen(camera, node) {
@@ -66,6 +66,7 @@ export function drawBodies(context, camera, scene, crashed) {
     );
   };
   context.save();
+  context.strokeStyle = TEXT;
   for (const obstacle of scene.window.obstacles) {
     enter(obstacle);
     drawObstacle(context, Math.max(obstacle.length * scale, 4), Math.max(obstacle.width * scale, 4));
@@ -80,8 +81,11 @@ export function drawBodies(context, camera, scene, crashed) {
     context.fillStyle = crashed.has(vehicle.id) ? DANGER : stateColour(vehicle.state);
     if (scale < DETAIL_FROM_SCALE) context.fillRect(-length / 2, -width / 2, length, width);
     else drawVehicle(context, vehicle, length, width, blinking);
+    if (crashed.has(vehicle.id)) context.strokeRect(-length / 2, -width / 2, length, width);
   }
   context.restore();
+  const tooSmallToSee = scale < DETAIL_FROM_SCALE ? [...crashed].filter((id) => scene.nodes.has(id)) : [];
+  for (const id of tooSmallToSee) drawRing(context, camera, scene.nodes.get(id), DANGER);
 }
 
 function drawObstacle(context, length, width) {
@@ -173,9 +177,9 @@ export function drawLabels(context, camera, scene, selected) {
 
 export const ringRadius = (camera, node) => (node.supervisor ? 16 : node.length * camera.scale * 0.58 + 5);
 
-export function drawRing(context, camera, node, colour, extraPx = 0) {
+function drawRing(context, camera, node, colour) {
   Object.assign(context, { strokeStyle: colour, lineWidth: 1.5 });
-  circle(context, ...placeOnScreen(camera, node), ringRadius(camera, node) + extraPx);
+  circle(context, ...placeOnScreen(camera, node), ringRadius(camera, node));
   context.stroke();
 }
 
