@@ -104,7 +104,7 @@ def is_running(process_id):
 def test_a_live_run_is_set_up_steered_and_saved_to_replay_alike(monkeypatch, show, tmp_path):
     monkeypatch.chdir(tmp_path)
     folders = []
-    page = show(Studio(Scenario.load("crossroads", duration=20, drain=0), "process", folders.append))
+    page = show(Studio(Scenario.load("crossroads", duration=600), "process", folders.append))
     page.get_by_label("Junction protocol").select_option("reservation")
     expect(page.get_by_text("reservation settings")).to_be_visible()
     loss = page.locator("[name='radio.loss']")
@@ -161,7 +161,9 @@ def test_a_live_run_is_set_up_steered_and_saved_to_replay_alike(monkeypatch, sho
     expect(page.locator("#radio-error")).to_be_empty()
     page.get_by_label("Speed", exact=True).select_option("10")
     page.get_by_role("button", name="Play").click()
+    until(page, "app.scene.timeS > 12")
     expect(page.locator("#marks .fault").first).to_be_visible()
+    page.get_by_role("button", name="End run").click()
     expect(page.locator("#phase")).to_contain_text("verdict")
     expect(page.get_by_role("button", name="New run")).to_be_visible()
 
@@ -169,7 +171,7 @@ def test_a_live_run_is_set_up_steered_and_saved_to_replay_alike(monkeypatch, sho
     faults = tomllib.loads(result_file(page, "scenario.toml"))["faults"]
     assert [fault["kind"] for fault in faults] == ["kill", "restart", "radio"]
     assert (faults[2]["loss"], faults[2]["latency"]) == (0.4, 0.08)
-    assert (summary["placement"], summary["ended"]) == ("process", "time")
+    assert (summary["placement"], summary["ended"]) == ("process", "interrupted")
     assert run(folders[0] / "scenario.toml", placement="inline").digest == summary["digest"]
 
 

@@ -30,6 +30,7 @@ export function showHeader({ run, status, settingUp }) {
 function phaseOf({ ending }, live) {
   if (live) return live.paused ? ["paused", "warning"] : ["live", "good"];
   if (!ending) return ["no verdict yet", "warning"];
+  if (ending.detail.startsWith("failed")) return ["failed", "danger"];
   const verdict = ending.detail.split(" ").at(-1);
   return [`verdict: ${verdict}`, VERDICT_TONES[verdict] ?? "warning"];
 }

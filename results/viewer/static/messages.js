@@ -7,6 +7,8 @@ const VISIBLE_WALL_S = 0.4; // 20 ms cannot be seen, so a flight is stretched to
 const LONGEST_STRETCH_S = 0.5; // ...but to no more of the run's,
 const LONGEST_FLIGHT_S = 1; // and a window reaches back this far.
 const LOST_AT = 0.55;
+const BEND = 0.15; // Of the distance.
+const MOST_BEND_PX = 110;
 const MOST_DRAWN = 400;
 const UNCROWDED = 40;
 
@@ -52,7 +54,7 @@ function flightsOf(camera, { timeS, nodes, window }, shortestS, hiddenTypes) {
 /** Flights bend to their left, which parts a request from its reply and lifts both off a straight road. */
 function pointOn({ from, to }, share) {
   const [right, down] = [to[0] - from[0], to[1] - from[1]];
-  const bend = 0.6 * share * (1 - share);
+  const bend = 4 * share * (1 - share) * Math.min(BEND, MOST_BEND_PX / Math.hypot(right, down));
   return [from[0] + right * share + down * bend, from[1] + down * share - right * bend];
 }
 
