@@ -2,6 +2,7 @@
 
 import { get } from "./api.js";
 import { typeColour } from "./colours.js";
+import { placeMasts } from "./masts.js";
 import { EPSILON_S, Window, windowAt } from "./window.js";
 
 const WINDOWS_KEPT = 12;
@@ -17,7 +18,7 @@ export class Run {
   #requested = new Set();
 
   constructor(id, header, { onChange, onError }) {
-    Object.assign(this, { id, header, onChange, onError, stepS: header.step_us / 1e6 });
+    Object.assign(this, { id, header, onChange, onError, masts: placeMasts(header), stepS: header.step_us / 1e6 });
   }
 
   get endS() {
@@ -61,7 +62,7 @@ export class Run {
     const window = this.#windows.get(number);
     for (const wanted of [number, number + 1]) this.#request(wanted);
     if (!window || (this.#isStale(window) && window.lastS < timeS - EPSILON_S)) return null;
-    return window.scene(timeS, this.header.supervisors);
+    return window.scene(timeS, this.masts);
   }
 
   #isStale(window) {

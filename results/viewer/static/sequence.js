@@ -89,4 +89,8 @@ function arrow({ timeS, outgoing, peer, type, body, fate, times, lost }, y, own,
   return group;
 }
 
-const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
+/** Keeps both ends, since ids often differ only in their last characters. */
+function shortened(text, most) {
+  const tail = Math.floor(most / 2);
+  return text.length > most ? `${text.slice(0, most - tail - 1)}…${text.slice(-tail)}` : text;
+}

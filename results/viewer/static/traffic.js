@@ -14,12 +14,9 @@ const DETAIL_FROM_SCALE = 3;
 const LABELS_FROM_SCALE = 4.5;
 const MOST_LABELS = 60;
 const SMALLEST_PX = 3.5;
-const MAST_ASIDE_M = 13; // A supervisor is drawn beside its junction, where it hides no vehicle.
+const LONGEST_BODY_M = 30;
 
-export function placeOnScreen(camera, node) {
-  const aside = node.supervisor ? MAST_ASIDE_M : 0;
-  return [camera.screenX(node.x + aside), camera.screenY(node.y + aside)];
-}
+export const placeOnScreen = (camera, { x, y }) => [camera.screenX(x), camera.screenY(y)];
 
 export function drawOverlays(context, camera, overlays, selected) {
   context.save();
@@ -51,7 +48,7 @@ export function drawOverlays(context, camera, overlays, selected) {
 }
 
 export function drawBodies(context, camera, scene, crashed) {
-  const view = camera.box(15);
+  const view = camera.box(LONGEST_BODY_M / 2);
   const { scale } = camera;
   const blinking = scene.timeS % 0.7 < 0.4;
   const enter = ({ x, y, heading }) => {
@@ -156,7 +153,7 @@ export function drawSupervisors(context, camera, supervisors) {
 }
 
 export function drawLabels(context, camera, scene, selected) {
-  const view = camera.box(MAST_ASIDE_M);
+  const view = camera.box();
   const inView =
     camera.scale < LABELS_FROM_SCALE ? [] : [...scene.nodes.values()].filter((node) => contains(view, node));
   const chosen = scene.nodes.get(selected);

@@ -89,8 +89,7 @@ function drawCourse(run, lengthS) {
   context.moveTo(0, height);
   const oneIn = Math.ceil(run.totals.length / width);
   const samples = run.totals.filter((_, at) => (run.totals.length - 1 - at) % oneIn === 0);
-  for (const { untilS, onRoad } of samples)
-    context.lineTo(left(untilS), height - 2 - ((height - 8) * onRoad) / most);
+  for (const { untilS, onRoad } of samples) context.lineTo(left(untilS), height - 2 - ((height - 8) * onRoad) / most);
   context.lineTo(left(run.endS), height);
   context.fillStyle = `${ACCENT}38`;
   context.fill();

@@ -42,9 +42,9 @@ export class Window {
     return this.histories[kind].get(node)?.findLast((note) => note.timeS <= timeS + EPSILON_S)?.value;
   }
 
-  scene(timeS, supervisorPlaces) {
+  scene(timeS, masts) {
     const vehicles = this.#vehicles(timeS);
-    const supervisors = Object.entries(supervisorPlaces).map(([id, [x, y]]) => ({
+    const supervisors = [...masts].map(([id, [x, y]]) => ({
       id,
       x,
       y,
