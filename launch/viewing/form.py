@@ -19,6 +19,7 @@ from roadtalk.launch.viewing.fields import PROTOCOL_KEYS, SCHEDULE, Field
 from roadtalk.nodes.setup import RunSetup
 from roadtalk.world.errors import InputError, unknown
 from roadtalk.world.layouts import Entry, Layout
+from roadtalk.world.sumo.mapfile import MapFile
 
 _LABEL = "form"
 _LONGEST_NAME = 60
@@ -119,8 +120,8 @@ def _settle(base: Scenario, changes: dict[str, object], errors: dict[str, str]) 
 
 
 @lru_cache(maxsize=4)
-def _entries(layout: Layout) -> dict[str, Entry]:
-    return layout.build().entries
+def _entries(layout: Layout | MapFile) -> dict[str, Entry]:
+    return {} if isinstance(layout, MapFile) else layout.build().entries
 
 
 def _save(upload: Upload, scratch: Path) -> Path:

@@ -63,6 +63,16 @@ def test_the_page_can_name_neither_code_nor_files(form, tmp_path):
         form(scenario=str(schedule))
 
 
+def test_a_map_from_the_command_line_is_offered_without_its_file(tmp_path):
+    lane = '<lane id="a_0" index="0" speed="14" length="400" shape="0,0 400,0"/>'
+    (tmp_path / "street.net.xml").write_text(f'<net><edge id="a" from="m" to="n">{lane}</edge></net>')
+    scenarios = {"street": Scenario.load(tmp_path / "street.net.xml")}
+    checked = check(Draft(values={"road.file": "other.net.xml", "seed": "2"}), scenarios, tmp_path)
+    assert checked.errors.keys() == {"road.file"}
+    assert checked.scenario["road.file"].endswith("street.net.xml")
+    assert not any(field.kind == "schedule" for field in checked.fields)
+
+
 def test_a_generated_schedule_gives_the_same_traffic_when_uploaded(form, tmp_path):
     generated = form({"seed": "3"})
     file = generated.schedule_file("merge")

@@ -8,6 +8,7 @@ from roadtalk.results.export import exchanges
 from roadtalk.results.journal import JOURNAL, Journal
 from roadtalk.results.outline import Standing
 from roadtalk.results.viewer.replay import WINDOW_US, Replay
+from support import SAMPLES
 
 
 @pytest.fixture(scope="module")
@@ -79,6 +80,16 @@ def test_a_growing_journal_is_followed_wherever_it_is_cut(result, tmp_path):
     shutil.copy(result.folder / JOURNAL, tmp_path)
     assert len(replay.outline(0)["chunks"]) == len(entries)
     assert replay.window(3) == Replay(result.folder).window(3)
+
+
+def test_a_journal_of_format_1_still_opens():
+    replay = Replay(SAMPLES / "journal-1")
+    window = replay.window(5)
+    assert replay.ended
+    assert [body.vehicle for body in window["bodies"]] == ["v1"]
+    assert window["states"][1].time_us == 10_000_000
+    assert {event.kind for event in window["events"]} == {"enter", "state"}
+    assert any(chunk["outline"].sent for chunk in replay.outline(0)["chunks"])
 
 
 def test_a_damaged_chunk_is_bad_input(result, tmp_path):

@@ -23,9 +23,9 @@ function palette(spare, fixed = {}) {
 
 export const stateColour = palette(["#b497ff", "#ff8fc7", "#c8e36a", "#e0b48a", "#8c9eff"], {
   "#d5dce6": [NO_STATE],
-  "#ffd75e": ["asking", "lurking", "approaching"],
+  "#ffd75e": ["asking"],
   "#ff9447": ["waiting"],
-  [TONES.go]: ["cleared", "granted"],
+  [TONES.go]: ["cleared"],
   [ACCENT]: ["crossing"],
   "#4fdbe0": ["changing lanes"],
   "#6b7482": [...DOWN_STATES],

@@ -2,6 +2,7 @@
 
 import { DANGER, typeColour } from "./colours.js";
 import { circle, drawCross, placeOnScreen } from "./traffic.js";
+import { EPSILON_S } from "./window.js";
 
 const VISIBLE_WALL_S = 0.4; // 20 ms cannot be seen, so a flight is stretched to this much of the viewer's time...
 const LONGEST_STRETCH_S = 0.5; // ...but to no more of the run's,
@@ -34,10 +35,16 @@ function flightsOf(camera, { timeS, nodes, window }, shortestS, hiddenTypes) {
   const flights = [];
   const inView = ([left, top]) => left >= 0 && top >= 0 && left <= camera.width && top <= camera.height;
   let number = 0; // Stays with a flight from frame to frame, so that a thinned crowd does not flicker.
-  for (const { sentS, sender, type, flights: receptions } of window.messages) {
+  const broadcasts = new Set(); // A beacon repeats faster than it is drawn to fly, so one stands for its repeats.
+  for (const { sentS, sender, type, receivers, flights: receptions } of window.messages) {
     if (sentS > timeS) break;
     number += receptions.length;
     if (timeS - sentS > LONGEST_FLIGHT_S || hiddenTypes.has(type) || !nodes.has(sender)) continue;
+    if (receivers > 1) {
+      const key = `${Math.floor(sentS / shortestS + EPSILON_S)} ${type} ${sender}`;
+      if (broadcasts.has(key)) continue;
+      broadcasts.add(key);
+    }
     const from = placeOnScreen(camera, nodes.get(sender));
     receptions.forEach(([receiver, latencyUs], at) => {
       const lost = latencyUs === null;

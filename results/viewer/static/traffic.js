@@ -165,11 +165,20 @@ export function drawLabels(context, camera, scene, selected) {
     const [left, top] = placeOnScreen(camera, node);
     const halfWidth = context.measureText(node.id).width / 2;
     const at = [left + right * (gap + 9 + halfWidth) - halfWidth, top + down * (gap + 12)];
+    const centre = camera.roadPoint(at[0] + halfWidth, at[1]);
+    if (node !== chosen && inView.some((other) => other !== node && isOn(other, centre))) continue;
     Object.assign(context, { fillStyle: node === chosen ? TEXT : MUTED, strokeStyle: "#10141a99" });
     context.strokeText(node.id, ...at);
     context.fillText(node.id, ...at);
   }
   if (chosen) drawRing(context, camera, chosen, TEXT);
+}
+
+/** Whether a point is on a vehicle, or so near that a label there would be taken for its own. */
+function isOn({ x, y, heading, length, width }, point) {
+  const [east, north] = [point.x - x, point.y - y];
+  const [cos, sin] = [Math.cos(heading), Math.sin(heading)];
+  return Math.abs(east * cos + north * sin) < length / 2 + 1.5 && Math.abs(north * cos - east * sin) < width / 2 + 1.5;
 }
 
 export const ringRadius = (camera, node) => (node.supervisor ? 16 : node.length * camera.scale * 0.58 + 5);
