@@ -116,14 +116,13 @@ def time_frames(browser, folder: Path) -> None:
             metrics = tools.send("Performance.getMetrics")["metrics"]
             return next(metric["value"] for metric in metrics if metric["name"] == "TaskDuration")
 
+        print(f"a frame of {VEHICLES:,} vehicles ({FRAME_MS:g} ms wanted):")
         for name, view in (("all in view", [0, False]), ("all in view, panning", [0, True]), ("close", [3.5, True])):
             before_s = busy_s()
             times_ms = page.evaluate(FRAMES_MS, view)
             cpu_ms = (busy_s() - before_s) * 1000 / len(times_ms)
             median_ms, p95_ms = statistics.median(times_ms), statistics.quantiles(times_ms, n=20)[-1]
-            print(
-                f"{VEHICLES:,} vehicles, {name}: median {median_ms:.1f} ms, p95 {p95_ms:.1f} ms, CPU {cpu_ms:.1f} ms ({FRAME_MS:g} wanted)"
-            )
+            print(f"  {name}: median {median_ms:.1f} ms, p95 {p95_ms:.1f} ms, CPU {cpu_ms:.1f} ms")
 
 
 def main() -> None:

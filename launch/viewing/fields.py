@@ -87,6 +87,7 @@ def _fields_of(table: Struct, prefix: str) -> Iterator[Field]:
         for name in (*key.split(".")[:-1], declared.name):
             value = getattr(value, name)
         info, description, unit, optional = _unwrapped(declared.type)
+        description = description.replace("`", "")
         label = key.rpartition(".")[2].replace("_", " ").capitalize()
         field = Field(key=prefix + key, label=label, kind="number", description=description, optional=optional)
         match info:

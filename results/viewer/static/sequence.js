@@ -56,7 +56,7 @@ function diagram(node, rows, width, height) {
     svg(
       "text",
       { x: left(name), y: 11, class: name === node ? "own" : "" },
-      shortened(name, name === node || peers.length === 1 ? 16 : 8),
+      shortened(name, name === node || peers.length === 1 ? 14 : 8),
     ),
   ]);
   const arrows = rows.map((row, at) => arrow(row, HEAD_PX + (at + 1) * ROW_PX - 5, first, left(row.peer), second));
