@@ -1,5 +1,6 @@
 """Reads a file of measured delays: one row for each message, with a `delay` column and perhaps a `time` column."""
 
+import csv
 import re
 from itertools import pairwise
 from pathlib import Path
@@ -22,10 +23,10 @@ _MOST_TITLE_LINES = 20
 def read_trace(path: Path) -> Trace:
     """Raises InputError naming the file and the line."""
     numbered = enumerate(read_text(path).split("\n"), start=1)
-    lines = [(number, line) for number, line in numbered if line.strip(' \t,;"') and not line.startswith("#")]
+    lines = [(number, line) for number, line in numbered if line.strip(' \t,;"') and not line.startswith("# ")]
     try:
         return _parse(lines)
-    except InputError as error:
+    except (InputError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from None
 
 
@@ -52,7 +53,8 @@ def _parse(lines: list[tuple[int, str]]) -> Trace:
 
 
 def _cells(line: str, delimiter: str | None) -> list[str]:
-    return [cell.strip().strip('"') for cell in line.split(delimiter)]
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if delimiter else line.split()
+    return [cell.strip() for cell in cells]
 
 
 def _column(header: list[str], pattern: re.Pattern[str]) -> tuple[int, float] | None:
