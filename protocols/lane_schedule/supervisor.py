@@ -7,8 +7,7 @@ from typing import NamedTuple
 from roadtalk.protocols import Action, LaneSupervisorAgent, Overlay, Received, Seen, Sight
 from roadtalk.protocols.common.lanes.courtesy import SLOW_MPS
 from roadtalk.protocols.common.lanes.gaps import can_follow, least_gap_m, presumed_kind
-from roadtalk.protocols.common.lanes.surroundings import Body
-from roadtalk.protocols.common.lanes.surroundings import _leading_into as leading_into
+from roadtalk.protocols.common.lanes.surroundings import Body, leading_into
 from roadtalk.protocols.lane_schedule.messages import Blocked, Intent, LaneScheduleSettings, OpenGap, Order
 from roadtalk.world.kinematics import stopping_distance_m
 from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2, EASY_DECEL_MPS2
