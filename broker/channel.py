@@ -1,4 +1,4 @@
-"""The shared 802.11p channel: the model of Sepulcre et al. (2022), fed with the fleet's own positions and load.
+"""The shared 802.11p channel: the model of Sepulcre et al. (2021), fed with the fleet's own positions and load.
 
 Each node is taken to go on sending as it did over the last second, at moments that are spread evenly. The chance that
 a frame survives follows from that, and each reception is one draw.

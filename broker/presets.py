@@ -5,7 +5,7 @@ PRESETS: dict[str, dict[str, object]] = {
     "perfect": {"latency": 0.0, "jitter": 0.0, "range": 100_000.0},
     # The radio under which CLAIM/CANCEL was published (VanMiddlesworth, Dresner and Stone 2008).
     "dresner": {"latency": 0.02, "jitter": 0.0, "range": 200.0},
-    # The base case of Sepulcre et al. (2022).
+    # One of the settings of Sepulcre et al. (2021).
     "dsrc": {"model": "802.11p", "power": 23.0, "bitrate": 6.0, "beacons": "fixed", "beacon_hz": 10.0},
     # The same channel, with beacons by the generation rules for ETSI's cooperative awareness messages.
     "its-g5": {"model": "802.11p", "power": 23.0, "bitrate": 6.0, "beacons": "cam"},

@@ -1,4 +1,4 @@
-"""How far an 802.11p frame carries, and what noise and one interferer do to it (Sepulcre et al. 2022).
+"""How far an 802.11p frame carries, and what noise and one interferer do to it (Sepulcre et al. 2021).
 
 Everything is worked out once, as tables over distance, from the power and the bit rate.
 """

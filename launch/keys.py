@@ -32,6 +32,9 @@ class Keys(Struct, frozen=True, kw_only=True):
     agent_timeout: Annotated[float, quantity("s", 0.1, 86_400, "Wall time after which an agent has hung")] = 10.0
     tow_after: Annotated[float, quantity("s", 0, 10**6, "Until a dead, frozen or broken-down vehicle is towed")] = 60.0
     only: Annotated[list[str], Meta(description="Leave out every vehicle but those with these ids")] | None = None
+    outside: dict[
+        str, Annotated[int, quantity("", 1024, 65535, "By vehicle id, the port of a program that drives it")]
+    ] = field(default_factory=dict)
     faults: Annotated[list[Fault], Meta(description="What goes wrong, and when")] = field(default_factory=list)
     traffic: Traffic = field(default_factory=Traffic)
     radio: RadioSettings = field(default_factory=RadioSettings)

@@ -38,12 +38,15 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
         sensors=keys.sensors,
         step_us=round(keys.step * 1e6),
         seed=keys.seed,
+        outside=keys.outside,
+        outside_timeout_s=keys.agent_timeout,
     )
     trips = world.trips
     with scenario.blaming():
         check_faults(keys.faults, nodes, trips)
         if keys.only is not None:
             trips = _chosen(trips, keys.only)
+        _check_outside(keys.outside, trips)
     return RunSetup(
         nodes=nodes,
         trips=trips,
@@ -83,6 +86,16 @@ def load_radio(scenario: Scenario) -> dict[str, Trace]:
                     key = "radio.trace" if link.trace == radio.trace else f"radio.{table}.trace"
                     raise KeyedError(key, str(error)) from None
     return traces
+
+
+def _check_outside(ports: dict[str, int], trips: list[Trip]) -> None:
+    known, taken = {trip.id for trip in trips}, set()
+    for name, port in ports.items():
+        if name not in known:
+            raise KeyedError(f"outside.{name}", unknown("vehicle", name, known))
+        if port in taken:
+            raise KeyedError(f"outside.{name}", f"port {port} is another vehicle's; each needs its own")
+        taken.add(port)
 
 
 def _chosen(trips: list[Trip], names: list[str]) -> list[Trip]:

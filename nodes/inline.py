@@ -22,9 +22,11 @@ class InlineFleet:
 
     def step(self, tick: Tick) -> Tock:
         self._broker.begin(tick)
-        for node in tick.leaves:
-            del self._nodes[node]
+        for node in list(self._nodes) if tick.last else tick.leaves:
+            self._nodes.pop(node).close()
         for join in tick.joins:
+            if join.node in self._nodes:
+                self._nodes[join.node].close(for_good=False)
             self._nodes[join.node] = NodeCore(join.node, self._protocols)
         error = None
         while not error and (wakes := self._broker.next_round()):

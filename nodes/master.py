@@ -133,7 +133,7 @@ class Master:
             self._move(now_s)
         self.time_us += self._step_us
         for node, data in later:
-            self._take_control(node, data)
+            self._take_control(node, data, inside_step=True)
         self._casualties.take([notice for notice in tock.notices if notice.time_us / 1e6 > now_s], self.now_s)
         self._let_vehicles_go()
         self._check_for_end()
@@ -203,7 +203,7 @@ class Master:
         fleet.notify[:] = False
         return dict(zip([*(fleet.vehicles[row].trip.id for row in rows), *supervisors], frames, strict=True))
 
-    def _take_control(self, node: str, data: bytes) -> None:
+    def _take_control(self, node: str, data: bytes, inside_step: bool = False) -> None:
         try:
             control = _decode_control(data)
         except (msgspec.DecodeError, UnicodeDecodeError) as error:
@@ -216,10 +216,13 @@ class Master:
             self._casualties.show_state(node, self.time_us, control.state)
         if control.overlays is not None:
             self._recorder.drawing(Drawing(self.time_us, node, control.overlays))
+        # Inside a step a wake is only brought forward, or a stream of unicasts could put off a fresh frame for ever.
         if node in self._supervisors:
-            self._supervisor_wakes_s[node] = wake_s
+            self._supervisor_wakes_s[node] = min(wake_s, self._supervisor_wakes_s[node]) if inside_step else wake_s
             return
         fleet, vehicle = self.fleet, self.fleet.by_id[node]
+        if inside_step:
+            wake_s = min(wake_s, float(fleet.wake_s[vehicle.row]))
         fleet.wake_s[vehicle.row], fleet.wake_m[vehicle.row] = wake_s, control.wake_m
         fleet.wake_on_hazard[vehicle.row] = control.wake_on_hazard
         if control.command and not self._casualties.withholds(node, control.command):

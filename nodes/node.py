@@ -10,6 +10,7 @@ import numpy as np
 from roadtalk.broker.frames import Delivery, Reply, Send, Wake
 from roadtalk.nodes.clock import Clock
 from roadtalk.nodes.control import Brief, Control
+from roadtalk.nodes.outside import OutsideDriver, ProgramError
 from roadtalk.nodes.setup import NodeSetup
 from roadtalk.protocols import (
     Action,
@@ -48,14 +49,14 @@ class Protocols:
         self.setup = setup
         self._choices = {}
         # Two protocols may use one name for different messages, so a type may have several readings.
-        self.readers: dict[str, list[msgspec.msgpack.Decoder[Any]]] = {}
+        self.messages: dict[str, list[type[Message]]] = {}
         for name, values in setup.settings.items():
             protocol = registry.find(name)
             self._choices[name] = Choice(protocol, msgspec.convert(values, protocol.settings))
             for message in protocol.messages:
-                readers = self.readers.setdefault(message.__name__, [])
-                if _reader(message) not in readers:
-                    readers.append(_reader(message))
+                readings = self.messages.setdefault(message.__name__, [])
+                if message not in readings:
+                    readings.append(message)
         self.lane = self._choices[setup.lane_protocol] if setup.lane_protocol else None
 
     def at_junction(self, junction: str) -> Choice:
@@ -71,7 +72,8 @@ class NodeCore:
     def __init__(self, name: str, protocols: Protocols) -> None:
         self._name = name
         self._protocols = protocols
-        self._agent: Driver | SupervisorAgent[Any] | LaneSupervisorAgent[Any]
+        self._outside: OutsideDriver | None = None
+        self._agent: Driver | OutsideDriver | SupervisorAgent[Any] | LaneSupervisorAgent[Any]
         self._route: Route
         self._frame: SensorFrame
         self._clock = Clock()
@@ -82,8 +84,15 @@ class NodeCore:
     def handle(self, wake: Wake) -> Reply:
         try:
             return self._handle(wake)
+        except ProgramError as error:
+            return Reply(error=str(error))
         except Exception:  # Whatever an agent raises ends the run, with the node's name.
             return Reply(error=traceback.format_exc())
+
+    def close(self, for_good: bool = True) -> None:
+        """Else it is about to be started afresh."""
+        if self._outside:
+            self._outside.close(for_good)
 
     def _handle(self, wake: Wake) -> Reply:
         clock = self._clock
@@ -112,7 +121,9 @@ class NodeCore:
         node = Node(self._name, brief.incarnation, now_s, setup.road, step_s, setup.sensors.range, setup.seed)
         if brief.trip:
             self._route = brief.trip.route(setup.road)
-            self._agent = Driver(node, self._route, protocols.at_junction, protocols.lane)
+            if port := setup.outside.get(self._name):
+                self._outside = OutsideDriver(node, brief.trip, port, protocols.messages, setup.outside_timeout_s)
+            self._agent = self._outside or Driver(node, self._route, protocols.at_junction, protocols.lane)
         elif brief.stretch:
             assert protocols.lane
             protocol, settings = protocols.lane
@@ -129,9 +140,9 @@ class NodeCore:
         unreadable = []
         for place, delivery in enumerate(deliveries):
             count, arrived_s = len(inbox), self._clock.local_s(delivery.arrived_us)
-            for reader in self._protocols.readers.get(delivery.type, ()):
+            for kind in self._protocols.messages.get(delivery.type, ()):
                 try:
-                    inbox.append(Received(delivery.sender, reader.decode(delivery.payload), arrived_s))
+                    inbox.append(Received(delivery.sender, _reader(kind).decode(delivery.payload), arrived_s))
                 except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
                     continue
             if len(inbox) == count:
@@ -140,7 +151,7 @@ class NodeCore:
 
     def _act(self, now_s: float, inbox: list[Received]) -> Action:
         frame, sensed_s = self._frame, self._clock.local_s(self._frame.time_us)
-        if not isinstance(self._agent, Driver):
+        if not isinstance(self._agent, Driver | OutsideDriver):
             return self._agent.act(Sight(now_s, sensed_s, frame.others), inbox)
         assert frame.own
         if self._path is None or self._path.origin != frame.own.path_origin:
@@ -152,7 +163,7 @@ class NodeCore:
         if len(sends) > MAX_SENDS:
             raise ValueError(f"{len(sends)} messages in one wake; the limit is {MAX_SENDS}")
         for send in sends:
-            if send.type not in self._protocols.readers:
+            if send.type not in self._protocols.messages:
                 raise TypeError(f"{send.type} is not among the protocol's `messages`")
             if len(send.payload) > MAX_PAYLOAD_BYTES:
                 raise ValueError(f"a {send.type} of {len(send.payload)} bytes; the limit is {MAX_PAYLOAD_BYTES}")

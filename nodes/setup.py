@@ -29,6 +29,8 @@ class NodeSetup:
     sensors: SensorSettings
     step_us: int
     seed: int
+    outside: dict[str, int] = field(default_factory=dict)  # The port of each vehicle that a program drives.
+    outside_timeout_s: float = 10.0
 
     @property
     def at_work(self) -> set[str]:

@@ -27,6 +27,7 @@ async def serve_node(core: NodeCore, node: str, incarnation: int, endpoint: str,
     port.send(str(os.getpid()).encode())
     while (data := await port.receive()) != GOODBYE:
         port.send(encode(core.handle(decode(data, Wake))))
+    core.close()
 
 
 async def serve_broker(setup: RunSetup, endpoint: str, template: Connection) -> None:
