@@ -1,13 +1,12 @@
 """The vehicle's side of `tiles`. It drives the approach that it announced until a trip is confirmed."""
 
-import math
 from collections.abc import Sequence
 
 from roadtalk.protocols import Action, Received, Trajectory, VehicleSight
 from roadtalk.protocols.common.caution import hazard_in_the_way
 from roadtalk.protocols.common.negotiator import Negotiator
 from roadtalk.protocols.common.passage import Passage
-from roadtalk.protocols.common.scene import has_room, is_next, standing_room_m, vehicle_in_front
+from roadtalk.protocols.common.scene import has_room, is_next, next_from_m, standing_room_m, vehicle_in_front
 from roadtalk.protocols.tiles.messages import Cancel, Confirm, Done, Reject, Request, TilesSettings, Way
 from roadtalk.protocols.tiles.motion import RUN_OUT_M, Course, guards_of
 from roadtalk.protocols.tiles.timetable import limits_behind
@@ -26,7 +25,7 @@ class Vehicle(Negotiator[TilesSettings]):
         self._confirmed: Trajectory | None = None  # Not yet taken up.
         self._to_cancel: int | None = None
         self._speak_s = 0.0
-        self._done = False
+        self._revoked = self._done = False
 
     def listen(self, sight: VehicleSight, inbox: Sequence[Received], action: Action) -> None:
         for sender, message, _ in inbox:
@@ -41,27 +40,30 @@ class Vehicle(Negotiator[TilesSettings]):
             elif self._request and not self._confirmed:
                 self._request, self._speak_s = None, message.retry_s
             elif self.cleared and message.reason == "in_front":
-                self._speak_s = -math.inf
+                self._revoked = True
 
     def drop_plan(self) -> None:
         if self.plan:
             self._to_cancel = self.plan.version
         super().drop_plan()
-        self._request, self._confirmed, self._speak_s = None, None, 0.0
+        self._request, self._confirmed, self._revoked, self._speak_s = None, None, False, 0.0
 
     def negotiate(self, sight: VehicleSight, crossing: Crossing | None, action: Action) -> None:
-        if self.cleared and self._speak_s == -math.inf:
+        if self._revoked:
             self.drop_plan()
         if crossing and self._confirmed:
             self._take_up(self._confirmed, sight, crossing)
         if self.cleared:
             return
-        if crossing and is_next(sight, crossing) and sight.now_s >= self._speak_s - 1e-6:
-            self._ask(sight, crossing, action)
-        if self._to_cancel and not self._request:
+        if crossing and is_next(sight, crossing):
+            if sight.now_s >= self._speak_s - 1e-6:
+                self._ask(sight, crossing, action)
+            action.wake_by(self._speak_s)
+        elif crossing and sight.odometer_m < (from_m := next_from_m(sight, crossing)):
+            action.wake_m = from_m
+        if self._to_cancel:
             action.send(self.junction.supervisor, Cancel(self._to_cancel))
         self._to_cancel = None
-        action.wake_by(self._speak_s if self._speak_s > sight.now_s else sight.now_s + _BACK_OFF_S / 2)
 
     def on_the_way(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
         if self.plan and sight.odometer_m >= crossing.clear_m and not self._done:
@@ -79,7 +81,7 @@ class Vehicle(Negotiator[TilesSettings]):
             self.drop_plan()
         else:
             self.plan = self._passage(self.plan.version, crossing, motion)
-            self.cleared, self._request, self._confirmed, self._speak_s = True, None, None, math.inf
+            self.cleared, self._request, self._confirmed = True, None, None
 
     def _ask(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
         in_front = vehicle_in_front(sight, crossing)

@@ -1,0 +1,92 @@
+"""`queue`: the distance limit, the predecessor check, and one vehicle in the zone at a time."""
+
+from collections import Counter
+
+import pytest
+from merge_support import MISHAPS, SHORT_MERGE, Outcome, cars, mishaps
+from scripted_junction import JUNCTION, ROAD, Car, frame_of
+
+from roadtalk.protocols import Node, Received, Sight
+from roadtalk.protocols.queue import Confirm, Done, Go, Queue, QueueSettings, Reject, Request, Supervisor
+from support import exported
+
+NORTH, BEHIND, EAST = Car("a", "north", "south"), Car("b", "north", "south"), Car("c", "east", "west")
+SPAWNS = {"target": cars(0, 2), "merge": cars(0)}
+
+
+def supervisor(incarnation=0):
+    return Supervisor(Node(JUNCTION.supervisor, incarnation, 0.0, ROAD, 0.1, 150.0, 1), QueueSettings(), JUNCTION)
+
+
+def answers(agent, now_s, seen=(), **mail):
+    inbox = [Received(sender, message, now_s) for sender, message in mail.items()]
+    return agent.act(Sight(now_s, now_s, frame_of(seen)), inbox).outbox
+
+
+def goes(outbox):
+    return [vehicle for vehicle, message in outbox if isinstance(message, Go)]
+
+
+def asking(distance_m=50.0, predecessor=None, version=1, has_room=True):
+    return Request(version, predecessor, distance_m, has_room)
+
+
+def test_a_request_from_beyond_the_limit_is_rejected():
+    agent = supervisor()
+    assert answers(agent, 0, a=asking(151)) == [("a", Reject(1, "too_far"))]
+    assert answers(agent, 1, a=asking(149)) == [("a", Confirm(1))]
+
+
+def test_nobody_joins_before_its_predecessor():
+    agent = supervisor()
+    assert answers(agent, 0, b=asking(predecessor="a")) == [("b", Reject(1, "predecessor"))]
+    assert answers(agent, 1, a=asking(), b=asking(predecessor="a")) == [("a", Confirm(1)), ("b", Confirm(1))]
+
+
+def test_the_next_goes_only_once_the_last_is_seen_to_have_left():
+    agent, waiting = supervisor(), [BEHIND.seen(20, 0), EAST.seen(1, 0)]
+    mail = {"a": asking(), "c": asking(), "b": asking(predecessor="a")}
+    assert goes(answers(agent, 0, [NORTH.seen(5, 0), *waiting], **mail)) == ["a"]
+    assert goes(answers(agent, 60, [NORTH.seen(-5, 0), *waiting], a=Done(1))) == []
+    assert goes(answers(agent, 61, waiting)) == ["c"]
+
+
+def test_one_that_lets_its_turn_pass_holds_up_only_its_own_lane():
+    agent, seen = supervisor(), [NORTH.seen(1, 0), BEHIND.seen(8, 0), EAST.seen(1, 0)]
+    assert goes(answers(agent, 0, seen, a=asking(), b=asking(predecessor="a"), c=asking())) == ["a"]
+    assert goes(answers(agent, 7.9, seen)) == ["a"]
+    assert goes(answers(agent, 8.5, seen)) == ["c"]
+
+
+def test_one_with_no_room_beyond_is_passed_over():
+    seen = [NORTH.seen(1, 0), EAST.seen(1, 0)]
+    assert goes(answers(supervisor(), 0, seen, a=asking(has_room=False), c=asking())) == ["c"]
+
+
+def test_a_request_that_is_overtaken_by_its_done_changes_nothing():
+    agent = supervisor()
+    answers(agent, 0, a=asking())
+    answers(agent, 1, a=Done(1))
+    assert answers(agent, 2, [NORTH.seen(1, 0)], a=asking()) == []
+
+
+def test_a_restarted_supervisor_waits_out_any_go_that_it_gave():
+    agent, seen = supervisor(incarnation=1), [NORTH.seen(1, 0)]
+    assert goes(answers(agent, 8.2, seen, a=asking())) == []
+    assert goes(answers(agent, 8.6, seen)) == ["a"]
+
+
+def test_the_zone_never_holds_two(tmp_path):
+    outcome = Outcome(tmp_path, {"target": cars(0, 2, 4), "merge": cars(1, 3)}, "merge", SHORT_MERGE, protocol="queue")
+    inside = Counter(row["time_s"] for row in exported(outcome.folder, "trajectories") if ">" in row["lane"])
+    assert set(inside.values()) == {1}
+    assert outcome.arrival_order == ["v1", "v2", "v3", "v4", "v5"]
+
+
+@pytest.mark.parametrize("mishap", MISHAPS)
+@pytest.mark.parametrize("message", Queue.messages)
+def test_it_survives_a_mishap_to_each_message(tmp_path, message, mishap):
+    values = {**SHORT_MERGE, "settings.queue.distance_limit": 60, "faults": mishaps(mishap, message.__name__)}
+    outcome = Outcome(tmp_path, SPAWNS, "merge", values, protocol="queue")
+    assert outcome.summary["faults_fired"] >= 1
+    assert outcome.summary["delay_s"]["max"] < 10
