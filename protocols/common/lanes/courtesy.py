@@ -15,6 +15,7 @@ SLOW_MPS = 3.0
 _DROP_BACK_MPS2 = 1.5
 _DROP_BACK_S = 1.0  # Beside a vehicle that moves there is time to drop back, so this much overlap is no obstacle.
 _ROOM_M = 2.0
+FAST_MPS = 20.0
 
 
 class Restraint(NamedTuple):
@@ -67,10 +68,11 @@ class Courtesy:
                 continue
             if on_plan and asker.speed_mps > SLOW_MPS:
                 continue
-            if not _is_free_to_yield(around, asker) or _may_be_turning(around, asker):
+            braking = asker.seen.id in before and not around.sight.own.on_trajectory
+            if not (braking or _is_free_to_yield(around, asker)) or _may_be_turning(around, asker):
                 continue
             rest_m += asker.speed_mps * _DROP_BACK_S
-            decel_mps2 = FIRM_DECEL_MPS2 if asker.seen.id in before else EASY_DECEL_MPS2
+            decel_mps2 = FIRM_DECEL_MPS2 if asker.seen.id in before or asker.speed_mps <= SLOW_MPS else EASY_DECEL_MPS2
             in_reach = own.front_m + stopping_distance_m(own.speed_mps, decel_mps2) <= rest_m - LEAST_GAP_M - 0.1
             if in_reach:
                 self._letting_in.add(asker.seen.id)
@@ -108,12 +110,21 @@ def _may_be_turning(around: Surroundings, asker: Body) -> bool:
 
 
 def _is_free_to_yield(around: Surroundings, asker: Body) -> bool:
-    """A timetabled passage is given up only before its junction, and for one that would else be left standing."""
+    """A timetabled passage is given up while that is easy, or for one that fast traffic would leave standing."""
     sight = around.sight
-    crossing = sight.path.next_crossing(sight.odometer_m)
-    if sight.own.committed or sight.odometer_m < around.steerable_from_m:
-        return False
-    return not (crossing and asker.tail_m > crossing.hold_m) and not (sight.lane_locked and asker.speed_mps > SLOW_MPS)
+    crossing = next((c for c in sight.path.crossings if c.clear_m > sight.odometer_m), None)
+    if crossing is None:
+        return True
+    if asker.tail_m < crossing.hold_m:
+        if sight.own.committed:
+            return False
+        easy_m = stopping_distance_m(sight.speed_mps, EASY_DECEL_MPS2) + sight.speed_mps * _DROP_BACK_S
+        return not sight.lane_locked or asker.speed_mps <= SLOW_MPS or crossing.hold_m - sight.odometer_m > easy_m
+    # Beyond the junction: braking must not begin where leaving the trajectory means a hard stop at the hold point.
+    stop_m, speed_mps = asker.tail_m - _ROOM_M, sight.speed_mps
+    no_return_m = crossing.hold_m - stopping_distance_m(speed_mps, around.route.kind.max_decel)
+    late_enough = stop_m - stopping_distance_m(speed_mps, FIRM_DECEL_MPS2) > no_return_m
+    return asker.speed_mps <= SLOW_MPS and speed_mps > FAST_MPS and stop_m > crossing.clear_m and late_enough
 
 
 def _must_swap_with(around: Surroundings, asker: Body) -> bool:

@@ -7,6 +7,7 @@ from typing import ClassVar, Literal, NamedTuple
 from roadtalk.protocols import Action, Command, LaneAgent, Overlay, Received, Trajectory, VehicleSight
 from roadtalk.protocols.agent import SettingsType
 from roadtalk.protocols.common.lanes.courtesy import (
+    FAST_MPS,
     FREE,
     SLOW_MPS,
     Courtesy,
@@ -179,6 +180,8 @@ class LaneDriver(LaneAgent[SettingsType]):
             marks_m = (around.here.start_m, around.steerable_from_m)
             action.wake_m = min([action.wake_m, *(mark_m for mark_m in marks_m if mark_m > sight.odometer_m)])
         quiet = not sight.others or sight.speed_mps < SLOW_MPS / 10
+        if sight.lane_locked and sight.speed_mps > FAST_MPS:
+            action.wake_by(sight.now_s + BUSY_PERIOD_S)
         action.wake_by(sight.now_s + (_ALONE_PERIOD_S if quiet else _WATCH_PERIOD_S))
         return True
 
