@@ -2,14 +2,20 @@
 
 import csv
 import functools
+import json
+import os
+import subprocess
+import sys
 import tempfile
 import time
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from roadtalk.launch import Scenario, run
 
 SEEDS = 4
 HELD_SEED = 3
+ON_LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 # Each run notes itself in $NOTES/started. While $NOTES/gate exists, the run of one seed stands still.
 PROTOCOLS = f"""
@@ -84,6 +90,26 @@ def started(notes):
 
 def held_run(notes):
     return wait_for(lambda: next((note for note in started(notes) if note[0] == HELD_SEED), None))
+
+
+@contextmanager
+def dask_cluster(folder, workers):
+    """The address of a real scheduler, its process, and its workers by process id."""
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            command = [sys.executable, "-m", "dask", *map(str, arguments), *ON_LOOPBACK]
+            process = stack.enter_context(subprocess.Popen(command, env={**os.environ, "NOTES": str(folder)}))
+            stack.callback(process.kill)
+            return process
+
+        contact = folder / "scheduler.json"
+        scheduler = start("scheduler", "--port", 0, "--scheduler-file", contact)
+        wait_for(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
+        address = json.loads(contact.read_text())["address"]
+        options = "--nthreads", 1, "--no-nanny", "--local-directory", folder / "remote"
+        processes = [start("worker", address, *options) for _ in range(workers)]
+        yield address, scheduler, {process.pid: process for process in processes}
 
 
 def rows_of(path):

@@ -56,5 +56,5 @@ def _print(result: "Sweep", folder: Path) -> None:
     from roadtalk.results.sweeps import RUNS, SUMMARY
 
     if len(result.summary) <= _MOST_ROWS_SHOWN:
-        terminal.print_table(*summary_table(result), numbers=True)
+        terminal.print_table(*summary_table(result, brief=True), numbers=True)
     print(f"{len(result.runs)} runs: {folder / RUNS}\n95% intervals: {folder / SUMMARY}\nReport: {folder / REPORT}")

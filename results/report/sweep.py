@@ -25,7 +25,7 @@ def compose(folder: Path) -> Page:
         "failed, and so gave no evidence": verdicts[FAILED],
         "remained to be done": planned - len(sweep.runs),
     }
-    explanation = [f"{count:,} of {planned:,} {what}." for what, count in doubts.items() if count]
+    explanation = [f"Of the {planned:,}, {count:,} {what}." for what, count in doubts.items() if count]
     if verdicts["collision"]:
         verdict = f"Collisions in {verdicts['collision']:,} of {counted(judged, 'run')}"
         crashing = [_place(sweep, row) for row in sweep.summary if row["runs_with_collision"]]
@@ -49,16 +49,17 @@ def compose(folder: Path) -> Page:
     return Page(f"Sweep of {plan.scenario}", tone, verdict, " ".join(explanation), facts, sections)
 
 
-def summary_table(sweep: Sweep) -> Table:
+def summary_table(sweep: Sweep, brief: bool = False) -> Table:
+    """The brief form fits a terminal."""
+    means = [("Delay, s", "delay_s", 1), ("Vehicles/h", "throughput_vph", 0)][: 1 if brief else None]
     keys = [axis.key for axis in sweep.plan.axes]
     troubles = [name for name in ("deadlocks", "unfinished", "failed") if any(row[name] for row in sweep.summary)]
-    columns = [*keys, "Runs that collided", "Delay, s", "Vehicles/h", *map(str.capitalize, troubles)]
+    columns = [*keys, "Runs that collided", *(title for title, _, _ in means), *map(str.capitalize, troubles)]
     rows = [
         [
             *(_shown(row[key]) for key in keys),
             collisions_in_words(row["runs_with_collision"], row["runs"]),
-            estimate_in_words(row, "delay_s", 1),
-            estimate_in_words(row, "throughput_vph", 0),
+            *(estimate_in_words(row, name, decimals) for _, name, decimals in means),
             *(row[name] for name in troubles),
         ]
         for row in sweep.summary

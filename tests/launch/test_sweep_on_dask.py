@@ -1,43 +1,31 @@
-import json
-import os
 import shutil
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
 
 import pytest
-from sweep_support import HELD_SEED, SEEDS, held_run, started, undisturbed_digests, wait_for, write_experiment
+from sweep_support import (
+    HELD_SEED,
+    SEEDS,
+    dask_cluster,
+    held_run,
+    started,
+    undisturbed_digests,
+    write_experiment,
+)
 
 from roadtalk.launch import InputError, sweep
 
 pytest.importorskip("distributed")
 
-ON_LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-
 
 @pytest.fixture
 def cluster(tmp_path):
-    """The address of a real scheduler, and its two workers by process id."""
-    with ExitStack() as stack:
-
-        def start(*arguments):
-            command = [sys.executable, "-m", "dask", *map(str, arguments), *ON_LOOPBACK]
-            process = stack.enter_context(subprocess.Popen(command, env={**os.environ, "NOTES": str(tmp_path)}))
-            stack.callback(process.kill)
-            return process
-
-        contact = tmp_path / "scheduler.json"
-        start("scheduler", "--port", 0, "--scheduler-file", contact)
-        wait_for(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
-        address = json.loads(contact.read_text())["address"]
-        options = "--nthreads", 1, "--no-nanny", "--local-directory", tmp_path / "remote"
-        yield address, {worker.pid: worker for worker in (start("worker", address, *options) for _ in range(2))}
+    with dask_cluster(tmp_path, workers=2) as running:
+        yield running
 
 
 @pytest.mark.filterwarnings("ignore:the scheduler .* has no workers yet")
 def test_a_cluster_is_sent_the_files_survives_losing_a_worker_and_gives_the_same_digests(tmp_path, cluster):
-    address, workers = cluster
+    address, _, workers = cluster
     scenario = write_experiment(tmp_path / "local")
     (tmp_path / "gate").touch()
 
