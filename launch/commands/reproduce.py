@@ -1,0 +1,41 @@
+"""`roadtalk reproduce`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from roadtalk.launch.commands import exits
+from roadtalk.launch.commands.batches import ClusterOption, JobsOption, OverwriteOption, resumable
+from roadtalk.launch.reproduce import STUDIES
+
+
+def command(
+    name: Annotated[str, typer.Argument(metavar="NAME", help=f"One of {', '.join(STUDIES)}.")],
+    quick: Annotated[bool, typer.Option("--quick", help="Fewer and shorter runs.")] = False,
+    seeds: Annotated[int | None, typer.Option(metavar="N", help="Runs of each case.")] = None,
+    jobs: JobsOption = None,
+    cluster: ClusterOption = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder; by default under runs/.")] = None,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Run a published experiment, and print its figures beside ours."""
+    from roadtalk.launch import terminal
+    from roadtalk.launch.folders import fresh_folder
+    from roadtalk.launch.reproduce import comparing
+    from roadtalk.launch.sweeping.batch import Venue
+
+    study, folder = comparing.find_study(name, quick, seeds), out or fresh_folder(name)
+    with resumable(folder):
+        findings = comparing.compare(study, name, folder, Venue(jobs, cluster), overwrite)
+    print(study.source)
+    for title, figures in findings.tables.items():
+        print(f"\n{title}")
+        terminal.print_table(comparing.COLUMNS, comparing.cells_of(figures), numbers=True)
+    print(*findings.remarks, "Assumed:", *(f"- {assumption}" for assumption in study.assumed), sep="\n")
+    print(f"Saved in {folder / comparing.MARKDOWN} and {folder / comparing.CSV}")
+    failures = {run: outcome.error for run, outcome in findings.outcomes.items() if outcome.error}
+    for run, error in failures.items():
+        print(f"error: {run}: {error}", file=sys.stderr)
+    raise typer.Exit(exits.FAILED if failures else 0)
