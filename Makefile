@@ -6,7 +6,7 @@ READY := .venv/.ready
 .PHONY: run test check soak soak-short bench clean
 
 run: $(READY)
-	$(BIN)/roadtalk run crossroads
+	$(BIN)/roadtalk run crossroads --report
 
 test: $(READY)
 	$(BIN)/pytest -q -n 2

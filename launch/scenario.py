@@ -30,6 +30,7 @@ class Scenario:
     def __init__(self, layers: Layers, earlier_protocols: Mapping[str, str] | None = None) -> None:
         self._layers = layers
         self._located: set[Path] = set()
+        self._earlier = earlier_protocols or _DEFAULT_PROTOCOLS
         with self.blaming():
             version = layers.values.get("format")
             if isinstance(version, int) and version > FORMAT:
@@ -38,7 +39,7 @@ class Scenario:
             self.name = self.keys.name or layers.name
             self.layout_name, self.layout = self._layout()
             self.types = self._types()
-            self.protocols = self._protocols(earlier_protocols or _DEFAULT_PROTOCOLS)
+            self.protocols = self._protocols(self._earlier)
             self.at_junctions = {
                 junction: self._find(name, f"junctions.{junction}", "junction")[1]
                 for junction, name in self.keys.junctions.items()
@@ -76,7 +77,12 @@ class Scenario:
         layers = self._layers.copy()
         for label, key, value in overrides:
             layers.set(key, value, Origin(label, Path.cwd()))
-        return type(self)(layers, self.protocols)
+        changed = type(self)(layers, self.protocols)
+        # From here on nothing depends on the scenario that it was made from.
+        layers.values["protocol"] = list(changed.protocols.values())
+        for name in {registry.short_name(name) for name in self.settings.keys() - changed.settings.keys()} - {*registry.BUILT_IN, *map(registry.short_name, changed.settings)}:
+            layers.values.get("settings", {}).pop(name, None)
+        return changed
 
     def to_dict(self) -> dict[str, Any]:
         """Every key with its value, defaults included, in SI units and with absolute paths."""
@@ -164,7 +170,7 @@ class Scenario:
         for short in {**in_use, **self.keys.settings}:
             values = self.keys.settings.get(short, {})
             if short not in known:
-                if not values:
+                if not values or short in map(registry.short_name, self._earlier.values()):
                     continue
                 raise KeyedError(f"settings.{short}", unknown("protocol", short, known))
             checked = schema.convert(values, registry.find(known[short]).settings, f"settings.{short}", self._locate)

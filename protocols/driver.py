@@ -85,7 +85,10 @@ class Driver:
         if before and before.expires_s is not None and before.expires_s <= sight.now_s:
             seat.command = None
         if mail or alerted or (sight.fresh and (sight.now_s >= last.wake_s - 1e-6 or sight.odometer_m >= last.wake_m)):
-            seat.last = last = seat.agent.act(sight, mail)
+            asked_s, seat.last = last.wake_s, seat.agent.act(sight, mail)
+            last = seat.last
+            if not sight.fresh:  # Else a stream of unicasts could put off its next look for ever.
+                last.wake_by(asked_s)
             total.outbox += last.outbox
             for name, times in last.counts.items():
                 total.count(name, times)

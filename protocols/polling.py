@@ -7,10 +7,8 @@ from typing import Annotated
 
 from roadtalk.protocols import (
     Action,
-    Command,
     JunctionAgent,
     Message,
-    Opening,
     Protocol,
     Received,
     Settings,
@@ -19,14 +17,13 @@ from roadtalk.protocols import (
     VehicleSight,
     quantity,
 )
-from roadtalk.protocols.common.passage import CLOCK_ERROR_S
-from roadtalk.protocols.common.scene import has_room, is_next, sightings, standing_room_m, vehicle_in_front
+from roadtalk.protocols.common.scene import has_room, is_next, standing_room_m, vehicle_in_front
+from roadtalk.protocols.common.token import Token, drive_in, drive_through
 from roadtalk.world.kinematics import stopping_distance_m
 from roadtalk.world.vehicles import EASY_DECEL_MPS2
 
 _ASK_EARLY_S = 1.5
 _FORGET_S = 5.0
-_SOON_S = 0.5
 
 
 class Poll(Message, frozen=True):
@@ -56,15 +53,12 @@ class Vehicle(JunctionAgent[PollingSettings]):
                 self._enter_by_s = max(self._enter_by_s, message.enter_by_s)
         crossing = sight.crossing(self.leg)
         if crossing and sight.odometer_m > crossing.hold_m:
-            if sight.odometer_m >= crossing.clear_m:
-                return Action(state="")
-            return Action(state="crossing", wake_m=crossing.clear_m)
+            return drive_through(sight, crossing)
         action = Action(state="waiting", wake_s=sight.now_s + self.settings.period)
         if crossing is None or not is_next(sight, crossing):
             return action
         if sight.now_s < self._enter_by_s:
-            command = Command(openings=(Opening(crossing.hold_m, 0.0, self._enter_by_s),))
-            return Action(command, "cleared", wake_s=self._enter_by_s, wake_m=crossing.hold_m)
+            return drive_in(crossing, self._enter_by_s)
 
         speed_mps = sight.speed_mps
         ask_from_m = stopping_distance_m(speed_mps, EASY_DECEL_MPS2) + speed_mps * _ASK_EARLY_S + 10
@@ -84,48 +78,29 @@ class _Waiter:
 
 class Supervisor(SupervisorAgent[PollingSettings]):
     def start(self) -> None:
+        self._token = Token(self.node, self.junction, self.settings.window)
         self._waiting: dict[str, _Waiter] = {}  # In order of first poll.
-        self._holder: str | None = None
         self._grant = Go(0, -math.inf)
-        self._entered = False
-        # A restarted supervisor cannot know what it granted, so it waits until that must have run out.
-        self._closed_until_s = self.node.started_s + self.settings.window + _SOON_S if self.node.incarnation else 0.0
 
     def act(self, sight: Sight, inbox: Sequence[Received]) -> Action:
-        action = Action()
+        action, token = Action(), self._token
         for sender, message, _ in inbox:
             if not isinstance(message, Poll):
                 continue
-            if sender == self._holder and message.version == self._grant.version:
+            if sender == token.holder and message.version == self._grant.version:
                 action.send(sender, self._grant)
             elif sender not in self._waiting or message.version >= self._waiting[sender].version:
                 self._waiting[sender] = _Waiter(message.version, sight.now_s)
         if sight.fresh:
-            self._hand_on(sight, action)
-        if self._holder or self._waiting:
+            self._waiting = {name: w for name, w in self._waiting.items() if sight.now_s - w.heard_s < _FORGET_S}
+            # A poll that was long on its way may come from a vehicle that has been and gone.
+            if token.watch(sight) and (first := next((name for name in self._waiting if name in token.present), None)):
+                token.lend(first, sight.now_s)
+                self._grant = Go(self._waiting.pop(first).version, token.enter_by_s)
+                action.send(first, self._grant)
+        if token.holder or self._waiting:
             action.wake_by(sight.now_s)
         return action
-
-    def _hand_on(self, sight: Sight, action: Action) -> None:
-        present = {sighting.seen.id: sighting for sighting in sightings(self.junction, sight.others)}
-        self._waiting = {name: w for name, w in self._waiting.items() if sight.now_s - w.heard_s < _FORGET_S}
-        if self._holder:
-            # Time alone frees nothing: the holder is seen to have left, or to have stayed out until it was too late.
-            holder = present.get(self._holder)
-            self._entered |= holder is not None and holder.inside
-            too_late = sight.now_s > self._grant.enter_by_s + 2 * CLOCK_ERROR_S + self.node.step_s
-            if (self._entered and holder is None) or too_late:
-                self._holder = None
-        if self._holder or sight.now_s < self._closed_until_s:
-            return
-        if any(s.inside or stopping_distance_m(s.seen.speed_mps) > s.to_hold_m for s in present.values()):
-            return
-        # A poll that was long on its way may come from a vehicle that has been and gone.
-        self._holder = next((name for name in self._waiting if name in present), None)
-        if self._holder:
-            self._grant = Go(self._waiting.pop(self._holder).version, sight.now_s + self.settings.window)
-            self._entered = False
-            action.send(self._holder, self._grant)
 
 
 class Polling(Protocol):

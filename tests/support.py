@@ -1,11 +1,34 @@
 """Helpers that tests share."""
 
 import csv
+import io
+import sys
+import warnings
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest import mock
 
-from roadtalk.launch import Scenario, export, run
+import pytest
+
+from roadtalk.launch import Scenario, cli, export, run
 
 SAMPLES = Path(__file__).parent / "samples"
+ROADTALK = [sys.executable, "-m", "roadtalk.launch.cli"]
+
+
+def command_line(*arguments):
+    """Run `roadtalk` in this process. Returns its exit code, its standard output and its standard error."""
+    out, error = io.StringIO(), io.StringIO()
+    argv = mock.patch.object(sys, "argv", ["roadtalk", *map(str, arguments)])
+    with (
+        argv,
+        redirect_stdout(out),
+        redirect_stderr(error),
+        warnings.catch_warnings(),
+        pytest.raises(SystemExit) as end,
+    ):
+        cli.main()
+    return end.value.code, out.getvalue(), error.getvalue()
 
 
 def summary_of(source, values=None, /, **keys):

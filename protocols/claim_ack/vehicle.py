@@ -192,15 +192,14 @@ class Vehicle(Negotiator[ClaimAckSettings]):
             action.broadcast(Ack(self.junction.id, answers))
         if now_s < self._broadcast_s - 1e-6:
             return
+        if self._cancels_left:  # A new claim withdraws the old one too, so then once is enough.
+            action.broadcast(self._cancel)
+            self._cancels_left, self._broadcast_s = 0 if self.plan else self._cancels_left - 1, now_s + self.settings.period
         if self.plan:
             action.broadcast(Claim(self.junction.id, self.plan, self._since_s, self.cleared, self._missing))
             self._broadcast_s = now_s + (
                 self.settings.period if self._missing or objecting else self.settings.quiet_period
             )
-        elif self._cancels_left:
-            action.broadcast(self._cancel)
-            self._cancels_left -= 1
-            self._broadcast_s = now_s + self.settings.period
 
     def _may_acknowledge(self, claim: Claim, sight: VehicleSight, crossing: Crossing | None) -> bool:
         now_s = sight.now_s

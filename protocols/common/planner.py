@@ -52,6 +52,7 @@ class Planner:
         self._stop_m = math.inf
         self._limits_m: list[float] = []  # At each sample, where those ahead could stop.
         self._prefix: list[int] = []
+        self._lingered: list[tuple[float, int]] = []  # Position and speed at each sample of the longest linger so far.
         self.blocked_by_others = False  # The last search failed only for want of a free slot.
 
         at_m = sight.odometer_m + np.arange(0.0, self._end_m - self._start_m + 120)
@@ -78,10 +79,12 @@ class Planner:
         self._follow(followed, others)
         self.blocked_by_others = False
         yielded: list[tuple[Conflict, Passage]] = []
+        # The latest first: giving way to one often puts the vehicle behind the earlier ones too.
+        unsettled = sorted(others, key=lambda other: (any(other is leader for leader in followed), -other.motion.end_s))
         linger_s = 0.0
         while found := self._search(version, linger_s, yielded, security):
             passage, linger_s = found
-            rival = next((other for other in others if clash(junction, passage, other, now_s, security)), None)
+            rival = next((other for other in unsettled if clash(junction, passage, other, now_s, security)), None)
             if rival is None:
                 return passage
             conflict = points.get(rival.sweep)
@@ -126,6 +129,8 @@ class Planner:
                 low_s = linger_s
             if 0 <= slack < _PRECISION_S or high_s - low_s < _PRECISION_S:
                 break
+            if motion and slack < 0 and motion.time_at(self._clear_m) - slack > self._times_s[-1]:
+                break  # Even if waiting cost it no speed, it would be past the horizon.
             # A second of lingering seldom costs more than a second, which makes a better guess than the middle.
             guess_s = linger_s - slack + _PRECISION_S / 2
             near = linger_s > 0 and abs(slack) > _PRECISION_S and low_s + 0.01 < guess_s < high_s - 0.01
@@ -158,7 +163,7 @@ class Planner:
                 stop_m = tail_m + seen.speed_mps * (times_s - self._now_s)
                 limits_m = np.minimum(limits_m, stop_m + stopping_distance_m(seen.speed_mps, _FOLLOW_DECEL_MPS2))
                 break
-        self._limits_m = limits_m.tolist()
+        self._limits_m, self._lingered = limits_m.tolist(), [(self._start_m, round(sight.speed_mps * 100))]
 
         sharing = {o.vehicle: o.length_m for o in known if junction.movements[o.movement].exit == own.exit}
         room_m = standing_room_m(sight, crossing, self._route.road, self._kind.min_gap, sharing)
@@ -177,35 +182,51 @@ class Planner:
         return min(max(self._hold_m - run_up_m, nearest_m), self._hold_m)
 
     def _drive(self, linger_s: float) -> Trajectory | None:
-        """Simulate one plan. None if it does not get through the junction within the horizon."""
+        """Simulate one plan. None if it does not get through the junction within the horizon.
+
+        Most of a run's time can go into this loop, so the usual case of each limit is a comparison.
+        """
         if self._stop_m <= self._hold_m:
             return None
         kind, caps_mps2, desired_mps, start_m = self._kind, self._caps_mps2, self._desired_mps, self._start_m
-        free_accel, linger_samples = FREE_ACCEL[kind.following], linger_s / INTERVAL_S
-        at_m, speed = start_m, round(self._sight.speed_mps * 100) / 100
-        speeds_cmps, hardest_mps2 = [round(speed * 100)], _HARDEST_PLANNED_MPS2 * kind.brake_factor
-        for sample in range(_SAMPLES):
+        free_accel, max_accel, headway_s = FREE_ACCEL[kind.following], kind.max_accel, kind.headway
+        limits_m, stop_m, prefix, clear_m = self._limits_m, self._stop_m, self._prefix, self._clear_m + 0.3
+        hardest_mps, linger_samples = _HARDEST_PLANNED_MPS2 * kind.brake_factor * INTERVAL_S, linger_s / INTERVAL_S
+        # All plans are the same for as long as they linger, so that part is kept.
+        lingered = self._lingered
+        first = min(int(linger_samples), len(lingered) - 1)
+        speeds_cmps = [speed_cmps for _, speed_cmps in lingered[: first + 1]]
+        at_m, speed = lingered[first][0], speeds_cmps[-1] / 100
+        for sample in range(first, _SAMPLES):
             ahead_m = at_m - start_m + speed * INTERVAL_S
             cell = int(ahead_m)
             desired = desired_mps[cell]
-            new = min(
-                speed + free_accel(min(speed, desired), desired, kind.max_accel) * INTERVAL_S,
-                math.sqrt(caps_mps2[cell] + (caps_mps2[cell + 1] - caps_mps2[cell]) * (ahead_m - cell)),
-                safe_speed_mps(self._limits_m[sample + 1] - at_m, speed, _FOLLOW_DECEL_MPS2, INTERVAL_S, kind.headway),
-                safe_speed_mps(self._stop_m - at_m, speed, EASY_DECEL_MPS2, INTERVAL_S),
-            )
-            if sample < linger_samples:
-                lingering = _braking_for(self._linger_m - at_m, speed)
-                new -= max(new - lingering, 0.0) * min(linger_samples - sample, 1.0)
+            new = speed + free_accel(speed, desired, max_accel) * INTERVAL_S if speed < desired else speed
+            cap_mps2 = caps_mps2[cell] + (caps_mps2[cell + 1] - caps_mps2[cell]) * (ahead_m - cell)
+            if new * new > cap_mps2:
+                new = math.sqrt(cap_mps2)
+            next_m = at_m + (speed + new) * (INTERVAL_S / 2)
+            if next_m + new * (headway_s + new / (2 * _FOLLOW_DECEL_MPS2)) > limits_m[sample + 1]:
+                new = safe_speed_mps(limits_m[sample + 1] - at_m, speed, _FOLLOW_DECEL_MPS2, INTERVAL_S, headway_s)
+            if next_m + new * new / (2 * EASY_DECEL_MPS2) > stop_m:
+                new = min(new, safe_speed_mps(stop_m - at_m, speed, EASY_DECEL_MPS2, INTERVAL_S))
+            if sample < linger_samples and (lingering := _braking_for(self._linger_m - at_m, speed)) < new:
+                new -= (new - lingering) * min(linger_samples - sample, 1.0)
             if sample < self._held_samples or at_m < self._held_until_m:
                 new = min(new, _braking_for(self._hold_m - at_m, speed))
-            new_cmps = max(int(new * 100 + 1e-6), int((speed - hardest_mps2 * INTERVAL_S) * 100) + 1, 0)
-            speeds_cmps.append(self._prefix[sample] if sample < len(self._prefix) else new_cmps)
-            at_m += (speed + speeds_cmps[-1] / 100) * (INTERVAL_S / 2)
-            speed = speeds_cmps[-1] / 100
-            if at_m > self._end_m or (at_m > self._clear_m + 0.3 and speed < 1):
+            new_cmps = int(new * 100 + 1e-6)
+            if new < speed - hardest_mps + 0.02:
+                new_cmps = max(new_cmps, int((speed - hardest_mps) * 100) + 1)
+            if sample < len(prefix):
+                new_cmps = prefix[sample]
+            speeds_cmps.append(new_cmps)
+            at_m += (speed + new_cmps / 100) * (INTERVAL_S / 2)
+            speed = new_cmps / 100
+            if at_m > clear_m and (at_m > self._end_m or speed < 1):
                 break
-        return Trajectory(self._now_s, start_m, INTERVAL_S, tuple(speeds_cmps)) if at_m > self._clear_m + 0.3 else None
+            if len(lingered) == sample + 1 <= linger_samples:
+                lingered.append((at_m, new_cmps))
+        return Trajectory(self._now_s, start_m, INTERVAL_S, tuple(speeds_cmps)) if at_m > clear_m else None
 
 
 def _braking_for(room_m: float, speed_mps: float) -> float:

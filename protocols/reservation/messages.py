@@ -23,13 +23,17 @@ class AskGeometry(Message, frozen=True):
     version: int
     sweep: Sweep
     keep: int | None
+    in_front: str | None  # The vehicle between it and the junction.
     asked_s: float
     wanting_s: float | None  # Since when only others' reservations have stood in its way.
 
 
 class Geometry(Message, frozen=True):
+    """Also sent unasked, once the vehicle in front has its grant."""
+
     version: int
-    asked_s: float
+    asked_s: float | None
+    sent_s: float
     points: list[tuple[Sweep, Conflict]]  # On the vehicle's way, each with whom it is shared.
     timetable: list[Passage]
 

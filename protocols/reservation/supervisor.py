@@ -30,6 +30,7 @@ class _Client:
     heard_s: float = 0.0
     sweep: Sweep | None = None
     wanting_s: float | None = None
+    in_front: str | None = None  # Whose grant it is waiting for.
     grants: list[Passage] = field(default_factory=list)  # Two while it is changing to an earlier slot.
 
 
@@ -42,16 +43,16 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
 
     def act(self, sight: Sight, inbox: Sequence[Received]) -> Action:
         action = Action()
-        self._forget(sight)
+        if sight.fresh:
+            self._forget(sight)
         for sender, message, _ in inbox:
             if isinstance(message, AskGeometry):
-                if message.sweep in self.junction.conflicts and self._note(
-                    sender, message.version, message.keep, sight
-                ):
-                    self._clients[sender].sweep, self._clients[sender].wanting_s = message.sweep, message.wanting_s
-                    points = list(self.junction.conflicts[message.sweep].items())
-                    timetable = self._timetable(sender, message.sweep)
-                    action.send(sender, Geometry(message.version, message.asked_s, points, timetable))
+                known = message.sweep in self.junction.conflicts
+                if known and self._note(sender, message.version, message.keep, sight):
+                    client = self._clients[sender]
+                    client.sweep, client.wanting_s = message.sweep, message.wanting_s
+                    client.in_front = message.in_front if message.keep is None else None
+                    self._send_geometry(sender, message.asked_s, sight, action)
             elif isinstance(message, Request):
                 if self._note(sender, message.passage.version, message.keep, sight):
                     self._undecided[sender] = message
@@ -62,9 +63,15 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
             for vehicle, request in self._undecided.items():
                 self._decide(vehicle, request, sight, action)
             self._undecided.clear()
-        elif inbox:
+        elif inbox and sight.now_s - sight.sensed_s > _OLDEST_FRAME_S / 2:
             action.wake_by(sight.now_s)  # A request is likely to follow, and will need a recent frame.
         return action
+
+    def _send_geometry(self, vehicle: str, asked_s: float | None, sight: Sight, action: Action) -> None:
+        client = self._clients[vehicle]
+        assert client.sweep
+        points, timetable = list(self.junction.conflicts[client.sweep].items()), self._timetable(vehicle, client.sweep)
+        action.send(vehicle, Geometry(client.version, asked_s, sight.now_s, points, timetable))
 
     def _note(self, vehicle: str, version: int, keep: int | None, sight: Sight) -> bool:
         """Bring a vehicle's grants in line with its newest word. Returns False for a stale message."""
@@ -73,6 +80,7 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
             return False
         client.version, client.heard_s = version, sight.now_s
         client.grants = [grant for grant in client.grants if grant.version in (version, keep)]
+        client.in_front = None
         self._undecided.pop(vehicle, None)
         return True
 
@@ -110,7 +118,10 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
                 action.send(vehicle, Refuse(passage.version, reason, timetable if reason == "taken" else []))
                 return
             client.grants.append(passage)
-            client.wanting_s = None
+            client.wanting_s = client.in_front = None
+            for follower, waiting in self._clients.items():
+                if waiting.in_front == vehicle:
+                    self._send_geometry(follower, None, sight, action)
         action.send(vehicle, Grant(passage.version))
 
     def _revoke_followers(self, passage: Passage, timetable: list[Passage], sight: Sight, action: Action) -> None:

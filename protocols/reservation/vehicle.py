@@ -18,9 +18,13 @@ from roadtalk.protocols.reservation.messages import (
     ReservationSettings,
 )
 from roadtalk.world.junctions import Conflict, Sweep
+from roadtalk.world.kinematics import stopping_distance_m
 from roadtalk.world.routes import Crossing
+from roadtalk.world.vehicles import EASY_DECEL_MPS2
 
 _BACK_OFF_S = 0.5  # Between questions, when the answer was that it has to wait.
+_QUEUEING_S = 2.0
+_NEAR_M = 15.0
 _WORTH_ASKING_S = 0.5  # The least gain for which it changes its slot.
 
 
@@ -31,6 +35,8 @@ class Vehicle(Negotiator[ReservationSettings]):
         self._timetable: list[Passage] | None = None  # Not yet planned on.
         self._planned_on: list[Passage] | None = None
         self._heard_version = 0  # Answers to anything older are stale.
+        self._heard_s = -math.inf
+        self._made_way_for: list[Passage] = []  # What its grant was planned around.
         self._request: Request | None = None  # Unanswered.
         self._answer: Grant | Refuse | None = None
         self._switch_by_s = 0.0  # Until when the plan and a requested earlier one are the same.
@@ -42,13 +48,16 @@ class Vehicle(Negotiator[ReservationSettings]):
         for sender, message, arrived_s in inbox:
             if sender != self.junction.supervisor:
                 continue
-            if isinstance(message, Geometry) and message.version > self._heard_version and not self._request:
-                self._heard_version = message.version
-                self._points, self._timetable = dict(message.points), message.timetable
-                round_trip_s = arrived_s - message.asked_s
-                self.expect_consent_in(
-                    max(round_trip_s + 2 * self.settings.period + self.node.step_s, self.lead_s * 0.9)
-                )
+            if isinstance(message, Geometry):
+                if message.version > self._heard_version and message.sent_s > self._heard_s and not self._request:
+                    self._points, self._timetable, self._heard_s = (
+                        dict(message.points),
+                        message.timetable,
+                        message.sent_s,
+                    )
+                    if message.asked_s is not None:
+                        patience_s = arrived_s - message.asked_s + 2 * self.settings.period + self.node.step_s
+                        self.expect_consent_in(max(patience_s, self.lead_s * 0.9))
             elif isinstance(message, Grant | Refuse):
                 asked = self._request and message.version == self._request.passage.version
                 if asked or (self.plan and message.version == self.plan.version and isinstance(message, Refuse)):
@@ -95,19 +104,23 @@ class Vehicle(Negotiator[ReservationSettings]):
             self.drop_plan()
             self._timetable = answer.timetable if answer.reason == "taken" else None
             if self._timetable is None:
-                self._speak_s = sight.now_s + _BACK_OFF_S / 2
+                self._speak_s = sight.now_s + (_QUEUEING_S if answer.reason == "restarting" else _BACK_OFF_S / 2)
 
     def _propose(self, sight: VehicleSight, crossing: Crossing, timetable: list[Passage]) -> None:
         in_front = vehicle_in_front(sight, crossing)
         self._speak_s = sight.now_s + (self.settings.improve_period if self.cleared else _BACK_OFF_S)
         if in_front and all(other.vehicle != in_front.id for other in timetable):
-            self._wanting_s = None
+            # The supervisor will call. Near the hold point a lost call would cost time, so it asks again sooner.
+            near = crossing.hold_m - sight.odometer_m < _NEAR_M + stopping_distance_m(sight.speed_mps, EASY_DECEL_MPS2)
+            self._wanting_s, self._speak_s = None, sight.now_s + (_BACK_OFF_S if near else _QUEUEING_S)
             return
         held_until_s = sight.now_s + self.lead_s
-        planner = Planner(self.route, sight, crossing, held_until_s)
         if self.plan:
-            if self.commit_s(crossing) < held_until_s + _WORTH_ASKING_S:
+            freed = any(o.motion.end_s > held_until_s and o not in timetable for o in self._made_way_for)
+            if not freed or self.commit_s(crossing) < held_until_s + _WORTH_ASKING_S:
                 return
+        planner, self._made_way_for = Planner(self.route, sight, crossing, held_until_s), timetable
+        if self.plan:
             planner.keep_to(self.plan.motion)
         passage = planner.earliest(self.node.next_version(), timetable, self._points, self.settings.security_factor)
         if not self.plan:
@@ -125,7 +138,8 @@ class Vehicle(Negotiator[ReservationSettings]):
 
     def _speak(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
         # A long queue that has lost its supervisor would otherwise fill the air.
-        queueing = not self.plan and sight.speed_mps < 1 and vehicle_in_front(sight, crossing)
+        in_front = vehicle_in_front(sight, crossing)
+        queueing = not self.plan and sight.speed_mps < 1 and in_front
         self._speak_s = sight.now_s + (_BACK_OFF_S if queueing else self.settings.period)
         if self._request:
             action.send(self.junction.supervisor, self._request)
@@ -135,6 +149,6 @@ class Vehicle(Negotiator[ReservationSettings]):
             self._speak_s = math.inf if too_near or not self._delayed else sight.now_s + self.settings.improve_period
             if self._speak_s == math.inf:
                 return
-        keep = self.plan.version if self.plan else None
-        question = AskGeometry(self.node.next_version(), crossing.sweep, keep, sight.now_s, self._wanting_s)
+        keep, ahead = self.plan.version if self.plan else None, in_front.id if in_front else None
+        question = AskGeometry(self.node.next_version(), crossing.sweep, keep, ahead, sight.now_s, self._wanting_s)
         action.send(self.junction.supervisor, question)

@@ -1,0 +1,95 @@
+"""Four vehicles meet at a crossroads, and each type of message is in turn lost, duplicated and reordered."""
+
+import pytest
+
+from roadtalk.launch import run
+from support import assert_safe_and_drained, exported, staged
+
+MEETING = {"south": ["0,car,straight"], "east": ["0,car,straight", "2,van,left"], "north": ["0.2,car,left"]}
+SHORT_ARMS = {"road.arm_length": 90}
+MESSAGES = {
+    "polling": ["Poll", "Go"],
+    "reservation": ["AskGeometry", "Geometry", "Request", "Grant", "Refuse"],
+    "claim": ["Claim", "Cancel"],
+    "claim-ack": ["Claim", "Cancel", "Ack"],
+}
+MISHAPS = {
+    "lost": {"kind": "drop", "probability": 0.6},
+    "duplicated": {"kind": "duplicate", "delay": 1.5},
+    "reordered": {"kind": "delay", "probability": 0.6, "delay": 0.25},
+}
+
+
+def meet(folder, protocol, faults=(), spawns=MEETING, out=None, **keys):
+    scenario = staged(folder, spawns, "crossroads", SHORT_ARMS, protocol=protocol, faults=list(faults), **keys)
+    return run(scenario, placement="inline", out=out).summary
+
+
+def test_with_no_protocol_they_crash(tmp_path):
+    assert meet(tmp_path, "none")["verdict"] == "collision"
+
+
+@pytest.mark.parametrize("mishap", MISHAPS)
+@pytest.mark.parametrize(("protocol", "message"), [(name, m) for name, types in MESSAGES.items() for m in types])
+def test_they_get_through_whatever_befalls_one_type(tmp_path, protocol, message, mishap):
+    summary = meet(tmp_path, protocol, [{**MISHAPS[mishap], "type": message}])
+    assert summary["faults_fired"] == 1
+    assert_safe_and_drained(summary)
+
+
+def test_claim_takes_silence_for_consent_and_crashes(tmp_path):
+    assert meet(tmp_path, "claim", [{"kind": "drop", "type": "Claim"}])["verdict"] == "collision"
+
+
+@pytest.mark.parametrize("message", ["Claim", "Ack"])
+def test_claim_ack_falls_back_to_an_all_way_stop(tmp_path, message):
+    summary = meet(tmp_path, "claim-ack", [{"kind": "drop", "type": message}])
+    assert_safe_and_drained(summary)
+    assert summary["counts"]["all_way_stops"] >= 2
+
+
+def test_claim_ack_mixes_both_modes_when_one_vehicle_cannot_be_heard(tmp_path):
+    summary = meet(tmp_path, "claim-ack", [{"kind": "partition", "node": "v1", "one_way": True}])
+    assert_safe_and_drained(summary)
+    assert summary["counts"]["all_way_stops"] >= 1
+
+
+@pytest.mark.parametrize(("protocol", "consent"), [("polling", "Go"), ("reservation", "Grant")])
+def test_nobody_enters_without_hearing_consent(tmp_path, protocol, consent):
+    meet(tmp_path, protocol, [{"kind": "drop", "type": consent}], out=tmp_path / "run", drain=20)
+    assert {row["lane"] for row in exported(tmp_path / "run", "trajectories")} == {
+        "south-in_0",
+        "east-in_0",
+        "north-in_0",
+    }
+
+
+def test_a_vehicle_behind_the_first_reserves_before_that_one_has_entered(tmp_path):
+    meet(tmp_path, "reservation", spawns={"south": ["0,car,straight", "2,car,straight"]}, out=tmp_path / "run")
+    states = [(row["node"], row["detail"]) for row in exported(tmp_path / "run", "events") if row["kind"] == "state"]
+    assert states.index(("v2", "cleared")) < states.index(("v1", "crossing"))
+
+
+@pytest.mark.parametrize("mishap", [None, *MISHAPS])
+def test_a_slot_that_is_given_back_is_taken_by_asking_again(tmp_path, mishap):
+    """The bus has the junction for a long time, but its node restarts and gives that up."""
+    spawns = {"south": ["0,bus,left"], "east": ["2.6,car,straight"]}
+    faults = [
+        {"kind": "restart", "node": "v1", "at": 3.4},
+        {"kind": "drop", "sender": "v1", "type": "Request", "at": 3.4, "duration": 6},
+    ]
+    faults += [{**MISHAPS[mishap], "type": "Release", "probability": 1}] if mishap else []
+    settings = {"reservation": {"security_factor": 3, "improve_period": 0.5}}
+    scenario = staged(tmp_path, spawns, protocol="reservation", faults=faults, settings=settings)
+    summary = run(scenario, placement="inline").summary
+    assert_safe_and_drained(summary)
+    assert summary["counts"]["earlier_slots"] >= 1
+    assert summary["faults_unfired"] == []
+
+
+@pytest.mark.parametrize("protocol", ["reservation", "claim-ack"])
+def test_a_vehicle_gives_way_to_one_that_is_late_in_the_junction(tmp_path, protocol):
+    spawns = {"south": ["0,car,straight"], "east": ["1.5,car,straight"]}
+    summary = meet(tmp_path, protocol, [{"kind": "breakdown", "node": "v1", "at": 5.6, "duration": 6}], spawns)
+    assert_safe_and_drained(summary)
+    assert summary["by_entry_lane"]["east-in_0"]["delay_s"]["mean"] > 4
