@@ -80,7 +80,10 @@ class Scenario:
         changed = type(self)(layers, self.protocols)
         # From here on nothing depends on the scenario that it was made from.
         layers.values["protocol"] = list(changed.protocols.values())
-        for name in {registry.short_name(name) for name in self.settings.keys() - changed.settings.keys()} - {*registry.BUILT_IN, *map(registry.short_name, changed.settings)}:
+        for name in {registry.short_name(name) for name in self.settings.keys() - changed.settings.keys()} - {
+            *registry.BUILT_IN,
+            *map(registry.short_name, changed.settings),
+        }:
             layers.values.get("settings", {}).pop(name, None)
         return changed
 

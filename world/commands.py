@@ -110,5 +110,9 @@ class Command(Struct, frozen=True, kw_only=True, omit_defaults=True):
     expires_s: NotNan | None = None  # By default COMMAND_LIFETIME_S after it was given.
 
     def __post_init__(self) -> None:
-        if self.max_speed_mps != self.max_speed_mps or self.accel_mps2 != self.accel_mps2 or self.stop_at_m != self.stop_at_m:
+        if (
+            self.max_speed_mps != self.max_speed_mps
+            or self.accel_mps2 != self.accel_mps2
+            or self.stop_at_m != self.stop_at_m
+        ):
             raise ValueError("a command with NaN in it is not valid")

@@ -194,7 +194,10 @@ class Vehicle(Negotiator[ClaimAckSettings]):
             return
         if self._cancels_left:  # A new claim withdraws the old one too, so then once is enough.
             action.broadcast(self._cancel)
-            self._cancels_left, self._broadcast_s = 0 if self.plan else self._cancels_left - 1, now_s + self.settings.period
+            self._cancels_left, self._broadcast_s = (
+                0 if self.plan else self._cancels_left - 1,
+                now_s + self.settings.period,
+            )
         if self.plan:
             action.broadcast(Claim(self.junction.id, self.plan, self._since_s, self.cleared, self._missing))
             self._broadcast_s = now_s + (

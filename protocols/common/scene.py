@@ -1,7 +1,7 @@
 """Reads sensed bodies as traffic at a junction."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -62,6 +62,11 @@ def sightings(junction: Junction, others: Iterable[Seen]) -> list[Sighting]:
             if places:
                 found.append(Sighting(seen, places))
     return found
+
+
+def unaccounted_for(junction: Junction, others: Iterable[Seen], granted: Container[str]) -> list[Sighting]:
+    """Those whose motion no grant tells: they have strayed from theirs, or are inside without one."""
+    return [s for s in sightings(junction, others) if s.astray or (s.inside and s.seen.id not in granted)]
 
 
 @lru_cache(maxsize=4096)

@@ -6,7 +6,7 @@ from typing import Literal
 
 from roadtalk.protocols import Action, Received, Sight, SupervisorAgent
 from roadtalk.protocols.common.passage import HORIZON_S, MARGIN_S, Passage, clash, is_ahead
-from roadtalk.protocols.common.scene import sightings
+from roadtalk.protocols.common.scene import unaccounted_for
 from roadtalk.protocols.reservation.messages import (
     AskGeometry,
     Geometry,
@@ -141,9 +141,8 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
         granted = {grant.vehicle for grant in timetable}
         if request.in_front and request.in_front not in granted:
             return "in_front"
-        for other in sightings(junction, sight.others):
-            unaccounted = other.astray or (other.inside and other.seen.id not in granted)
-            if unaccounted and other.seen.id != passage.vehicle and other.may_conflict(junction, passage.sweep):
+        for other in unaccounted_for(junction, sight.others, granted):
+            if other.seen.id != passage.vehicle and other.may_conflict(junction, passage.sweep):
                 return "obstructed"
         if any(clash(junction, passage, other, now_s, self.settings.security_factor) for other in timetable):
             return "taken"
