@@ -1,5 +1,6 @@
 """How soon the viewer opens a one-hour run, and how long a frame of 1,000 vehicles takes, in headless Chromium."""
 
+import os
 import random
 import statistics
 import subprocess
@@ -78,20 +79,37 @@ def write_crowd(folder: Path) -> None:
     writer.close()
 
 
+def cpu_clock(page):
+    """Reads the CPU time of the page's own thread, which other work on the machine does not inflate."""
+    tools = page.context.new_cdp_session(page)
+    tools.send("Performance.enable", {"timeDomain": "threadTicks"})
+    return lambda: next(
+        m["value"] for m in tools.send("Performance.getMetrics")["metrics"] if m["name"] == "TaskDuration"
+    )
+
+
 def time_opening(browser, folder: Path) -> None:
-    page, started_s = browser.new_page(viewport=LAPTOP), time.perf_counter()
+    page = browser.new_page(viewport=LAPTOP)
+    busy_s, before, started_s = cpu_clock(page), os.times(), time.perf_counter()
     command = [sys.executable, "-m", "roadtalk.launch.cli", "view", str(folder)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
         try:
-            page.goto(server.stdout.readline().strip())
+            address = server.stdout.readline().strip()
+            listening_s = time.perf_counter()
+            page.goto(address)
             page.evaluate(SCENE_AT, 0)
             opened_s = time.perf_counter()
             page.evaluate(SCENE_AT, 3500)
             print(f"from the command to the first frame: {opened_s - started_s:.2f} s ({OPEN_S:g} s wanted)")
+            print(f"  of which loading the page: {opened_s - listening_s:.2f} s")
             print(f"a jump to the last minutes: {time.perf_counter() - opened_s:.2f} s")
+            page_s = busy_s()
         finally:
             page.close()
             server.terminate()
+    after = os.times()
+    server_s = after.children_user + after.children_system - before.children_user - before.children_system
+    print(f"CPU for both: {server_s:.2f} s in the server, {page_s:.2f} s in the page")
 
 
 def count_reading(folder: Path) -> None:
@@ -108,14 +126,7 @@ def time_frames(browser, folder: Path) -> None:
     with served(Viewer(Replay(folder))) as address, browser.new_page(viewport=LAPTOP) as page:
         page.goto(address)
         page.evaluate(SCENE_AT, 2)
-        tools = page.context.new_cdp_session(page)
-        tools.send("Performance.enable", {"timeDomain": "threadTicks"})
-
-        def busy_s() -> float:
-            """The CPU time of the page's own thread, which other work on the machine does not inflate."""
-            metrics = tools.send("Performance.getMetrics")["metrics"]
-            return next(metric["value"] for metric in metrics if metric["name"] == "TaskDuration")
-
+        busy_s = cpu_clock(page)
         print(f"a frame of {VEHICLES:,} vehicles ({FRAME_MS:g} ms wanted):")
         for name, view in (("all in view", [0, False]), ("all in view, panning", [0, True]), ("close", [3.5, True])):
             before_s = busy_s()

@@ -3,6 +3,7 @@
 Only numbers, switches and fixed choices become fields. Free text never does, so no field can name a file or code.
 """
 
+import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any, Literal
 
@@ -38,8 +39,7 @@ class Group(Struct):
 
 def protocol_fields(scenario: Scenario) -> list[Field]:
     """The installed protocols, and any that the scenario itself names."""
-    kinds = {name: registry.kind_of(registry.find(name)) for name in registry.names()}
-    fields = []
+    kinds, fields = dict(_installed_kinds()), []
     for key, kind in PROTOCOL_KEYS.items():
         own = scenario.protocols.get(kind, "")
         choices = sorted({own, *(name for name in kinds if kinds[name] == kind)})
@@ -79,6 +79,14 @@ def shown(number: float, unit: str) -> str:
     if unit == "share":
         return f"{number * 100:.6g}%"
     return str(number) if isinstance(number, int) else f"{number:.6g}"
+
+
+def _installed_kinds() -> Iterator[tuple[str, str]]:
+    for name in registry.names():
+        try:
+            yield name, registry.kind_of(registry.find(name))
+        except Exception as error:  # Whatever a plug-in raises; the others are still of use.
+            warnings.warn(f"protocol {name} is left out of the form: it cannot be loaded: {error}", stacklevel=1)
 
 
 def _fields_of(table: Struct, prefix: str) -> Iterator[Field]:

@@ -10,6 +10,7 @@ from roadtalk.launch.staging import stage
 from roadtalk.launch.viewing import fields
 from roadtalk.launch.viewing.form import Draft, Upload, check
 from roadtalk.launch.viewing.studio import Studio
+from roadtalk.protocols import registry
 
 
 @pytest.fixture
@@ -61,6 +62,14 @@ def test_the_page_can_name_neither_code_nor_files(form, tmp_path):
     assert not (tmp_path / "imported").exists()
     with pytest.raises(InputError, match="unknown scenario"):
         form(scenario=str(schedule))
+
+
+def test_a_protocol_that_cannot_be_loaded_is_left_out(form, monkeypatch):
+    monkeypatch.setattr(registry, "BUILT_IN", ["broken", *registry.BUILT_IN])
+    with pytest.warns(UserWarning, match="protocol broken is left out"):
+        offered = {choice for field in form().fields for choice in field.choices}
+    assert "claim" in offered
+    assert "broken" not in offered
 
 
 def test_a_map_from_the_command_line_is_offered_without_its_file(tmp_path):
