@@ -59,7 +59,7 @@ export class App {
     byId("new-run").onclick = () => this.setUp(true);
     byId("end").onclick = () => this.command({ action: "end" });
     byId("alert-close").onclick = () => (byId("alert").hidden = true);
-    byId("problem").onclick = () => this.complain(null);
+    byId("problem").onclick = () => getSelection().isCollapsed && this.complain(null);
     byId("radio").onsubmit = (event) => {
       event.preventDefault();
       this.command({ action: "radio", ...Object.fromEntries(new FormData(event.target)) });
@@ -111,6 +111,7 @@ export class App {
     byId("panel").hidden = byId("transport").hidden = byId("legend").hidden = open;
     byId("close-setup").hidden = !this.run;
     byId("alert").hidden = true;
+    if (open) this.complain(null);
     if (open) this.setup.check();
     else this.view.show(this.run.header);
     this.invalidate();

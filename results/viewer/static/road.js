@@ -25,12 +25,15 @@ export class Road {
     );
   }
 
-  /** Where to look first: the one junction, else where a lane ends or is blocked, else everything. */
+  /** Where to look first: the one junction; on a highway, where a lane ends or is blocked, or its start; else all. */
   opening(obstacles = []) {
     if (this.junctions.length === 1) return boxAround(this.junctions, 42);
-    if (this.junctions.length) return this.box;
+    const isStraight = this.box.north - this.box.south < 50;
+    if (this.junctions.length || !isStraight) return this.box;
     const spot = obstacles.map(({ x, y }) => [x, y])[0] ?? this.deadEnds[0]?.points.at(-1);
-    return spot ? boxAround([[spot[0] - 130, spot[1]], spot], 25) : this.box;
+    return spot
+      ? boxAround([[spot[0] - 130, spot[1]], spot], 25)
+      : { ...this.box, east: Math.min(this.box.east, this.box.west + 300) };
   }
 
   draw(context, camera, showHolds) {
