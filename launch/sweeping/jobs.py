@@ -26,7 +26,7 @@ VERSION = version("roadtalk")
 class Job:
     values: dict[str, Any]  # The resolved scenario, less its seed.
     seed: int
-    files: tuple[str, ...]
+    files: dict[str, str]  # The hash of each, by its path.
     basis: str  # A hash of the values, the contents of the files and the version. Where the files lie is not in it.
     detailed: bool = False  # Its summary also gets `trips`, for which the run must keep a journal.
 
@@ -35,7 +35,7 @@ class Job:
         values = scenario.to_dict()
         seed, hashes = values.pop("seed"), {str(path): _hash_of(path) for path in scenario.files}
         described = json.dumps([VERSION, _with_paths(values, hashes), sorted(hashes.values())], sort_keys=True)
-        return cls(values, seed, tuple(hashes), blake2b(described.encode(), digest_size=12).hexdigest(), detailed)
+        return cls(values, seed, hashes, blake2b(described.encode(), digest_size=12).hexdigest(), detailed)
 
     @property
     def fingerprint(self) -> str:
@@ -47,11 +47,14 @@ class Job:
     def moved(self, new_path: Callable[[str], str]) -> Self:
         """The same run, on copies of its files."""
         paths = {path: new_path(path) for path in self.files}
-        return replace(self, values=_with_paths(self.values, paths), files=tuple(paths.values()))
+        files = {paths[path]: digest for path, digest in self.files.items()}
+        return replace(self, values=_with_paths(self.values, paths), files=files)
 
 
 def perform(job: Job) -> Outcome:
     try:
+        for path in (path for path, digest in job.files.items() if _hash_of(Path(path)) != digest):
+            raise InputError(f"{path}: it has changed since the experiment began")
         scenario = Scenario.from_dict({**job.values, "seed": job.seed})
         summary = _run_in_detail(scenario) if job.detailed else run(scenario, placement="inline").summary
     except (InputError, RunFailed) as error:

@@ -54,6 +54,9 @@ def sweep(
 def _write_plan(folder: Path, plan: Plan, scenarios: Sequence[Scenario]) -> None:
     discard(folder)  # An old report would not match the tables if this sweep were cut short.
     (folder / POINTS).mkdir(exist_ok=True)
+    for earlier in (folder / POINTS).glob("*.toml"):
+        if earlier.stem.isdecimal() and int(earlier.stem) > len(scenarios):
+            earlier.unlink()
     for point, scenario in zip(plan.points, scenarios, strict=True):
         (folder / point.file).write_text(scenario.to_toml(), encoding="utf-8")
     with whole_file(folder / PLAN) as partial:

@@ -69,10 +69,15 @@ def summary_table(sweep: Sweep, brief: bool = False) -> Table:
 
 def _troubles(sweep: Sweep, runs: list[Row]) -> Section:
     command = "roadtalk run {0[scenario_file]} --seed {0[seed]}"
-    rows = [(_place(sweep, row), row["verdict"], command.format(row), row["error"] or "") for row in runs[:_MOST_ROWS]]
+    rows = [
+        (_place(sweep, row), row["verdict"], command.format(row), (row["error"] or "").strip().rpartition("\n")[2])
+        for row in runs[:_MOST_ROWS]
+    ]
     shown = 4 if any(row["error"] for row in runs) else 3
     table = Table(("Where", "Verdict", "Command", "Error")[:shown], [row[:shown] for row in rows])
-    text = f"Each command, given in the sweep's folder, repeats that run and keeps its journal. {RUNS} has every run."
+    text = (
+        f"Each command, given in the sweep's folder, repeats that run and keeps its journal. {RUNS} has whole errors."
+    )
     return Section("Runs to look into", text, table=table)
 
 

@@ -96,7 +96,7 @@ def _cut(grid: Floats, held: dict[int, int]) -> Floats:
 
 
 def _held_in_words(scales: Sequence[_Scale], held: dict[int, int]) -> str:
-    return f"At {', '.join(scales[at].at(index) for at, index in held.items())}. " if held else ""
+    return f", at {', '.join(scales[at].at(index) for at, index in held.items())}" if held else ""
 
 
 def _file_name(*keys: str) -> str:
@@ -109,7 +109,7 @@ def curves(sweep: Sweep) -> Iterator[Section]:
     seeds = len(sweep.plan.seeds)
     caption = f"Means of {seeds} seeds, with 95% intervals." if seeds > 1 else "One seed."
     for x in along:
-        section, slices = Section(f"Against {scales[x].key}"), _slices(scales, (x, lines))
+        slices = _slices(scales, (x, lines))
         for number, held in enumerate(slices, start=1):
             figure = new_figure(6.0)
             panels = figure.subplots(2, 2).flat
@@ -122,8 +122,8 @@ def curves(sweep: Sweep) -> Iterator[Section]:
                 names = [scales[lines].names[at] for at in scales[lines].order]
                 figure.legend(handles, names, loc="outside upper center", ncols=min(len(names), 4))
             name = _file_name(scales[x].key) + f"-{number}" * (len(slices) > 1)
-            section.pictures.append(Picture(name, figure, _held_in_words(scales, held) + caption))
-        yield section
+            title = f"Against {scales[x].key}{_held_in_words(scales, held)}"
+            yield Section(title, pictures=[Picture(name, figure, caption)])
 
 
 def _draw_lines(axes: Axes, scale: _Scale, lines: Sequence[Sequence[Floats]]) -> list[Any]:
@@ -188,9 +188,9 @@ def heat_maps(sweep: Sweep) -> Iterator[Section]:
                 _draw_cells(axes, cells.T if x < y else cells, scales[x], scales[y], measure, top)
                 axes.set_title("".join(f"{scales[at].names[index]}\n" for at, index in line.items()) + measure.title)
                 axes.set_ylabel("" if column else scales[y].title)
-        caption = _held_in_words(scales, held) + "Means over the seeds; darker is more."
+        caption = "Means over the seeds; darker is more."
         picture = Picture(_file_name("heat", scales[x].key, scales[y].key), figure, caption)
-        yield Section(f"{scales[x].key} and {scales[y].key} together", pictures=[picture])
+        yield Section(f"{scales[x].key} and {scales[y].key} together{_held_in_words(scales, held)}", pictures=[picture])
 
 
 def _draw_cells(axes: Axes, cells: Floats, x: _Scale, y: _Scale, measure: _Measure, top: float) -> None:

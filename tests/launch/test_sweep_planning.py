@@ -5,7 +5,7 @@ from sweep_support import write_experiment
 from roadtalk.launch import InputError, Scenario, sweep
 from roadtalk.launch.staging import stage
 from roadtalk.launch.sweeping.grid import lay_out, parse_vary
-from roadtalk.launch.sweeping.jobs import Job
+from roadtalk.launch.sweeping.jobs import Job, perform
 
 
 @pytest.mark.parametrize(
@@ -73,8 +73,9 @@ def test_a_key_that_a_protocol_ignores_does_not_repeat_its_run():
 @pytest.mark.parametrize("name", ["mine.py", "target.csv"])
 def test_a_run_is_known_by_what_its_files_hold_and_not_by_where_they_are(name, tmp_path):
     here, there = write_experiment(tmp_path / "here"), write_experiment(tmp_path / "there")
-    before = Job.of(Scenario.load(here)).fingerprint
-    assert Job.of(Scenario.load(there)).fingerprint == before
+    before, planned = Job.of(Scenario.load(here)).fingerprint, Job.of(Scenario.load(there))
+    assert planned.fingerprint == before
     with (there.parent / name).open("a") as file:
         file.write("\n")
     assert Job.of(Scenario.load(there)).fingerprint != before
+    assert "has changed" in perform(planned).error

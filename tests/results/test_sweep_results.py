@@ -1,6 +1,6 @@
 import re
 import shutil
-from itertools import product
+from itertools import islice, product
 
 import msgspec
 import pytest
@@ -45,9 +45,9 @@ def test_each_line_and_cell_shows_its_own_runs():
     axes = [Axis("radio.loss", "share", [0.5, 0]), Axis("protocol", "", ["a", "b"]), Axis("road.lanes", "", [1, 2, 3])]
     sweep = made_up(axes, lambda loss, protocol, lanes: 100 * lanes + 10 * (protocol == "b") + 2 * loss)
     with page.style():
-        by_loss, (heat,) = next(sweep_figures.curves(sweep)), sweep_figures.heat_maps(sweep)
-    last = by_loss.pictures[-1]
-    assert last.caption.startswith("At road.lanes = 3.")
+        by_loss, (heat,) = list(islice(sweep_figures.curves(sweep), 3)), sweep_figures.heat_maps(sweep)
+    assert by_loss[-1].title == "Against radio.loss, at road.lanes = 3"
+    (last,) = by_loss[-1].pictures
     lines = [line.get_xydata().tolist() for line in last.figure.axes[0].lines if line.get_marker() != "None"]
     assert lines == [[[0, 300], [50, 301]], [[0, 310], [50, 311]]]
     assert heat.pictures[0].figure.axes[3].collections[0].get_array().tolist() == [[110, 111], [210, 211], [310, 311]]
