@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from roadtalk.world.rings import RING_SPARE_M, ring_roads
+from roadtalk.world.rings import ring_roads
 from roadtalk.world.road import RoadMap
 from roadtalk.world.routes import Route, Stop
 from roadtalk.world.survey import survey
@@ -45,7 +45,8 @@ class Fitted:
             self._onward.update({(a, kind.category): b for a, b in pairwise(roads)})
         passed = {name for name, _ in self._onward}
         self._inner = {name for name in passed if self._length_m(name) < self._longest_m[name] + _SPARE_M}
-        self._ring_roads = ring_roads(road, {pair for roads, _ in self._journeys for pair in pairwise(roads)})
+        rings = sorted(ring_roads(road, {pair for roads, _ in self._journeys for pair in pairwise(roads)}))
+        self._ring_spare_m = {name: self._longest_m[name] + 2 * _SPARE_M for name in rings}
         self._shortcuts: dict[Passing, set[tuple[int, int]]] = defaultdict(set)
         self._routes: dict[Journey, Route] = {}
         self.road = road
@@ -56,7 +57,7 @@ class Fitted:
             added = shortcuts and self._add_shortcuts(ways)
             if self.road is not road and not added and not cramped:
                 break
-            self.road = replace(survey(*ways.build(self._users(), self._shortcuts)), ring_roads=self._ring_roads)
+            self.road = replace(survey(*ways.build(self._users(), self._shortcuts)), ring_spare_m=self._ring_spare_m)
             cramped = set(self._cramped_roads()) & passed
             self._inner |= cramped
 
@@ -123,8 +124,7 @@ class Fitted:
             if longest_m := self._longest_m.get(name):
                 size = size_class(longest_m)
                 needed_m = max(longest_m, *(self.road.clear_from_m(lane, size) for lane in lanes)) + _SPARE_M
-                if name in self._ring_roads:
-                    needed_m += RING_SPARE_M + 2 * _SPARE_M
+                needed_m += self._ring_spare_m.get(name, 0.0)
                 if any(self.road.hold_on(lane) and self.road.usable_m(lane) < needed_m for lane in lanes):
                     yield name
 

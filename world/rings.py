@@ -6,7 +6,6 @@ from collections.abc import Set
 
 from roadtalk.world.road import RoadMap
 
-RING_SPARE_M = 8.0  # Whoever enters a ring leaves this much room, so that those on it can always move.
 _LONGEST_RING_M = 450.0
 
 

@@ -75,7 +75,8 @@ class RoadMap:
     # Filled when the map is fitted to its traffic.
     ways: tuple[int, ...] | None = None  # The links that vehicles take. Before that, all of them.
     junctions: dict[str, Junction] = field(default_factory=dict)
-    ring_roads: frozenset[str] = frozenset()  # On a circuit short enough to fill up and lock, as a roundabout can.
+    # For each road on a circuit that could fill up and lock: the room that whoever enters must leave for one more.
+    ring_spare_m: dict[str, float] = field(default_factory=dict)
 
     @cached_property
     def links_from(self) -> list[list[Link]]:

@@ -78,6 +78,11 @@ class Vehicle(Negotiator[ClaimAckSettings]):
     def on_the_way(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
         if sight.odometer_m > crossing.hold_m:
             self.lights = 0
+        if self._sure_m == 0 and sight.odometer_m < crossing.clear_m:
+            # Across a junction wider than sensors reach, two vehicles can enter unseen by each other.
+            inside = {other.seen.id for other in sightings(self.junction, sight.others) if other.inside}
+            self.strangers = inside - self._acknowledged - {p.vehicle for p in self._peers.promised(sight.now_s)}
+            action.wake_by(sight.now_s)
         if sight.odometer_m < crossing.clear_m and self.plan and sight.own.on_trajectory:
             self._talk(sight, crossing, action)
             action.wake_by(self._broadcast_s)

@@ -5,6 +5,7 @@ windows mean nothing, and order at each critical point is settled by sensors.
 """
 
 import math
+from collections.abc import Set
 
 from roadtalk.protocols import Lights, VehicleSight
 from roadtalk.protocols.common.scene import Sighting, sightings
@@ -24,22 +25,30 @@ def can_stop_by(sight: VehicleSight, route: Route, odometer_m: float) -> bool:
     return stopping_distance_m(sight.speed_mps, route.kind.max_decel) <= odometer_m - sight.odometer_m
 
 
-def give_way_at_m(sight: VehicleSight, route: Route, crossing: Crossing, step_s: float) -> float:
-    """For a vehicle that is past stopping at its hold point: where it must stop for another, if anywhere."""
+def give_way_at_m(sight: VehicleSight, route: Route, crossing: Crossing, step_s: float, strangers: Set[str]) -> float:
+    """For a vehicle that is past stopping at its hold point: where it must stop for another, if anywhere.
+
+    `strangers` have agreed nothing with it. It treats them as they treat it: as if both were astray.
+    """
     astray = bool(sight.own.body.lights & Lights.HAZARD)
     stop_m = math.inf
     for other in sightings(crossing.junction, sight.others):
-        if not astray and not other.astray:
+        stranger = other.seen.id in strangers
+        if not astray and not other.astray and not stranger:
             continue
         for conflict, other_m in other.conflicts_ahead(crossing.junction, crossing.sweep):
             start_m = crossing.origin_m + conflict.start_m
-            first = _goes_first(other, conflict, other_m, sight.own.body.id if astray else None, step_s)
+            first = _goes_first(
+                other, conflict, other_m, sight.own.body.id if astray or stranger else None, stranger, step_s
+            )
             if first and can_stop_by(sight, route, start_m):
                 stop_m = min(stop_m, start_m)
     return stop_m
 
 
-def _goes_first(other: Sighting, conflict: Conflict, other_m: float, astray_id: str | None, step_s: float) -> bool:
+def _goes_first(
+    other: Sighting, conflict: Conflict, other_m: float, astray_id: str | None, stranger: bool, step_s: float
+) -> bool:
     """`astray_id` is the id of the vehicle that asks, if it is astray itself."""
     speed_mps = other.seen.speed_mps
     braking_m = stopping_distance_m(speed_mps, COMFORTABLE_DECEL_MPS2) + 2 * speed_mps * step_s
@@ -49,4 +58,4 @@ def _goes_first(other: Sighting, conflict: Conflict, other_m: float, astray_id: 
         return True
     # Yielding to one that stands clear could close a circle of waiting.
     moving = speed_mps > STANDING_MPS
-    return moving and (other.seen.id < astray_id if other.astray else braking_m > other.to_hold_m)
+    return moving and (other.seen.id < astray_id if other.astray or stranger else braking_m > other.to_hold_m)

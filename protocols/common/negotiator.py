@@ -27,6 +27,7 @@ class Negotiator(JunctionAgent[SettingsType]):
         self.cleared = False  # It has leave to drive `plan` into the junction.
         self.lead_s = _SHORTEST_LEAD_S  # How long it expects to wait for consent.
         self.lights = 0
+        self.strangers: set[str] = set()  # Those in the junction with it whose plans may clash with its own.
         self._crossing: Crossing | None = None
         self._in_command = False
         self._drawn = False, False
@@ -108,7 +109,7 @@ class Negotiator(JunctionAgent[SettingsType]):
         astray = bool(sight.own.body.lights & Lights.HAZARD)
         if astray:
             action.wake_by(sight.now_s)
-        stop_m = give_way_at_m(sight, self.route, crossing, self.node.step_s)
+        stop_m = give_way_at_m(sight, self.route, crossing, self.node.step_s, self.strangers)
         # A restarted node leaves the command of its former self standing, for as long as that goes well.
         if self._in_command or astray or stop_m < math.inf:
             command = self._command(crossing)

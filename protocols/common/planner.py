@@ -10,10 +10,11 @@ from itertools import count
 
 import numpy as np
 
-from roadtalk.protocols import Trajectory, VehicleSight
+from roadtalk.protocols import Lights, Trajectory, VehicleSight
 from roadtalk.protocols.common.passage import HORIZON_S, Passage, clash, is_ahead, windows_s
 from roadtalk.protocols.common.scene import has_room, standing_room_m
 from roadtalk.world.following import FREE_ACCEL
+from roadtalk.world.geometry import Floats
 from roadtalk.world.junctions import Conflict, Sweep
 from roadtalk.world.kinematics import STOP_SHORT_M, safe_speed_mps, stopping_distance_m
 from roadtalk.world.routes import Crossing, Route
@@ -27,6 +28,8 @@ _RUN_OUT_M = 25.0  # A plan goes on this far past the junction, so that those be
 _LONGEST_RUN_UP_M = 45.0
 _QUEUE_SPACE_M = 90.0  # On a road between two junctions, a run-up takes only what is left over from this.
 _TURNING_OFF_M = 30.0
+_MOVING_MPS = 1.0
+_PICK_UP_MPS2 = 0.5  # What is expected of a moving vehicle whose plan is unknown or over.
 _PRECISION_S = 0.04
 
 
@@ -138,13 +141,15 @@ class Planner:
         return best
 
     def _follow(self, leaders: Sequence[Passage], known: Sequence[Passage]) -> None:
-        """Set the limits that come from those ahead: `leaders` as they intend, and the unknown at a steady speed."""
+        """Set the limits that come from those ahead: `leaders` as they intend, and the nearest other as it looks."""
         crossing, sight, times_s = self._crossing, self._sight, self._times_s
         own, junction = crossing.movement, crossing.junction
         limits_m = np.full(len(times_s), np.inf)
         for leader in leaders:
             way = junction.movements[leader.movement]
             front_m, speed_mps = leader.motion.sample(times_s)
+            if leader.motion.speeds_cmps[-1] >= 100 * _MOVING_MPS:
+                front_m, speed_mps = _picking_up(front_m, speed_mps, times_s - leader.motion.end_s)
             stop_m = front_m - leader.length_m - self._kind.min_gap + speed_mps**2 / (2 * _FOLLOW_DECEL_MPS2)
             if way.entry != own.entry:
                 merge = junction.conflicts[crossing.sweep][leader.sweep]
@@ -160,8 +165,13 @@ class Planner:
         for seen_m, seen in sight.ahead:
             if seen.id not in intending:
                 tail_m = seen_m - crossing.origin_m - seen.length_m - self._kind.min_gap
-                stop_m = tail_m + seen.speed_mps * (times_s - self._now_s)
-                limits_m = np.minimum(limits_m, stop_m + stopping_distance_m(seen.speed_mps, _FOLLOW_DECEL_MPS2))
+                tails_m, speed_mps = (
+                    tail_m + seen.speed_mps * (times_s - self._now_s),
+                    np.full(len(times_s), seen.speed_mps),
+                )
+                if seen.speed_mps >= _MOVING_MPS and not seen.lights & Lights.BRAKE:
+                    tails_m, speed_mps = _picking_up(tails_m, speed_mps, times_s - self._now_s)
+                limits_m = np.minimum(limits_m, tails_m + speed_mps**2 / (2 * _FOLLOW_DECEL_MPS2))
                 break
         self._limits_m, self._lingered = limits_m.tolist(), [(self._start_m, round(sight.speed_mps * 100))]
 
@@ -227,6 +237,12 @@ class Planner:
             if len(lingered) == sample + 1 <= linger_samples:
                 lingered.append((at_m, new_cmps))
         return Trajectory(self._now_s, start_m, INTERVAL_S, tuple(speeds_cmps)) if at_m > clear_m else None
+
+
+def _picking_up(position_m: Floats, speed_mps: Floats, elapsed_s: Floats) -> tuple[Floats, Floats]:
+    """A steady motion, gathering speed from where `elapsed_s` is zero. Else each plan would crawl behind the last."""
+    elapsed_s = np.maximum(elapsed_s, 0.0)
+    return position_m + _PICK_UP_MPS2 / 2 * elapsed_s**2, speed_mps + _PICK_UP_MPS2 * elapsed_s
 
 
 def _braking_for(room_m: float, speed_mps: float) -> float:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 from roadtalk.protocols import Lights, Seen, VehicleSight
 from roadtalk.world.junctions import Conflict, Junction, Movement, Sweep
 from roadtalk.world.kinematics import soonest_arrival_s
-from roadtalk.world.rings import RING_SPARE_M
 from roadtalk.world.road import RoadMap
 from roadtalk.world.routes import Crossing
 from roadtalk.world.vehicles import FASTEST_SHARE_OF_LIMIT, size_class
@@ -119,11 +118,9 @@ def standing_room_m(
             stop_m = front_m if seen.speed_mps < 1 and front_m > exit_m else room_m
             room_m = min(room_m, stop_m) - seen.length_m - min_gap_m
     room_m -= sum(length_m + min_gap_m for length_m in lengths_m.values())
-    from_ring, to_ring = (
-        road.lanes[lane].road in road.ring_roads for lane in (crossing.movement.entry, crossing.movement.exit)
-    )
-    if to_ring and not from_ring:
-        room_m -= RING_SPARE_M
+    source, target = (road.lanes[lane].road or "" for lane in (crossing.movement.entry, crossing.movement.exit))
+    if source not in road.ring_spare_m:
+        room_m -= road.ring_spare_m.get(target, 0.0)
     return math.inf if room_m > path.arrival_m else room_m
 
 

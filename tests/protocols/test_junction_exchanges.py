@@ -14,9 +14,9 @@ MESSAGES = {
     "claim-ack": ["Claim", "Cancel", "Ack"],
 }
 MISHAPS = {
-    "lost": {"kind": "drop", "probability": 0.6},
+    "lost": {"kind": "drop"},
     "duplicated": {"kind": "duplicate", "delay": 1.5},
-    "reordered": {"kind": "delay", "probability": 0.6, "delay": 0.25},
+    "reordered": {"kind": "delay", "delay": 0.25},
 }
 
 
@@ -32,8 +32,9 @@ def test_with_no_protocol_they_crash(tmp_path):
 @pytest.mark.parametrize("mishap", MISHAPS)
 @pytest.mark.parametrize(("protocol", "message"), [(name, m) for name, types in MESSAGES.items() for m in types])
 def test_they_get_through_whatever_befalls_one_type(tmp_path, protocol, message, mishap):
-    summary = meet(tmp_path, protocol, [{**MISHAPS[mishap], "type": message}])
-    assert summary["faults_fired"] == 1
+    faults = [{**MISHAPS[mishap], "type": message, **which} for which in ({"nth": 1}, {"probability": 0.6})]
+    summary = meet(tmp_path, protocol, faults)
+    assert summary["faults_fired"] >= 1
     assert_safe_and_drained(summary)
 
 

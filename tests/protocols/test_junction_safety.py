@@ -2,7 +2,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from support import assert_safe_and_drained, summary_of
+from roadtalk.launch import run
+from support import assert_safe_and_drained, staged, summary_of
 
 LAYOUTS = st.sampled_from(
     [
@@ -44,6 +45,14 @@ def test_claim_ack_delivers_everybody_with_no_radio_at_all():
 def test_a_supervisor_that_cannot_be_heard_is_no_deadlock():
     summary = summary_of("t-junction", {"radio.loss": 1}, protocol="polling", duration=8, drain=150, step=0.2)
     assert (summary["verdict"], summary["vehicles"]["arrived"]) == ("unfinished", 0)
+
+
+def test_claim_ack_is_safe_on_a_junction_wider_than_its_sensors_reach(tmp_path):
+    spawns = {"south": ["0,car,straight"], "west": ["0,car,straight"]}
+    values = {"road.corner_radius": 40, "road.arm_length": 50, "sensors.range": 45, "radio.loss": 1}
+    summary = run(staged(tmp_path, spawns, "crossroads", values), placement="inline").summary
+    assert_safe_and_drained(summary)
+    assert summary["messages"]["delivered"] == 0
 
 
 def test_each_junction_can_have_its_own_protocol():

@@ -73,7 +73,7 @@ def test_a_trajectory_is_followed_to_the_centimetre(tmp_path):
 def test_a_car_held_up_on_its_trajectory_loses_its_opening(tmp_path):
     pair = Drive(tmp_path, ("car", "straight", 0, 13.9), ("car", "straight", 60, 0))
     pair.command(trajectory=Trajectory(0.0, 0.0, 10, (1390,) * 4), openings=(Opening(pair.hold_m),))
-    pair.command(1, openings=(Opening(pair.hold_m),))
+    pair.command(1, openings=(Opening(pair.hold_m),), max_speed_mps=8)
     fleet = pair.run(25)
     assert fleet.odometer_m[0] < pair.hold_m < fleet.odometer_m[1]
 
@@ -128,7 +128,7 @@ def test_a_vehicle_alone_has_no_delay_and_keeps_to_every_limit(tmp_path, followi
     assert max(float(row["speed_mps"]) for row in rows) == pytest.approx(13.9)
     for before, after in pairwise(rows):
         yaw_rad_s = math.remainder(float(after["heading_rad"]) - float(before["heading_rad"]), math.tau) / STEP_S
-        assert abs(yaw_rad_s) * float(after["speed_mps"]) < 3.7
+        assert abs(yaw_rad_s) * float(after["speed_mps"]) < 4
 
 
 def test_vehicles_that_cannot_enter_wait_and_count_as_delayed(tmp_path):

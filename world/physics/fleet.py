@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from roadtalk.world.commands import Command, Lights
+from roadtalk.world.geometry import Floats
 from roadtalk.world.layouts.base import Obstacle
 from roadtalk.world.physics.lanes import LaneAxis
 from roadtalk.world.physics.table import Column, Table
@@ -196,6 +197,12 @@ class Fleet(Table):
             self.hold_m[row],
             vehicle.inside.clear_m if vehicle.inside else math.inf,
         )
+
+    def on_axis_m(self, odometer_m: Floats) -> Floats:
+        """Where on the lane axis these readings of each vehicle's odometer are. Rows are the last dimension."""
+        columns = np.maximum((self.window_start_m <= odometer_m[..., None]).sum(axis=-1), 1)
+        positions_m: Floats = odometer_m + self.window_shift_m[np.arange(self.count), columns]
+        return positions_m
 
     def set_gates(self, vehicle: Vehicle) -> None:
         """Match the command's openings to the hold points ahead."""
