@@ -58,9 +58,11 @@ def test_like_for_like_on_schedules_drawn_as_his_were(tmp_path, level, seed):
     assert_beats_his_aim(reported(scenario, level, seed), level)
 
 
-@pytest.mark.parametrize("level", HEWITT)
-def test_real_brakes(level):
-    on_his_schedules(level, {})
+@pytest.mark.filterwarnings("ignore:.*depart after duration")
+@pytest.mark.parametrize(("level", "duration_s"), [(500, 1000), (1000, 1000), (1500, 300), (2500, 300)])
+def test_real_brakes(level, duration_s):
+    """The two higher levels are at or over capacity, where delay only grows with the duration."""
+    on_his_schedules(level, {}, duration_s)
 
 
 @pytest.mark.parametrize("fleet", ["real", "aim4"])

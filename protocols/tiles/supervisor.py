@@ -14,7 +14,7 @@ import numpy as np
 from roadtalk.protocols import Action, Received, Sight, SupervisorAgent, Trajectory
 from roadtalk.protocols.common.passage import HORIZON_S, MARGIN_S
 from roadtalk.protocols.common.planner import INTERVAL_S
-from roadtalk.protocols.common.scene import sightings
+from roadtalk.protocols.common.scene import unaccounted_for
 from roadtalk.protocols.tiles.messages import Cancel, Confirm, Done, Reason, Reject, Request, TilesSettings
 from roadtalk.protocols.tiles.motion import FIRM_DECEL_MPS2, SAMPLES, Course
 from roadtalk.protocols.tiles.order import best_order
@@ -51,6 +51,7 @@ class Supervisor(SupervisorAgent[TilesSettings]):
         self._waiting: dict[str, _Waiting] = {}
         self._confirms: dict[str, tuple[Confirm, float]] = {}  # Each is repeated for as long as it is of use.
         self._unserved: dict[int, tuple[float, float]] = {}  # By lane: when its first fell due, and when it last did.
+        self._overdue: dict[int, Trip] = {}  # At most one lane, out of patience, for which the timetable is emptying.
         # A restarted supervisor cannot know what it granted, so it waits until that must have run out.
         self._closed_until_s = self.node.started_s + HORIZON_S + 2 * MARGIN_S if self.node.incarnation else 0.0
 
@@ -135,25 +136,38 @@ class Supervisor(SupervisorAgent[TilesSettings]):
 
     def _decide(self, sight: Sight, action: Action) -> None:
         """Answer every request that is due, and those that the chosen order serves before them."""
-        lanes = self._candidates(sight, action)
-        served = self._order(lanes, sight.now_s)
         refused: list[Trip] = []
-        for waiting, start, free in served:
-            # Nobody takes tiles from under one that was to be served first, or a full timetable would starve it.
-            blocked = any(other.tile_wait_s(free) > -math.inf for other in refused)
-            if trip := None if blocked else self._table.earliest(free, waiting.course, start, sight):
-                self._confirm(trip, start.end_s, sight.now_s, action)
+        stopped_lanes = set()
+        for candidate in self._order(self._candidates(sight, action), sight.now_s):
+            entry = candidate.free.movement.entry
+            if entry not in stopped_lanes and (trip := self._slot_for(candidate, refused, sight)):
+                self._confirm(trip, candidate.start.end_s, sight.now_s, action)
             else:
-                refused.append(free)
-                self._reject(free.vehicle, "full", sight.now_s, action)
+                stopped_lanes.add(entry)
+                self._reject(candidate.free.vehicle, "full", sight.now_s, action)
+
+    def _slot_for(self, candidate: _Candidate, refused: list[Trip], sight: Sight) -> Trip | None:
+        """Nobody takes tiles from under one that was to be served first, or a full timetable would starve that one."""
+        waiting, start, free = candidate
+        entry, now_s = free.movement.entry, sight.now_s
+        overdue = [trip for lane, trip in self._overdue.items() if lane != entry and lane in self._unserved]
+        if any(other.tile_wait_s(free) > -math.inf for other in (*refused, *overdue)):
+            refused.append(free)
+        elif trip := self._table.earliest(free, waiting.course, start, sight):
+            return trip
+        elif self._table.barred_delays_s(free, now_s):
+            refused.append(free)
+            if not overdue and now_s - self._unserved.get(entry, (now_s,))[0] > self.settings.patience:
+                self._overdue = {entry: free}
+        else:
+            self._overdue.pop(entry, None)  # What is in its way is not the timetable.
+        return None
 
     def _candidates(self, sight: Sight, action: Action) -> list[list[_Candidate]]:
         """By lane and from the front, those that could be served now. Others that are due are rejected."""
         now_s, trips = sight.now_s, self._table.trips
         lanes: dict[int, list[_Candidate]] = {}
-        strangers = [
-            s for s in sightings(self.junction, sight.others) if s.astray or (s.inside and s.seen.id not in trips)
-        ]
+        strangers = unaccounted_for(self.junction, sight.others, trips)
         for vehicle, waiting in sorted(self._waiting.items(), key=lambda item: -item[1].request.approach.at(now_s)[0]):
             request, way = waiting.request, waiting.request.way
             entry = self.junction.movements[way.movement].entry
@@ -218,6 +232,7 @@ class Supervisor(SupervisorAgent[TilesSettings]):
                 action.send(other.vehicle, Reject(self._newest[other.vehicle][0], "in_front", now_s))
         self._table.trips[trip.vehicle] = trip
         self._unserved.pop(trip.movement.entry, None)
+        self._overdue.pop(trip.movement.entry, None)
         version = self._waiting.pop(trip.vehicle).request.version
         self._confirms[trip.vehicle] = Confirm(version, trip.motion), useful_until_s
         for vehicle, waiting in self._waiting.items():

@@ -99,6 +99,21 @@ def test_each_rejection_gives_its_reason():
     assert reason(supervisor(), standing(NORTH, 0, to_hold_m=-1)) == "invalid"
 
 
+def test_a_lane_that_a_full_timetable_keeps_out_gets_its_turn():
+    """The slow one fits only into a timetable that is nearly empty, and others ask between its tries."""
+    agent, slow = supervisor(), replace(CAR, max_speed=1.8)
+    for number in range(1, 60):
+        now_s = float(number)
+        answers(agent, now_s, **{f"c{number}": standing(EAST, now_s, to_hold_m=40)})
+        if number < 10:
+            continue
+        request = standing(NORTH, now_s + 0.5, number)
+        answer = answers(agent, now_s + 0.5, a=replace(request, way=replace(request.way, kind=slow)))["a"]
+        if isinstance(answer, Confirm):
+            break
+    assert TilesSettings().patience < now_s - 10 < 35
+
+
 def test_a_restarted_supervisor_confirms_again_once_every_trip_must_be_over():
     assert isinstance(answers(supervisor(incarnation=1), 25, a=standing(NORTH, 25))["a"], Reject)
     assert isinstance(answers(supervisor(incarnation=1), 26, a=standing(NORTH, 26))["a"], Confirm)
