@@ -136,7 +136,7 @@ class Vehicle(HeadlightAgent[GsdSettings]):
             action.wake_by(sight.now_s + _FOLLOW_S)
         if stop_m < math.inf:
             assert action.command
-            action.command = replace(action.command, stop_at_m=stop_m)
+            action.command = replace(action.command, stop_at_m=min(stop_m, action.command.stop_at_m))
             self._keep_distance(sight, stop_m, _FOLLOW_S, action)
 
     def _recall_leaders(self, sight: VehicleSight, crossing: Crossing) -> None:

@@ -34,7 +34,8 @@ _KEEP_CLAIM_M = 8.0
 _RECHECK_S = 0.6
 _WINDOW_S = 12.0
 _BODIES_M = 15.0  # Sensor range is between the centres of bodies, which are behind their fronts.
-_LONGEST_STAND_S = 10.0  # A vehicle that has flashed for this long without moving...
+_STAND_BACK_M = 3.0
+_LONGEST_STAND_S = 20.0  # A vehicle that has flashed for this long without moving...
 _DARK_S = 2.0  # ...leaves the junction to others for this long.
 
 
@@ -91,7 +92,7 @@ class HeadlightAgent(JunctionAgent[HeadlightSettingsType]):
         if crossing is None or sight.odometer_m >= crossing.clear_m:
             return Action(Command(), "")
         if sight.odometer_m > crossing.hold_m:
-            return Action(Command(), "crossing", wake_m=crossing.clear_m)
+            return self._drive_through(sight, crossing)
         upcoming = sight.path.next_crossing(sight.odometer_m)
         if upcoming and upcoming is not crossing:
             return Action(Command(), "", wake_m=upcoming.hold_m)
@@ -112,6 +113,33 @@ class HeadlightAgent(JunctionAgent[HeadlightSettingsType]):
             action.command = Command(lights=lights)
             action.state = "waiting" if sight.speed_mps < CREEPING_MPS else "approaching"
         return action
+
+    def _drive_through(self, sight: VehicleSight, crossing: Crossing) -> Action:
+        """Where sensors do not reach across the junction, two may have entered unseen. The lower id then goes first."""
+        if self._spare_sight_m >= 2 * AT_HOLD_M:
+            return Action(Command(), "crossing", wake_m=crossing.clear_m)
+        stop_m, own_stop_m = (
+            math.inf,
+            sight.odometer_m + stopping_distance_m(sight.speed_mps, self.route.kind.max_decel),
+        )
+        easy_stop_m = sight.odometer_m + stopping_distance_m(sight.speed_mps, EASY_DECEL_MPS2)
+        for rival in self.rivals(sight, crossing):
+            # Waiting only for those that move closes no circle; cruise control brakes for one that stands in the way.
+            if rival.to_hold_m >= 0 or rival.seen.speed_mps <= STANDING_MPS:
+                continue
+            braking_m = stopping_distance_m(rival.seen.speed_mps) + rival.seen.speed_mps * LOOK_S
+            for _, at_m, conflict in rival.ways:
+                start_m = crossing.origin_m + conflict.start_m
+                first = rival.seen.id < self.node.id or at_m + braking_m > conflict.other_start_m
+                if first and own_stop_m <= start_m:
+                    stop_m = min(stop_m, min(max(start_m - _STAND_BACK_M, easy_stop_m), start_m))
+        look_s = LOOK_S if stop_m == math.inf and sight.speed_mps > CREEPING_MPS else 0.0
+        return Action(Command(stop_at_m=stop_m), "crossing", sight.now_s + look_s, crossing.clear_m)
+
+    @property
+    def _spare_sight_m(self) -> float:
+        """How much further the sensors reach than across the junction."""
+        return self.node.sensor_range_m - 2 * self.junction.radius_m - _BODIES_M
 
     def _contend(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
         """Move between the stages, while the vehicle can still stop."""
@@ -147,17 +175,19 @@ class HeadlightAgent(JunctionAgent[HeadlightSettingsType]):
         if self.stage is Stage.DARK:
             self.followed = set()
             in_turn = self.has_turn(sight, crossing, rivals)
-            if in_turn or (insisting and not self._is_outbid(rivals)):
+            if in_turn or (insisting and not any(map(_insists, rivals))):
                 self.stage = Stage.FLASHING
                 action.wake_by(sight.now_s)
                 if not in_turn:
                     self.followed = set()
                     action.count("claims_out_of_turn")
+            elif insisting and self._waited_s > 2 * self.settings.max_wait:
+                action.wake_by(sight.now_s)  # So that it is the next to claim out of turn.
             return
         blocking = [rival for rival in rivals if rival.claiming and rival.seen.id not in self.followed]
         if not blocking:
             self.stage = Stage.OPEN
-        elif not insisting or self._is_outbid(blocking):
+        elif not insisting or any(_insists(rival) and rival.seen.id < self.node.id for rival in blocking):
             # Of those that flashed at once, the lowest id tries again first.
             self.stage = Stage.DARK
             if all(self.node.id < rival.seen.id for rival in blocking):
@@ -165,15 +195,10 @@ class HeadlightAgent(JunctionAgent[HeadlightSettingsType]):
             else:
                 self._dark_until_s = sight.now_s + 2 * self.node.step_s
 
-    def _is_outbid(self, rivals: list[Rival]) -> bool:
-        """Of several that claim out of turn, the lowest id stays."""
-        return any(r.claiming and r.creeping and r.to_hold_m >= 0 and r.seen.id < self.node.id for r in rivals)
-
     def _claim_from_m(self, crossing: Crossing, speed_mps: float) -> float:
         """How far from its hold point the vehicle claims: no sooner than it needs to, and within sight of rivals."""
         needed_m = stopping_distance_m(speed_mps, EASY_DECEL_MPS2) + speed_mps * _CLAIM_EARLY_S + CLAIM_AT_REST_M
-        sight_m = self.node.sensor_range_m - 2 * self.junction.radius_m - _BODIES_M
-        return min(needed_m, max(sight_m * self.share_of_sight(crossing), AT_HOLD_M))
+        return min(needed_m, max(self._spare_sight_m * self.share_of_sight(crossing), AT_HOLD_M))
 
     def _is_ready(self, sight: VehicleSight, crossing: Crossing) -> bool:
         """Whether others can read its lights, and nothing but they would keep it from driving through."""
@@ -197,3 +222,8 @@ class HeadlightAgent(JunctionAgent[HeadlightSettingsType]):
         }
         room_m = standing_room_m(sight, crossing, self.node.road, self.route.kind.min_gap, expected)
         return has_room(sight, crossing, room_m)
+
+
+def _insists(rival: Rival) -> bool:
+    """Whether it stands flashing at its hold point, waiting for all other claims to end."""
+    return rival.claiming and rival.creeping and rival.to_hold_m >= 0

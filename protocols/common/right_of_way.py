@@ -13,17 +13,27 @@ _PARALLEL_RAD = math.radians(2)
 
 @lru_cache(maxsize=1024)
 def conflict_graph(junction: Junction) -> list[frozenset[int]]:
-    """For each movement, those on which a vehicle of any size could touch one on it."""
-    graph: list[set[int]] = [set() for _ in junction.movements]
-    for (index, _), conflicts in junction.conflicts.items():
-        graph[index].update(other for other, _ in conflicts)
-    return [frozenset(others) for others in graph]
+    """For each movement, those in conflict with it for the smallest vehicles that take them.
+
+    Else one bus a day would set neighbouring lanes against each other for every car.
+    """
+    smallest: dict[int, int] = {}
+    for index, size in sorted(sweep for sweep, conflicts in junction.conflicts.items() if conflicts):
+        smallest.setdefault(index, size)
+    return [
+        frozenset(
+            other
+            for other, size in junction.conflicts.get((m.index, smallest.get(m.index, -1)), ())
+            if size == smallest[other]
+        )
+        for m in junction.movements
+    ]
 
 
 @lru_cache(maxsize=8192)
 def superiors(road: RoadMap, junction: Junction, movement: Movement) -> frozenset[int]:
     """The movements that one gives way to. Of any two in conflict, at least one gives way."""
-    others = (junction.movements[index] for index in conflict_graph(junction)[movement.index])
+    others = {junction.movements[i] for size in movement.clear_m for i, _ in junction.conflicts[movement.index, size]}
     return frozenset(
         other.index
         for other in others

@@ -75,3 +75,10 @@ def test_a_rival_with_no_lights_counts_by_where_it_is(to_hold_m, speed_mps, open
 def test_vehicles_slow_down_to_what_short_sensors_can_vouch_for(tmp_path):
     spawns = {"south": ["0,car,straight"], "east": ["0,car,straight"]}
     assert_safe_and_drained(run_staged(tmp_path, spawns, "priority", [], sensors={"range": 50}))
+
+
+@pytest.mark.parametrize("protocol", ["priority", "gsd"])
+def test_those_that_enter_a_wide_junction_unseen_sort_it_out_inside(tmp_path, protocol):
+    spawns = {arm: ["0,car,straight", "3,car,left"] for arm in ("north", "east", "south", "west")}
+    summary = run_staged(tmp_path, spawns, protocol, [], sensors={"range": 55}, road={"corner_radius": 40})
+    assert_safe_and_drained(summary)
