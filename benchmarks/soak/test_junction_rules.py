@@ -35,9 +35,9 @@ MAPS = (
 
 
 def report(name, summary):
-    vehicles = summary["vehicles"]
+    vehicles, delay_s = summary["vehicles"], summary["delay_s"]["mean"]
     print(
-        f"\n{name}: {vehicles['arrived']} of {vehicles['demanded']} arrived, mean delay {summary['delay_s']['mean']} s, "
+        f"\n{name}: {vehicles['arrived']} of {vehicles['demanded']} arrived, mean delay {delay_s} s, "
         f"{summary['collisions']} collisions, {summary['emergency_brakes']} emergency brakes"
     )
 
@@ -65,4 +65,4 @@ def test_a_real_map_has_no_collision_and_no_deadlock(file, protocol):
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_a_hunt_finds_nothing(tmp_path, protocol):
-    assert not hunt(Scenario.load("crossroads", protocol=protocol), runs=200, out=tmp_path / "hunt").failures
+    assert hunt(Scenario.load("crossroads", protocol=protocol), runs=200, out=tmp_path / "hunt").finding is None
