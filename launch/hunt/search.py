@@ -90,6 +90,8 @@ def hunt(
         if on_run:
             on_run(f"{len(failures)} failed" if failures else "")
 
+    if not totals["messages"]:
+        warnings.warn("no message was sent in any run, so the network faults tested nothing", stacklevel=2)
     first = min(failures, default=None)
     finding = None if first is None else _explain(_Job(base, ranges, first), failures[first], folder)
     summary = {
