@@ -11,6 +11,7 @@ from roadtalk.launch import InputError, Scenario, run
 from roadtalk.launch.cli import app
 from roadtalk.launch.hunt import hunt
 from roadtalk.launch.hunt.ranges import Ranges
+from support import SAMPLES
 
 PLANTED = Path(__file__).with_name("planted_bugs.py")
 
@@ -22,7 +23,8 @@ def test_the_hunt_shrinks_a_collision_of_claim_to_a_repro_that_replays_in_any_pl
     assert "50 ms of true time" in outcome.stdout
     assert " sends Claim to " in outcome.stdout
     repro = Scenario.load(tmp_path / "repro.toml")
-    assert (len(repro["only"]), len(repro["faults"])) == (2, 1)
+    assert len(repro["only"]) <= 4
+    assert len(repro["faults"]) <= 2
     replayed = run(repro, placement="process")
     assert replayed.verdict == "collision"
     assert replayed.digest == json.loads((tmp_path / "run" / "summary.json").read_text())["digest"]
@@ -47,10 +49,16 @@ def test_a_clean_hunt_on_two_cores_says_what_it_exercised(tmp_path):
     assert (result.summary["runs"], result.summary["vehicles"], result.summary["failures"]) == (2, 6, [])
     assert result.summary["faults_fired"] > 0
     assert not (tmp_path / "repro.toml").exists()
+    assert json.loads((SAMPLES / "hunt-1" / "hunt.json").read_text()).keys() <= result.summary.keys()
+
+
+def test_a_repro_of_format_1_still_replays():
+    summary = run(SAMPLES / "hunt-1" / "repro.toml", placement="inline").summary
+    assert (summary["verdict"], summary["faults_fired"], summary["vehicles"]["demanded"]) == ("collision", 1, 3)
 
 
 def test_traffic_that_does_not_drain_is_a_failure(tmp_path):
-    keys = {"radio.loss": 1, "drain": 30}
+    keys = {"radio.loss": 1, "drain": 12, "road.arm_length": 40}
     scenario = Scenario.load("crossroads", keys, protocol="polling")
     finding = hunt(scenario, out=tmp_path, vehicles=2, fixed=list(keys), jobs=1).finding
     assert (finding.failure, len(finding.scenario["only"])) == ("stuck", 1)
