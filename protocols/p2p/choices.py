@@ -59,7 +59,8 @@ class Choices:
         if not ideal or ideal.cost_s > own.cost_s - _WORTH_ASKING_S:
             return None
         conflict = self.first_conflict(ideal.steps)
-        return conflict.vehicle if conflict and conflict.vehicle not in but else None
+        peer = conflict.vehicle if conflict else None
+        return peer if peer and peer not in but and self.courses[peer].planned else None
 
     def candidates(self, own: Found, peer: str, fixed: int) -> list[Found]:
         """Its plan, and the best if the peer slowed down or got out of the way. None conflicts with a third vehicle."""

@@ -41,6 +41,9 @@ class Peers:
     def has_acknowledged(self, peer: str, own_id: str, version: int) -> bool:
         return peer in self._intents and self._intents[peer].allows_for.get(own_id, -1) >= version
 
+    def in_touch(self, peer: str, now_s: float) -> bool:
+        return peer in self._intents and now_s <= self._intents[peer].sent_s + 2 * self._stale_after_s
+
     def version_of(self, peer: str) -> int:
         return self._intents[peer].version
 

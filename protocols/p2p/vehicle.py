@@ -55,6 +55,10 @@ class Vehicle(PlanningDriver[P2pSettings]):
 
     def revise(self, around: Surroundings, action: Action) -> None:
         now_s = around.sight.now_s
+        if self._is_cut_off(around):
+            if self.plan:
+                self.drop_plan(action)
+            return
         self.talks.expire(now_s, self.version)
         mail, self._mail = self._mail, []
         for sender, message, _ in mail:
@@ -97,6 +101,11 @@ class Vehicle(PlanningDriver[P2pSettings]):
         if not wish.side and (need := need_of(around, self.look_ahead_s)) and need.urgency:
             wish = wish._replace(side=need.side, insist=True, ready=False)  # For those that do not hear it.
         return wish._replace(planned=self._planned, agreed=self._agreed(around))
+
+    def _is_cut_off(self, around: Surroundings) -> bool:
+        """Among several vehicles of which it hears none, a long plan would be guesswork. It goes by its sensors."""
+        others = {body.seen.id for lane in around.lanes for body in around.track(lane).bodies if not body.obstructs}
+        return len(others) > 1 and not any(self.peers.in_touch(name, around.sight.now_s) for name in others)
 
     def _review(self, around: Surroundings, choices: Choices, action: Action) -> Found | None:
         """Carry the plan on to the full depth, or take a better one."""

@@ -55,6 +55,10 @@ def has_room(around: Surroundings, target: Track) -> bool:
     stop_m = min(own.front_m + stopping_distance_m(own.speed_mps, _CLOSING_DECEL_MPS2), here.dead_end_m)
     if target.dead_end_m < max(stop_m, own.front_m + kind.lane_change_m + 0.5):
         return False
+    if target.obstruction:
+        way_m = max(stopping_distance_m(own.speed_mps, _CLOSING_DECEL_MPS2), kind.lane_change_m)
+        if target.obstruction.tail_m - own.front_m < way_m + room_to_pull_out_m(kind):
+            return False
     return not here.obstruction or here.obstruction.tail_m - own.front_m >= room_to_pull_out_m(kind)
 
 

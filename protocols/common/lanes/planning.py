@@ -56,12 +56,10 @@ class PlanningDriver(LaneDriver[SettingsType]):
                 self.drop_plan(action)
         if open_road:
             # The thesis reads the plans from memory. Here a newcomer has to listen for them first.
-            informed_s = self.node.started_s + self.period_s + self.node.step_s
+            informed_s = self.node.started_s + self.period_s
             if now_s >= informed_s - 1e-6:
                 self.revise(around, action)
-            if not self.plan:
-                action.wake_by(informed_s if now_s < informed_s - 1e-6 else now_s + self.period_s)
-        self._announce(now_s, action)
+        self._announce(now_s, open_road, action)
         return self.finish(around, self._drive(around, action) if self.plan else super().decide(around, action), action)
 
     def adopt(self, around: Surroundings, steps: Sequence[Step], action: Action, version: int | None = None) -> None:
@@ -84,12 +82,12 @@ class PlanningDriver(LaneDriver[SettingsType]):
             around.sight.now_s, own.lane, round(own.lane_m, 2), own.length_m, round(own.speed_mps, 2), tuple(steps)
         )
 
-    def _announce(self, now_s: float, action: Action) -> None:
+    def _announce(self, now_s: float, open_road: bool, action: Action) -> None:
         version, said_s = self._said
-        if version != self.version or (self.plan and now_s >= said_s + self.period_s - 1e-6):
+        if version != self.version or (open_road and now_s >= said_s + self.period_s - 1e-6):
             action.broadcast(self.announcement(now_s))
             self._said = self.version, now_s
-        if self.plan:
+        if open_road:
             action.wake_by(self._said[1] + self.period_s)
 
     def _drive(self, around: Surroundings, action: Action) -> Wish:
