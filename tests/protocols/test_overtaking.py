@@ -23,10 +23,11 @@ def test_mobil_overtakes_on_a_clear_road_and_returns():
 
 
 def test_it_waits_for_a_gap_that_is_too_short_to_go_by():
-    bench = Bench(SITE, "mobil", PAIR | oncoming(600), range_m=1200).run(35)
+    bench = Bench(SITE, "mobil", PAIR | oncoming(600), range_m=1200).run(18)
+    assert bench.of("oncoming", "peak_decel_mps2") == 0
+    bench.run(17)
     assert bench.changes[0][0] > 12
     assert has_passed(bench) and not bench.collided
-    assert bench.of("oncoming", "peak_decel_mps2") == 0
 
 
 @pytest.mark.parametrize(

@@ -47,8 +47,8 @@ def advance_lane_changes(fleet: Fleet, moved_m: Floats) -> None:
     if not len(rows):
         return
     progress, way_m = fleet.change_progress[rows], moved_m[rows]
-    before_leader_m = np.maximum(_room_behind_leaders_m(fleet, rows), (1 - progress) * fleet.change_min_m[rows])
-    left_m = np.maximum(np.minimum(fleet.change_by_m[rows] - fleet.odometer_m[rows] + way_m, before_leader_m), 1e-3)
+    sure_m = np.maximum(_sure_room_m(fleet, rows), (1 - progress) * fleet.change_min_m[rows])
+    left_m = np.maximum(np.minimum(fleet.change_by_m[rows] - fleet.odometer_m[rows] + way_m, sure_m), 1e-3)
     progress = progress + way_m * np.maximum(1 / _change_lengths_m(fleet, rows), (1 - progress) / left_m)
     fleet.change_progress[rows] = np.where(progress < 1 - 1e-9, progress, 1.0)
     for row in rows.tolist():
@@ -84,13 +84,14 @@ def place_bodies(fleet: Fleet) -> None:
         fleet.height_m[:] = fleet.axis.heights_m(on_axis_m).mean(axis=0)
 
 
-def _room_behind_leaders_m(fleet: Fleet, rows: Ints) -> Floats:
-    """How far each is sure to get. One that had to stand behind an obstacle before it was over would stay there."""
+def _sure_room_m(fleet: Fleet, rows: Ints) -> Floats:
+    """How far each is sure to get. One that has to stand before it is over blocks both lanes."""
     leaders = fleet.leader[rows]
     gap_m = np.abs(fleet.centre[leaders] - fleet.centre[rows]) - (fleet.length_m[leaders] + fleet.length_m[rows]) / 2
     lead_mps = fleet.speed_mps[leaders]
     room_m = gap_m + lead_mps * LANE_CHANGE_S - fleet.min_gap_m[rows] - _SPARE_M
-    return np.where(leaders >= 0, room_m, np.inf)
+    commanded_m = fleet.command_stop_m[rows] - fleet.odometer_m[rows] - _SPARE_M
+    return np.minimum(np.where(leaders >= 0, room_m, np.inf), commanded_m)
 
 
 def _change_lengths_m(fleet: Fleet, rows: Ints) -> Floats:

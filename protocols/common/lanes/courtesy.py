@@ -57,7 +57,7 @@ class Courtesy:
         before, self._letting_in = self._letting_in, set()
         self.waits_for_somebody = False
         for asker in around.here.askers:
-            if (asker.front_m, asker.seen.id) < (own.front_m, own.seen.id) or asker.seen.id in (planned or ()):
+            if own.goes_before(asker) or asker.seen.id in (planned or ()):
                 continue
             if not _can_still_change(around, asker):
                 continue
@@ -89,7 +89,7 @@ def blocks_swap(around: Surroundings) -> bool:
     own = around.own
     return any(
         own.tail_m - _ROOM_M < asker.front_m
-        and (asker.front_m, asker.seen.id) < (own.front_m, own.seen.id)
+        and own.goes_before(asker)
         and _must_swap_with(around, asker)
         for asker in around.here.askers
     )

@@ -72,7 +72,7 @@ def gap_is_safe(around: Surroundings, target: Track, braking_mps2: float, agreed
     rivals = [
         asker
         for asker in target.askers
-        if (asker.front_m, asker.seen.id) > (own.front_m, own.seen.id) and not _shut_out(asker, target)
+        if asker.goes_before(own) and not _shut_out(asker, target)
     ]
     for body in (*target.bodies, *rivals):
         limit_mps2 = float("inf") if body.seen.id in agreed else braking_mps2

@@ -54,13 +54,13 @@ class PlanningDriver(LaneDriver[SettingsType]):
                 action.count("changes_called_off")
             if missed or not (self.plan and open_road and around.sight.own.on_trajectory):
                 self.drop_plan(action)
-        if open_road:
-            # The thesis reads the plans from memory. Here a newcomer has to listen for them first.
-            informed_s = self.node.started_s + self.period_s
-            if now_s >= informed_s - 1e-6:
-                self.revise(around, action)
+        # The thesis reads the plans from memory. Here a newcomer has to listen for them first.
+        listening = open_road and now_s < self.node.started_s + self.period_s - 1e-6
+        if open_road and not listening:
+            self.revise(around, action)
         self._announce(now_s, open_road, action)
-        return self.finish(around, self._drive(around, action) if self.plan else super().decide(around, action), action)
+        wish = self._drive(around, action) if self.plan else super().decide(around, action)
+        return Wish() if listening and not wish.insist else self.finish(around, wish, action)
 
     def adopt(self, around: Surroundings, steps: Sequence[Step], action: Action, version: int | None = None) -> None:
         self.plan, self.version = self.plan_of(around, steps), version or self.node.next_version()

@@ -15,8 +15,8 @@ Step = tuple[Side, float]
 
 # Costs are seconds lost against the desired speed. These few only choose among plans that are about as quick.
 _CHANGE_COST_S = 0.15
-_OUTER_LANE_COST_S = 0.02
-_ENDING_LANE_COST_S = 0.04
+_OUTER_LANE_COST_S = 0.055
+_ENDING_LANE_COST_S = 0.02
 _BRAKING_COST_S_PER_MPS = 0.02
 _STRANDED_S = 10.0
 _SLACK_M = 2.0  # A plan that has been made stands until it is this much too close.

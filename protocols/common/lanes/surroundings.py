@@ -14,6 +14,7 @@ from roadtalk.world.vehicles import STANDING_MPS
 INDICATORS = {1: int(Lights.LEFT), -1: int(Lights.RIGHT), 0: 0}
 _EITHER_INDICATOR = int(Lights.LEFT | Lights.RIGHT)
 _HAZARD = int(Lights.HAZARD)
+_LEVEL_M = 1e-4
 
 
 class Body(NamedTuple):
@@ -25,6 +26,12 @@ class Body(NamedTuple):
     @property
     def length_m(self) -> float:
         return self.seen.length_m
+
+    def goes_before(self, other: "Body") -> bool:
+        """Two vehicles reckon positions on their own odometers, so rounding must not decide between two abreast."""
+        if abs(self.front_m - other.front_m) < _LEVEL_M:
+            return self.seen.id > other.seen.id
+        return self.front_m > other.front_m
 
     @property
     def obstructs(self) -> bool:
