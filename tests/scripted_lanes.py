@@ -105,7 +105,12 @@ class Bench:
             name
             for name, (wake_s, wake_m) in self.alarms.items()
             if name not in self.frozen
-            and (name in called or self.of(name, "notify") or now_s >= wake_s - 1e-6 or self.of(name, "odometer_m") >= wake_m)
+            and (
+                name in called
+                or self.of(name, "notify")
+                or now_s >= wake_s - 1e-6
+                or self.of(name, "odometer_m") >= wake_m
+            )
         ]
         frames = read_sensors(fleet, self.sensors, 0, [fleet.by_id[name].row for name in due], []) if due else []
         fleet.notify[:] = False

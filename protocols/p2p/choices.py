@@ -31,7 +31,8 @@ class Choices:
         self._terrain = Terrain(forecast)
         self._settings = settings
         self._action = action
-        self._as_it_is = self._among(forecast.queued(courses.values(), settings.headway))
+        self._queued = forecast.queued(courses.values(), settings.headway)
+        self._as_it_is = self._among(self._queued)
 
     def first_conflict(self, steps: Sequence[Step]) -> Conflict | None:
         return self._as_it_is.first_conflict(steps)
@@ -39,6 +40,16 @@ class Choices:
     def alone(self, prefix: Sequence[Step] = ()) -> Found | None:
         """The best plan that asks nothing of anybody."""
         return self._best(self._as_it_is, prefix)
+
+    def improvement(self) -> Found | None:
+        """The same, for one whose plan still holds. It must not take back the room that another means to move into."""
+        own_lanes = self._forecast.own_lanes
+        counting_on_it = {
+            course.id
+            for course in self._queued
+            if course.planned and not course.lanes[0] & own_lanes and any(lanes & own_lanes for lanes in course.lanes)
+        }
+        return self._best(self._among(self._queued, counting_on_it) if counting_on_it else self._as_it_is)
 
     def safe_manoeuvre(self) -> Found | None:
         """4.4.5: decelerate whatever the conflicts, once and then again, until a plan can go on from there."""

@@ -111,7 +111,8 @@ class Vehicle(PlanningDriver[P2pSettings]):
         """Carry the plan on to the full depth, or take a better one."""
         # Out of step with the others, so that two seldom plan for one gap at once.
         self._review_s = around.sight.now_s + MANOEUVRE_S * self._draws.uniform(0.6, 1.2)
-        kept, best = choices.alone(self.plan.steps) if self.plan else None, choices.alone()
+        kept = choices.alone(self.plan.steps) if self.plan else None
+        best = choices.improvement() if kept else choices.alone()
         own = kept if kept and (not best or best.total_s > kept.total_s - WORTH_S) else best
         if not (found := own or choices.safe_manoeuvre()):
             if self.plan:

@@ -128,7 +128,10 @@ def test_a_polite_driver_does_not_pull_out_in_front_of_a_faster_one(politeness, 
 @pytest.mark.parametrize(("kind", "lane"), [("bus", 0), ("car", 1)])
 def test_under_gipps_only_a_bus_takes_the_bus_lane(kind, lane):
     builder, line = RoadBuilder(), np.array([(0.0, 0.0), (500.0, 0.0)])
-    lanes = [LaneDraft("bus", line, 14.0, allowed=frozenset({"bus"})), LaneDraft("all", line + np.array([0, 3.5]), 14.0)]
+    lanes = [
+        LaneDraft("bus", line, 14.0, allowed=frozenset({"bus"})),
+        LaneDraft("all", line + np.array([0, 3.5]), 14.0),
+    ]
     builder.add_road("street", lanes)
     bench = Bench(Site(builder.build(), {}), "gipps", {"it": Put(kind, 1, 20, 14, ("street",))}).run(5)
     assert bench.lane_of("it") == lane
@@ -139,7 +142,9 @@ def test_a_vehicle_sleeps_on_a_single_lane():
     assert summary["wakeups"] < summary["vehicle_s"] / 6
 
 
-@pytest.mark.parametrize(("junction", "lane"), [("reservation", "mobil"), ("claim-ack", "mobil"), ("reservation", "p2p")])
+@pytest.mark.parametrize(
+    ("junction", "lane"), [("reservation", "mobil"), ("claim-ack", "mobil"), ("reservation", "p2p")]
+)
 def test_lane_and_junction_protocols_compose_at_three_lanes(junction, lane):
     values = {"road.lanes": 3, "road.arm_length": 70, "traffic.left": 0.4, "traffic.right": 0.4}
     summary = summary_of("crossroads", values, protocol=[junction, lane], duration=12)

@@ -31,7 +31,8 @@ def test_it_waits_for_a_gap_that_is_too_short_to_go_by():
 
 
 @pytest.mark.parametrize(
-    ("protocol", "range_m"), [("mobil", 150), *((name, 1200) for name in ("gipps", "safe-distance", "coop-basic", "p2p"))]
+    ("protocol", "range_m"),
+    [("mobil", 150), *((name, 1200) for name in ("gipps", "safe-distance", "coop-basic", "p2p"))],
 )
 def test_nobody_else_pulls_out_nor_does_mobil_blindly(protocol, range_m):
     assert Bench(SITE, protocol, PAIR, range_m=range_m).run(10).changes == []

@@ -16,7 +16,7 @@ from roadtalk.world.layouts.highway import Highway, Narrowing
 
 SITE = Narrowing(length=700, length_after=300).build()
 # The car gets past the truck before its lane ends only if the truck eases off.
-CAR_AND_TRUCK = {"car": Put("car", 1, 20, 30), "truck": Put("truck", 0, 160, 25)}
+CAR_AND_TRUCK = {"car": Put("car", 1, 20, 30), "truck": Put("truck", 0, 140, 25)}
 PLAN = Plan(0.0, 0, 10.0, 4.5, 20.0, ((0, 20.0), (1, 22.0)))
 
 
@@ -48,6 +48,11 @@ def test_the_truck_lets_the_car_in_once_asked():
     assert bench.counts["negotiations"] == bench.counts["agreements"] == 1
 
 
+def test_the_truck_does_not_go_back_on_its_word():
+    bench = Bench(SITE, "p2p", CAR_AND_TRUCK | {"truck": Put("truck", 0, 160, 25)})
+    assert through_the_narrowing(bench) == ["car", "truck"]
+
+
 def test_unasked_it_does_not():
     assert through_the_narrowing(Bench(SITE, "p2p", CAR_AND_TRUCK, negotiate=False)) == ["truck", "car"]
 
@@ -66,7 +71,9 @@ def test_the_agreement_survives(kind, delays_s, times):
 @pytest.mark.parametrize("delays_s", [[], [6]], ids=["always lost", "always too late"])
 def test_silence_is_not_consent(kind, delays_s):
     bench = Bench(SITE, "p2p", CAR_AND_TRUCK, radio := spoiling(kind, delays_s))
-    assert through_the_narrowing(bench, 30) == ["truck", "car"]
+    order = through_the_narrowing(bench, 30)
+    # With no Confirm the truck may still see the car's new plan, and make way for that unasked.
+    assert order == ["truck", "car"] or kind is Confirm
     assert radio.fired and not bench.counts["agreements"]
 
 
@@ -79,13 +86,21 @@ def test_a_party_that_forgets_or_freezes_after_agreeing_is_not_run_into(victim, 
     bench.assert_all_through()
 
 
-@pytest.mark.parametrize("delays_s", [[0], [], [0, 0.3, 2], [1]], ids=["prompt", "lost", "duplicated", "late"])
-def test_two_that_ask_one_truck_at_once_are_answered_in_turn(delays_s):
-    vehicles = CAR_AND_TRUCK | {"first": Put("car", 1, 45, 27)}
+@pytest.mark.parametrize("delays_s", [[], [0, 0.3, 2], [1]], ids=["lost", "duplicated", "late"])
+def test_a_declined_offer_changes_nothing(delays_s):
+    vehicles = CAR_AND_TRUCK | {"truck": Put("truck", 0, 120, 25)}  # Later it would like its room back, and asks.
     bench = Bench(SITE, "p2p", vehicles, radio := spoiling(Decline, delays_s))
-    through_the_narrowing(bench, 27)
-    assert radio.fired
-    assert {sender for _, sender, _, message in bench.sent if isinstance(message, Offer)} >= {"car", "first"}
+    assert through_the_narrowing(bench) == ["car", "truck"]
+    assert radio.fired and bench.counts["agreements"] == 1
+
+
+def test_a_second_offer_is_declined_while_the_first_is_open():
+    bench = Bench(SITE, "p2p", CAR_AND_TRUCK)
+    bench.run(10, until=lambda: bench.types_sent()["Offer"])
+    due_s, to, unicast, received = next(copy for copy in bench.on_air if isinstance(copy[3].message, Offer))
+    bench.on_air.append((due_s, to, unicast, received._replace(sender="rival")))
+    assert through_the_narrowing(bench, 19) == ["car", "truck"]
+    assert [type(message) for _, _, to, message in bench.sent if to == "rival"] == [Decline]
 
 
 @pytest.mark.parametrize("delays_s", [[0], [], [1.5]], ids=["prompt", "lost", "late"])
@@ -107,7 +122,9 @@ def test_plans_made_at_once_for_one_gap_crash_only_under_coop_basic(protocol, cr
 
 def test_coop_basic_halves_its_depth_and_then_asks_the_nearest_to_drop_its_plan():
     vehicles = {"slow": Put("truck", 0, 100, 15, speed_factor=0.42), "fast": Put("car", 0, 20, 25)}
-    bench = Bench(Highway(lanes=1).build(), "coop-basic", vehicles).run(35)
+    bench = Bench(Highway(lanes=1).build(), "coop-basic", vehicles).run(10)
+    bench.boot("fast", incarnation=1)  # Its new plan outlasts the truck's, and goes on through the truck.
+    bench.run(25)
     asked = [(sender, to) for _, sender, to, message in bench.sent if type(message).__name__ == "DropPlan"]
     assert ("slow", "fast") in asked
     assert bench.counts["astar_runs"] >= 4 * len(asked)

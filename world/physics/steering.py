@@ -64,8 +64,7 @@ def place_bodies(fleet: Fleet) -> None:
     """Set every pose, with both axles on the path."""
     front_axle_m = fleet.odometer_m - (fleet.length_m - fleet.wheelbase_m) / 2
     axles_m = np.array([front_axle_m, front_axle_m - fleet.wheelbase_m])
-    columns = np.maximum((fleet.window_start_m <= axles_m[:, :, None]).sum(axis=2), 1)
-    on_axis_m = axles_m + fleet.window_shift_m[np.arange(fleet.count), columns]
+    on_axis_m = fleet.on_axis_m(axles_m)
     axles = fleet.axis.points(on_axis_m)
 
     (rows,) = (fleet.change_progress < 1).nonzero()

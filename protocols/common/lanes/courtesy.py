@@ -88,9 +88,7 @@ def blocks_swap(around: Surroundings) -> bool:
     """Whether a vehicle just behind needs this lane, and is in the way in its own."""
     own = around.own
     return any(
-        own.tail_m - _ROOM_M < asker.front_m
-        and own.goes_before(asker)
-        and _must_swap_with(around, asker)
+        own.tail_m - _ROOM_M < asker.front_m and own.goes_before(asker) and _must_swap_with(around, asker)
         for asker in around.here.askers
     )
 

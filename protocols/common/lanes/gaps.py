@@ -69,11 +69,7 @@ def gap_is_safe(around: Surroundings, target: Track, braking_mps2: float, agreed
     then takes the other to be there already, unless that one is plainly shut out.
     """
     own, kind = around.own, around.route.kind
-    rivals = [
-        asker
-        for asker in target.askers
-        if asker.goes_before(own) and not _shut_out(asker, target)
-    ]
+    rivals = [asker for asker in target.askers if asker.goes_before(own) and not _shut_out(asker, target)]
     for body in (*target.bodies, *rivals):
         limit_mps2 = float("inf") if body.seen.id in agreed else braking_mps2
         if body.front_m >= own.front_m:
