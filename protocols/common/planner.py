@@ -148,8 +148,8 @@ class Planner:
         for leader in leaders:
             way = junction.movements[leader.movement]
             front_m, speed_mps = leader.motion.sample(times_s)
-            if leader.motion.speeds_cmps[-1] >= 100 * _MOVING_MPS:
-                front_m, speed_mps = _picking_up(front_m, speed_mps, times_s - leader.motion.end_s)
+            # Should it have to stop after all, the standing room worked out below allows for that.
+            front_m, speed_mps = _picking_up(front_m, speed_mps, times_s - leader.motion.end_s)
             stop_m = front_m - leader.length_m - self._kind.min_gap + speed_mps**2 / (2 * _FOLLOW_DECEL_MPS2)
             if way.entry != own.entry:
                 merge = junction.conflicts[crossing.sweep][leader.sweep]
