@@ -3,7 +3,7 @@ SHARED ?= ../shared
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: run test check soak soak-short bench clean
+.PHONY: run test check soak soak-short bench docs clean
 
 run: $(READY)
 	$(BIN)/roadtalk run crossroads --report
@@ -25,6 +25,9 @@ soak-short: $(READY)
 
 bench: $(READY)
 	for benchmark in benchmarks/*.py; do ROADTALK_SHARED=$(SHARED) $(BIN)/python $$benchmark || exit 1; done
+
+docs: $(READY)
+	$(BIN)/python docs/make_keys.py > docs/keys.md
 
 clean:
 	rm -rf .venv build dist *.egg-info
