@@ -68,6 +68,11 @@ def guards_of(kind: VehicleType, step_s: float) -> tuple[Guard, ...]:
 Limits = Sequence[tuple[Guard, Floats]]  # For each guard, its limit at every sample.
 
 
+class _Braking(NamedTuple):
+    extra_mps2: float  # On top of what curves and those ahead call for.
+    most_mps2: float
+
+
 class Course:
     """The speeds that a vehicle may drive from `from_m` on, metre by metre."""
 
@@ -88,7 +93,7 @@ class Course:
         self._accel_mps2 = kind.max_accel * (1.0 if kind.following == "aim4" else _MEAN_ACCEL_SHARE)
         before_mps2 = caps_mps2[: self._hold_cell + 1]
         self._entry_mps = math.sqrt(before_mps2[-1])
-        run_up_m = self._entry_mps**2 / (2 * self._accel_mps2)
+        run_up_m = self._run_up_m = self._entry_mps**2 / (2 * self._accel_mps2)
         self.wait_m = self.hold_m - (run_up_m if run_up_m < _LONGEST_RUN_UP_M else 0.0)  # Best place for a long wait.
         pace = 2 / (np.sqrt(before_mps2[1:]) + np.sqrt(before_mps2[:-1]))
         self._to_go_s: list[float] = [*np.cumsum(pace[::-1])[::-1].tolist(), 0.0]
@@ -140,8 +145,7 @@ class Course:
         widening_per_m = 0.0 if kind.following == "aim4" else _HAND_OVER_WIDENING / RUN_OUT_M
         speed = speeds_cmps[-1] / 100
         at_m = start_m + (sum(speeds_cmps) - (speeds_cmps[0] + speeds_cmps[-1]) / 2) * INTERVAL_S / 100
-        spare_s = entry_s - start_s - (len(speeds_cmps) - 1) * INTERVAL_S - self.soonest_s(at_m, speed)
-        decel_mps2 = _SOFTEST_DECEL_MPS2 + _DECEL_PER_SPARE_S * max(spare_s, 0.0)
+        braking = self._braking(at_m, speed, entry_s - start_s - (len(speeds_cmps) - 1) * INTERVAL_S)
         for sample in range(len(speeds_cmps), samples + 1):
             ahead = at_m - self._from_m + speed * INTERVAL_S
             cell = int(ahead)
@@ -159,7 +163,7 @@ class Course:
                     firm = safe_speed_mps(room_m, speed, guard_mps2, INTERVAL_S, min(headway_s, _LEAST_HEADWAY_S))
                     new = min(new, max(following, speed - EASY_DECEL_MPS2 * INTERVAL_S), firm)
             if (left_s := entry_s - start_s - sample * INTERVAL_S) > 0 and at_m < self.hold_m:
-                new = self._held_back(at_m, speed, new, left_s, decel_mps2)
+                new = self._held_back(at_m, speed, new, left_s, braking)
             speeds_cmps.append(max(int(new * 100 + 1e-6), int((speed - hardest_mps) * 100) + 1, 0))
             at_m += (speed + speeds_cmps[-1] / 100) * (INTERVAL_S / 2)
             speed = speeds_cmps[-1] / 100
@@ -167,7 +171,14 @@ class Course:
                 break
         return Trajectory(start_s, start_m, INTERVAL_S, tuple(speeds_cmps))
 
-    def _held_back(self, at_m: float, speed_mps: float, free_mps: float, left_s: float, decel_mps2: float) -> float:
+    def _braking(self, at_m: float, speed_mps: float, left_s: float) -> _Braking:
+        """AIM4's vehicles use as much of their stronger brakes as it takes to keep a run-up."""
+        keeping_mps2 = speed_mps**2 / (2 * max(self.hold_m - self._run_up_m - at_m, 1.0))
+        factor = min(max(keeping_mps2 / FIRM_DECEL_MPS2, 1.0), self._kind.brake_factor)
+        spare_s = max(left_s - self.soonest_s(at_m, speed_mps), 0.0)
+        return _Braking((_SOFTEST_DECEL_MPS2 + _DECEL_PER_SPARE_S * spare_s) * factor, FIRM_DECEL_MPS2 * factor)
+
+    def _held_back(self, at_m: float, speed_mps: float, free_mps: float, left_s: float, braking: _Braking) -> float:
         """The next speed of a vehicle that is to enter `left_s` after the next sample."""
         free_s = self.soonest_s(at_m + (speed_mps + free_mps) * (INTERVAL_S / 2), free_mps)
         if free_s >= left_s:
@@ -178,8 +189,8 @@ class Course:
             return steady_mps + (free_mps - steady_mps) * (steady_s - left_s) / (steady_s - free_s)
         if self._latest_s(steady_m, steady_mps) >= left_s:
             return steady_mps
-        stopping_mps = safe_speed_mps(self.hold_m - STOP_SHORT_M - at_m, speed_mps, FIRM_DECEL_MPS2, INTERVAL_S)
-        slower_mps = max(steady_mps - decel_mps2 * INTERVAL_S, speed_mps - FIRM_DECEL_MPS2 * INTERVAL_S, 0.0)
+        stopping_mps = safe_speed_mps(self.hold_m - STOP_SHORT_M - at_m, speed_mps, braking.most_mps2, INTERVAL_S)
+        slower_mps = max(steady_mps - braking.extra_mps2 * INTERVAL_S, speed_mps - braking.most_mps2 * INTERVAL_S, 0.0)
         slower_mps = min(slower_mps, steady_mps)
         slower_s = self.soonest_s(at_m + (speed_mps + slower_mps) * (INTERVAL_S / 2), slower_mps)
         if slower_s > left_s:
