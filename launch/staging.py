@@ -27,7 +27,7 @@ def stage(scenario: Scenario) -> Stage:
         if isinstance(layout, MapFile):
             road, trips = layout.load(keys.traffic, scenario.types, keys.duration, keys.seed)
             trips = with_following(trips, keys.traffic)
-            fitted = Fitted(road, (Journey(trip.roads, trip.kind) for trip in trips), shortcuts=True)
+            fitted = Fitted(road, (Journey(trip.roads, trip.kind) for trip in trips), imported=True)
         else:
             trips, obstacles = (
                 make_trips(_site(layout), keys.traffic, scenario.types, keys.duration, keys.seed),
@@ -51,5 +51,5 @@ def _fitted(layout: Layout, kinds: frozenset[VehicleType]) -> Fitted:
     site = _site(layout)
     routes = [roads for entry in site.entries.values() for roads in entry.routes.values()]
     return Fitted(
-        site.road, (Journey(roads, kind) for roads in routes for kind in sorted(kinds, key=repr)), shortcuts=False
+        site.road, (Journey(roads, kind) for roads in routes for kind in sorted(kinds, key=repr)), imported=False
     )

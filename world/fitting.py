@@ -14,6 +14,8 @@ from typing import NamedTuple
 
 import msgspec
 
+from roadtalk.world.fences import with_fences
+from roadtalk.world.footprints import Size
 from roadtalk.world.rings import ring_roads
 from roadtalk.world.road import RoadMap
 from roadtalk.world.routes import Route, Stop
@@ -34,15 +36,17 @@ class Journey(NamedTuple):
 class Fitted:
     """`road` is the surveyed map, and `place` moves a trip onto it."""
 
-    def __init__(self, road: RoadMap, journeys: Iterable[Journey], shortcuts: bool) -> None:
-        """With `shortcuts`, ways that the map lacks are added where lane changes have no room."""
+    def __init__(self, road: RoadMap, journeys: Iterable[Journey], imported: bool) -> None:
+        """An `imported` map was not drawn for bodies, and may need shortcuts and fences."""
         self._plain = road
         self._journeys = list(dict.fromkeys(journeys))
-        self._longest_m: dict[str, float] = defaultdict(float)
+        kinds: dict[str, set[VehicleType]] = defaultdict(set)
         self._onward: dict[tuple[str, str], str] = {}  # A road that somebody takes next, by road and category.
         for roads, kind in self._journeys:
-            self._longest_m.update({name: max(self._longest_m[name], kind.length) for name in roads})
+            for name in roads:
+                kinds[name].add(kind)
             self._onward.update({(a, kind.category): b for a, b in pairwise(roads)})
+        self._longest_m = {name: Size.of(own).longest_m for name, own in kinds.items()}
         passed = {name for name, _ in self._onward}
         self._inner = {name for name in passed if self._length_m(name) < self._longest_m[name] + _SPARE_M}
         rings = sorted(ring_roads(road, {pair for roads, _ in self._journeys for pair in pairwise(roads)}))
@@ -54,10 +58,12 @@ class Fitted:
         cramped = set(self._inner)
         while True:
             ways = Ways(road, self._inner)
-            added = shortcuts and self._add_shortcuts(ways)
+            added = imported and self._add_shortcuts(ways)
             if self.road is not road and not added and not cramped:
                 break
             self.road = replace(survey(*ways.build(self._users(), self._shortcuts)), ring_spare_m=self._ring_spare_m)
+            if imported:
+                self.road = with_fences(self.road, {name: Size.of(own) for name, own in kinds.items()})
             cramped = set(self._cramped_roads()) & passed
             self._inner |= cramped
 

@@ -1,6 +1,6 @@
 """Sweeps the footprints of bodies along tracks, and finds the stretches on which they could touch."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, combinations
 from typing import NamedTuple, Self, TypeAlias
@@ -12,7 +12,7 @@ import shapely
 from roadtalk.world import cache, geometry
 from roadtalk.world.geometry import Floats
 from roadtalk.world.road import RoadMap
-from roadtalk.world.vehicles import wheelbase_m
+from roadtalk.world.vehicles import VehicleType, wheelbase_m
 
 Stretch: TypeAlias = tuple[float, float]
 Overlap: TypeAlias = tuple[int, int, Stretch, Stretch]
@@ -28,6 +28,10 @@ class Size(NamedTuple):
     longest_m: float
     widest_m: float
     margin_m: float = 0.0
+
+    @classmethod
+    def of(cls, kinds: Collection[VehicleType]) -> "Size":
+        return cls(min(k.length for k in kinds), max(k.length for k in kinds), max(k.width for k in kinds))
 
     def grown(self, margin_m: float) -> "Size":
         return self._replace(margin_m=margin_m)
@@ -55,22 +59,26 @@ class Track:
         return geometry.points_at(self.points, self.stations_m, positions_m)
 
 
+def body_corners(track: Track, fronts_m: Floats, length_m: float, size: Size) -> Floats:
+    """Of a body of one length at each of these positions, with its class's width and margin."""
+    front_axle_m = fronts_m - (length_m - wheelbase_m(length_m)) / 2
+    axles = track.at(front_axle_m), track.at(front_axle_m - wheelbase_m(length_m))
+    return geometry.rectangles(*axles, length_m + 2 * size.margin_m, size.widest_m + 2 * size.margin_m)
+
+
 class _Footprints:
     """The ground that a size class covers on a track, slice by slice and as a whole."""
 
     def __init__(self, track: Track, size: Size, reach_m: float) -> None:
-        self.track, margin_m = track, size.margin_m
+        self.track = track
         first_m = max(track.starts_m[0] + size.shortest_m, -reach_m)
         last_m = min(track.end_m, track.starts_m[-1] + reach_m + size.longest_m)
         first_m = min(first_m, 0.0)
         self.cut_short = first_m == -reach_m, last_m < track.end_m
         self.fronts_m = np.linspace(first_m, last_m, int((last_m - first_m) / _SPACING_M) + 2)
-        bodies = []
-        for length_m in {size.shortest_m, size.longest_m}:  # A short body keeps to the line; a long one cuts corners.
-            front_axle_m = self.fronts_m - (length_m - wheelbase_m(length_m)) / 2
-            axles = track.at(front_axle_m), track.at(front_axle_m - wheelbase_m(length_m))
-            bodies.append(geometry.rectangles(*axles, length_m + 2 * margin_m, size.widest_m + 2 * margin_m))
-        corners = np.concatenate(bodies, axis=1)
+        # A short body keeps to the line, and a long one cuts corners.
+        lengths_m = sorted({size.shortest_m, size.longest_m})
+        corners = np.hstack([body_corners(track, self.fronts_m, length_m, size) for length_m in lengths_m])
         self.slices = np.asarray(shapely.convex_hull(shapely.linestrings(np.hstack([corners[:-1], corners[1:]]))))
         self.ground = shapely.union_all(self.slices)
         shapely.prepare(self.ground)

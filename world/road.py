@@ -12,6 +12,8 @@ import numpy as np
 from roadtalk.world.geometry import Floats
 from roadtalk.world.junctions import Junction, Movement
 
+_NO_FENCE = 0.0, math.inf
+
 Turn: TypeAlias = Literal["straight", "left", "right", "u-turn"]
 
 
@@ -75,6 +77,7 @@ class RoadMap:
     # Filled when the map is fitted to its traffic.
     ways: tuple[int, ...] | None = None  # The links that vehicles take. Before that, all of them.
     junctions: dict[str, Junction] = field(default_factory=dict)
+    fences_m: dict[int, tuple[float, float]] = field(default_factory=dict)  # By lane: where a front bumper may be.
     # For each road on a circuit that could fill up and lock: the room that whoever enters must leave for one more.
     ring_spare_m: dict[str, float] = field(default_factory=dict)
 
@@ -124,13 +127,13 @@ class RoadMap:
                 for junction, movement in self.movements_from.get(link.source, ())
                 if movement.exit == lane and link.source in junction.contested_entries and size in movement.clear_m
             ),
-            default=0.0,
+            default=self.fences_m.get(lane, _NO_FENCE)[0],
         )
 
     def usable_m(self, lane: int) -> float:
         """How far along a lane a vehicle may go without leave to enter a junction."""
         hold = self.hold_on(lane)
-        return hold[1] if hold else self.lanes[lane].length_m
+        return hold[1] if hold else min(self.lanes[lane].length_m, self.fences_m.get(lane, _NO_FENCE)[1])
 
     def abreast_m(self, lane: int, at_m: float, other_lane: int) -> float:
         """The position on `other_lane`, of the same road, that is level with `at_m` on `lane`."""

@@ -61,7 +61,8 @@ def _json_rows(text: str) -> Iterator[tuple[str, dict[str | None, str]]]:
     if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
         raise InputError('expected a list like [{"specName": "SUV", "spawnTime": 0.02}, ...]')
     for number, item in enumerate(items, start=1):
-        yield f"item {number}", {_column(key): "" if value is None else str(value) for key, value in item.items()}
+        row = {_column(key): "" if value is None else str(value) for key, value in item.items()}
+        yield f"item {number}", {"type": "", **row}
 
 
 def _csv_rows(text: str) -> Iterator[tuple[str, dict[str | None, str]]]:
@@ -70,7 +71,7 @@ def _csv_rows(text: str) -> Iterator[tuple[str, dict[str | None, str]]]:
     reader = csv.reader(lines[header_at + 1 :], delimiter=delimiter, skipinitialspace=True)
     for cells in reader:
         place = f"line {header_at + 1 + reader.line_num}"
-        if not any(cell.strip() for cell in cells) or cells[0].startswith("#"):
+        if not any(cell.strip() for cell in cells) or cells[0].startswith("# "):
             continue
         if any(cell.strip() for cell in cells[len(columns) :]):
             raise InputError(f"{place}: more cells than columns; with decimal commas, separate cells by semicolons")
@@ -97,7 +98,7 @@ def _spawn(row: dict[str | None, str], types: Collection[str], turns: Collection
     if not time:
         raise InputError("spawnTime (or time_s) is missing")
     if "type" in row and not type_name:
-        raise InputError("specName (or type) is empty")
+        raise InputError("specName (or type) is missing")
     time_s = parse_quantity(_with_decimal_point(time), "s")
     if not 0 <= time_s < math.inf:
         raise InputError(f"the time {time!r} must be 0 or more, and finite")

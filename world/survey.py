@@ -33,10 +33,7 @@ def _sizes_of(kinds: Iterable[VehicleType]) -> dict[int, Size]:
     members: dict[int, list[VehicleType]] = defaultdict(list)
     for kind in kinds:
         members[size_class(kind.length)].append(kind)
-    return {
-        size: Size(min(k.length for k in own), max(k.length for k in own), max(k.width for k in own))
-        for size, own in sorted(members.items())
-    }
+    return {size: Size.of(own) for size, own in sorted(members.items())}
 
 
 def _junction(road: RoadMap, name: str, ways: dict[int, set[int]], sizes: dict[int, Size]) -> Junction:

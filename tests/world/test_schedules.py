@@ -41,6 +41,8 @@ def test_it_reads_what_spreadsheets_write(tmp_path, text):
         ('[{"specName": "SUV", "spawnTime": NaN}]', "item 1: 'NaN' is not a number"),
         ('[{"specName": "SUB", "spawnTime": 1}]', "did you mean 'SUV'"),
         ('[{"specName": "SUV"}]', "spawnTime .* is missing"),
+        ('[{"spawnTime": 1}]', "specName .* is missing"),
+        ("time_s,type\n#N/A,car\n", "line 2: '#N/A' is not a number"),
         ("[" * 100_000, "nested too deeply"),
         ("time_s,type\n-1,car\n", "line 2: the time '-1' must be 0 or more"),
         ("time_s,type\n0,5,car\n", "line 2: more cells than columns"),
@@ -48,7 +50,7 @@ def test_it_reads_what_spreadsheets_write(tmp_path, text):
         ("when,what\n1,car\n", "no header row"),
         ("time_s\n" + "1\n" * 101, "more than the limit of 100"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_a_bad_schedule_is_refused_with_its_file_and_its_row(tmp_path, text, cause):
     with pytest.raises(InputError, match=f"schedule.csv: .*{cause}"):

@@ -116,6 +116,16 @@ def test_roads_that_cross_with_no_junction_are_on_different_levels(tmp_path):
     assert result.verdict == "ok"
 
 
+def test_nobody_starts_where_a_turning_bus_swings_out(tmp_path):
+    network = edge("a", "pq", [(-60, 0), (-4, 0)]) + edge("b", "qr", [(0, -4), (0, -60)]) + connect("a", "b")
+    network += edge("side", "qs", [(-2.5, -1), (70, -1)])
+    demand = '<vType id="bus" vClass="bus"/><trip id="bus" type="bus" depart="0" from="a" to="b"/>'
+    demand += '<flow id="car" from="side" to="side" begin="8" end="20" period="0.5"/>'
+    path = write_case(tmp_path, demand, network, end="20")
+    assert world_of(path).trips[1].depart_m > 0
+    assert_safe_and_drained(summary_of(path))
+
+
 def test_in_left_hand_traffic_the_first_lane_is_on_the_left(tmp_path):
     network = edge("a", "pq", [(0, 0), (100, 0)], 2, side=-1)
     world = world_of(
