@@ -79,7 +79,7 @@ def study(quick: bool) -> Study:
         assumed=(
             "The thesis has no table of vehicle types. Cars, vans, buses and trucks reach 130, 120, 100 and 90 km/h, "
             "with roadtalk's sizes and accelerations.",
-            "His non-cooperative method is `safe-distance`.",
+            "His non-cooperative method is `safe-distance`. His machine-learning column is left out.",
             "Our manoeuvres count what a vehicle did, and our messages every transmission. His messages count "
             "negotiations between two cars.",
             "The radio loses nothing, takes 20 ms and reaches 300 m.",
