@@ -18,5 +18,4 @@ def trip_figures(trips: Sequence[TripRecord]) -> dict[str, Any]:
         "crashed": sum(trip.collisions > 0 for trip in trips),
         "most_on_road": max(accumulate(change for _, change in sorted(comings + goings)), default=0),
         "on_road_s": {"min": min(times_s), "mean": fmean(times_s), "max": max(times_s)} if arrived else None,
-        "delay_on_road_s": fmean(trip.on_road_s - trip.alone_s for trip in arrived) if arrived else None,
     }

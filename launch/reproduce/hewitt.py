@@ -27,7 +27,6 @@ _BY_LEAD_INS = {
 _BY_SPEEDS = {(30, 10): (13.92, 4.01), (10, 30): (0.34, 12.00)}
 
 _DELAY = Measure("Mean delay, s", "delay_s.mean", 2)
-_ON_ROAD = Measure("Mean delay on the road, s", "trips.delay_on_road_s", 2)
 _BY_LANE = [
     Measure(f"Delay of {lane} lane, s", f"by_entry_lane.{lane}_0.delay_s.mean", 2) for lane in ("target", "merge")
 ]
@@ -47,10 +46,10 @@ def study(quick: bool) -> Study:
         for protocol, delay_s in zip(("tiles", "queue"), delays_s, strict=True):
             case, at_90 = f"{protocol}, {rate}/h", setup(protocol, rate, angle=90)
             by_rate += [
-                *_delays(case, at_90, delay_s),
+                Line(case, at_90, _DELAY, delay_s),
                 *_lanes(case, at_90, _BY_RATE_AND_LANE.get((protocol, rate), ())),
             ]
-    by_angle = [line for angle, his_s in _BY_ANGLE.items() for line in _delays(f"{angle}°", setup(angle=angle), his_s)]
+    by_angle = [Line(f"{angle}°", setup(angle=angle), _DELAY, his_s) for angle, his_s in _BY_ANGLE.items()]
     by_lead_in = [Line("both 150 m", setup(angle=45), _DELAY, _BY_ANGLE[45])] + [
         Line(f"target {a} m, merge {b} m", setup(angle=45, target_lead_in=a, merge_lead_in=b), _DELAY, his)
         for (a, b), his in _BY_LEAD_INS.items()
@@ -71,8 +70,7 @@ def study(quick: bool) -> Study:
             "Vehicles are those of the `aim4` fleet, with AIM4's brakes of 3 to 4.6 g, to compare like with like.",
             "Traffic is generated to match his schedules: gaps of 1.62 s plus an exponential, at the rates that they "
             "really hold (423, 703, 902, 1,049 and 1,173 an hour for his nominal 500 to 2,500), whatever the speed.",
-            "His simulator drops a vehicle whose entry is blocked; here it waits, and the wait is delay. For `queue`, "
-            "the delay on the road alone is given too.",
+            "His simulator drops a vehicle whose entry is blocked; here it waits, and the wait is delay.",
             "The radio loses nothing and takes 20 ms. Steps are 0.1 s, where his are 0.02 s.",
         ),
         comparisons=[
@@ -82,11 +80,6 @@ def study(quick: bool) -> Study:
             Comparison("Section 6.5: queue at 45°, by speed limit", by_speed),
         ],
     )
-
-
-def _delays(case: str, setup: Setup, his_s: float) -> list[Line]:
-    measures = (_DELAY, _ON_ROAD) if setup.values["protocol"] == "queue" else (_DELAY,)
-    return [Line(case, setup, measure, his_s) for measure in measures]
 
 
 def _lanes(case: str, setup: Setup, his_s: tuple[float, ...]) -> list[Line]:

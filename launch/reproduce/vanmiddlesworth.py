@@ -17,9 +17,11 @@ def study(quick: bool) -> Study:
         case, lossy = f"{loss:.0%} loss", setup(loss, 0.3, duration_s)
         by_loss += [Line(case, lossy, RUNS_THAT_COLLIDED, published), Line(case, lossy, COLLISIONS, "-")]
     passed = Measure("Vehicles/s through", "throughput_vph", 2, factor=1 / 3600)
+    saturated = setup(0, 0.6, traffic_s, drain_s=0)
     by_traffic = [
         Line("0.15 vehicles/s", setup(0, 0.15, traffic_s), Measure("Mean delay, s", "delay_s.mean", 2), "near 0"),
-        Line("0.6 vehicles/s", setup(0, 0.6, traffic_s, drain_s=0), passed, "about 0.4"),
+        Line("0.6 vehicles/s", saturated, passed, "about 0.4"),
+        Line("0.6 vehicles/s", saturated, COLLISIONS, "-"),
     ]
     return Study(
         "VanMiddlesworth, Dresner and Stone (2008), and Dresner (2009): CLAIM/CANCEL at a crossroads",
