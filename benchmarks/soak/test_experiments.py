@@ -30,7 +30,8 @@ def test_the_tutorial_as_printed(tmp_path, monkeypatch):
     assert Path("loss/figures/radio-loss.pdf").exists()
 
 
-@pytest.mark.parametrize("name", [pytest.param("latency", marks=pytest.mark.short), "loss"])
+@pytest.mark.short
+@pytest.mark.parametrize("name", ["latency", "loss"])
 def test_an_example_script_runs_its_experiment(name, tmp_path, capsys):
     import_module(f"roadtalk.launch.examples.{name}").main(str(tmp_path), seeds=1, duration_s=15)
     rows = rows_of(tmp_path / "runs.csv")
@@ -38,7 +39,7 @@ def test_an_example_script_runs_its_experiment(name, tmp_path, capsys):
     assert (tmp_path / "figures" / f"radio-{name}.svg").exists()
 
 
-@pytest.mark.parametrize("name", [pytest.param(n, marks=[pytest.mark.short] * (n == "mehani")) for n in STUDIES])
+@pytest.mark.parametrize("name", STUDIES)
 def test_a_quick_study_has_a_figure_for_every_line(name, tmp_path):
     assert shell(f"roadtalk reproduce {name} --quick --out {tmp_path}").exit_code == 0
     rows = rows_of(tmp_path / "comparison.csv")
