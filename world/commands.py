@@ -12,7 +12,7 @@ from msgspec import Meta, Struct
 
 from roadtalk.world.geometry import Floats
 
-MAX_TRAJECTORY_SAMPLES = 200
+MAX_TRAJECTORY_SAMPLES = 1000
 COMMAND_LIFETIME_S = 30.0
 
 Finite = Annotated[float, Meta(ge=-1e12, le=1e12)]

@@ -81,6 +81,7 @@ class Junction:
     radius_m: float  # Takes in every hold point.
     movements: tuple[Movement, ...]
     conflicts: dict[Sweep, dict[Sweep, Conflict]]
+    slowest_passage_s: float  # Roughly, from a standstill at a hold point until clear, for the slowest of its users.
     # Lanes that lead to entry lanes with no hold point between: for each, where it starts as seen from each entry.
     approaches: dict[int, dict[int, float]] = field(default_factory=dict)
 

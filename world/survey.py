@@ -1,5 +1,6 @@
 """Tables each junction: its movements, its conflicts and its hold points."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import replace
@@ -22,9 +23,9 @@ _APPROACH_M = 150.0
 def survey(road: RoadMap, users: Mapping[int, Set[VehicleType]]) -> RoadMap:
     """Return the map with its junctions tabled. `users` gives the vehicles that take each way, by index of link."""
     sizes = _sizes_of({kind for kinds in users.values() for kind in kinds})
-    ways: dict[str, dict[int, set[int]]] = defaultdict(dict)
+    ways: dict[str, dict[int, Set[VehicleType]]] = defaultdict(dict)
     for index, kinds in sorted(users.items()):
-        ways[road.links[index].junction][index] = {size_class(kind.length) for kind in kinds}
+        ways[road.links[index].junction][index] = kinds
     surveyed = replace(road, junctions={name: _junction(road, name, own, sizes) for name, own in ways.items()})
     return replace(surveyed, junctions={name: _with_approaches(surveyed, j) for name, j in surveyed.junctions.items()})
 
@@ -36,10 +37,14 @@ def _sizes_of(kinds: Iterable[VehicleType]) -> dict[int, Size]:
     return {size: Size.of(own) for size, own in sorted(members.items())}
 
 
-def _junction(road: RoadMap, name: str, ways: dict[int, set[int]], sizes: dict[int, Size]) -> Junction:
+def _junction(road: RoadMap, name: str, ways: dict[int, Set[VehicleType]], sizes: dict[int, Size]) -> Junction:
     links = [road.links[index] for index in ways]
     tracks = [Track.along(road, (link.source, *link.via, link.target)) for link in links]
-    driven = [(index, size) for index, used in enumerate(ways.values()) for size in sorted(used)]
+    driven = [
+        (index, size)
+        for index, kinds in enumerate(ways.values())
+        for size in sorted({size_class(k.length) for k in kinds})
+    ]
     # Vehicles that keep to neighbouring lanes must not count as touching.
     narrowest_m = min(road.lanes[lane].width_m for link in links for lane in (link.source, link.target))
     spare_m = {size: (narrowest_m - own.widest_m) / 2 - _SWING_M for size, own in sizes.items()}
@@ -84,7 +89,17 @@ def _junction(road: RoadMap, name: str, ways: dict[int, set[int]], sizes: dict[i
     ends = np.vstack([t.at(np.linspace(hold_m[t.lanes[0]], t.starts_m[-1], 5))[:, :2] for t in tracks])
     centre = (ends.min(axis=0) + ends.max(axis=0)) / 2
     radius_m = float(np.hypot(*(ends - centre).T).max())
-    return Junction(name, float(centre[0]), float(centre[1]), radius_m, movements, conflicts)
+    slowest_s = max(_passage_s(road, way, kinds) for way, kinds in zip(movements, ways.values(), strict=True))
+    return Junction(name, float(centre[0]), float(centre[1]), radius_m, movements, conflicts, slowest_s)
+
+
+def _passage_s(road: RoadMap, way: Movement, kinds: Set[VehicleType]) -> float:
+    """As if the whole way were as slow as its slowest place."""
+    lanes = [road.lanes[lane] for lane in way.lanes]
+    curves_mps = [math.sqrt(lane.curve_mps2.min()) for lane in lanes[1:-1]]
+    speed_mps = min(*curves_mps, *(lane.speed_limit_mps for lane in lanes), *(kind.max_speed for kind in kinds))
+    way_m = max(way.clear_m[size_class(kind.length)] for kind in kinds) - way.hold_m
+    return way_m / speed_mps + speed_mps / min(kind.max_accel for kind in kinds) / 2
 
 
 def _shared_lanes(a: Track, b: Track) -> tuple[tuple[int, int], tuple[int, int]] | None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from roadtalk.protocols.claim_ack.messages import Cancel, Claim
-from roadtalk.protocols.common.passage import HORIZON_S, MARGIN_S, Passage
+from roadtalk.protocols.common.passage import MARGIN_S, Passage, horizon_s
 from roadtalk.world.junctions import Junction
 
 
@@ -46,5 +46,5 @@ class Peers:
         return [claim.passage for vehicle, claim in self.standing(now_s).items() if self.by_id[vehicle].promised]
 
     def _is_sound(self, sender: str, passage: Passage, now_s: float) -> bool:
-        within_horizon = passage.motion.end_s <= now_s + HORIZON_S
+        within_horizon = passage.motion.end_s <= now_s + horizon_s(self._junction)
         return passage.vehicle == sender and passage.sweep in self._junction.conflicts and within_horizon

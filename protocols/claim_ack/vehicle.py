@@ -11,7 +11,7 @@ from roadtalk.protocols.claim_ack.peers import Peers
 from roadtalk.protocols.common.all_way_stop import AllWayStop
 from roadtalk.protocols.common.caution import hazard_in_the_way
 from roadtalk.protocols.common.negotiator import Negotiator
-from roadtalk.protocols.common.passage import HORIZON_S, MARGIN_S, Passage, clash, is_ahead
+from roadtalk.protocols.common.passage import MARGIN_S, Passage, clash, horizon_s, is_ahead
 from roadtalk.protocols.common.planner import Planner
 from roadtalk.protocols.common.scene import is_next, sightings, vehicle_in_front
 from roadtalk.world.routes import Crossing
@@ -35,7 +35,9 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         self._cancel, self._cancels_left = Cancel(self.junction.id, 0), 0
         self._by_sensors = False
         # A restarted node cannot know what it promised, so it waits until that must have run out.
-        self._bound_until_s = self.node.started_s + HORIZON_S + 2 * MARGIN_S if self.node.incarnation else 0.0
+        self._bound_until_s = (
+            self.node.started_s + horizon_s(self.junction) + 2 * MARGIN_S if self.node.incarnation else 0.0
+        )
         # Two vehicles that are both this near to their hold points sense each other.
         self._sure_m = max(self.node.sensor_range_m / 2 - self.junction.radius_m, 0.0)
 

@@ -11,7 +11,7 @@ from itertools import count
 import numpy as np
 
 from roadtalk.protocols import Lights, Trajectory, VehicleSight
-from roadtalk.protocols.common.passage import HORIZON_S, Passage, clash, is_ahead, windows_s
+from roadtalk.protocols.common.passage import Passage, clash, horizon_s, is_ahead, windows_s
 from roadtalk.protocols.common.scene import has_room, standing_room_m
 from roadtalk.world.following import FREE_ACCEL
 from roadtalk.world.geometry import Floats
@@ -21,7 +21,6 @@ from roadtalk.world.routes import Crossing, Route
 from roadtalk.world.vehicles import EASY_DECEL_MPS2
 
 INTERVAL_S = 0.2
-_SAMPLES = int(HORIZON_S / INTERVAL_S) - 2
 _FOLLOW_DECEL_MPS2 = 3.0
 _HARDEST_PLANNED_MPS2 = 3.6
 _RUN_OUT_M = 25.0  # A plan goes on this far past the junction, so that those behind know how it speeds away.
@@ -48,7 +47,8 @@ class Planner:
         self._route, self._sight, self._crossing, self._kind = route, sight, crossing, route.kind
         self._now_s, self._start_m = sight.sensed_s, sight.odometer_m - crossing.origin_m
         self._held_samples, self._held_until_m = (held_until_s - self._now_s) / INTERVAL_S, held_until_m
-        self._times_s = self._now_s + INTERVAL_S * np.arange(_SAMPLES + 1, dtype=np.float64)
+        self._horizon_s = horizon_s(crossing.junction)
+        self._times_s = self._now_s + INTERVAL_S * np.arange(int(self._horizon_s / INTERVAL_S) - 1, dtype=np.float64)
         self._hold_m = crossing.movement.hold_m - STOP_SHORT_M
         self._clear_m = min(crossing.clear_m, sight.path.arrival_m) - crossing.origin_m
         self._end_m = self._clear_m + _RUN_OUT_M
@@ -122,7 +122,7 @@ class Planner:
     def _bisect(self, low_s: float, slack_s: Callable[[Trajectory], float]) -> tuple[Trajectory, float] | None:
         """The shortest linger, from `low_s` on, whose motion has no negative slack."""
         best: tuple[Trajectory, float] | None = None
-        high_s, linger_s = HORIZON_S, low_s
+        high_s, linger_s = self._horizon_s, low_s
         for attempt in count(1):
             motion = self._drive(linger_s)
             slack = slack_s(motion) if motion else math.inf
@@ -207,7 +207,7 @@ class Planner:
         first = min(int(linger_samples), len(lingered) - 1)
         speeds_cmps = [speed_cmps for _, speed_cmps in lingered[: first + 1]]
         at_m, speed = lingered[first][0], speeds_cmps[-1] / 100
-        for sample in range(first, _SAMPLES):
+        for sample in range(first, len(limits_m) - 1):
             ahead_m = at_m - start_m + speed * INTERVAL_S
             cell = int(ahead_m)
             desired = desired_mps[cell]

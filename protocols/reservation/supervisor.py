@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from roadtalk.protocols import Action, Received, Sight, SupervisorAgent
-from roadtalk.protocols.common.passage import HORIZON_S, MARGIN_S, Passage, clash, is_ahead
+from roadtalk.protocols.common.passage import MARGIN_S, Passage, clash, horizon_s, is_ahead
 from roadtalk.protocols.common.scene import unaccounted_for
 from roadtalk.protocols.reservation.messages import (
     AskGeometry,
@@ -21,7 +21,6 @@ from roadtalk.world.junctions import Sweep
 _OLDEST_FRAME_S = 0.5
 _PATIENCE_S = 3.0  # After this long without a slot, a vehicle gets precedence over those that came later.
 _SILENCE_S = 2.5  # ...for as long as it has been heard from within this time.
-_FORGET_S = 2 * HORIZON_S
 
 
 @dataclass
@@ -37,9 +36,10 @@ class _Client:
 class Supervisor(SupervisorAgent[ReservationSettings]):
     def start(self) -> None:
         self._clients: dict[str, _Client] = {}
+        self._horizon_s = horizon_s(self.junction)
         self._undecided: dict[str, Request] = {}
         # A restarted supervisor cannot know what it granted, so it waits until that must have run out.
-        self._closed_until_s = self.node.started_s + HORIZON_S + 2 * MARGIN_S if self.node.incarnation else 0.0
+        self._closed_until_s = self.node.started_s + self._horizon_s + 2 * MARGIN_S if self.node.incarnation else 0.0
 
     def act(self, sight: Sight, inbox: Sequence[Received]) -> Action:
         action = Action()
@@ -88,7 +88,7 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
         """Drop grants that have run out. Should their holder still be in the junction, `_objection` sees it there."""
         for vehicle, client in list(self._clients.items()):
             client.grants = [grant for grant in client.grants if grant.motion.end_s + MARGIN_S > sight.sensed_s]
-            if not client.grants and sight.now_s - client.heard_s > _FORGET_S:
+            if not client.grants and sight.now_s - client.heard_s > 2 * self._horizon_s:
                 del self._clients[vehicle]
 
     def _timetable(self, vehicle: str, sweep: Sweep) -> list[Passage]:
@@ -105,7 +105,7 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
     def _decide(self, vehicle: str, request: Request, sight: Sight, action: Action) -> None:
         client, passage = self._clients[vehicle], request.passage
         valid = passage.vehicle == vehicle and passage.sweep in self.junction.conflicts
-        if not valid or passage.motion.end_s > sight.now_s + HORIZON_S:
+        if not valid or passage.motion.end_s > sight.now_s + self._horizon_s:
             action.send(vehicle, Refuse(passage.version, "invalid", []))
             return
         if passage not in client.grants:
