@@ -78,7 +78,9 @@ class Courtesy:
                 self._letting_in.add(asker.seen.id)
                 total &= stop_near(around, rest_m - _ROOM_M)
                 if asker.speed_mps > SLOW_MPS:
-                    total &= fall_in_behind(around, asker)
+                    # Braking no harder than the asker does would open no gap.
+                    slowing = asker.seen.lights & Lights.BRAKE
+                    total &= fall_in_behind(around, asker, FIRM_DECEL_MPS2 if slowing else _DROP_BACK_MPS2)
                 else:
                     self.waits_for_somebody = True
         return total

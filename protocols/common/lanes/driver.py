@@ -103,7 +103,7 @@ class LaneDriver(LaneAgent[SettingsType]):
     def meet(self, need: Need, around: Surroundings, action: Action) -> Wish:
         """Look for a gap, ask for one when it gets urgent, and wait where the change can still be made."""
         braking_mps2 = self.accepted_braking_mps2(need)
-        if not need.urgency or (need.wait_m == math.inf and around.sight.lane_locked):
+        if not need.pressing or (need.wait_m == math.inf and around.sight.lane_locked):
             return Wish(need.side, braking_mps2)
         action.wake_by(around.sight.now_s + BUSY_PERIOD_S)
         action.state, restraint = "merging", FREE

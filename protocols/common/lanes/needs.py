@@ -5,9 +5,12 @@ from typing import NamedTuple
 
 from roadtalk.protocols.common.lanes.gaps import room_to_pull_out_m
 from roadtalk.protocols.common.lanes.surroundings import Surroundings, Track
+from roadtalk.world.kinematics import stopping_distance_m
+from roadtalk.world.vehicles import EASY_DECEL_MPS2
 
 _LEAST_LOOK_AHEAD_M = 200.0
 CLOSE_S = 10.0  # Gipps (1986): from here on the turn is all that counts.
+_OPENING_S = 7.0
 _SWAP_GAP_M = 3.5
 
 
@@ -15,6 +18,7 @@ class Need(NamedTuple):
     side: int
     wait_m: float  # Where it waits if it finds no gap. Infinite if it can go on in this lane after all.
     urgency: float  # From 0, up to CLOSE_S before that place, to 1 on reaching it.
+    pressing: bool  # It is time to ask for room: a gap takes a while to open, and should be there before it brakes.
 
 
 def need_of(around: Surroundings, look_ahead_s: float) -> Need | None:
@@ -35,9 +39,9 @@ def need_of(around: Surroundings, look_ahead_s: float) -> Need | None:
         return None
     if here.dead_end_m > here.end_m:
         # It could change on a later road, but asks for room now if that one leaves little.
-        soon = here.dead_end_m - here.end_m < around.desired_mps * CLOSE_S
-        urgency = _need(around, side, here.end_m, abs(here.changes_needed)).urgency
-        return Need(side, math.inf, urgency if soon else 0.0)
+        if here.dead_end_m - here.end_m < around.desired_mps * CLOSE_S:
+            return _need(around, side, here.end_m, abs(here.changes_needed))._replace(wait_m=math.inf)
+        return Need(side, math.inf, 0.0, pressing=False)
     return _need(around, side, waiting_place_m(around, here), abs(here.changes_needed))
 
 
@@ -72,4 +76,6 @@ def _leads_past(around: Surroundings, track: Track, place_m: float) -> bool:
 
 def _need(around: Surroundings, side: int, wait_m: float, changes: int) -> Need:
     close_m = around.desired_mps * CLOSE_S * (1 + changes) / 2
-    return Need(side, wait_m, min(max(1 - (wait_m - around.own.front_m) / close_m, 0.0), 1.0))
+    left_m = wait_m - around.own.front_m
+    ask_m = stopping_distance_m(around.desired_mps, EASY_DECEL_MPS2) + around.desired_mps * _OPENING_S
+    return Need(side, wait_m, min(max(1 - left_m / close_m, 0.0), 1.0), left_m < max(close_m, ask_m))
