@@ -18,7 +18,7 @@ class Need(NamedTuple):
     side: int
     wait_m: float  # Where it waits if it finds no gap. Infinite if it can go on in this lane after all.
     urgency: float  # From 0, up to CLOSE_S before that place, to 1 on reaching it.
-    pressing: bool  # It is time to ask for room: a gap takes a while to open, and should be there before it brakes.
+    pressing: bool = True  # It is time to ask for room: a gap is slow to open, and should be there before it brakes.
 
 
 def need_of(around: Surroundings, look_ahead_s: float) -> Need | None:
