@@ -18,7 +18,7 @@ class Need(NamedTuple):
     side: int
     wait_m: float  # Where it waits if it finds no gap. Infinite if it can go on in this lane after all.
     urgency: float  # From 0, up to CLOSE_S before that place, to 1 on reaching it.
-    pressing: bool = True  # It is time to ask for room: a gap is slow to open, and should be there before it brakes.
+    pressing: bool = False  # It is time to ask for room: a gap is slow to open, and should be there before it brakes.
 
 
 def need_of(around: Surroundings, look_ahead_s: float) -> Need | None:
@@ -41,7 +41,7 @@ def need_of(around: Surroundings, look_ahead_s: float) -> Need | None:
         # It could change on a later road, but asks for room now if that one leaves little.
         if here.dead_end_m - here.end_m < around.desired_mps * CLOSE_S:
             return _need(around, side, here.end_m, abs(here.changes_needed))._replace(wait_m=math.inf)
-        return Need(side, math.inf, 0.0, pressing=False)
+        return Need(side, math.inf, 0.0)
     return _need(around, side, waiting_place_m(around, here), abs(here.changes_needed))
 
 
