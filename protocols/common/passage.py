@@ -11,7 +11,7 @@ from roadtalk.world.junctions import Conflict, Junction, Sweep
 from roadtalk.world.kinematics import GUARD_GAP_M
 from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2, size_class
 
-HORIZON_S = 25.0  # At an ordinary junction; see `horizon_s`.
+_USUAL_HORIZON_S = 25.0
 _LONGEST_HORIZON_S = 180.0
 _LEAST_WAIT_S = 8.0
 CLOCK_ERROR_S = 0.05
@@ -24,7 +24,7 @@ _CHECK_INTERVAL_S = 0.2
 
 def horizon_s(junction: Junction) -> float:
     """No passage ends further ahead than this, so this is what a restarted node waits out."""
-    return min(max(HORIZON_S, 1.2 * junction.slowest_passage_s + _LEAST_WAIT_S), _LONGEST_HORIZON_S)
+    return min(max(_USUAL_HORIZON_S, 1.2 * junction.slowest_passage_s + _LEAST_WAIT_S), _LONGEST_HORIZON_S)
 
 
 class Passage(Struct, frozen=True, array_like=True):

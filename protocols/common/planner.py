@@ -15,7 +15,7 @@ from roadtalk.protocols.common.passage import Passage, clash, horizon_s, is_ahea
 from roadtalk.protocols.common.scene import has_room, standing_room_m
 from roadtalk.world.following import FREE_ACCEL
 from roadtalk.world.geometry import Floats
-from roadtalk.world.junctions import Conflict, Sweep
+from roadtalk.world.junctions import Conflict, Junction, Sweep
 from roadtalk.world.kinematics import STOP_SHORT_M, safe_speed_mps, stopping_distance_m
 from roadtalk.world.routes import Crossing, Route
 from roadtalk.world.vehicles import EASY_DECEL_MPS2
@@ -30,6 +30,11 @@ _TURNING_OFF_M = 30.0
 _MOVING_MPS = 1.0
 _PICK_UP_MPS2 = 0.5  # What is expected of a moving vehicle whose plan is unknown or over.
 _PRECISION_S = 0.04
+
+
+def sample_times_s(junction: Junction) -> Floats:
+    """From the start of a plan to just within the junction's horizon."""
+    return INTERVAL_S * np.arange(int(horizon_s(junction) / INTERVAL_S) - 1, dtype=np.float64)
 
 
 class Planner:
@@ -47,8 +52,7 @@ class Planner:
         self._route, self._sight, self._crossing, self._kind = route, sight, crossing, route.kind
         self._now_s, self._start_m = sight.sensed_s, sight.odometer_m - crossing.origin_m
         self._held_samples, self._held_until_m = (held_until_s - self._now_s) / INTERVAL_S, held_until_m
-        self._horizon_s = horizon_s(crossing.junction)
-        self._times_s = self._now_s + INTERVAL_S * np.arange(int(self._horizon_s / INTERVAL_S) - 1, dtype=np.float64)
+        self._times_s = self._now_s + sample_times_s(crossing.junction)
         self._hold_m = crossing.movement.hold_m - STOP_SHORT_M
         self._clear_m = min(crossing.clear_m, sight.path.arrival_m) - crossing.origin_m
         self._end_m = self._clear_m + _RUN_OUT_M
@@ -122,7 +126,7 @@ class Planner:
     def _bisect(self, low_s: float, slack_s: Callable[[Trajectory], float]) -> tuple[Trajectory, float] | None:
         """The shortest linger, from `low_s` on, whose motion has no negative slack."""
         best: tuple[Trajectory, float] | None = None
-        high_s, linger_s = self._horizon_s, low_s
+        high_s, linger_s = horizon_s(self._crossing.junction), low_s
         for attempt in count(1):
             motion = self._drive(linger_s)
             slack = slack_s(motion) if motion else math.inf

@@ -13,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from roadtalk.protocols import Trajectory
-from roadtalk.protocols.common.passage import HORIZON_S
-from roadtalk.protocols.common.planner import INTERVAL_S
+from roadtalk.protocols.common.planner import INTERVAL_S, sample_times_s
 from roadtalk.protocols.tiles.messages import Way
 from roadtalk.world.following import FREE_ACCEL
 from roadtalk.world.geometry import Floats
@@ -24,8 +23,6 @@ from roadtalk.world.road import RoadMap
 from roadtalk.world.routes import Route
 from roadtalk.world.vehicles import EASY_DECEL_MPS2, VehicleType, size_class
 
-SAMPLES = int(HORIZON_S / INTERVAL_S) - 2
-ELAPSED_S = INTERVAL_S * np.arange(SAMPLES + 1, dtype=np.float64)
 RUN_OUT_M = 60.0  # A trip goes on this far past the junction, so that those behind know how it speeds away.
 FIRM_DECEL_MPS2 = 3.0
 _HARDEST_DECEL_MPS2 = 3.6
@@ -78,6 +75,7 @@ class Course:
 
     def __init__(self, road: RoadMap, movement: Movement, way: Way, from_m: float) -> None:
         kind = self._kind = way.kind
+        self.elapsed_s = sample_times_s(road.movements_from[movement.entry][0][0])
         self.hold_m = movement.hold_m
         self.clear_m = min(movement.clear_m[size_class(kind.length)], way.arrival_m)
         self._from_m = self.hold_m - math.ceil(self.hold_m - from_m) - 1
@@ -126,14 +124,16 @@ class Course:
     def approach(self, now_s: float, at_m: float, speed_mps: float, limits: Limits, seconds: float) -> Trajectory:
         """Drive on, but stop at the hold point."""
         start = now_s, at_m, [round(speed_mps * 100)]
-        stop = Guard(FIRM_DECEL_MPS2, 0.0, 0.0), np.full(SAMPLES + 1, self.hold_m - STOP_SHORT_M)
+        stop = Guard(FIRM_DECEL_MPS2, 0.0, 0.0), np.full_like(self.elapsed_s, self.hold_m - STOP_SHORT_M)
         return self._drive(*start, [*limits, stop], -math.inf, round(seconds / INTERVAL_S))
 
     def trip(self, start: Trajectory, limits: Limits, room_m: float, entry_s: float = -math.inf) -> Trajectory | None:
         """Go on from `start`, and enter no sooner than about `entry_s`. None if it is not through by the horizon."""
         if room_m < math.inf:
-            limits = [*limits, (Guard(EASY_DECEL_MPS2, 0.0, 0.0), np.full(SAMPLES + 1, room_m - STOP_SHORT_M))]
-        motion = self._drive(start.start_s, start.start_m, list(start.speeds_cmps), limits, entry_s, SAMPLES)
+            limits = [*limits, (Guard(EASY_DECEL_MPS2, 0.0, 0.0), np.full_like(self.elapsed_s, room_m - STOP_SHORT_M))]
+        motion = self._drive(
+            start.start_s, start.start_m, list(start.speeds_cmps), limits, entry_s, len(self.elapsed_s) - 1
+        )
         return motion if motion.positions_m[-1] > self.clear_m + 0.3 else None
 
     def _drive(

@@ -12,18 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from roadtalk.protocols import Action, Received, Sight, SupervisorAgent, Trajectory
-from roadtalk.protocols.common.passage import HORIZON_S, MARGIN_S
-from roadtalk.protocols.common.planner import INTERVAL_S
+from roadtalk.protocols.common.passage import MARGIN_S, horizon_s
+from roadtalk.protocols.common.planner import INTERVAL_S, sample_times_s
 from roadtalk.protocols.common.scene import unaccounted_for
 from roadtalk.protocols.tiles.messages import Cancel, Confirm, Done, Reason, Reject, Request, TilesSettings
-from roadtalk.protocols.tiles.motion import FIRM_DECEL_MPS2, SAMPLES, Course
+from roadtalk.protocols.tiles.motion import FIRM_DECEL_MPS2, Course
 from roadtalk.protocols.tiles.order import best_order
 from roadtalk.protocols.tiles.timetable import Timetable, Trip
 from roadtalk.world.kinematics import stopping_distance_m
 from roadtalk.world.vehicles import size_class
 
 _RETRY_S = 0.6
-_FORGET_S = 2 * HORIZON_S
 _SILENCE_S = 3.0  # A lane keeps its claim to be served first for this long after it last asked.
 _WEIGHED_PER_LANE = 4
 _HINDERED = 0.85  # Of the speed that the road allows.
@@ -53,7 +52,8 @@ class Supervisor(SupervisorAgent[TilesSettings]):
         self._unserved: dict[int, tuple[float, float]] = {}  # By lane: when its first fell due, and when it last did.
         self._overdue: dict[int, Trip] = {}  # At most one lane, out of patience, for which the timetable is emptying.
         # A restarted supervisor cannot know what it granted, so it waits until that must have run out.
-        self._closed_until_s = self.node.started_s + HORIZON_S + 2 * MARGIN_S if self.node.incarnation else 0.0
+        self._horizon_s = horizon_s(self.junction)
+        self._closed_until_s = self.node.started_s + self._horizon_s + 2 * MARGIN_S if self.node.incarnation else 0.0
 
     def act(self, sight: Sight, inbox: Sequence[Received]) -> Action:
         action, before = Action(), list(self._table.trips.values())
@@ -62,7 +62,9 @@ class Supervisor(SupervisorAgent[TilesSettings]):
                 self._hear(sender, message, sight.now_s, action)
         if sight.fresh:
             self._table.forget(sight.now_s)
-            self._newest = {name: heard for name, heard in self._newest.items() if sight.now_s - heard[1] < _FORGET_S}
+            self._newest = {
+                name: heard for name, heard in self._newest.items() if sight.now_s - heard[1] < 2 * self._horizon_s
+            }
             if any(waiting.due_s <= sight.now_s for waiting in self._waiting.values()):
                 self._decide(sight, action)
             self._confirms = {name: pair for name, pair in self._confirms.items() if sight.now_s < pair[1]}
@@ -113,7 +115,8 @@ class Supervisor(SupervisorAgent[TilesSettings]):
         hold_m = self.junction.movements[way.movement].hold_m
         on_the_map = all(0 <= lane < len(self.node.road.lanes) for lane in way.lanes)
         before_hold = hold_m - _FURTHEST_M < approach.start_m and approach.positions_m[-1] <= hold_m < way.arrival_m
-        return on_the_map and before_hold and approach.interval_s == INTERVAL_S and len(approach.speeds_cmps) < SAMPLES
+        short_enough = len(approach.speeds_cmps) + 1 < len(sample_times_s(self.junction))
+        return on_the_map and before_hold and approach.interval_s == INTERVAL_S and short_enough
 
     def _due_s(self, vehicle: str, waiting: _Waiting) -> float:
         """In time for an answer to arrive before the vehicle gets near, is held up, or has to brake."""

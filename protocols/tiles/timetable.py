@@ -10,9 +10,10 @@ import numpy as np
 
 from roadtalk.protocols import Overlay, Seen, Sight, Trajectory
 from roadtalk.protocols.common.passage import MARGIN_S
+from roadtalk.protocols.common.planner import sample_times_s
 from roadtalk.protocols.tiles.grid import Grid
 from roadtalk.protocols.tiles.messages import TilesSettings, Way
-from roadtalk.protocols.tiles.motion import ELAPSED_S, Course, Guard, Limits, guards_of
+from roadtalk.protocols.tiles.motion import Course, Guard, Limits, guards_of
 from roadtalk.world.geometry import Floats
 from roadtalk.world.junctions import Junction, Movement
 from roadtalk.world.road import RoadMap
@@ -36,7 +37,8 @@ class Trip:
         self.sweep = way.movement, size_class(way.kind.length)
         self.guards = guards_of(way.kind, table.step_s)
         self.footprint = table.grid.footprint(self.movement, way.kind)
-        self.times_s = motion.start_s + ELAPSED_S[: len(motion.speeds_cmps)]
+        self._elapsed_s = sample_times_s(table.junction)
+        self.times_s = motion.start_s + self._elapsed_s[: len(motion.speeds_cmps)]
         self.fronts_m, self.speeds_mps = np.array(motion.positions_m), np.array(motion.speeds_cmps) / 100
         self.enter_s = np.interp(self.footprint.from_m, self.fronts_m, self.times_s) - table.buffer_s
         self.leave_s = np.interp(self.footprint.to_m, self.fronts_m, self.times_s) + table.buffer_s
@@ -76,7 +78,7 @@ class Trip:
 
     def wait_s(self, follower: "Trip", fixed: bool) -> float:
         """How much later the other must be to go after this one. Unless it is `fixed`, it can also brake to follow."""
-        wait_s, times_s = self.tile_wait_s(follower), self.motion.start_s + 1.5 * ELAPSED_S
+        wait_s, times_s = self.tile_wait_s(follower), self.motion.start_s + 1.5 * self._elapsed_s
         first, speeds_mps = 0, follower.speeds_mps
         if not fixed:
             first = follower.settled
@@ -158,7 +160,7 @@ class Timetable:
             for other in before
             if other.movement.exit == free.movement.exit and other.motion.at(start.start_s)[0] < other.movement.exit_m
         )
-        times_s, limits = start.start_s + ELAPSED_S, []
+        times_s, limits = start.start_s + course.elapsed_s, []
         for guard, limit_m in sensed:
             set_by_others = (other.limit_m(free, guard, times_s) for other in before)
             limits.append((guard, np.min([limit_m, *(m for m in set_by_others if m is not None)], axis=0)))
@@ -195,7 +197,9 @@ class Timetable:
             and not self._keeps_to_trip(seen, sight.sensed_s)
         ]
         front_m, seen = min((pair for pair in ahead if pair[0] > own_m), key=lambda pair: pair[0], default=(0.0, None))
-        return limits_behind(seen, front_m, free.guards, free.motion.start_s - sight.sensed_s)
+        return limits_behind(
+            seen, front_m, free.guards, sample_times_s(self.junction) + (free.motion.start_s - sight.sensed_s)
+        )
 
     def _keeps_to_trip(self, seen: Seen, sensed_s: float) -> bool:
         trip = self.trips.get(seen.id)
@@ -208,12 +212,12 @@ class Timetable:
         return next((start_m + seen.lane_m for other, start_m in over if other is movement), None)
 
 
-def limits_behind(seen: Seen | None, front_m: float, guards: Sequence[Guard], after_s: float = 0.0) -> Limits:
-    """The limits that a vehicle sets by keeping its speed, from `after_s` after it was seen."""
+def limits_behind(seen: Seen | None, front_m: float, guards: Sequence[Guard], elapsed_s: Floats) -> Limits:
+    """The limits that a vehicle sets by keeping its speed, at these times after it was seen."""
     if seen is None:
-        return [(guard, np.full(len(ELAPSED_S), np.inf)) for guard in guards]
-    speeds_mps = np.full(len(ELAPSED_S), seen.speed_mps)
-    tails_m = front_m - seen.length_m + speeds_mps * (ELAPSED_S + after_s)
+        return [(guard, np.full_like(elapsed_s, np.inf)) for guard in guards]
+    speeds_mps = np.full_like(elapsed_s, seen.speed_mps)
+    tails_m = front_m - seen.length_m + speeds_mps * elapsed_s
     return [(guard, guard.limit_m(tails_m, speeds_mps)) for guard in guards]
 
 

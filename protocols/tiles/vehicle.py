@@ -115,8 +115,10 @@ class Vehicle(Negotiator[TilesSettings]):
     def _approach(self, sight: VehicleSight, crossing: Crossing, way: Way) -> Trajectory:
         at_m = sight.odometer_m - crossing.origin_m
         front_m, leader = sight.ahead[0] if sight.ahead else (0.0, None)
-        limits = limits_behind(leader, front_m - crossing.origin_m, guards_of(way.kind, self.node.step_s))
         course = Course(self.node.road, crossing.movement, way, at_m)
+        limits = limits_behind(
+            leader, front_m - crossing.origin_m, guards_of(way.kind, self.node.step_s), course.elapsed_s
+        )
         return course.approach(sight.now_s, at_m, sight.speed_mps, limits, _APPROACH_S + self.lead_s)
 
     def _passage(self, version: int, crossing: Crossing, motion: Trajectory) -> Passage:

@@ -55,7 +55,7 @@ def test_claim_ack_is_safe_on_a_junction_wider_than_its_sensors_reach(tmp_path):
     assert summary["messages"]["delivered"] == 0
 
 
-@pytest.mark.parametrize("protocol", ["reservation", "claim-ack"])
+@pytest.mark.parametrize("protocol", ["reservation", "claim-ack", "tiles"])
 def test_a_vehicle_that_needs_longer_than_the_usual_horizon_gets_across(tmp_path, protocol):
     values = {"road.arm_length": 40, "vehicles.tractor": {"max_speed": 1.2}, "step": 0.2}
     scenario = staged(tmp_path, {"south": ["0,tractor,straight"]}, "crossroads", values, protocol=protocol)
