@@ -1,6 +1,7 @@
 """From a scenario to all that a run needs: its world, its protocols and its settings."""
 
 import math
+import warnings
 from pathlib import Path
 
 import msgspec
@@ -26,7 +27,10 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
             raise KeyedError(f"junctions.{name}", unknown("junction", name, contested))
     has_lanes = any(len(lanes) > 1 for lanes in road.roads.values())
     lane_protocol = scenario.protocols.get("lane")
-    at_work = [scenario.protocols["junction"]] if contested or not lane_protocol else []
+    on_a_map = scenario.layout_name == "map"
+    if on_a_map and not contested:
+        warnings.warn(f"{scenario.name}: no two paths of this traffic meet at a junction", stacklevel=1)
+    at_work = [scenario.protocols["junction"]] if contested or on_a_map or not lane_protocol else []
     at_work += [lane_protocol] if lane_protocol and (has_lanes or not at_work) else []
     nodes = NodeSetup(
         road=road,

@@ -115,7 +115,9 @@ class Overview:
                 body_outline(complex(o.x_m, o.y_m), o.heading_rad, o.length_m, o.width_m) for o in self._run.obstacles
             ]
             axes.add_collection(PolyCollection(bodies, color="black", zorder=3), autolim=False)
-            _mark_crashes(axes, xy(np.array([self._place_at(*crash) for crash in self._crashes], dtype=complex)))
+            places = [self._place_at(*crash) for crash in self._crashes]
+            shown = [place for place in places if centre is None or abs(place - centre) < _CLOSE_UP_M]
+            _mark_crashes(axes, xy(np.array(shown, dtype=complex)))
         figure.colorbar(paths, ax=panels, label="Speed (m/s)", shrink=0.85)
         caption = "Every vehicle's path, coloured by its speed, with the slowest on top."
         caption += " The y axis is stretched." * bool(flat) + " A cross is a collision." * bool(self._crashes)
@@ -191,4 +193,6 @@ class Overview:
 
 
 def _mark_crashes(axes: Axes, points: Sequence[Any] | Floats) -> None:
-    axes.plot(*np.transpose(points), "X", color=BAD, markeredgecolor="white", markersize=10, zorder=5, clip_on=False)
+    # Out of the layout, which would shrink the axes to nothing to make room for an unclipped line with no points.
+    style: dict[str, Any] = {"markeredgecolor": "white", "markersize": 10, "clip_on": False, "in_layout": False}
+    axes.plot(*np.transpose(points), "X", color=BAD, zorder=5, **style)

@@ -4,10 +4,13 @@ import json
 import shutil
 from collections import Counter
 
+import pytest
+
 from roadtalk.launch import report, run
 from support import SAMPLES, exported
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_a_stored_run_exports_reports_and_runs_again(tmp_path):
     folder = shutil.copytree(SAMPLES / "run-1", tmp_path / "run")
     summary = json.loads((folder / "summary.json").read_text())
