@@ -15,6 +15,7 @@ from roadtalk.launch.traces import read_trace
 from roadtalk.nodes.setup import NodeSetup, RunSetup
 from roadtalk.protocols import registry
 from roadtalk.world.errors import InputError, KeyedError, unknown
+from roadtalk.world.focus import find_focus
 from roadtalk.world.trips import Trip
 
 
@@ -48,6 +49,7 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
     trips = world.trips
     with scenario.blaming():
         check_faults(keys.faults, nodes, trips)
+        focus = find_focus(keys.focus, road, trips)
         if keys.only is not None:
             trips = _chosen(trips, keys.only)
         _check_outside(keys.outside, trips)
@@ -73,6 +75,7 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
         traces=load_radio(scenario),
         stop_at_s=math.inf if keys.stop_at is None else keys.stop_at,
         tow_after_s=keys.tow_after,
+        focus=focus,
     )
 
 

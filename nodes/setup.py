@@ -10,6 +10,7 @@ from roadtalk.broker.faults import Fault
 from roadtalk.broker.settings import RadioSettings
 from roadtalk.broker.trace import Trace
 from roadtalk.protocols import registry
+from roadtalk.world.focus import Focus
 from roadtalk.world.junctions import Junction
 from roadtalk.world.layouts.base import Obstacle
 from roadtalk.world.road import RoadMap
@@ -67,6 +68,7 @@ class RunSetup:
     traces: dict[str, Trace] = field(default_factory=dict)  # By file name.
     tow_after_s: float = math.inf
     stop_at_s: float = math.inf
+    focus: Focus | None = None
     steered: bool = False  # A remote control is attached.
     paused: bool = False  # It waits for the remote control before its first step.
 
