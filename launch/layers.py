@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 from roadtalk.broker.presets import PRESETS
 from roadtalk.world.errors import InputError, unknown
-from roadtalk.world.sumo.mapfile import MapFile
-from roadtalk.world.sumo.xml import looks_like_xml
+from roadtalk.world.mapfile import MapFile
 from roadtalk.world.textfiles import read_text
+from roadtalk.world.xmlfiles import looks_like_xml
 
 BUILT_IN_FOLDER = Path(__file__).parent / "scenarios"
 _LONGEST_CHAIN = 16

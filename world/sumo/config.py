@@ -6,7 +6,7 @@ from pathlib import Path
 
 from roadtalk.world.errors import InputError
 from roadtalk.world.sumo.convert import FORMATS
-from roadtalk.world.sumo.xml import Element, read_children, read_root
+from roadtalk.world.xmlfiles import Element, read_children, read_root
 
 _SYNONYMS = {
     **dict.fromkeys(("net-file", "net", "n"), "net"),

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from roadtalk.world import cache
 from roadtalk.world.errors import InputError
-from roadtalk.world.sumo.xml import read_children
+from roadtalk.world.xmlfiles import read_children
 
 FORMATS = {"osm": "OpenStreetMap", "OpenDRIVE": "OpenDRIVE"}  # By root element.
 _OPTIONS = {

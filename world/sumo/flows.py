@@ -5,7 +5,7 @@ import random
 import re
 from collections.abc import Iterator
 
-from roadtalk.world.sumo.xml import Element
+from roadtalk.world.xmlfiles import Element
 
 _DAY_S = 86_400.0  # How long a flow with no end lasts.
 _RANDOM_PERIOD = re.compile(r"exp\((.*)\)")

@@ -13,7 +13,7 @@ from roadtalk.world.errors import InputError
 from roadtalk.world.geometry import Floats
 from roadtalk.world.road import RoadMap, SignalProgram
 from roadtalk.world.sumo.vtypes import ROAD_CLASSES
-from roadtalk.world.sumo.xml import Element, read_children, read_root
+from roadtalk.world.xmlfiles import Element, read_children, read_root
 
 _DEFAULT_WIDTH_M = 3.2
 _SLOWEST_LIMIT_MPS = 1.0

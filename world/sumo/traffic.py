@@ -13,7 +13,7 @@ from roadtalk.world.errors import unknown
 from roadtalk.world.sumo.config import Config
 from roadtalk.world.sumo.flows import departures
 from roadtalk.world.sumo.vtypes import DEFAULT_CLASSES, SumoType, read_type
-from roadtalk.world.sumo.xml import Element, read_children
+from roadtalk.world.xmlfiles import Element, read_children
 
 Item = TypeVar("Item")
 

@@ -9,9 +9,9 @@ from roadtalk.world.routing import Router
 from roadtalk.world.sumo.network import Network, Placed
 from roadtalk.world.sumo.traffic import STOPPING_PLACES, Departure, Traffic
 from roadtalk.world.sumo.vtypes import SumoType, read_speed_factor
-from roadtalk.world.sumo.xml import Element
 from roadtalk.world.trips import Trip
 from roadtalk.world.vehicles import VehicleType
+from roadtalk.world.xmlfiles import Element
 
 _LONGEST_ID = 200
 _MOST_ROADS = 10_000

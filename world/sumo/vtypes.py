@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from msgspec import inspect
 
-from roadtalk.world.sumo.xml import Element
 from roadtalk.world.vehicles import FASTEST_SHARE_OF_LIMIT, HARDEST_DECEL_MPS2, VehicleType
+from roadtalk.world.xmlfiles import Element
 
 _CAR = 5.0, 1.8, 55.56, 2.6, 9.0, 2.5
 # SUMO's defaults for each class: length, width, top speed, acceleration, emergency braking and least gap.

@@ -1,0 +1,47 @@
+"""The `map` layout: a road network, and perhaps its traffic, from a user's files."""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from roadtalk.world.demand import Traffic, check_mix
+from roadtalk.world.errors import KeyedError
+from roadtalk.world.road import RoadMap
+from roadtalk.world.routing import random_trips
+from roadtalk.world.sumo import loading
+from roadtalk.world.sumo.config import read_config
+from roadtalk.world.trips import Trip
+from roadtalk.world.units import file_path
+from roadtalk.world.vehicles import VehicleType
+
+
+class MapFile(Struct, frozen=True, kw_only=True):
+    file: Annotated[str, file_path("A SUMO config or network, or an OpenStreetMap or OpenDRIVE file")]
+    lefthand: Annotated[bool, Meta(description="Traffic keeps left on this OpenStreetMap or OpenDRIVE map")] = False
+
+    def files(self) -> list[Path]:
+        config = read_config(Path(self.file))
+        return [config.network, *config.traffic]
+
+    def duration_s(self) -> float | None:
+        """What the file itself asks for, if anything."""
+        return loading.duration_s(read_config(Path(self.file)))
+
+    def load(
+        self, traffic: Traffic, types: Mapping[str, VehicleType], duration_s: float, seed: int
+    ) -> tuple[RoadMap, list[Trip]]:
+        for key in ("rates", "schedule"):
+            if getattr(traffic, key):
+                raise KeyedError(f"traffic.{key}", "a map has no named entries; put its traffic in a SUMO route file")
+        if traffic.fleet != "real":
+            raise KeyedError("traffic.fleet", "a map is driven by real vehicles only")
+        check_mix(traffic, types)
+        mixed = [types[name] for name in traffic.mix]
+        road, trips, skipped = loading.load(Path(self.file), self.lefthand, mixed, duration_s, seed)
+        if skipped:
+            listed = ", ".join(f"{what} ({count})" for what, count in sorted(skipped.items()))
+            warnings.warn(f"{self.file}: skipped what is not modelled: {listed}", stacklevel=1)
+        return road, random_trips(road, traffic, types, duration_s, seed) if trips is None else trips
