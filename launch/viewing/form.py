@@ -19,7 +19,7 @@ from roadtalk.launch.viewing.fields import PROTOCOL_KEYS, SCHEDULE, Field
 from roadtalk.nodes.setup import RunSetup
 from roadtalk.world.errors import InputError, unknown
 from roadtalk.world.layouts import Entry, Layout
-from roadtalk.world.sumo.mapfile import MapFile
+from roadtalk.world.mapfile import MapFile
 
 _LABEL = "form"
 _LONGEST_NAME = 60
