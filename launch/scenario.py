@@ -18,6 +18,7 @@ from roadtalk.world.sumo.mapfile import MapFile
 from roadtalk.world.vehicles import BUILT_IN_TYPES, VehicleType
 
 _DEFAULT_PROTOCOLS = {"junction": DEFAULT_JUNCTION_PROTOCOL, "lane": "mobil"}
+_ROUNDING = 1e-9
 ROADS: dict[str, type[Layout] | type[MapFile]] = {**LAYOUTS, "map": MapFile}
 
 
@@ -44,6 +45,8 @@ class Scenario:
                 junction: self._find(name, f"junctions.{junction}", "junction")[1]
                 for junction, name in self.keys.junctions.items()
             }
+            self._mixed_in = self._other_lane_protocols({})
+            self.lane_shares = self._lane_shares()
             self.settings = self._settings()
             if self.keys.warmup >= self.keys.duration:
                 raise KeyedError("warmup", f"it must be shorter than the duration of {self.keys.duration:g} s")
@@ -153,6 +156,31 @@ class Scenario:
                 raise KeyedError("protocol", f"{named[kind]} and {name} are both {kind} protocols; choose one")
         return dict(sorted({**earlier, **named}.items()))
 
+    def _other_lane_protocols(self, given: Mapping[str, float]) -> dict[str, float]:
+        shares: dict[str, float] = {}
+        by_short_name = {registry.short_name(name): name for name in self.protocols.values()}
+        for written, share in given.items():
+            key = f"lane_shares.{written}"
+            name = self._find(written, key, "lane")[1]
+            if (other := by_short_name.setdefault(registry.short_name(name), name)) != name:
+                raise KeyedError(key, f"results could not tell it from {other}; rename one of the classes")
+            shares[name] = shares.get(name, 0.0) + share
+        if (total := sum(shares.values())) > 1 + _ROUNDING:
+            raise KeyedError("lane_shares", f"together they are {total * 100:g}%, which is above 100%")
+        return dict(sorted(shares.items(), key=lambda item: registry.short_name(item[0])))
+
+    def _lane_shares(self) -> dict[str, float]:
+        """Every lane protocol that has a share of the vehicles. The main one comes last, and has what is left."""
+        main = self.protocols["lane"]
+        others = {name: share for name, share in self._mixed_in.items() if name != main}
+        shares = {
+            name: share for name, share in {**others, main: 1 - sum(others.values())}.items() if share > _ROUNDING
+        }
+        supervised = [registry.short_name(name) for name in shares if registry.find(name).supervisor]
+        if len(supervised) > 1:
+            raise KeyedError("lane_shares", f"{' and '.join(supervised)} have supervisors, and a road has only one")
+        return shares
+
     def _find(self, name: str, key: str, wanted_kind: str | None = None) -> tuple[str, str]:
         """A protocol's kind, and its name with any path made absolute."""
         if parts := registry.split_file_name(name):
@@ -167,7 +195,8 @@ class Scenario:
 
     def _settings(self) -> dict[str, Settings]:
         """Of the protocols in use. Those given for others are checked too, since a later override may pick them."""
-        in_use = {registry.short_name(name): name for name in (*self.protocols.values(), *self.at_junctions.values())}
+        named = (*self.protocols.values(), *self.at_junctions.values(), *self._mixed_in)
+        in_use = {registry.short_name(name): name for name in named}
         known = {**{name: name for name in registry.names()}, **in_use} if self.keys.settings else in_use
         settings = {}
         for short in {**in_use, **self.keys.settings}:
