@@ -14,7 +14,7 @@ from roadtalk.launch.layers import Layers, Origin, read_layers
 from roadtalk.protocols import Settings, registry
 from roadtalk.world.errors import InputError, KeyedError, unknown
 from roadtalk.world.layouts import LAYOUTS, Layout
-from roadtalk.world.sumo.mapfile import MapFile
+from roadtalk.world.mapfile import MapFile
 from roadtalk.world.vehicles import BUILT_IN_TYPES, VehicleType
 
 _DEFAULT_PROTOCOLS = {"junction": DEFAULT_JUNCTION_PROTOCOL, "lane": "mobil"}
