@@ -7,8 +7,8 @@ from roadtalk.launch.scenario import Scenario
 from roadtalk.world.demand import make_trips, warn_of_lost, with_following
 from roadtalk.world.fitting import Fitted, Journey
 from roadtalk.world.layouts.base import Layout, Obstacle, Site
+from roadtalk.world.mapfile import MapFile
 from roadtalk.world.road import RoadMap
-from roadtalk.world.sumo.mapfile import MapFile
 from roadtalk.world.trips import Trip
 from roadtalk.world.vehicles import VehicleType
 
