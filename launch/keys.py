@@ -23,6 +23,10 @@ class Keys(Struct, frozen=True, kw_only=True):
     junctions: Annotated[dict[str, str], Meta(description="By junction id, a protocol other than the main one")] = (
         field(default_factory=dict)
     )
+    lane_shares: dict[
+        str,
+        Annotated[float, quantity("share", 0, 1, "By lane protocol, its share of vehicles; the main one has the rest")],
+    ] = field(default_factory=dict)
     seed: Annotated[int, quantity("", 0, 2**63 - 1, "Decides the traffic and the radio's luck")] = 1
     duration: Annotated[float, quantity("s", 0.1, 604_800, "Time during which vehicles depart")] = 120.0
     drain: Annotated[float, quantity("s", 0, 86_400, "At most this much longer, for them to finish")] = 300.0

@@ -26,19 +26,20 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
     with scenario.blaming():
         for name in (name for name in scenario.at_junctions if name not in contested):
             raise KeyedError(f"junctions.{name}", unknown("junction", name, contested))
-    has_lanes = any(len(lanes) > 1 for lanes in road.roads.values())
-    lane_protocol = scenario.protocols.get("lane")
     on_a_map = scenario.layout_name == "map"
     if on_a_map and not contested:
         warnings.warn(f"{scenario.name}: no two paths of this traffic meet at a junction", stacklevel=1)
-    at_work = [scenario.protocols["junction"]] if contested or on_a_map or not lane_protocol else []
-    at_work += [lane_protocol] if lane_protocol and (has_lanes or not at_work) else []
+    # Results name the protocols that the road has work for. A single plain lane is the lane protocol's.
+    has_junctions = bool(contested) or on_a_map
+    has_lanes = any(len(lanes) > 1 for lanes in road.roads.values())
+    lane_shares = scenario.lane_shares if has_lanes or not has_junctions else {}
+    at_work = [scenario.protocols["junction"], *lane_shares] if has_junctions else list(lane_shares)
     nodes = NodeSetup(
         road=road,
         junction_protocols={
             name: scenario.at_junctions.get(name, scenario.protocols["junction"]) for name in contested
         },
-        lane_protocol=lane_protocol if lane_protocol in at_work else None,
+        lane_shares=lane_shares,
         settings={name: msgspec.to_builtins(settings) for name, settings in scenario.settings.items()},
         sensors=keys.sensors,
         step_us=round(keys.step * 1e6),

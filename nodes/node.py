@@ -1,6 +1,7 @@
 """A vehicle's or supervisor's node, free of I/O: a Wake goes in and a Reply comes out."""
 
 import traceback
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -57,7 +58,23 @@ class Protocols:
                 readings = self.messages.setdefault(message.__name__, [])
                 if message not in readings:
                     readings.append(message)
-        self.lane = self._choices[setup.lane_protocol] if setup.lane_protocol else None
+        self._mixed = len(setup.lane_shares) > 1
+        self._supervisors = setup.supervisors if self._mixed else {}
+        self._spoken: dict[str, set[type[Message]]] = {}  # By sender.
+
+    def on_lanes(self, name: str | None) -> Choice | None:
+        return self._choices[name] if name else None
+
+    def readings(self, sender: str, type_name: str) -> Sequence[type[Message]]:
+        """What a message may be. Nobody sends those of a lane protocol that it does not run."""
+        kinds, setup = self.messages.get(type_name, ()), self.setup
+        if len(kinds) < 2 or not self._mixed or sender in setup.outside:
+            return kinds
+        if sender not in self._spoken:
+            lane = setup.supervised_lane_protocol if sender in self._supervisors else setup.lane_protocol_of(sender)
+            own = filter(None, {*setup.junction_protocols.values(), lane})
+            self._spoken[sender] = {kind for name in own for kind in self._choices[name].protocol.messages}
+        return [kind for kind in kinds if kind in self._spoken[sender]]
 
     def at_junction(self, junction: str) -> Choice:
         return self._choices[self.setup.junction_protocols[junction]]
@@ -123,10 +140,12 @@ class NodeCore:
             self._route = brief.trip.route(setup.road)
             if port := setup.outside.get(self._name):
                 self._outside = OutsideDriver(node, brief.trip, port, protocols.messages, setup.outside_timeout_s)
-            self._agent = self._outside or Driver(node, self._route, protocols.at_junction, protocols.lane)
+            lane = protocols.on_lanes(setup.lane_protocol_of(self._name))
+            self._agent = self._outside or Driver(node, self._route, protocols.at_junction, lane)
         elif brief.stretch:
-            assert protocols.lane
-            protocol, settings = protocols.lane
+            lane = protocols.on_lanes(setup.supervised_lane_protocol)
+            assert lane
+            protocol, settings = lane
             assert protocol.supervisor and issubclass(protocol.supervisor, LaneSupervisorAgent)
             self._agent = protocol.supervisor(node, settings, brief.stretch)
         else:
@@ -140,7 +159,7 @@ class NodeCore:
         unreadable = []
         for place, delivery in enumerate(deliveries):
             count, arrived_s = len(inbox), self._clock.local_s(delivery.arrived_us)
-            for kind in self._protocols.messages.get(delivery.type, ()):
+            for kind in self._protocols.readings(delivery.sender, delivery.type):
                 try:
                     inbox.append(Received(delivery.sender, _reader(kind).decode(delivery.payload), arrived_s))
                 except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):

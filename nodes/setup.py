@@ -1,6 +1,7 @@
 """All that a run needs, worked out by the launcher and handed to the placement."""
 
 import math
+import random
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,7 @@ class NodeSetup:
 
     road: RoadMap
     junction_protocols: dict[str, str]  # The protocol's name, for each junction that traffic contests.
-    lane_protocol: str | None
+    lane_shares: dict[str, float]  # Of the vehicles, by lane protocol. Empty if none has anything to do.
     settings: dict[str, dict[str, Any]]  # By protocol name.
     sensors: SensorSettings
     step_us: int
@@ -36,7 +37,18 @@ class NodeSetup:
     @property
     def at_work(self) -> set[str]:
         """The protocols that some node runs."""
-        return {*self.junction_protocols.values(), *filter(None, [self.lane_protocol])}
+        return {*self.junction_protocols.values(), *self.lane_shares}
+
+    @property
+    def supervised_lane_protocol(self) -> str | None:
+        return next((name for name in self.lane_shares if registry.find(name).supervisor), None)
+
+    def lane_protocol_of(self, vehicle: str) -> str | None:
+        """Each vehicle has a draw of its own, so a mix leaves the traffic as it is."""
+        if len(self.lane_shares) < 2:
+            return next(iter(self.lane_shares), None)
+        draws = random.Random(f"{self.seed}/lane-protocol/{vehicle}")
+        return draws.choices(list(self.lane_shares), list(self.lane_shares.values()))[0]
 
     @property
     def supervisors(self) -> dict[str, Junction | Stretch]:
@@ -45,7 +57,7 @@ class NodeSetup:
         posts: list[Junction | Stretch] = [
             self.road.junctions[name] for name, protocol in self.junction_protocols.items() if protocol in supervised
         ]
-        if self.lane_protocol in supervised:
+        if self.supervised_lane_protocol:
             posts += all_stretches(self.road)
         return {post.supervisor: post for post in posts}
 
