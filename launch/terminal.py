@@ -24,7 +24,7 @@ _ENDINGS = {
     "interrupted": "interrupted",
     "failed": "the run failed",
 }
-_MOST_LANES_SHOWN = 12
+_MOST_GROUPS_SHOWN = 12
 
 
 def _console(stderr: bool = False) -> Console:
@@ -73,18 +73,22 @@ def print_summary(result: Result, scenario: Scenario) -> None:
     for name, text in _rows(summary, scenario):
         grid.add_row(name, Text(text))
     console.print(grid)
-    lanes = summary["by_entry_lane"]
-    if 1 < len(lanes) <= _MOST_LANES_SHOWN:
+    _print_groups("Entry lane", summary["by_entry_lane"])
+    _print_groups("Lane protocol", summary.get("by_lane_protocol", {}))
+    console.print(f"Run folder: {result.folder}", soft_wrap=True)
+
+
+def _print_groups(title: str, groups: dict[str, Any]) -> None:
+    if 1 < len(groups) <= _MOST_GROUPS_SHOWN:
         rows = [
             (
                 name,
-                "{arrived}/{demanded}".format(**lane["vehicles"]),
-                *(_figure(lane["delay_s"][key], "s") for key in ("mean", "max")),
+                "{arrived}/{demanded}".format(**group["vehicles"]),
+                *(_figure(group["delay_s"][key], "s") for key in ("mean", "max")),
             )
-            for name, lane in lanes.items()
+            for name, group in groups.items()
         ]
-        print_table(("Entry lane", "Arrived", "Mean delay", "Worst delay"), rows, numbers=True)
-    console.print(f"Run folder: {result.folder}", soft_wrap=True)
+        print_table((title, "Arrived", "Mean delay", "Worst delay"), rows, numbers=True)
 
 
 def _rows(summary: dict[str, Any], scenario: Scenario) -> Iterator[tuple[str, str]]:
