@@ -8,8 +8,7 @@ tock = broker.finish()
 
 import heapq
 from collections.abc import Iterable, Mapping
-
-import numpy as np
+from operator import attrgetter
 
 from roadtalk.broker.faults import Fault
 from roadtalk.broker.frames import (
@@ -26,6 +25,7 @@ from roadtalk.broker.frames import (
     Wake,
 )
 from roadtalk.broker.radio import Radio
+from roadtalk.broker.roster import Layout, Roster
 from roadtalk.broker.saboteur import Saboteur
 from roadtalk.broker.settings import RadioSettings
 from roadtalk.broker.stations import Fate, Mail, Station
@@ -47,14 +47,14 @@ class Broker:
         self._radio = Radio(settings, seed, traces or {})
         self._slot_us = round(settings.slot * 1e6)
         self._step_us = step_us
-        self._stations: dict[str, Station] = {}
-        self._saboteur = Saboteur(seed, step_us, self._stations, self._radio)
+        self._roster = Roster()
+        self._stations = self._roster.by_name
+        self._layout = Layout(b"")
+        self._saboteur = Saboteur(seed, step_us, self._roster, self._radio)
         self._saboteur.add(faults)
-        self._roster: list[Station] = []
-        self._positions = np.empty(0, dtype=np.complex128)
         self._unicast_wakes: list[tuple[int, str]] = []  # A heap.
         self._awaiting_broadcast: set[str] = set()
-        self._handed: dict[str, list[Mail]] = {}
+        self._handed: dict[str, list[Mail]] = {}  # With the wakes that await a reply.
         self._sensors: dict[str, bytes] = {}
         self._serial = 0
         self._now_us = self._end_us = 0
@@ -64,22 +64,19 @@ class Broker:
         self._tock = Tock()
         self._now_us, self._end_us = tick.time_us, tick.time_us + self._step_us
         self._sensors = tick.sensors
-        for station in self._stations.values():
-            if station.dead and station.inbox:  # What is still in the air may reach its next incarnation.
-                for mail in self._take_arrived(station):
-                    self._fail(mail.serial, station.name, "receiver_dead", mail.distance_cm)
+        for station in sorted(self._roster.dead, key=attrgetter("number")):
+            for mail in station.take_arrived(self._now_us):  # What is still in the air may reach its next incarnation.
+                self._fail(mail.serial, station.name, "receiver_dead", mail.distance_cm)
         for node in list(self._stations) if tick.last else tick.leaves:
             self._remove(node, "run_ended" if tick.last else "receiver_gone")
         joined = list(filter(None, map(self._admit, tick.joins)))
         if tick.roster is not None:
-            self._roster = [self._stations[node] for node in tick.roster]
-            for place, station in enumerate(self._roster):
-                station.place = place
-        self._positions = np.frombuffer(tick.positions, dtype=np.complex128)
+            self._roster.arrange(tick.roster)
+        self._layout = Layout(tick.positions)
         if not tick.last:
             self._saboteur.add(tick.faults)
             self._saboteur.begin_step(self._now_us, joined)
-            self._radio.begin_step(self._now_us, self._roster, self._positions)
+            self._radio.begin_step(self._now_us, self._roster.in_order, self._layout.points)
         if tick.poll_links:
             for node, station in self._stations.items():
                 if station.jammed or station.lost > (1 - _WORKING_SHARE) * station.tried:
@@ -94,30 +91,33 @@ class Broker:
             self._now_us, node = heapq.heappop(heap)
             if self._is_running(node):
                 due.add(node)
-        wakes = {}
+        wakes, now_us = {}, self._now_us
         for node in sorted(due):
-            station = self._stations[node]
-            self._handed[node] = arrived = self._take_arrived(station)
-            inbox = [Delivery(mail.sender, mail.send.type, mail.send.payload, mail.arrived_us) for mail in arrived]
-            skew_us = self._saboteur.skew_us(node, self._now_us) if self._saboteur.skewing else 0
-            wakes[node] = Wake(self._now_us, sensors.get(node), inbox, station.brief, skew_us)
+            station, inbox = self._stations[node], []
+            if station.inbox:
+                self._handed[node] = arrived = station.take_arrived(now_us)
+                inbox = [Delivery(mail.sender, mail.send.type, mail.send.payload, mail.arrived_us) for mail in arrived]
+            skew_us = self._saboteur.skew_us(node, now_us) if self._saboteur.skewing else 0
+            wakes[node] = Wake(now_us, sensors.get(node), inbox, station.brief, skew_us)
             station.brief = None
         self._tock.wakeups += len(wakes)
         return wakes
 
     def absorb(self, replies: dict[str, Reply]) -> None:
-        for node, reply in sorted(replies.items()):
-            for place, mail in enumerate(self._handed.pop(node)):
-                self._settle(node, mail, "malformed" if place in reply.unreadable else DELIVERED, self._now_us)
-            station = self._stations[node]
+        tock, now_us = self._tock, self._now_us
+        for node in sorted(replies):
+            station, reply = self._stations[node], replies[node]
+            for place, mail in enumerate(self._handed.pop(node, ())):
+                fate = "malformed" if place in reply.unreadable else DELIVERED
+                tock.receptions.append(Reception(mail.serial, node, fate, mail.latency_us, now_us, mail.distance_cm))
             station.wake_on = reply.wake_on
             if station.inbox and reply.wake_on:
                 self._awaiting_broadcast.add(node)
             if reply.control:
-                self._tock.controls.append((node, self._now_us, reply.control))
-            if reply.error and not self._tock.error:
-                self._tock.error = f"node {node} failed at {self._now_us / 1e6:g} s:\n{reply.error.rstrip()}"
-            if station.has_radio:
+                tock.controls.append((node, now_us, reply.control))
+            if reply.error and not tock.error:
+                tock.error = f"node {node} failed at {now_us / 1e6:g} s:\n{reply.error.rstrip()}"
+            if reply.sends and station.has_radio:
                 self._send_all(station, reply.sends)
             elif reply.sends:
                 station.jammed = True
@@ -126,7 +126,7 @@ class Broker:
         """Carry on without a node whose process was killed from outside. It owes no reply."""
         station = self._stations[node]
         station.inbox += self._handed.pop(node, ())
-        station.dead = True
+        self._roster.kill(station)
         self._tock.notices.append(Notice(self._now_us, "lost", node))
 
     def busy_ratio(self, node: str) -> float:
@@ -152,22 +152,19 @@ class Broker:
     def _admit(self, join: Join) -> Station | None:
         """Returns the node's station, unless it had one before a restart."""
         if station := self._stations.get(join.node):
-            station.brief, station.dead = join.brief, False
+            station.brief = join.brief
+            self._roster.revive(station)
             return None
         has_radio = join.role != "vehicle" or self._radio.is_fitted_to(join.node)
         if not has_radio:
             self._tock.notices.append(Notice(self._now_us, "no_radio", join.node))
-        station = self._stations[join.node] = Station(join.node, join.role, has_radio, join.brief)
+        station = Station(join.node, join.role, has_radio, join.brief)
+        self._roster.add(station)
         return station
 
     def _is_running(self, node: str) -> bool:
-        return node in self._stations and self._stations[node].running
-
-    def _take_arrived(self, station: Station) -> list[Mail]:
-        arrived = sorted(mail for mail in station.inbox if mail.arrived_us <= self._now_us)
-        if arrived:
-            station.inbox = [mail for mail in station.inbox if mail.arrived_us > self._now_us]
-        return arrived
+        station = self._stations.get(node)
+        return station is not None and not (station.dead or station.frozen)
 
     def _send_all(self, source: Station, sends: list[Send]) -> None:
         was_dead = source.dead  # Of another's message in this same instant, which its own were sent alongside.
@@ -180,30 +177,37 @@ class Broker:
 
     def _transmit(self, source: Station, send: Send, stamp: str) -> None:
         self._serial += 1
-        radio, here = self._radio, self._positions[source.place]
-        audience: dict[Station, float] = {}  # Those in range, with their distances.
         if send.to is None:
-            distances_m = np.abs(self._positions - here)
-            (near,) = (distances_m <= radio.range_m).nonzero()
-            for place, distance_m in zip(near.tolist(), distances_m[near].tolist(), strict=True):
-                if (station := self._roster[place]) is not source and radio.reaches(source, station, distance_m):
-                    audience[station] = distance_m
-        elif (addressee := self._stations.get(send.to)) is None:
+            count = self._carry(source, self._audience(source), send, stamp)
+        elif (target := self._stations.get(send.to)) is None:
             self._fail(self._serial, send.to, "receiver_gone", None)
-        elif radio.reaches(source, addressee, distance_m := float(abs(self._positions[addressee.place] - here))):
-            audience[addressee] = distance_m
+            count = 1
+        elif self._radio.reaches(source, target, distance_m := self._layout.distance_m(source, target)):
+            count = self._carry(source, {target: distance_m}, send, stamp)
         else:
-            self._post(source, addressee, distance_m, send, "out_of_range" if addressee.has_radio else "no_radio")
-
-        count = int(send.to is not None and not audience)
-        fates = radio.carry(source, list(audience), len(send.payload), send.to is None, self._now_us, stamp)
-        for (target, distance_m), fate in zip(audience.items(), fates, strict=True):
-            if self._saboteur.jamming:
-                fate = self._saboteur.tamper(source, target, send, stamp, fate, self._positions, self._now_us)
-            count += self._post(source, target, distance_m, send, fate)
+            count = self._post(source, target, distance_m, send, "out_of_range" if target.has_radio else "no_radio")
         self._tock.transmissions.append(
             Transmission(self._serial, self._now_us, source.name, send.type, send.payload, count)
         )
+
+    def _audience(self, source: Station) -> dict[Station, float]:
+        """Those that a broadcast reaches, with their distances."""
+        radio, stations = self._radio, self._roster.in_order
+        return {
+            station: distance_m
+            for place, distance_m in self._layout.within(radio.range_m, source)
+            if (station := stations[place]) is not source and radio.reaches(source, station, distance_m)
+        }
+
+    def _carry(self, source: Station, audience: dict[Station, float], send: Send, stamp: str) -> int:
+        """Returns how many receptions this makes."""
+        fates = self._radio.carry(source, list(audience), len(send.payload), send.to is None, self._now_us, stamp)
+        count = 0
+        for (target, distance_m), fate in zip(audience.items(), fates, strict=True):
+            if self._saboteur.jamming:
+                fate = self._saboteur.tamper(source, target, send, stamp, fate, self._layout.points, self._now_us)
+            count += self._post(source, target, distance_m, send, fate)
+        return count
 
     def _post(self, source: Station, target: Station, distance_m: float, send: Send, fate: Fate) -> int:
         """Returns how many receptions this makes: more than one if the message is duplicated."""
@@ -217,7 +221,7 @@ class Broker:
             return 1
         for delay_us in fate:
             # Never within the same instant, or two nodes could talk for ever without time passing.
-            arrived_us = self._now_us + max(delay_us, 1)
+            arrived_us = self._now_us + (delay_us if delay_us > 0 else 1)
             target.inbox.append(Mail(arrived_us, source.name, self._serial, delay_us, distance_cm, send))
             if send.to is not None:
                 heapq.heappush(self._unicast_wakes, (-(-arrived_us // self._slot_us) * self._slot_us, target.name))
@@ -225,16 +229,17 @@ class Broker:
                 self._awaiting_broadcast.add(target.name)
         return len(fate)
 
-    def _settle(self, node: str, mail: Mail, fate: str, handled_us: int | None) -> None:
-        self._tock.receptions.append(Reception(mail.serial, node, fate, mail.latency_us, handled_us, mail.distance_cm))
-
     def _fail(self, serial: int, node: str, fate: str, distance_cm: int | None) -> None:
         self._tock.receptions.append(Reception(serial, node, fate, None, None, distance_cm))
 
     def _remove(self, node: str, fate_in_flight: str) -> None:
-        for mail in self._stations.pop(node).inbox:
+        station = self._stations[node]
+        self._roster.remove(station)
+        for mail in station.inbox:
             if mail.arrived_us <= self._now_us:
-                self._settle(node, mail, DELIVERED, None)
+                self._tock.receptions.append(
+                    Reception(mail.serial, node, DELIVERED, mail.latency_us, None, mail.distance_cm)
+                )
             else:
                 self._fail(mail.serial, node, fate_in_flight, mail.distance_cm)
         self._awaiting_broadcast.discard(node)

@@ -4,7 +4,9 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from roadtalk.broker.channel import FATES, Channel
+from msgspec.structs import replace
+
+from roadtalk.broker.channel import FATES, Channel, Odds
 from roadtalk.broker.draws import uniforms
 from roadtalk.broker.settings import Link, RadioSettings
 from roadtalk.broker.stations import Fate, Points, Station
@@ -22,17 +24,17 @@ class Radio:
         self._seed = seed
         self._traces = traces
         self._trace_start_us = round(settings.trace_start * 1e6)
-        self._lost_last: dict[str, dict[str, bool]] = defaultdict(dict)  # By sender and receiver.
+        self._lost_last: dict[str, dict[str, bool | None]] = defaultdict(dict)  # By sender and receiver.
         self.channel = Channel(settings, seed) if any(link.model == "802.11p" for link in settings.links) else None
         self.needs_every_step = self.channel is not None and settings.beacons == "cam"
         self.retune({})
 
     def retune(self, overrides: Mapping[str, Any]) -> None:
         """Set values on every link in place of the scenario's."""
-        self._links = [link._replace(**overrides) for link in self._settings.links]
+        self._links = [replace(link, **overrides) for link in self._settings.links]
         for at, link in enumerate(self._links):
             if self.channel and link.model == "802.11p":
-                self._links[at] = link._replace(range=min(link.range, self.channel.reach_m))
+                self._links[at] = replace(link, range=min(link.range, self.channel.reach_m))
         self.range_m = max(link.range for link in self._links)
 
     def begin_step(self, now_us: int, roster: Sequence[Station], positions: Points) -> None:
@@ -43,21 +45,20 @@ class Radio:
         return uniforms(f"{self._seed}/equipped/{vehicle}")[0] >= self._settings.unequipped
 
     def reaches(self, source: Station, target: Station, distance_m: float) -> bool:
-        return target.has_radio and distance_m <= self._link(source, target).range
+        return target.has_radio and distance_m <= self._links[source.at_roadside or target.at_roadside].range
 
     def carry(
         self, source: Station, targets: Sequence[Station], size: int, broadcast: bool, now_us: int, stamp: str
     ) -> list[Fate]:
         """What becomes of it at each receiver in range. `stamp` tells a sender's messages apart."""
-        links, sending_us, odds = [self._link(source, target) for target in targets], None, []
-        usable = self._links[source.role != "vehicle" :] if broadcast else links
-        if self.channel and any(link.model == "802.11p" for link in usable):
-            sending_us = self.channel.send(source, size, now_us, stamp)
-            odds = self.channel.odds(source, targets, size)
+        sending_us, odds = self._put_on_air(source, targets, size, broadcast, now_us, stamp)
+        key = f"{self._seed}/radio/{source.name}/"
         fates: list[Fate] = []
-        for at, (target, link) in enumerate(zip(targets, links, strict=True)):
-            luck, spread, on_air, _ = uniforms(f"{self._seed}/radio/{source.name}/{target.name}/{stamp}")
-            delay_us = max(round((link.latency + link.jitter * (2 * spread - 1)) * 1e6), 0)
+        for target in targets:
+            link = self._links[source.at_roadside or target.at_roadside]
+            luck, spread, on_air, _ = uniforms(f"{key}{target.name}/{stamp}")
+            delay_s = link.latency + link.jitter * (2 * spread - 1)
+            delay_us = round(delay_s * 1e6) if delay_s > 0 else 0
             if luck < link.loss if link.burst == 1 else self._in_burst(link, source.name, target.name, luck):
                 fates.append("loss")
             elif link.model == "simple":
@@ -68,19 +69,24 @@ class Radio:
             elif sending_us is None:
                 fates.append("queue_full")
             else:
-                lost = (fate for fate, chance in zip(FATES, odds[at], strict=True) if on_air >= chance)
-                fates.append(next(lost, [delay_us + sending_us]))
+                fates.append(_lost_to(odds[len(fates)], on_air) or [delay_us + sending_us])
         return fates
 
     def forget(self, node: str) -> None:
-        self._lost_last.pop(node, None)
-        for links in self._lost_last.values():
-            links.pop(node, None)
+        for peer in self._lost_last.pop(node, {}).keys() - {node}:
+            del self._lost_last[peer][node]
         if self.channel:
             self.channel.forget(node)
 
-    def _link(self, source: Station, target: Station) -> Link:
-        return self._links[source.role != "vehicle" or target.role != "vehicle"]
+    def _put_on_air(
+        self, source: Station, targets: Sequence[Station], size: int, broadcast: bool, now_us: int, stamp: str
+    ) -> tuple[int | None, Odds]:
+        """If it goes by 802.11p: how long that takes, and its odds at each receiver."""
+        if self.channel:
+            links = [self._links[source.at_roadside or target.at_roadside] for target in targets]
+            if any(link.model == "802.11p" for link in (self._links[source.at_roadside :] if broadcast else links)):
+                return self.channel.send(source, size, now_us, stamp), self.channel.odds(source, targets, size)
+        return None, []
 
     def _in_burst(self, link: Link, sender: str, receiver: str, luck: float) -> bool:
         """Gilbert-Elliott losses. Independent ones already come 1 / (1 - loss) in a row, so no burst is shorter."""
@@ -90,4 +96,9 @@ class Radio:
         else:
             chance = 1 - recover if before else recover * link.loss / (1 - link.loss)
         lost = self._lost_last[sender][receiver] = luck < chance
+        self._lost_last[receiver].setdefault(sender, None)  # So that either end knows the other when it leaves.
         return lost
+
+
+def _lost_to(chances: list[float], luck: float) -> str | None:
+    return next((fate for fate, chance in zip(FATES, chances, strict=True) if luck >= chance), None)

@@ -13,6 +13,7 @@ from roadtalk.broker.faults import DEFAULT_OFFSET_S, Fault, Names, listed, selec
 from roadtalk.broker.frames import NEVER_US, Change, Notice, Send
 from roadtalk.broker.interference import Interference
 from roadtalk.broker.radio import Radio
+from roadtalk.broker.roster import Roster
 from roadtalk.broker.stations import Fate, Points, Station
 
 _CURES: dict[str, Change] = {"kill": "restart", "restart": "restart", "freeze": "thaw", "breakdown": "mend"}
@@ -38,10 +39,10 @@ class _Course:
 
 
 class Saboteur:
-    def __init__(self, seed: int, step_us: int, stations: dict[str, Station], radio: Radio) -> None:
+    def __init__(self, seed: int, step_us: int, roster: Roster, radio: Radio) -> None:
         self._seed = seed
         self._step_us = step_us
-        self._stations = stations
+        self._roster = roster
         self._radio = radio
         self._count = 0
         self._waiting: list[_Course] = []
@@ -69,9 +70,7 @@ class Saboteur:
         return notices
 
     def begin_step(self, now_us: int, joined: list[Station]) -> None:
-        for course in (
-            self.skewing if joined else ()
-        ):  # A bad clock is a condition. The other faults of nodes are events.
+        for course in self.skewing:  # A bad clock is a condition. The other faults of nodes are events.
             self._strike(course, joined, now_us)
         for course in [course for course in self._waiting if course.from_us <= now_us]:
             self._waiting.remove(course)
@@ -86,7 +85,7 @@ class Saboteur:
 
     def overhear(self, source: Station, send: Send, now_us: int) -> None:
         """Start the faults that were waiting for this message."""
-        target = self._stations.get(send.to or "")
+        target = self._roster.by_name.get(send.to or "")
         for course in list(self.listening):
             fault, (is_type, is_sender, is_receiver) = course.fault, course.cue
             assert fault.after
@@ -141,7 +140,7 @@ class Saboteur:
             course.interference = Interference(fault, course.key)
             self.jamming.append(course)
         if fault.kind == "skew" or fault.kind in _CURES:
-            self._strike(course, self._stations.values(), now_us)
+            self._strike(course, self._roster.by_name.values(), now_us)
         elif fault.kind == "radio" or (fault.kind == "blackout" and not fault.node):
             self._fire(course, now_us)  # The others have fired once they have hit a message.
 
@@ -160,7 +159,8 @@ class Saboteur:
                 continue
             change: Change = "begin"
             if fault.kind in ("kill", "restart"):
-                station.dead, change = True, "kill"
+                self._roster.kill(station)
+                change = "kill"
             elif fault.kind == "freeze":
                 station.frozen, change = True, "freeze"
             elif fault.kind == "breakdown":

@@ -1,6 +1,6 @@
 """The `[radio]` table of a scenario."""
 
-from typing import Annotated, Literal, NamedTuple, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta, Struct, field
 from msgspec.structs import asdict, force_setattr
@@ -40,7 +40,7 @@ class LinkSettings(Struct, frozen=True, kw_only=True):
     trace: _Trace | None = None
 
 
-class Link(NamedTuple):
+class Link(Struct, frozen=True):
     """All that holds for one kind of link."""
 
     model: Model
@@ -90,7 +90,7 @@ class RadioSettings(Struct, frozen=True, kw_only=True):
         return self._link(self.v2v), self._link(self.v2i)
 
     def _link(self, own: LinkSettings) -> Link:
-        values = {key: getattr(self, key) for key in Link._fields}
+        values = {key: getattr(self, key) for key in Link.__struct_fields__}
         if own.model and own.model != self.model:
             values |= _DEFAULTS[own.model]
         return Link(**values | {key: value for key, value in asdict(own).items() if value is not None})

@@ -1,9 +1,10 @@
 """What the broker keeps for each node."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
+from msgspec import Struct
 from numpy.typing import NDArray
 
 from roadtalk.broker.frames import Send
@@ -12,7 +13,7 @@ Points: TypeAlias = NDArray[np.complex128]  # x + iy, by place on the roster.
 Fate: TypeAlias = list[int] | str  # Of a reception: the delay of each copy that arrives, or the reason why none does.
 
 
-class Mail(NamedTuple):
+class Mail(Struct, order=True, gc=False):
     """Sorts by arrival, then by sender, then by the sender's own order. Never by when a socket spoke."""
 
     arrived_us: int
@@ -29,6 +30,8 @@ class Station:
     role: str
     has_radio: bool
     brief: bytes | None = None
+    at_roadside: bool = field(init=False)  # Its links are V2I.
+    number: int = 0  # In the order of joining.
     place: int = 0  # On the roster.
     inbox: list[Mail] = field(default_factory=list)
     wake_on: list[str] = field(default_factory=list)
@@ -39,6 +42,17 @@ class Station:
     lost: int = 0
     jammed: bool = False
 
+    def __post_init__(self) -> None:
+        self.at_roadside = self.role != "vehicle"
+
     @property
     def running(self) -> bool:
         return not (self.dead or self.frozen)
+
+    def take_arrived(self, now_us: int) -> list[Mail]:
+        mails = sorted(self.inbox)
+        if mails and mails[-1].arrived_us > now_us:
+            self.inbox = [mail for mail in self.inbox if mail.arrived_us > now_us]
+            return mails[: len(mails) - len(self.inbox)]
+        self.inbox.clear()
+        return mails
