@@ -10,8 +10,9 @@ written whole and flushed, so a journal that was cut short, or is still growing,
 
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, TypeVar
 
@@ -27,6 +28,12 @@ _MAGIC = "roadtalk journal"
 _LARGEST_CHUNK_BYTES = 256 * 2**20
 _STANDING_EVERY_US = 10_000_000
 _UNREADABLE = (ValueError, TypeError, RecursionError, zlib.error, msgpack.UnpackException, msgspec.MsgspecError)
+
+# ISA-L writes the same format six times as fast as zlib, but is not built for every processor.
+try:
+    _compress: Callable[[bytes, int], bytes] = import_module("isal.isal_zlib").compress
+except ImportError:
+    _compress = zlib.compress
 
 Record = TypeVar("Record", Header, Chunk, Standing)
 
@@ -68,7 +75,7 @@ class JournalWriter:
 
 
 def _packed(record: Header | Chunk | Standing) -> bytes:
-    return zlib.compress(msgspec.msgpack.encode(record), level=1)
+    return _compress(msgspec.msgpack.encode(record), 2)
 
 
 class Journal:

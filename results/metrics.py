@@ -1,6 +1,8 @@
 """Turns a run's records into its summary."""
 
-from collections import Counter, defaultdict
+import math
+from array import array
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -11,10 +13,73 @@ from roadtalk.results.records import Ending, Event, Heard, Sent, TripRecord
 _LATENCY_BIN_US = 100
 
 
+class _Spread:
+    """The least, mean and greatest of values that are not kept."""
+
+    def __init__(self) -> None:
+        self._count, self._sum, self._least, self._most = 0, 0.0, math.inf, -math.inf
+
+    def add(self, value: float) -> None:
+        self._count, self._sum = self._count + 1, self._sum + value
+        self._least, self._most = min(self._least, value), max(self._most, value)
+
+    def figures(self) -> dict[str, float | None]:
+        if not self._count:
+            return dict.fromkeys(("min", "mean", "max"))
+        return {"min": _rounded(self._least), "mean": _rounded(self._sum / self._count), "max": _rounded(self._most)}
+
+
+class _Traffic:
+    """Running figures on some trips. Of each it keeps only the delay, since a percentile needs them all."""
+
+    def __init__(self, warmup_s: float) -> None:
+        self._warmup_s = warmup_s
+        self._statuses: Counter[str] = Counter()
+        self._delays_s = array("d")
+        self._delay_s, self._trip_s, self._speed_mps = _Spread(), _Spread(), _Spread()
+        self._passed = self._emergency_brakes = 0
+        self._max_accel_mps2 = self._max_decel_mps2 = 0.0
+
+    def add(self, trip: TripRecord) -> None:
+        arrived = trip.status == "arrived"
+        self._statuses[trip.status] += 1
+        self._passed += arrived and trip.end_s >= self._warmup_s
+        self._emergency_brakes += trip.emergency_brakes
+        self._max_accel_mps2 = max(self._max_accel_mps2, trip.max_accel_mps2)
+        self._max_decel_mps2 = max(self._max_decel_mps2, trip.max_decel_mps2)
+        if trip.depart_s < self._warmup_s:
+            return
+        self._delays_s.append(trip.delay_s)
+        self._delay_s.add(trip.delay_s)
+        if arrived:
+            self._trip_s.add(trip.trip_s)
+            if (speed_mps := trip.mean_speed_mps) is not None:
+                self._speed_mps.add(speed_mps)
+
+    def figures(self, sim_s: float) -> dict[str, Any]:
+        delay_s, measured_s = self._delay_s.figures(), sim_s - self._warmup_s
+        p95_s = _rounded(float(np.percentile(self._delays_s, 95))) if self._delays_s else None
+        return {
+            "vehicles": {
+                "demanded": self._statuses.total(),
+                **{status: self._statuses[status] for status in ("arrived", "towed", "on_road", "waiting")},
+            },
+            "emergency_brakes": self._emergency_brakes,
+            "delay_s": {"mean": delay_s["mean"], "p95": p95_s, "max": delay_s["max"], "min": delay_s["min"]},
+            "trip_s": self._trip_s.figures(),
+            "throughput_vph": _rounded(self._passed * 3600 / measured_s if measured_s > 0 else 0.0),
+            "mean_speed_mps": self._speed_mps.figures()["mean"],
+            "max_accel_mps2": _rounded(self._max_accel_mps2),
+            "max_decel_mps2": _rounded(self._max_decel_mps2),
+        }
+
+
 class Metrics:
     def __init__(self, warmup_s: float) -> None:
         self._warmup_s = warmup_s
-        self.trips: list[TripRecord] = []
+        self._traffic = _Traffic(warmup_s)
+        self._by_entry_lane: dict[str, tuple[str, _Traffic]] = {}  # Each with its entry.
+        self._vehicle_s = 0.0
         self.counts: Counter[str] = Counter()
         self.wakeups = 0
         self._events: Counter[str] = Counter()
@@ -25,10 +90,19 @@ class Metrics:
     def event(self, event: Event) -> None:
         self._events[event.kind] += 1
 
+    def trip(self, trip: TripRecord) -> None:
+        if trip.entry_lane not in self._by_entry_lane:
+            self._by_entry_lane[trip.entry_lane] = trip.entry, _Traffic(self._warmup_s)
+        self._by_entry_lane[trip.entry_lane][1].add(trip)
+        self._traffic.add(trip)
+        self._vehicle_s += trip.on_road_s
+
     def radio(self, sent: Iterable[Sent], heard: Sequence[Heard]) -> None:
         self._by_type.update([message.type for message in sent])
         self._fates.update([reception.fate for reception in heard])
-        self._latencies.update([round(h.latency_us / _LATENCY_BIN_US) for h in heard if h.latency_us is not None])
+        latencies_us = np.array([each.latency_us for each in heard if each.latency_us is not None], dtype=np.int64)
+        bins, counts = np.unique(np.rint(latencies_us / _LATENCY_BIN_US).astype(np.int64), return_counts=True)
+        self._latencies.update(dict(zip(bins.tolist(), counts.tolist(), strict=True)))
 
     def verdict(self, ending: Ending) -> str:
         if self._events["collision"]:
@@ -36,17 +110,15 @@ class Metrics:
         return {"drained": "ok", "deadlock": "deadlock"}.get(ending, "unfinished")
 
     def summary(self, sim_s: float) -> dict[str, Any]:
-        trips, by_entry = self.trips, defaultdict(list)
-        for trip in trips:
-            by_entry[trip.entry_lane].append(trip)
         return {
-            "vehicle_s": _rounded(sum(trip.on_road_s for trip in trips)),
+            "vehicle_s": _rounded(self._vehicle_s),
             "wakeups": self.wakeups,
             "collisions": self._events["collision"],
             "near_misses": self._events["near_miss"],
-            **self._traffic(trips, sim_s),
+            **self._traffic.figures(sim_s),
             "by_entry_lane": {
-                lane: {"entry": own[0].entry, **self._traffic(own, sim_s)} for lane, own in sorted(by_entry.items())
+                lane: {"entry": entry, **traffic.figures(sim_s)}
+                for lane, (entry, traffic) in sorted(self._by_entry_lane.items())
             },
             "messages": {
                 "sent": self._by_type.total(),
@@ -56,32 +128,6 @@ class Metrics:
                 "latency_ms": {"p50": self._latency_ms(0.5), "p99": self._latency_ms(0.99)},
             },
             "counts": dict(sorted(self.counts.items())),
-        }
-
-    def _traffic(self, trips: list[TripRecord], sim_s: float) -> dict[str, Any]:
-        statuses = Counter(trip.status for trip in trips)
-        measured = [trip for trip in trips if trip.depart_s >= self._warmup_s]
-        arrived = [trip for trip in measured if trip.status == "arrived"]
-        delays_s, trips_s = [trip.delay_s for trip in measured], [trip.trip_s for trip in arrived]
-        speeds_mps = [speed for trip in arrived if (speed := trip.mean_speed_mps) is not None]
-        passed = sum(trip.status == "arrived" and trip.end_s >= self._warmup_s for trip in trips)
-        return {
-            "vehicles": {
-                "demanded": len(trips),
-                **{status: statuses[status] for status in ("arrived", "towed", "on_road", "waiting")},
-            },
-            "emergency_brakes": sum(trip.emergency_brakes for trip in trips),
-            "delay_s": {
-                "mean": _mean(delays_s),
-                "p95": _percentile(delays_s, 95),
-                "max": _percentile(delays_s, 100),
-                "min": _percentile(delays_s, 0),
-            },
-            "trip_s": {"min": _percentile(trips_s, 0), "mean": _mean(trips_s), "max": _percentile(trips_s, 100)},
-            "throughput_vph": _rounded(passed * 3600 / (sim_s - self._warmup_s) if sim_s > self._warmup_s else 0.0),
-            "mean_speed_mps": _mean(speeds_mps),
-            "max_accel_mps2": _rounded(max((trip.max_accel_mps2 for trip in trips), default=0.0)),
-            "max_decel_mps2": _rounded(max((trip.max_decel_mps2 for trip in trips), default=0.0)),
         }
 
     def _latency_ms(self, share: float) -> float | None:
@@ -95,11 +141,3 @@ class Metrics:
 
 def _rounded(value: float) -> float:
     return round(float(value), 3) + 0.0  # Adding zero turns -0.0 into 0.0.
-
-
-def _mean(values: list[float]) -> float | None:
-    return _rounded(sum(values) / len(values)) if values else None
-
-
-def _percentile(values: list[float], percent: float) -> float | None:
-    return _rounded(float(np.percentile(values, percent))) if values else None

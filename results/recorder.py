@@ -4,8 +4,9 @@ import cmath
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from hashlib import blake2b
+from operator import attrgetter
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import msgspec
 
@@ -20,13 +21,11 @@ from roadtalk.results.records import (
     Event,
     FixedBody,
     Header,
-    Heard,
     LaneShape,
-    Sent,
     States,
     TripRecord,
 )
-from roadtalk.results.tables import write_vehicles
+from roadtalk.results.tables import VehicleTable
 from roadtalk.world.junctions import Junction
 from roadtalk.world.road import RoadMap
 from roadtalk.world.stretches import Stretch
@@ -36,6 +35,9 @@ SUMMARY = "summary.json"
 _CHUNK_US = 5_000_000
 _ANNOUNCED = ("collision", "deadlock")
 _MASTER_AND_BROKER = 2
+
+_encode = msgspec.msgpack.Encoder().encode
+_digested = attrgetter("serial", "sent_us", "sender", "type")
 
 
 class Recorder:
@@ -54,6 +56,7 @@ class Recorder:
         self._labels = labels
         self._announce = announce
         self._journal = JournalWriter(folder, header_of(labels, road, step_us, supervised)) if folder else None
+        self._vehicles = VehicleTable(folder) if folder else None
         self._metrics = Metrics(warmup_s)
         # Covers states and the fate of each message. Wall time, process ids and paths stay out of it.
         self._digest = blake2b(digest_size=16)
@@ -85,15 +88,11 @@ class Recorder:
         self._digest.update(states.rows)
         self._chunk.states.append(states)
 
-    def radio(
-        self, transmissions: Sequence[tuple[Any, ...]], receptions: Sequence[tuple[Any, ...]], wakeups: int
-    ) -> None:
+    def radio(self, sent: Sequence[Any], heard: Sequence[Any], wakeups: int) -> None:
         """Takes the broker's records, which have the fields of Sent and Heard."""
         self._metrics.wakeups += wakeups
-        if transmissions or receptions:
-            sent, heard = cast("Sequence[Sent]", transmissions), cast("Sequence[Heard]", receptions)
-            self._digest.update(msgspec.msgpack.encode([[message[:4] for message in sent], heard]))
-            self._metrics.radio(sent, heard)
+        if sent or heard:
+            self._digest.update(_encode([list(map(_digested, sent)), heard]))
             self._chunk.sent += sent
             self._chunk.heard += heard
 
@@ -107,7 +106,9 @@ class Recorder:
         self._chunk.drawings.append(drawing)
 
     def trip(self, record: TripRecord) -> None:
-        self._metrics.trips.append(record)
+        self._metrics.trip(record)
+        if self._vehicles:
+            self._vehicles.add(record)
         self._chunk.trips.append(record)
         self.process_ended(record.vehicle)
         if record.status == "arrived":
@@ -128,6 +129,7 @@ class Recorder:
     def finish(
         self, time_us: int, ending: Ending, error: str | None, wall_s: float, own_processes: bool
     ) -> dict[str, Any]:
+        self._metrics.radio(self._chunk.sent, self._chunk.heard)
         summary = {
             "format": FORMAT,
             **self._labels,
@@ -142,14 +144,18 @@ class Recorder:
             **self._faults,
         }
         self.event(Event(time_us, "end", "", f"{ending}; verdict {summary['verdict']}"))
-        self.flush()
-        if self._journal and self._folder:
+        self._write_chunk()
+        if self._journal and self._vehicles and self._folder:
             self._journal.close()
-            write_vehicles(self._folder, self._metrics.trips)
+            self._vehicles.write()
             (self._folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
         return summary
 
     def flush(self) -> None:
+        self._metrics.radio(self._chunk.sent, self._chunk.heard)
+        self._write_chunk()
+
+    def _write_chunk(self) -> None:
         if self._journal:
             self._journal.write(self._chunk_from_us, self._now_us, self._chunk)
         self._chunk, self._chunk_from_us = Chunk(), self._now_us

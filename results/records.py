@@ -1,6 +1,6 @@
 """What the journal holds."""
 
-from typing import Any, Literal, NamedTuple, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 from msgspec import Struct
@@ -67,7 +67,7 @@ class FixedBody(Struct, array_like=True):
     width_m: float
 
 
-class States(Struct, array_like=True):
+class States(Struct, array_like=True, gc=False):
     """Every vehicle at one step."""
 
     time_us: int
@@ -97,7 +97,7 @@ class States(Struct, array_like=True):
         return np.frombuffer(self.rows, dtype=STATE_ROW)
 
 
-class Event(Struct, frozen=True, array_like=True):
+class Event(Struct, frozen=True, array_like=True, gc=False):
     time_us: int
     kind: str
     node: str
@@ -113,7 +113,7 @@ class Drawing(Struct, array_like=True):
     overlays: list[Overlay]
 
 
-class Sent(NamedTuple):
+class Sent(Struct, frozen=True, array_like=True, gc=False):
     serial: int
     sent_us: int
     sender: str
@@ -122,7 +122,7 @@ class Sent(NamedTuple):
     receivers: int
 
 
-class Heard(NamedTuple):
+class Heard(Struct, frozen=True, array_like=True, gc=False):
     serial: int
     receiver: str
     fate: str

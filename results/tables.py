@@ -1,9 +1,14 @@
 """Writes tables as CSV that is safe to open in a spreadsheet."""
 
 import csv
+import tempfile
+from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+
+import msgspec
+import numpy as np
 
 from roadtalk.results.records import TripRecord
 
@@ -61,9 +66,25 @@ def as_text(cell: str) -> str:
     return f"'{cell}" if cell.startswith(_FORMULA_STARTS) else cell
 
 
-def write_vehicles(folder: Path, trips: Iterable[TripRecord]) -> None:
-    rows = (
-        [round(cell, 3) + 0.0 if isinstance(cell := getattr(trip, name), float) else cell for name in _VEHICLE_COLUMNS]
-        for trip in sorted(trips, key=lambda trip: trip.depart_s)
-    )
-    write_csv(folder / VEHICLES, _VEHICLE_COLUMNS, rows)
+class VehicleTable:
+    """Its rows come as vehicles arrive and go out in order of departure. In between they wait on disk."""
+
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / VEHICLES
+        self._spool = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115 - `write` closes it
+        self._departs_s = array("d")
+        self._offsets = array("q", [0])
+
+    def add(self, trip: TripRecord) -> None:
+        self._departs_s.append(trip.depart_s)
+        self._offsets.append(self._offsets[-1] + self._spool.write(msgspec.msgpack.encode(trip)))
+
+    def write(self) -> None:
+        with self._spool:
+            write_csv(self._path, _VEHICLE_COLUMNS, map(self._row, np.argsort(self._departs_s, kind="stable")))
+
+    def _row(self, number: int) -> list[object]:
+        self._spool.seek(start := self._offsets[number])
+        trip = msgspec.msgpack.decode(self._spool.read(self._offsets[number + 1] - start), type=TripRecord)
+        cells = (getattr(trip, name) for name in _VEHICLE_COLUMNS)
+        return [round(cell, 3) + 0.0 if isinstance(cell, float) else cell for cell in cells]
