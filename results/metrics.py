@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -17,16 +17,16 @@ class _Spread:
     """The least, mean and greatest of values that are not kept."""
 
     def __init__(self) -> None:
-        self._count, self._sum, self._least, self._most = 0, 0.0, math.inf, -math.inf
+        self.count, self._sum, self._least, self._most = 0, 0.0, math.inf, -math.inf
 
     def add(self, value: float) -> None:
-        self._count, self._sum = self._count + 1, self._sum + value
+        self.count, self._sum = self.count + 1, self._sum + value
         self._least, self._most = min(self._least, value), max(self._most, value)
 
     def figures(self) -> dict[str, float | None]:
-        if not self._count:
+        if not self.count:
             return dict.fromkeys(("min", "mean", "max"))
-        return {"min": _rounded(self._least), "mean": _rounded(self._sum / self._count), "max": _rounded(self._most)}
+        return {"min": _rounded(self._least), "mean": _rounded(self._sum / self.count), "max": _rounded(self._most)}
 
 
 class _Traffic:
@@ -37,13 +37,14 @@ class _Traffic:
         self._statuses: Counter[str] = Counter()
         self._delays_s = array("d")
         self._delay_s, self._trip_s, self._speed_mps = _Spread(), _Spread(), _Spread()
-        self._passed = self._emergency_brakes = 0
+        self.crashed = self._passed = self._emergency_brakes = 0
         self._max_accel_mps2 = self._max_decel_mps2 = 0.0
 
     def add(self, trip: TripRecord) -> None:
         arrived = trip.status == "arrived"
         self._statuses[trip.status] += 1
         self._passed += arrived and trip.end_s >= self._warmup_s
+        self.crashed += trip.collisions > 0
         self._emergency_brakes += trip.emergency_brakes
         self._max_accel_mps2 = max(self._max_accel_mps2, trip.max_accel_mps2)
         self._max_decel_mps2 = max(self._max_decel_mps2, trip.max_decel_mps2)
@@ -79,6 +80,8 @@ class Metrics:
         self._warmup_s = warmup_s
         self._traffic = _Traffic(warmup_s)
         self._by_entry_lane: dict[str, tuple[str, _Traffic]] = {}  # Each with its entry.
+        self._by_lane_protocol: dict[str, _Traffic] = defaultdict(lambda: _Traffic(warmup_s))
+        self._measures: dict[str, _Spread] = defaultdict(_Spread)
         self._vehicle_s = 0.0
         self.counts: Counter[str] = Counter()
         self.wakeups = 0
@@ -94,8 +97,12 @@ class Metrics:
         if trip.entry_lane not in self._by_entry_lane:
             self._by_entry_lane[trip.entry_lane] = trip.entry, _Traffic(self._warmup_s)
         self._by_entry_lane[trip.entry_lane][1].add(trip)
+        self._by_lane_protocol[trip.lane_protocol].add(trip)
         self._traffic.add(trip)
         self._vehicle_s += trip.on_road_s
+
+    def measure(self, name: str, value: float) -> None:
+        self._measures[name].add(value)
 
     def radio(self, sent: Iterable[Sent], heard: Sequence[Heard]) -> None:
         self._by_type.update([message.type for message in sent])
@@ -120,6 +127,7 @@ class Metrics:
                 lane: {"entry": entry, **traffic.figures(sim_s)}
                 for lane, (entry, traffic) in sorted(self._by_entry_lane.items())
             },
+            **self._mix(sim_s),
             "messages": {
                 "sent": self._by_type.total(),
                 "delivered": self._fates["delivered"],
@@ -128,7 +136,15 @@ class Metrics:
                 "latency_ms": {"p50": self._latency_ms(0.5), "p99": self._latency_ms(0.99)},
             },
             "counts": dict(sorted(self.counts.items())),
+            "measures": {name: {**own.figures(), "samples": own.count} for name, own in sorted(self._measures.items())},
         }
+
+    def _mix(self, sim_s: float) -> dict[str, Any]:
+        """Only for a run that mixes lane protocols."""
+        groups = sorted(self._by_lane_protocol.items())
+        if len(groups) < 2:
+            return {}
+        return {"by_lane_protocol": {name: {"crashed": own.crashed, **own.figures(sim_s)} for name, own in groups}}
 
     def _latency_ms(self, share: float) -> float | None:
         needed = share * self._latencies.total()

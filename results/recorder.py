@@ -10,6 +10,7 @@ from typing import Any
 
 import msgspec
 
+from roadtalk.protocols import registry
 from roadtalk.results.journal import JournalWriter
 from roadtalk.results.metrics import Metrics
 from roadtalk.results.records import (
@@ -50,11 +51,13 @@ class Recorder:
         warmup_s: float,
         announce: Callable[[Event], None],
         supervised: Iterable[Junction | Stretch] = (),
+        lane_protocol_of: Callable[[str], str | None] = lambda _: None,
     ) -> None:
         """With no folder, nothing is written."""
         self._folder = folder
         self._labels = labels
         self._announce = announce
+        self._lane_protocol_of = lane_protocol_of
         self._journal = JournalWriter(folder, header_of(labels, road, step_us, supervised)) if folder else None
         self._vehicles = VehicleTable(folder) if folder else None
         self._metrics = Metrics(warmup_s)
@@ -106,6 +109,8 @@ class Recorder:
         self._chunk.drawings.append(drawing)
 
     def trip(self, record: TripRecord) -> None:
+        if protocol := self._lane_protocol_of(record.vehicle):
+            record = msgspec.structs.replace(record, lane_protocol=registry.short_name(protocol))
         self._metrics.trip(record)
         if self._vehicles:
             self._vehicles.add(record)
@@ -119,6 +124,10 @@ class Recorder:
 
     def add_counts(self, counts: Mapping[str, int]) -> None:
         self._metrics.counts.update(counts)
+
+    def add_measures(self, samples: Iterable[tuple[str, float]]) -> None:
+        for name, value in samples:
+            self._metrics.measure(name, value)
 
     def process_ended(self, node: str) -> None:
         self._with_process.discard(node)

@@ -156,6 +156,7 @@ class TripRecord(Struct, frozen=True, kw_only=True):
     final_speed_mps: float | None = None
     final_x_m: float | None = None
     final_y_m: float | None = None
+    lane_protocol: str = ""  # Empty where the road has no work for one.
 
     @classmethod
     def waiting(cls, trip: Trip, entry_lane: str, now_s: float) -> Self:

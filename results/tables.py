@@ -40,6 +40,7 @@ _VEHICLE_COLUMNS = (
     "final_speed_mps",
     "final_x_m",
     "final_y_m",
+    "lane_protocol",
 )
 
 
