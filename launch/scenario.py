@@ -45,7 +45,7 @@ class Scenario:
                 junction: self._find(name, f"junctions.{junction}", "junction")[1]
                 for junction, name in self.keys.junctions.items()
             }
-            self._mixed_in = self._other_lane_protocols({})
+            self._mixed_in = self._other_lane_protocols(self.keys.lane_shares)
             self.lane_shares = self._lane_shares()
             self.settings = self._settings()
             if self.keys.warmup >= self.keys.duration:
@@ -98,6 +98,7 @@ class Scenario:
             "name": self.name,
             "protocol": list(self.protocols.values()),
             "junctions": self.at_junctions,
+            "lane_shares": self._mixed_in,
             "road": {"layout": self.layout_name, **msgspec.to_builtins(self.layout)},
             "vehicles": {name: msgspec.to_builtins(kind) for name, kind in self.types.items() if name in used},
             "settings": {registry.short_name(n): msgspec.to_builtins(values) for n, values in self.settings.items()},
