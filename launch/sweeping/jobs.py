@@ -75,7 +75,7 @@ def outcome_of(job: Job, answer: Outcome | CallFailed) -> Outcome:
 
 def _with_paths(value: Any, paths: Mapping[str, str]) -> Any:
     if isinstance(value, dict):
-        return {key: _with_paths(item, paths) for key, item in value.items()}
+        return {_with_paths(key, paths): _with_paths(item, paths) for key, item in value.items()}
     if isinstance(value, list):
         return [_with_paths(item, paths) for item in value]
     if not isinstance(value, str):
