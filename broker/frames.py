@@ -36,7 +36,7 @@ class Tick(Struct, array_like=True):
     time_us: int
     sensors: dict[str, bytes]  # An opaque frame for each node that is due.
     positions: bytes  # x and y of each node on the roster, as float64.
-    roster: list[str] | None = None  # None when it is the same as before.
+    roster: list[str] | None = None  # With None, it follows from the joins and leaves; see `Roster`.
     joins: list[Join] = []
     leaves: list[str] = []
     poll_links: bool = False
@@ -51,7 +51,7 @@ class Delivery(Struct, array_like=True, gc=False):
     arrived_us: int
 
 
-class Wake(Struct, array_like=True):
+class Wake(Struct, array_like=True, gc=False):
     """Broker to node."""
 
     time_us: int
@@ -67,7 +67,7 @@ class Send(Struct, array_like=True, gc=False):
     payload: bytes
 
 
-class Reply(Struct, array_like=True):
+class Reply(Struct, array_like=True, gc=False):
     """Node to broker: exactly one for each wake."""
 
     sends: list[Send] = []
@@ -77,7 +77,7 @@ class Reply(Struct, array_like=True):
     error: str | None = None  # Its code failed, and the run ends.
 
 
-class Transmission(NamedTuple):
+class Transmission(Struct, array_like=True, gc=False):
     serial: int
     sent_us: int
     sender: str
@@ -86,7 +86,7 @@ class Transmission(NamedTuple):
     receivers: int
 
 
-class Reception(NamedTuple):
+class Reception(Struct, array_like=True, gc=False):
     serial: int  # Of its transmission.
     receiver: str
     fate: str  # DELIVERED, or the reason why not.
