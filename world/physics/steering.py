@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from roadtalk.world.commands import Lights
+from roadtalk.world.focus import Points
 from roadtalk.world.geometry import Floats, Ints
 from roadtalk.world.physics.fleet import Fleet, Vehicle
 from roadtalk.world.routes import PathOrigin
@@ -47,9 +48,7 @@ def advance_lane_changes(fleet: Fleet, moved_m: Floats) -> None:
     if not len(rows):
         return
     progress, way_m = fleet.change_progress[rows], moved_m[rows]
-    sure_m = np.maximum(_sure_room_m(fleet, rows), (1 - progress) * fleet.change_min_m[rows])
-    left_m = np.maximum(np.minimum(fleet.change_by_m[rows] - fleet.odometer_m[rows] + way_m, sure_m), 1e-3)
-    progress = progress + way_m * np.maximum(1 / _change_lengths_m(fleet, rows), (1 - progress) / left_m)
+    progress = progress + way_m * _progress_per_m(fleet, rows, way_m)
     fleet.change_progress[rows] = np.where(progress < 1 - 1e-9, progress, 1.0)
     for row in rows.tolist():
         leaving = fleet.road.lanes[fleet.window_lane[row, 0]]
@@ -81,6 +80,29 @@ def place_bodies(fleet: Fleet) -> None:
     fleet.facing[:] = along / np.abs(along)
     if not fleet.axis.flat:
         fleet.height_m[:] = fleet.axis.heights_m(on_axis_m).mean(axis=0)
+
+
+def waypoints(fleet: Fleet, rows: Ints, ahead_m: Floats) -> Points:
+    """Where the front axles of these rows, the last dimension, are meant to be after going so much further."""
+    at_m = fleet.odometer_m[rows] - (fleet.length_m[rows] - fleet.wheelbase_m[rows]) / 2 + ahead_m
+    columns = np.maximum((fleet.window_start_m[rows] <= at_m[..., None]).sum(axis=-1), 1)
+    points = fleet.axis.points(at_m + fleet.window_shift_m[rows, columns])
+    (changing,) = (fleet.change_progress[rows] < 1).nonzero()
+    if len(changing):
+        rows = rows[changing]
+        progress = fleet.change_progress[rows] + ahead_m[..., changing] * _progress_per_m(fleet, rows, 0.0)
+        share = np.clip(progress / (1 - fleet.wheelbase_m[rows] / _change_lengths_m(fleet, rows)), 0, 1)
+        old = fleet.axis.points(at_m[..., changing] + fleet.window_shift_m[rows, 0])
+        points[..., changing] = old + (points[..., changing] - old) * share * share * (3 - 2 * share)
+    return points
+
+
+def _progress_per_m(fleet: Fleet, rows: Ints, moved_m: Floats | float) -> Floats:
+    """A change is hurried when the room for it runs out. `moved_m` is on the odometer but not yet in the progress."""
+    to_do = 1 - fleet.change_progress[rows]
+    sure_m = np.maximum(_sure_room_m(fleet, rows), to_do * fleet.change_min_m[rows])
+    left_m = np.maximum(np.minimum(fleet.change_by_m[rows] - fleet.odometer_m[rows] + moved_m, sure_m), 1e-3)
+    return np.maximum(1 / _change_lengths_m(fleet, rows), to_do / left_m)
 
 
 def _sure_room_m(fleet: Fleet, rows: Ints) -> Floats:
