@@ -12,6 +12,7 @@ from roadtalk.launch.fault_names import check_faults
 from roadtalk.launch.scenario import Scenario
 from roadtalk.launch.staging import stage
 from roadtalk.launch.traces import read_trace
+from roadtalk.nodes.collector import collecting_seldom
 from roadtalk.nodes.setup import NodeSetup, RunSetup
 from roadtalk.protocols import registry
 from roadtalk.world.errors import InputError, KeyedError, unknown
@@ -20,7 +21,8 @@ from roadtalk.world.trips import Trip
 
 
 def prepare(scenario: Scenario, placement: str, speed: float | None = None, folder: Path | None = None) -> RunSetup:
-    keys, world = scenario.keys, stage(scenario)
+    with collecting_seldom():
+        keys, world = scenario.keys, stage(scenario)
     road = world.road
     contested = [name for name, junction in road.junctions.items() if junction.contested]
     with scenario.blaming():

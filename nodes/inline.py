@@ -3,6 +3,7 @@
 from typing import Any
 
 from roadtalk.broker.frames import Reply, Tick, Tock, Wake
+from roadtalk.nodes.collector import collecting_seldom
 from roadtalk.nodes.conductor import Conductor
 from roadtalk.nodes.node import NodeCore, Protocols
 from roadtalk.nodes.setup import RunSetup
@@ -51,7 +52,7 @@ def run_inline(setup: RunSetup, report: Report, words: Words, started_s: float) 
     watchdog = Watchdog(setup.agent_timeout_s)
     conductor, fleet = Conductor(setup, report, started_s), InlineFleet(setup, watchdog)
     master = conductor.master
-    with watchdog.running():
+    with watchdog.running(), collecting_seldom():
         while not master.ended:
             wait_s = conductor.wait_s()
             if (word := words.next(wait_s)) is not None:

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left
 from enum import IntFlag
 from functools import cached_property
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import Annotated, Literal
 
 import numpy as np
@@ -45,8 +45,8 @@ class Trajectory(Struct, frozen=True, array_like=True, dict=True):
 
     @cached_property
     def positions_m(self) -> list[float]:
-        half = self.interval_s / 200
-        return list(accumulate(((a + b) * half for a, b in pairwise(self.speeds_cmps)), initial=self.start_m))
+        half, at_m = self.interval_s / 200, self.start_m
+        return [at_m, *[at_m := at_m + (a + b) * half for a, b in pairwise(self.speeds_cmps)]]
 
     def at(self, time_s: float) -> tuple[float, float]:
         """Position and speed."""

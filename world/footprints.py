@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import accumulate, combinations
 from typing import NamedTuple, Self, TypeAlias
 
@@ -17,10 +18,11 @@ from roadtalk.world.vehicles import VehicleType, wheelbase_m
 Stretch: TypeAlias = tuple[float, float]
 Overlap: TypeAlias = tuple[int, int, Stretch, Stretch]
 
-_METHOD = b"1"  # Part of each cache key; change it when the results change.
+_METHOD = b"2"  # Part of each cache key; change it when the results change.
 _SPACING_M = 0.5
 _REACH_M = 6.0  # How far along the entry and exit lanes a sweep goes at first, beyond the length of the longest body.
 _FARTHEST_REACH_M = 100.0
+_DECIMALS = 6  # Sweeps that agree to a micrometre are the same.
 
 
 class Size(NamedTuple):
@@ -66,10 +68,33 @@ def body_corners(track: Track, fronts_m: Floats, length_m: float, size: Size) ->
     return geometry.rectangles(*axles, length_m + 2 * size.margin_m, size.widest_m + 2 * size.margin_m)
 
 
-class _Footprints:
-    """The ground that a size class covers on a track, slice by slice and as a whole."""
+class _Ground:
+    """What a body covers as it goes through a row of poses, slice by slice and as a whole."""
 
-    def __init__(self, track: Track, size: Size, reach_m: float) -> None:
+    def __init__(self, corners: bytes, poses: int) -> None:
+        points = np.frombuffer(corners).reshape(poses, -1, 2)
+        self.slices = np.asarray(shapely.convex_hull(shapely.linestrings(np.hstack([points[:-1], points[1:]]))))
+        self.whole = shapely.union_all(self.slices)
+        shapely.prepare(self.whole)
+
+
+# Most junctions of a generated network have the same shape, and the geometry is nearly all of a survey's cost.
+_ground = lru_cache(maxsize=256)(_Ground)
+
+
+@lru_cache(maxsize=4096)
+def _slices_touching(own: _Ground, other: _Ground) -> tuple[int, int] | None:
+    """The first and the last slice of `own` that touches `other`."""
+    if not own.whole.intersects(other.whole):
+        return None
+    (hits,) = shapely.intersects(other.whole, own.slices).nonzero()
+    return (hits[0], hits[-1]) if len(hits) else None
+
+
+class _Footprints:
+    """The ground that a size class covers on a track, as seen from `origin`."""
+
+    def __init__(self, track: Track, size: Size, reach_m: float, origin: Floats) -> None:
         self.track = track
         first_m = max(track.starts_m[0] + size.shortest_m, -reach_m)
         last_m = min(track.end_m, track.starts_m[-1] + reach_m + size.longest_m)
@@ -79,13 +104,12 @@ class _Footprints:
         # A short body keeps to the line, and a long one cuts corners.
         lengths_m = sorted({size.shortest_m, size.longest_m})
         corners = np.hstack([body_corners(track, self.fronts_m, length_m, size) for length_m in lengths_m])
-        self.slices = np.asarray(shapely.convex_hull(shapely.linestrings(np.hstack([corners[:-1], corners[1:]]))))
-        self.ground = shapely.union_all(self.slices)
-        shapely.prepare(self.ground)
+        rounded = (corners - origin).round(_DECIMALS) + 0.0  # Adding zero turns -0.0 into 0.0.
+        self.ground = _ground(rounded.tobytes(), len(rounded))
 
     def touching(self, other: "_Footprints") -> Stretch | None:
-        (hits,) = shapely.intersects(other.ground, self.slices).nonzero()
-        return (float(self.fronts_m[hits[0]]), float(self.fronts_m[hits[-1] + 1])) if len(hits) else None
+        hits = _slices_touching(self.ground, other.ground)
+        return (float(self.fronts_m[hits[0]]), float(self.fronts_m[hits[1] + 1])) if hits else None
 
     def may_touch_further(self, other: "_Footprints", stretch: Stretch) -> bool:
         """Whether the stretch runs into an end of the sweep, other than along a lane that the two share."""
@@ -115,20 +139,22 @@ def overlaps(sweeps: Sequence[tuple[Track, Size]]) -> list[Overlap]:
 
 def _overlaps(sweeps: Sequence[tuple[Track, Size]]) -> list[Overlap]:
     made: dict[tuple[int, float], _Footprints] = {}
+    origin = np.vstack([track.at(np.array([0.0, track.starts_m[-1]])) for track, _ in sweeps]).min(axis=0)[:2]
+    first_reach_m = _REACH_M + max(size.longest_m for _, size in sweeps)
 
     def footprints(index: int, reach_m: float) -> _Footprints:
         if (index, reach_m) not in made:
-            made[index, reach_m] = _Footprints(*sweeps[index], reach_m)
+            made[index, reach_m] = _Footprints(*sweeps[index], reach_m, origin)
         return made[index, reach_m]
 
     found = []
     for first, second in combinations(range(len(sweeps)), 2):
         if sweeps[first][0] is sweeps[second][0]:
             continue
-        reach_m = _REACH_M + max(size.longest_m for _, size in sweeps)
+        reach_m = first_reach_m
         while True:
             a, b = footprints(first, reach_m), footprints(second, reach_m)
-            if not a.ground.intersects(b.ground) or not (on_a := a.touching(b)) or not (on_b := b.touching(a)):
+            if not (on_a := a.touching(b)) or not (on_b := b.touching(a)):
                 break
             if reach_m >= _FARTHEST_REACH_M or not (a.may_touch_further(b, on_a) or b.may_touch_further(a, on_b)):
                 found.append((first, second, on_a, on_b))

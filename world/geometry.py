@@ -17,6 +17,7 @@ _SAME_POINT_M = 1e-6
 _ZIGZAG_RAD = math.radians(60)
 _ZIGZAG_SAMPLES = 4  # About a metre apart.
 _MOST_SMOOTHINGS = 4
+_FRONT, _LEFT = np.array([[1], [1], [-1], [-1]]), np.array([[1], [-1], [-1], [1]])  # For each corner of a body.
 
 
 def direction(heading_rad: float) -> Floats:
@@ -25,25 +26,33 @@ def direction(heading_rad: float) -> Floats:
 
 def stations(points: Floats) -> Floats:
     """The distance along a polyline, seen from above, of each of its points."""
-    return np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(points[:, :2], axis=0).T))])
+    steps, along_m = points[1:] - points[:-1], np.zeros(max(len(points), 1))
+    np.hypot(steps[:, 0], steps[:, 1]).cumsum(out=along_m[1:])
+    return along_m
 
 
 def without_repeats(points: Floats) -> Floats:
-    return np.compress([True, *(np.diff(stations(points)) > _SAME_POINT_M)], points, axis=0)
+    along_m, kept = stations(points), np.ones(len(points), dtype=np.bool_)
+    kept[1:] = along_m[1:] - along_m[:-1] > _SAME_POINT_M
+    return points[kept]
 
 
 def extended(points: Floats, by_m: float) -> Floats:
     """The polyline with a level straight added at each end."""
-
-    def beyond(inner: Floats, outer: Floats) -> Floats:
-        step = outer[:2] - inner[:2]
-        return np.concatenate([outer[:2] + step * by_m / np.hypot(*step), outer[2:]])
-
-    return np.vstack([beyond(points[1], points[0]), points, beyond(points[-2], points[-1])])
+    longer = np.empty((len(points) + 2, points.shape[1]))
+    longer[1:-1] = points
+    for end, inner in ((0, 1), (-1, -2)):
+        (x, y, *height), (inner_x, inner_y, *_) = points[end].tolist(), points[inner].tolist()
+        step_m = np.hypot(x - inner_x, y - inner_y)
+        longer[end] = x + (x - inner_x) * by_m / step_m, y + (y - inner_y) * by_m / step_m, *height
+    return longer
 
 
 def points_at(points: Floats, stations_m: Floats, at_m: Floats) -> Floats:
-    return np.column_stack([np.interp(at_m, stations_m, column) for column in points.T])
+    found = np.empty((len(at_m), points.shape[1]))
+    for axis in range(points.shape[1]):
+        found[:, axis] = np.interp(at_m, stations_m, points[:, axis])
+    return found
 
 
 def split(points: Floats, first_m: float, second_m: float) -> tuple[Floats, Floats, Floats]:
@@ -98,8 +107,9 @@ def rectangles(front_axles: Floats, rear_axles: Floats, length_m: float, width_m
     along = along / np.maximum(np.hypot(*along.T), _SAME_POINT_M)[:, None]
     across = along[:, ::-1] * (-1, 1)
     centres = (front_axles + rear_axles)[:, :2] / 2
-    signs = ((1, 1), (1, -1), (-1, -1), (-1, 1))
-    return np.stack([centres + along * (a * length_m / 2) + across * (b * width_m / 2) for a, b in signs], axis=1)
+    ahead, aside = along[:, None] * (_FRONT * length_m / 2), across[:, None] * (_LEFT * width_m / 2)
+    corners: Floats = centres[:, None] + ahead + aside
+    return corners
 
 
 def smooth_join(start: Floats, start_rad: float, end: Floats, end_rad: float) -> Floats:

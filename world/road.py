@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -15,6 +15,11 @@ from roadtalk.world.junctions import Junction, Movement
 _NO_FENCE = 0.0, math.inf
 
 Turn: TypeAlias = Literal["straight", "left", "right", "u-turn"]
+
+
+@lru_cache(maxsize=1024)
+def _evenly_m(length_m: float, count: int) -> Floats:
+    return np.linspace(0.0, length_m, count)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -34,13 +39,17 @@ class Lane:
     oncoming: int | None = None  # Set on an overtaking lane: the lane that runs the other way on the same ground.
 
     tight_mps: float = math.inf  # After a very tight turn, a vehicle keeps below this until its tail is round too.
+    curve_stations_m: Floats = field(init=False)
+    even_curve_mps2: float | None = field(init=False)  # Set if `curve_mps2` is the same all along.
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "curve_stations_m", _evenly_m(self.length_m, len(self.curve_mps2)))
+        first_mps2, *others_mps2 = self.curve_mps2.tolist()
+        even = others_mps2.count(first_mps2) == len(others_mps2)
+        object.__setattr__(self, "even_curve_mps2", first_mps2 if even else None)
 
     def admits(self, category: str) -> bool:
         return self.allowed is None or category in self.allowed
-
-    @property
-    def curve_stations_m(self) -> Floats:
-        return np.linspace(0.0, self.length_m, len(self.curve_mps2))
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,8 +117,12 @@ class RoadMap:
         """The x and y of a position on a path or a movement, given its `lanes` and their `starts_m`."""
         index = min(max(bisect_right(starts_m, at_m) - 1, 0), len(lanes) - 1)
         lane = self.lanes[lanes[index]]
-        x_m, y_m = (np.interp(at_m - starts_m[index], lane.stations_m, lane.points[:, axis]) for axis in (0, 1))
-        return round(float(x_m), 2), round(float(y_m), 2)
+        stations_m = lane.stations_m.tolist()
+        on_lane_m = min(max(at_m - starts_m[index], 0.0), lane.length_m)
+        after = min(bisect_right(stations_m, on_lane_m), len(stations_m) - 1)
+        share = (on_lane_m - stations_m[after - 1]) / (stations_m[after] - stations_m[after - 1] or 1.0)
+        (x_m, y_m, _), (next_x_m, next_y_m, _) = lane.points[after - 1 : after + 1].tolist()
+        return round(x_m + (next_x_m - x_m) * share, 2), round(y_m + (next_y_m - y_m) * share, 2)
 
     def hold_on(self, lane: int) -> tuple[Junction, float] | None:
         """The contested junction that a lane leads into, and where on the lane its hold point is."""

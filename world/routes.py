@@ -50,18 +50,14 @@ class Crossing:
     size: int
     leg: int  # Of the entry lane.
     origin_m: float  # The odometer at the movement's zero.
+    sweep: Sweep
+    hold_m: float
+    clear_m: float
 
-    @property
-    def sweep(self) -> Sweep:
-        return self.movement.index, self.size
-
-    @property
-    def hold_m(self) -> float:
-        return self.origin_m + self.movement.hold_m
-
-    @property
-    def clear_m(self) -> float:
-        return self.origin_m + self.movement.clear_m[self.size]
+    @classmethod
+    def of(cls, junction: Junction, movement: Movement, size: int, leg: int, origin_m: float) -> "Crossing":
+        ends_m = origin_m + movement.hold_m, origin_m + movement.clear_m[size]
+        return cls(junction, movement, size, leg, origin_m, (movement.index, size), *ends_m)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +79,10 @@ class Path:
 
     def next_crossing(self, odometer_m: float) -> Crossing | None:
         """The first crossing whose hold point has not been passed."""
-        return next((crossing for crossing in self.crossings if crossing.hold_m >= odometer_m), None)
+        for crossing in self.crossings:
+            if crossing.hold_m >= odometer_m:
+                return crossing
+        return None
 
     def next_stop_m(self, odometer_m: float) -> float:
         """The first place from here on that the vehicle may not pass unasked."""
@@ -154,7 +153,7 @@ class Route:
                     blocks_m = [starts_m[at + 1] + end_m for end_m in movement.blocks_m[size]]
                     blocks_until_m[at : at + len(blocks_m)] = blocks_m
                     if lane in junction.contested_entries:
-                        crossings.append(Crossing(junction, movement, size, legs[at], starts_m[at + 1]))
+                        crossings.append(Crossing.of(junction, movement, size, legs[at], starts_m[at + 1]))
         if legs[-1] < len(self.roads) - 1:
             needed_m = self.change_room_m(abs(self.changes_needed(lanes[-1], legs[-1]) or 1))
             ends_m = math.inf, starts_m[-2] + self._usable_m(lanes[-1]) - needed_m
@@ -186,19 +185,27 @@ class Route:
     def speed_caps(self, lanes: Sequence[int], starts_m: Sequence[float], at_m: Floats) -> tuple[Floats, Floats]:
         """At rising positions along `lanes`: the desired speed, and the squared speed that limits and curves allow."""
         desired_mps, curve_mps2 = np.empty_like(at_m), np.empty_like(at_m)
-        bounds = [0, *np.searchsorted(at_m, starts_m[1 : len(lanes)]).tolist(), len(at_m)]
-        for index, start_m, first, last in zip(lanes, starts_m, bounds, bounds[1:], strict=False):
-            if first < last:
-                own = self.road.lanes[index]
-                desired_mps[first:last] = self.desired_speed_mps(index)
-                curve_mps2[first:last] = np.interp(at_m[first:last] - start_m, own.curve_stations_m, own.curve_mps2)
-            if 0 < first < len(at_m):  # A lane may be shorter than the spacing of the positions.
-                entry_mps2 = min(self.road.lanes[index].curve_mps2[0], self.desired_speed_mps(index) ** 2)
-                curve_mps2[first - 1] = min(curve_mps2[first - 1], entry_mps2)
-        for lane, end_m in zip(lanes, starts_m[1:], strict=False):
-            if (tight_mps := self.road.lanes[lane].tight_mps) < math.inf:
-                trailing = (at_m >= end_m) & (at_m <= end_m + self.kind.length)
-                curve_mps2[trailing] = np.minimum(curve_mps2[trailing], tight_mps**2)
+        bounds = [0, *at_m.searchsorted(starts_m[1 : len(lanes)]).tolist(), len(at_m)]
+        tight: list[tuple[float, float]] = []
+        for at, (index, first, last) in enumerate(zip(lanes, bounds, bounds[1:], strict=False)):
+            if first == len(at_m):
+                break
+            own = self.road.lanes[index]
+            if own.tight_mps < math.inf and at + 1 < len(starts_m):
+                tight.append((starts_m[at + 1], own.tight_mps))
+            if not last:
+                continue
+            desired_mps[first:last] = wanted_mps = self.desired_speed_mps(index)
+            if own.even_curve_mps2:
+                curve_mps2[first:last] = own.even_curve_mps2
+            else:
+                on_lane_m = at_m[first:last] - starts_m[at]
+                curve_mps2[first:last] = np.interp(on_lane_m, own.curve_stations_m, own.curve_mps2)
+            if first:  # A lane may be shorter than the spacing of the positions.
+                curve_mps2[first - 1] = min(curve_mps2[first - 1], own.curve_mps2[0], wanted_mps**2)
+        for end_m, tight_mps in tight:
+            trailing = curve_mps2[at_m.searchsorted(end_m) : at_m.searchsorted(end_m + self.kind.length, "right")]
+            np.minimum(trailing, tight_mps**2, out=trailing)
         caps_mps2 = np.minimum(desired_mps**2, np.maximum(curve_mps2, self.kind.slowest_turn_mps**2))
         return desired_mps, braking_envelope(caps_mps2, at_m, self.kind.brake_factor)
 
@@ -207,22 +214,21 @@ class Route:
         cost_ahead: dict[int, float] = {}
         for leg in reversed(range(len(self.roads))):
             lanes = self.road.roads[self.roads[leg]]
-            leaving = {lane: 0.0 for lane in lanes if leg == len(self.roads) - 1 and self._admits(lane)}
-            for lane in filter(self._admits, lanes):
-                links = [
-                    link
-                    for link in self.road.links_from[lane]
-                    if link.target in cost_ahead and all(map(self._admits, link.via))
-                ]
-                if links:
-                    costs = [cost_ahead[link.target] + _SHORTCUT_COST * link.shortcut for link in links]
-                    leaving[lane], self._onward[leg][lane] = min(costs), links[costs.index(min(costs))]
+            admitted = list(filter(self._admits, lanes))
+            leaving = dict.fromkeys(admitted, 0.0) if leg == len(self.roads) - 1 else {}
+            for lane in admitted:
+                for link in self.road.links_from[lane]:
+                    if link.target in cost_ahead and all(map(self._admits, link.via)):
+                        cost = cost_ahead[link.target] + _SHORTCUT_COST * link.shortcut
+                        if cost < leaving.get(lane, math.inf):
+                            leaving[lane], self._onward[leg][lane] = cost, link
             cost_ahead = {}
-            for lane in filter(self._admits, lanes):
-                options = [(cost + self._change_cost(lanes, lane, other), other) for other, cost in leaving.items()]
-                if options and min(options)[0] < math.inf:
-                    cost_ahead[lane], self._exit_lanes[leg][lane] = min(options)
-                    cost_ahead[lane] += sum(abs(stop.lane - lane) for stop in self.stops if stop.leg == leg)
+            for lane in admitted if leaving else ():
+                cost, best = min((c + self._change_cost(lanes, lane, other), other) for other, c in leaving.items())
+                if cost < math.inf:
+                    cost_ahead[lane], self._exit_lanes[leg][lane] = cost, best
+                    if self.stops:
+                        cost_ahead[lane] += sum(abs(stop.lane - lane) for stop in self.stops if stop.leg == leg)
 
     def _change_cost(self, lanes: tuple[int, ...], lane: int, other: int) -> float:
         if lane == other:

@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from roadtalk.world.following import FREE_ACCEL
+from roadtalk.world.geometry import Floats
 from roadtalk.world.kinematics import STOP_SHORT_M, braking_envelope
 from roadtalk.world.road import RoadMap
 from roadtalk.world.routes import Path, PathOrigin, Route, Stop
@@ -64,13 +65,26 @@ def time_alone_s(trip: Trip, route: Route, distance_m: float = math.inf) -> floa
     if halts:
         caps_mps2[list(halts)] = 0.0
         caps_mps2 = np.maximum(braking_envelope(caps_mps2, at_m), _CRAWL_MPS**2)
-    free_accel, cell_m = FREE_ACCEL[trip.kind.following], float(at_m[1])
-    speed_mps, times_s = entry_speed_mps(trip, route, trip.first_path(route)), [0.0]
+    cell_m, count = float(at_m[1]), int(at_m.searchsorted(distance_m)) + 2
+    start_mps = entry_speed_mps(trip, route, trip.first_path(route))
+    speeds_mps = _free_speeds_mps(trip.kind, start_mps, desired_mps[:count], caps_mps2[:count], cell_m)
+    times_s = np.concatenate([[0.0], (2 * cell_m / (speeds_mps[:-1] + speeds_mps[1:])).cumsum()])
+    for cell, stop in sorted(halts.items()):
+        if 0 < cell < len(times_s):
+            times_s[cell:] += max(stop.dwell_s, stop.until_s - trip.depart_s - times_s[cell])
+    return float(np.interp(distance_m, at_m[:count], times_s))
+
+
+def _free_speeds_mps(
+    kind: VehicleType, speed_mps: float, desired_mps: Floats, caps_mps2: Floats, cell_m: float
+) -> Floats:
+    """The speed at each of a row of places that are `cell_m` apart. It runs once a metre, so it calls little."""
+    free_accel, max_accel, sqrt = FREE_ACCEL[kind.following], kind.max_accel, math.sqrt
+    speeds_mps = [speed_mps]
     for desired, cap_mps2 in zip(desired_mps.tolist(), caps_mps2[1:].tolist(), strict=False):
-        accel_mps2 = free_accel(min(speed_mps, desired), desired, trip.kind.max_accel)
-        next_mps = math.sqrt(min(speed_mps**2 + 2 * accel_mps2 * cell_m, cap_mps2))
-        times_s.append(times_s[-1] + 2 * cell_m / (speed_mps + next_mps))
-        speed_mps = next_mps
-        if halts and (stop := halts.get(len(times_s) - 1)):
-            times_s[-1] = max(times_s[-1] + stop.dwell_s, stop.until_s - trip.depart_s)
-    return float(np.interp(distance_m, at_m, times_s))
+        squared = speed_mps * speed_mps
+        if squared < cap_mps2:
+            squared += 2 * cell_m * free_accel(speed_mps if speed_mps < desired else desired, desired, max_accel)
+        speed_mps = sqrt(squared if squared < cap_mps2 else cap_mps2)
+        speeds_mps.append(speed_mps)
+    return np.array(speeds_mps)

@@ -3,10 +3,11 @@
 import math
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from roadtalk.world.kinematics import STOP_SHORT_M, stopping_distance_m
 from roadtalk.world.physics.fleet import Fleet, Vehicle
+from roadtalk.world.road import RoadMap
 from roadtalk.world.routes import Path, Route
 from roadtalk.world.trips import Trip, entry_speed_mps
 from roadtalk.world.vehicles import EASY_DECEL_MPS2
@@ -14,10 +15,27 @@ from roadtalk.world.vehicles import EASY_DECEL_MPS2
 _JUNCTION_EXIT_M = 30.0
 
 
-class _Ready(NamedTuple):
+@dataclass(slots=True)
+class _Ready:
+    """A vehicle at the head of its queue."""
+
+    trip: Trip
     route: Route
     path: Path
-    speed_mps: float
+    speed_mps: float  # On an empty road.
+    spare_m: float  # How far along it could start at that speed.
+    lanes_in_reach: int
+    blocker: tuple[int, int, int] | None = None
+
+    @classmethod
+    def of(cls, trip: Trip, road: RoadMap) -> "_Ready":
+        route = trip.route(road)
+        path = trip.first_path(route)
+        speed_mps = entry_speed_mps(trip, route, path)
+        stopping_m = stopping_distance_m(speed_mps, EASY_DECEL_MPS2)
+        spare_m = path.next_stop_m(0.0) - STOP_SHORT_M - stopping_m
+        reach_m = stopping_m + speed_mps * trip.kind.headway + 50
+        return cls(trip, route, path, speed_mps, spare_m, path.index_at(reach_m) + 1)
 
 
 class Entrance:
@@ -52,43 +70,51 @@ class Entrance:
         return entered
 
     def _try(self, serial: int, now_s: float, step_s: float) -> Vehicle | None:
-        trip = self._trips[serial]
-        if serial not in self._ready:
-            route = trip.route(self._fleet.road)
-            path = trip.first_path(route)
-            self._ready[serial] = _Ready(route, path, entry_speed_mps(trip, route, path))
-        route, path, wanted_mps = self._ready[serial]
+        fleet, trip = self._fleet, self._trips[serial]
+        ready = self._ready.get(serial) or self._ready.setdefault(serial, _Ready.of(trip, fleet.road))
         # One that is on time starts as far along as it would have come since, so that steps add no delay.
-        late_s = max(now_s - trip.depart_s, 0.0)
-        spare_m = path.next_stop_m(0.0) - STOP_SHORT_M - stopping_distance_m(wanted_mps, EASY_DECEL_MPS2)
-        odometer_m = max(min(wanted_mps * late_s, spare_m), 0.0) if late_s < step_s else 0.0
-        speed_mps = self._speed_in_traffic(trip, path, odometer_m, wanted_mps)
-        return None if speed_mps is None else self._fleet.add(serial, trip, route, path, odometer_m, speed_mps)
+        late_s = now_s - trip.depart_s
+        odometer_m = max(min(ready.speed_mps * late_s, ready.spare_m), 0.0) if late_s < step_s else 0.0
+        speed_mps = self._speed_in_traffic(ready, odometer_m)
+        return None if speed_mps is None else fleet.add(serial, trip, ready.route, ready.path, odometer_m, speed_mps)
 
-    def _speed_in_traffic(self, trip: Trip, path: Path, odometer_m: float, wanted_mps: float) -> float | None:
+    def _speed_in_traffic(self, ready: _Ready, odometer_m: float) -> float | None:
         """The speed at which to enter, or None to wait. Nobody enters slower than the traffic ahead to squeeze in."""
-        fleet, kind = self._fleet, trip.kind
-        speed_mps = wanted_mps
-        reach_m = stopping_distance_m(wanted_mps, EASY_DECEL_MPS2) + wanted_mps * kind.headway + 50
-        for index in range(path.index_at(reach_m) + 1):
-            lane = path.lanes[index]
-            near = (fleet.window_lane == lane) & (fleet.odometer_m[:, None] < fleet.window_until_m)
-            for row, column in zip(*near.nonzero(), strict=True):
-                lane_m = fleet.odometer_m[row] + fleet.window_shift_m[row, column] - fleet.axis.start_m[lane]
-                ahead_m = float(lane_m) + path.starts_m[index] - odometer_m
-                other_mps = float(fleet.speed_mps[row])
-                if ahead_m > 0 and lane_m >= 0:
-                    gap_m = ahead_m - float(fleet.length_m[row]) - kind.min_gap
-                    if gap_m < min(wanted_mps, other_mps) * kind.headway:
-                        return None
-                    decel_mps2 = EASY_DECEL_MPS2 * kind.brake_factor
-                    lag_mps = decel_mps2 * kind.headway
-                    speed_mps = min(speed_mps, math.sqrt(lag_mps**2 + other_mps**2 + 2 * decel_mps2 * gap_m) - lag_mps)
-                elif index == 0:
-                    let_in = fleet.in_junction[row] or fleet.open_until_s[row] > -math.inf
-                    if let_in and lane_m < 0 and trip.depart_m < _JUNCTION_EXIT_M:
-                        return None  # It was let into the junction behind on the strength of the room here.
-                    needed_m = stopping_distance_m(other_mps, EASY_DECEL_MPS2) + other_mps * fleet.headway_s[row]
-                    if -ahead_m - kind.length < needed_m + fleet.min_gap_m[row]:
-                        return None
+        fleet = self._fleet
+        # Whoever was in the way at the last step most likely still is, and that saves looking at the whole fleet.
+        if ready.blocker:
+            index, row, column = ready.blocker
+            still_there = row < fleet.count and fleet.window_lane[row, column] == ready.path.lanes[index]
+            if still_there and self._speed_beside(ready, odometer_m, index, row, column) is None:
+                return None
+        speed_mps, lanes = ready.speed_mps, fleet.window_lane.ravel()
+        for index in range(ready.lanes_in_reach):
+            for cell in (lanes == ready.path.lanes[index]).nonzero()[0].tolist():
+                row, column = divmod(cell, fleet.window_lane.shape[1])
+                if (allowed_mps := self._speed_beside(ready, odometer_m, index, row, column)) is None:
+                    ready.blocker = index, row, column
+                    return None
+                speed_mps = min(speed_mps, allowed_mps)
         return speed_mps
+
+    def _speed_beside(self, ready: _Ready, odometer_m: float, index: int, row: int, column: int) -> float | None:
+        """What one vehicle allows. Lane `index` of the newcomer's path is in that `column` of its window."""
+        fleet, kind, other_m = self._fleet, ready.trip.kind, self._fleet.odometer_m.item(row)
+        if other_m >= fleet.window_until_m.item(row, column):
+            return math.inf
+        lane_m = other_m + fleet.window_shift_m.item(row, column) - fleet.axis.start_m.item(ready.path.lanes[index])
+        ahead_m, other_mps = lane_m + ready.path.starts_m[index] - odometer_m, fleet.speed_mps.item(row)
+        if ahead_m > 0 and lane_m >= 0:
+            gap_m = ahead_m - fleet.length_m.item(row) - kind.min_gap
+            if gap_m < min(ready.speed_mps, other_mps) * kind.headway:
+                return None
+            decel_mps2 = EASY_DECEL_MPS2 * kind.brake_factor
+            lag_mps = decel_mps2 * kind.headway
+            return math.sqrt(lag_mps**2 + other_mps**2 + 2 * decel_mps2 * gap_m) - lag_mps
+        if index > 0:
+            return math.inf
+        let_in = fleet.open_until_s.item(row) > -math.inf or fleet.in_junction[row]
+        if let_in and lane_m < 0 and ready.trip.depart_m < _JUNCTION_EXIT_M:
+            return None  # It was let into the junction behind on the strength of the room here.
+        needed_m = stopping_distance_m(other_mps, EASY_DECEL_MPS2) + other_mps * fleet.headway_s.item(row)
+        return None if -ahead_m - kind.length < needed_m + fleet.min_gap_m.item(row) else math.inf

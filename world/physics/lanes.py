@@ -21,7 +21,8 @@ class LaneAxis:
         self._height_m = np.ascontiguousarray(points[:, 2])
         self.flat = not self._height_m.any()
         self._curve_stations_m = np.concatenate([_padded(lane.curve_stations_m) + start_m for lane, start_m in placed])
-        self._curve_mps2 = np.concatenate([np.pad(lane.curve_mps2, 1, mode="edge") for lane in road.lanes])
+        curves = [lane.curve_mps2 for lane in road.lanes]
+        self._curve_mps2 = np.concatenate([part for caps in curves for part in (caps[:1], caps, caps[-1:])])
 
     def points(self, at_m: Floats) -> np.typing.NDArray[np.complex128]:
         """x + iy."""
