@@ -25,7 +25,14 @@ class Conductor:
         self._started_s = started_s
         nodes = setup.nodes
         self._recorder = Recorder(
-            setup.folder, setup.labels, nodes.road, nodes.step_us, setup.warmup_s, report, nodes.supervisors.values()
+            setup.folder,
+            setup.labels,
+            nodes.road,
+            nodes.step_us,
+            setup.warmup_s,
+            report,
+            nodes.supervisors.values(),
+            nodes.lane_protocol_of,
         )
         self.master = Master(setup, self._recorder)
         self._speed = setup.speed

@@ -4,7 +4,7 @@ import math
 
 from msgspec import Struct
 
-from roadtalk.world.commands import Command, NotNan
+from roadtalk.world.commands import Command, Finite, NotNan
 from roadtalk.world.overlays import Overlay
 from roadtalk.world.stretches import Stretch
 from roadtalk.world.trips import Trip
@@ -31,3 +31,4 @@ class Control(Struct, array_like=True):
     state: str | None = None  # Only when it changes.
     counts: dict[str, int] = {}
     overlays: list[Overlay] | None = None  # Only when they change.
+    measures: list[tuple[str, Finite]] = []

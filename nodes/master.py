@@ -212,6 +212,8 @@ class Master:
         wake_s = min(control.wake_s, self.now_s + LONGEST_SLEEP_S)
         if control.counts:
             self._counts.update(control.counts)
+        if control.measures:
+            self._recorder.add_measures(control.measures)
         if control.state:
             self._casualties.show_state(node, self.time_us, control.state)
         if control.overlays is not None:

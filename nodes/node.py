@@ -126,6 +126,7 @@ class NodeCore:
         self._state = action.state or self._state
         command, wake_s = action.command and clock.in_true_time(action.command), clock.true_s(action.wake_s)
         control = Control(command, wake_s, action.wake_m, action.wake_on_hazard, state, action.counts)
+        control.measures = action.measures
         if action.overlays is not None and action.overlays != self._overlays:
             self._overlays = control.overlays = action.overlays
         sends = [Send(to, type(message).__name__, _encode(message)) for to, message in action.outbox]

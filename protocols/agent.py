@@ -53,6 +53,7 @@ class Action:
     overlays: list[Overlay] | None = None  # Replaces those that it gave before; None leaves them.
     outbox: list[tuple[str | None, Message]] = field(default_factory=list)
     counts: dict[str, int] = field(default_factory=dict)
+    measures: list[tuple[str, float]] = field(default_factory=list)
 
     def send(self, to: str, message: Message) -> None:
         self.outbox.append((to, message))
@@ -67,6 +68,10 @@ class Action:
     def count(self, name: str, times: int = 1) -> None:
         """Add to a counter of the run's summary."""
         self.counts[name] = self.counts.get(name, 0) + times
+
+    def measure(self, name: str, value: float) -> None:
+        """Add a sample to a figure of the run's summary. A sweep plots the figure's mean."""
+        self.measures.append((name, value))
 
 
 class Node:

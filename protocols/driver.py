@@ -90,6 +90,7 @@ class Driver:
             if not sight.fresh:  # Else a stream of unicasts could put off its next look for ever.
                 last.wake_by(asked_s)
             total.outbox += last.outbox
+            total.measures += last.measures
             for name, times in last.counts.items():
                 total.count(name, times)
             if last.state is not None:
