@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from roadtalk.world.footprints import Size, Track, body_corners
+from roadtalk.world.footprints import Size, Track, body_corners, swept_corners
 from roadtalk.world.road import RoadMap
 
 _SPACING_M = 1.0
@@ -33,8 +33,9 @@ def with_fences(road: RoadMap, sizes: Mapping[str, Size]) -> RoadMap:
     for way in (movement for junction in road.junctions.values() for movement in junction.movements):
         size = min((sizes[road.lanes[lane].road or ""] for lane in (way.entry, way.exit)), key=lambda s: s.longest_m)
         fronts_m = np.arange(way.hold_m, way.exit_m + size.longest_m, _SPACING_M)
-        swept.append(body_corners(Track.along(road, way.lanes), fronts_m, size.longest_m, size.grown(_MARGIN_M)))
-        owners += [way] * len(fronts_m)
+        for corners in swept_corners(Track.along(road, way.lanes), fronts_m, size.longest_m, size.grown(_MARGIN_M)):
+            swept.append(corners)
+            owners += [way] * len(fronts_m)
     if not swept:
         return road
     tree, fences = shapely.STRtree(np.asarray(shapely.polygons(np.concatenate(swept)))), {}

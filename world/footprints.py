@@ -12,6 +12,7 @@ import shapely
 
 from roadtalk.world import cache, geometry
 from roadtalk.world.geometry import Floats
+from roadtalk.world.handling import Handling
 from roadtalk.world.road import RoadMap
 from roadtalk.world.vehicles import VehicleType, wheelbase_m
 
@@ -48,6 +49,7 @@ class Track:
     end_m: float
     points: Floats
     stations_m: Floats
+    handling: Handling | None = None
 
     @classmethod
     def along(cls, road: RoadMap, lanes: tuple[int, ...]) -> Self:
@@ -55,7 +57,8 @@ class Track:
         *starts_m, end_m = accumulate(lengths_m, initial=-lengths_m[0])
         line = geometry.without_repeats(np.vstack([road.lanes[lane].points for lane in lanes]))
         points = geometry.extended(line, _FARTHEST_REACH_M)
-        return cls(lanes, tuple(starts_m), end_m, points, geometry.stations(points) - _FARTHEST_REACH_M + starts_m[0])
+        stations_m = geometry.stations(points) - _FARTHEST_REACH_M + starts_m[0]
+        return cls(lanes, tuple(starts_m), end_m, points, stations_m, road.handling)
 
     def at(self, positions_m: Floats) -> Floats:
         return geometry.points_at(self.points, self.stations_m, positions_m)
@@ -66,6 +69,16 @@ def body_corners(track: Track, fronts_m: Floats, length_m: float, size: Size) ->
     front_axle_m = fronts_m - (length_m - wheelbase_m(length_m)) / 2
     axles = track.at(front_axle_m), track.at(front_axle_m - wheelbase_m(length_m))
     return geometry.rectangles(*axles, length_m + 2 * size.margin_m, size.widest_m + 2 * size.margin_m)
+
+
+def swept_corners(track: Track, fronts_m: Floats, length_m: float, size: Size) -> list[Floats]:
+    """`body_corners`, and also those of a body that steers, if vehicles do. A real one lies between the two."""
+    corners = [body_corners(track, fronts_m, length_m, size)]
+    if track.handling:
+        front_axle_m = fronts_m - (length_m - wheelbase_m(length_m)) / 2
+        axles = track.handling.axles(track.at, front_axle_m, wheelbase_m(length_m))
+        corners.append(geometry.rectangles(*axles, length_m + 2 * size.margin_m, size.widest_m + 2 * size.margin_m))
+    return corners
 
 
 class _Ground:
@@ -103,7 +116,7 @@ class _Footprints:
         self.fronts_m = np.linspace(first_m, last_m, int((last_m - first_m) / _SPACING_M) + 2)
         # A short body keeps to the line, and a long one cuts corners.
         lengths_m = sorted({size.shortest_m, size.longest_m})
-        corners = np.hstack([body_corners(track, self.fronts_m, length_m, size) for length_m in lengths_m])
+        corners = np.hstack([c for length_m in lengths_m for c in swept_corners(track, self.fronts_m, length_m, size)])
         rounded = (corners - origin).round(_DECIMALS) + 0.0  # Adding zero turns -0.0 into 0.0.
         self.ground = _ground(rounded.tobytes(), len(rounded))
 
@@ -128,7 +141,8 @@ def overlaps(sweeps: Sequence[tuple[Track, Size]]) -> list[Overlap]:
     numbers = {lane: at for at, lane in enumerate(dict.fromkeys(lane for track, _ in sweeps for lane in track.lanes))}
     facts = [([numbers[lane] for lane in track.lanes], track.starts_m, size) for track, size in sweeps]
     shapes = (track.points[:, :2].tobytes() for track, _ in sweeps)
-    path = cache.cache_path("conflicts", _METHOD, msgspec.msgpack.encode(facts), *shapes)
+    locks_rad = [track.handling and track.handling.lock_rad for track, _ in sweeps]
+    path = cache.cache_path("conflicts", _METHOD, msgspec.msgpack.encode((facts, locks_rad)), *shapes)
     try:
         return msgspec.msgpack.decode(cache.fetch(path) or b"", type=list[Overlap])
     except msgspec.DecodeError:

@@ -10,6 +10,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from roadtalk.world.geometry import Floats
+from roadtalk.world.handling import Handling
 from roadtalk.world.junctions import Junction, Movement
 
 _NO_FENCE = 0.0, math.inf
@@ -83,6 +84,7 @@ class RoadMap:
     roads: dict[str, tuple[int, ...]]  # The lanes of each road, from right to left.
     signals: dict[str, SignalProgram] = field(default_factory=dict)  # By the junction names that links carry.
     keeps_left: bool = False
+    handling: Handling | None = None  # Of its vehicles, if they steer and lag.
     # Filled when the map is fitted to its traffic.
     ways: tuple[int, ...] | None = None  # The links that vehicles take. Before that, all of them.
     junctions: dict[str, Junction] = field(default_factory=dict)

@@ -207,7 +207,7 @@ class Planner:
         limits_m, stop_m, prefix, clear_m = self._limits_m, self._stop_m, self._prefix, self._clear_m + 0.3
         hardest_mps, linger_samples = _HARDEST_PLANNED_MPS2 * kind.brake_factor * INTERVAL_S, linger_s / INTERVAL_S
         # All plans are the same for as long as they linger, so that part is kept.
-        lingered = self._lingered
+        lingered, handling = self._lingered, self._route.road.handling
         first = min(int(linger_samples), len(lingered) - 1)
         speeds_cmps = [speed_cmps for _, speed_cmps in lingered[: first + 1]]
         at_m, speed = lingered[first][0], speeds_cmps[-1] / 100
@@ -216,6 +216,9 @@ class Planner:
             cell = int(ahead_m)
             desired = desired_mps[cell]
             new = speed + free_accel(speed, desired, max_accel) * INTERVAL_S if speed < desired else speed
+            if handling:
+                before = speeds_cmps[-2] / 100 if sample else speed - self._sight.own.accel_mps2 * INTERVAL_S
+                new = min(new, handling.next_speed_mps(before, speed, max_accel, INTERVAL_S))
             cap_mps2 = caps_mps2[cell] + (caps_mps2[cell + 1] - caps_mps2[cell]) * (ahead_m - cell)
             if new * new > cap_mps2:
                 new = math.sqrt(cap_mps2)

@@ -75,6 +75,7 @@ class Course:
 
     def __init__(self, road: RoadMap, movement: Movement, way: Way, from_m: float) -> None:
         kind = self._kind = way.kind
+        self._handling = road.handling
         self.elapsed_s = sample_times_s(road.movements_from[movement.entry][0][0])
         self.hold_m = movement.hold_m
         self.clear_m = min(movement.clear_m[size_class(kind.length)], way.arrival_m)
@@ -155,6 +156,9 @@ class Course:
                 speed + free_accel(min(midway, desired), desired, kind.max_accel) * INTERVAL_S,
                 math.sqrt(caps_mps2[cell] + (caps_mps2[cell + 1] - caps_mps2[cell]) * (ahead - cell)),
             )
+            if self._handling:
+                before = speeds_cmps[max(sample - 2, 0)] / 100
+                new = min(new, self._handling.next_speed_mps(before, speed, kind.max_accel, INTERVAL_S))
             widening = 1 + widening_per_m * (at_m - self.clear_m) if at_m > self.clear_m else 1.0
             for limit_m, guard_mps2, headway_s in guards:
                 room_m = limit_m[sample] - at_m

@@ -96,6 +96,8 @@ class Fleet(Table):
     committed = Column(np.bool_, False)
     astray = Column(np.bool_, False)  # In or too near a junction, and not moving as it was meant to.
     on_trajectory = Column(np.bool_, False)
+    behind_m = Column(np.float64, 0)  # Its trajectory, as of the last step on one.
+    strayed = Column(np.bool_, False)  # From its trajectory. The dynamics count these and clear them.
     plan_start_s = Column(np.float64, 0)
     plan_interval_s = Column(np.float64, 1)
     plan_end_s = Column(np.float64, 0)

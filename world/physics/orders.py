@@ -62,7 +62,8 @@ def track_trajectories(fleet: Fleet, now_s: float, step_s: float) -> tuple[Ints,
     strayed = (np.abs(behind_m) > _TOLERANCE_M + _TOLERANCE_S * speed_mps) | (
         np.abs(planned_mps[0] - speed_mps) > _TOLERANCE_MPS
     )
-    dropped = strayed | (end_s <= now_s)
+    over = end_s <= now_s
+    fleet.behind_m[rows], fleet.strayed[rows], dropped = behind_m, strayed & ~over, strayed | over
     # No creeping to make up a few centimetres while the plan is to stand.
     wanted_mps = planned_mps[1] + np.minimum(behind_m * _CATCH_UP_PER_S, planned_mps[1])
     if not dropped.any():
