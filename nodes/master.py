@@ -103,9 +103,9 @@ class Master:
         faults_due = self._injected or self.time_us >= self._broker_due_us
         if not (sensors or changed or poll or faults_due) and self._last_tock.quiet:
             return None
-        roster = [*(vehicle.trip.id for vehicle in self._vehicles()), *self._supervisors] if changed else None
+        # The broker keeps its roster in the order of the fleet's rows, from the joins and leaves.
         positions = fleet.centre[len(self._setup.obstacles) :].tobytes() + self._supervisor_positions
-        tick = Tick(self.time_us, sensors, positions, roster, self._joins, self._leaves, poll, faults=self._injected)
+        tick = Tick(self.time_us, sensors, positions, None, self._joins, self._leaves, poll, faults=self._injected)
         self._joins, self._leaves, self._injected = [], [], []
         return tick
 
