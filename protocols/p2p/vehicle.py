@@ -48,10 +48,12 @@ class Vehicle(PlanningDriver[P2pSettings]):
     def listen(self, inbox: Sequence[Received]) -> None:
         for received in inbox:
             sender, message, arrived_s = received
-            if isinstance(message, Intent | Confirm):
-                self.peers.hear(sender, message if isinstance(message, Intent) else message.intent, arrived_s)
-            if not isinstance(message, Intent):
-                self._mail.append(received)
+            if isinstance(message, Intent):
+                self.peers.hear(sender, message, arrived_s)
+                continue
+            if isinstance(message, Confirm):
+                self.peers.hear(sender, message.intent, arrived_s)
+            self._mail.append(received)
 
     def revise(self, around: Surroundings, action: Action) -> None:
         now_s = around.sight.now_s

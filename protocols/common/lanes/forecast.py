@@ -1,9 +1,10 @@
 """Where everybody will be on each beat: by their plans where those are known, and else by sensors and lights."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
 from functools import cache
-from itertools import accumulate
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from roadtalk.protocols import Lights
 from roadtalk.protocols.common.lanes.manoeuvres import MANOEUVRE_S, decelerated_mps
@@ -18,8 +19,7 @@ _SPEED_TOLERANCE_MPS = 1.5
 _ROOM_M = 2.0
 
 
-@dataclass(frozen=True, slots=True)
-class Course:
+class Course(Struct, frozen=True, gc=False):
     """Another vehicle over the manoeuvres to come. A set of lanes has a bit for each, from the right."""
 
     id: str
@@ -67,14 +67,17 @@ class Forecast:
         track, start_m = found
         track += sum(side for side, _ in plan.steps[:done])
         distance_m, speed_mps = plan.at(self.now_s)
-        speeds_mps, lanes = [speed_mps], [self._bit(track)]
+        lane = self._bit(track)
+        speeds_mps, lanes = [speed_mps], [lane]
         for side, end_mps in plan.steps[done : done + len(self.durations_s)]:
+            leaving = lane
+            if side:
+                lane = self._bit(track := track + side)
             speeds_mps.append(end_mps)
-            lanes.append(self._bit(track) | self._bit(track + side))
-            track += side
+            lanes.append(leaving | lane)
         missing = len(self.durations_s) + 1 - len(lanes)
         speeds_mps += [speeds_mps[-1]] * missing
-        lanes += [self._bit(track) if extend else 0] * missing
+        lanes += [lane if extend else 0] * missing
         if name in self.sensed and self.sensed[name][1] & lanes[1]:
             lanes[0] = self.sensed[name][1]
             lanes[1] |= lanes[0]
@@ -110,11 +113,12 @@ class Forecast:
     def queued(self, courses: Iterable[Course], headway_s: float) -> list[Course]:
         """Hold each course behind the one ahead of it in its lane, as its vehicle will once it knows of that one."""
         result = [replace(c, fronts_m=c.fronts_m.copy(), speeds_mps=c.speeds_mps.copy()) for c in courses]
-        held_m = {course.id: 0.0 for course in result}
+        held_m = [0.0] * len(result)
         for end in range(1, len(self.durations_s) + 1):
             last: dict[int, Course] = {}
-            for course in sorted(result, key=lambda course: -course.fronts_m[end - 1]):
-                front_m = planned_m = course.fronts_m[end] - held_m[course.id]
+            for _, number in sorted([(-course.fronts_m[end - 1], number) for number, course in enumerate(result)]):
+                course = result[number]
+                front_m = planned_m = course.fronts_m[end] - held_m[number]
                 for lane in _each(course.lanes[end]):
                     if leader := last.get(lane):
                         lead_mps = leader.speeds_mps[end]
@@ -123,7 +127,7 @@ class Forecast:
                             front_m = max(limit_m, course.fronts_m[end - 1])
                             course.speeds_mps[end] = min(course.speeds_mps[end], lead_mps)
                     last[lane] = course
-                held_m[course.id] += planned_m - front_m
+                held_m[number] += planned_m - front_m
                 course.fronts_m[end] = front_m
         return result
 
@@ -144,8 +148,11 @@ class Forecast:
         return 1 << track if 0 <= track < len(self.tracks) else 0
 
     def _fronts_m(self, front_m: float, speeds_mps: list[float]) -> list[float]:
-        legs = zip(speeds_mps, speeds_mps[1:], self.durations_s, strict=False)
-        return list(accumulate(((a + b) / 2 * duration_s for a, b, duration_s in legs), initial=front_m))
+        fronts_m = [front_m]
+        for at, duration_s in enumerate(self.durations_s):
+            front_m += (speeds_mps[at] + speeds_mps[at + 1]) / 2 * duration_s
+            fronts_m.append(front_m)
+        return fronts_m
 
 
 @cache

@@ -49,13 +49,14 @@ class Plan(Struct, frozen=True, array_like=True):
     def at(self, time_s: float) -> tuple[float, float]:
         """The distance from its start and the speed. Before and after the plan the speed stays the same."""
         left_s, distance_m, speed_mps = time_s - self.start_s, 0.0, self.start_mps
-        for duration_s, (_, end_mps) in zip(durations_s(self.start_s, len(self.steps)), self.steps, strict=True):
+        (duration_s,) = durations_s(self.start_s, 1)
+        for _, end_mps in self.steps:
             if left_s <= 0:
                 break
-            used_s = min(left_s, duration_s)
+            used_s = left_s if left_s < duration_s else duration_s
             reached_mps = speed_mps + (end_mps - speed_mps) * used_s / duration_s
             distance_m += (speed_mps + reached_mps) / 2 * used_s
-            left_s, speed_mps = left_s - used_s, reached_mps
+            left_s, speed_mps, duration_s = left_s - used_s, reached_mps, MANOEUVRE_S
         return distance_m + speed_mps * left_s, speed_mps
 
     def remainder(self, now_s: float, own: Seen) -> "Plan | None":

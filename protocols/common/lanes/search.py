@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from itertools import count
 from typing import NamedTuple
 
+from msgspec import Struct
+
 from roadtalk.protocols.common.lanes.manoeuvres import STEADY_MPS2, decelerated_mps
 from roadtalk.protocols.common.lanes.needs import CLOSE_S
 from roadtalk.protocols.common.lanes.plans import Side
@@ -40,7 +42,7 @@ class Found(NamedTuple):
         return self.cost_s + self.imposed_s
 
 
-class _Node(NamedTuple):
+class _Node(Struct, frozen=True, gc=False):
     state: State
     cost_s: float
     steps: tuple[Step, ...]
@@ -60,9 +62,12 @@ class Search:
 
     def best(self, depth: int, open_limit: int, prefix: Sequence[Step] = (), forced: bool = False) -> Found | None:
         """The cheapest plan that starts with `prefix`, or None. A `forced` prefix stands in spite of conflicts."""
-        root, conflict = self._replay(prefix, forced)
+        states, conflict = self._replay(prefix, forced)
         if conflict:
             return None
+        root = _Node(self._space.start, 0.0, ())
+        for reached, (side, _) in zip(states, prefix, strict=False):
+            root = self._child(root, reached, side)
         order, closed = count(), set()
         deepest = (self._estimate_s(root), root)
         open_list = [(deepest[0], 0, next(order), root)]
@@ -92,6 +97,7 @@ class Search:
         space, state = self._space, node.state
         duration_s, free_mps = self._durations_s[state.depth], self._terrain.free_mps(state)
         least_mps = max(state.speed_mps - PLAN_DECEL_MPS2 * duration_s, 0.0)
+        slower_mps = decelerated_mps(state.speed_mps, duration_s)
         in_time = state.depth > 1 or (state.depth == 1 and self._durations_s[0] >= _NOTICE_S)
         for side in _SIDES:
             if side and not (in_time and self._terrain.may_change(state, side)):
@@ -100,8 +106,7 @@ class Search:
             if isinstance(bounds, str):
                 self.in_the_way[bounds] = None
                 continue
-            slower_mps = decelerated_mps(state.speed_mps, duration_s)
-            top_mps = min(free_mps, bounds.top_mps)
+            top_mps = bounds.top_mps if bounds.top_mps < free_mps else free_mps
             if not state.depth:
                 top_mps = max(top_mps, least_mps)  # What is left of this manoeuvre may be too short to put it right.
             if top_mps < (min(slower_mps, free_mps) if side else least_mps):
@@ -120,34 +125,38 @@ class Search:
                 else:
                     yield self._child(node, reached, side)
 
-    def _replay(self, steps: Sequence[Step], forced: bool = False) -> tuple[_Node, Conflict | None]:
-        space, node = self._space, _Node(self._space.start, 0.0, ())
+    def _replay(self, steps: Sequence[Step], forced: bool = False) -> tuple[list[State], Conflict | None]:
+        """The states that the steps lead through, up to the route's end or the first conflict."""
+        space, state, slack_m = self._space, self._space.start, math.inf if forced else _SLACK_M
+        states: list[State] = []
         for side, speed_mps in steps:
-            state = node.state
-            if node.steps and state.front_m >= self._terrain.arrival_m:
+            if states and state.front_m >= self._terrain.arrival_m:
                 break
             if not 0 <= state.track + side < len(self._terrain.usable):
-                return node, Conflict(state.depth, None)
-            bounds = space.bounds(state, side, math.inf if forced else _SLACK_M)
+                return states, Conflict(state.depth, None)
+            bounds = space.bounds(state, side, slack_m)
             if isinstance(bounds, str):
-                return node, Conflict(state.depth, bounds)
+                return states, Conflict(state.depth, bounds)
             least_mps = state.speed_mps - PLAN_DECEL_MPS2 * self._durations_s[0] if not state.depth else 0.0
-            if speed_mps > max(bounds.top_mps, least_mps + 0.5):
-                return node, Conflict(state.depth, bounds.held_by)
-            reached = space.after(state, side, speed_mps, bounds, math.inf if forced else _SLACK_M)
+            if speed_mps > bounds.top_mps and speed_mps > least_mps + 0.5:
+                return states, Conflict(state.depth, bounds.held_by)
+            reached = space.after(state, side, speed_mps, bounds, slack_m)
             if isinstance(reached, str):
-                return node, Conflict(state.depth, reached)
-            node = self._child(node, reached, side)
-        return node, None
+                return states, Conflict(state.depth, reached)
+            states.append(state := reached)
+        return states, None
 
     def _child(self, node: _Node, reached: State, side: Side) -> _Node:
-        state = node.state
-        way_m = reached.front_m - state.front_m
-        counted = min((self._terrain.arrival_m - state.front_m) / way_m, 1.0) if way_m else 1.0
-        cost_s = (self._durations_s[state.depth] - way_m / self._desired_mps) * counted
-        cost_s += _CHANGE_COST_S * abs(side) + _OUTER_LANE_COST_S * abs(reached.track - self._terrain.kerb_track)
-        cost_s += _ENDING_LANE_COST_S * (self._terrain.stops_m[reached.track] < math.inf)
-        cost_s += _BRAKING_COST_S_PER_MPS * max(state.speed_mps - reached.speed_mps, 0.0)
+        state, terrain = node.state, self._terrain
+        way_m, left_m = reached.front_m - state.front_m, terrain.arrival_m - state.front_m
+        cost_s = self._durations_s[state.depth] - way_m / self._desired_mps
+        if way_m and left_m < way_m:
+            cost_s *= left_m / way_m
+        cost_s += _CHANGE_COST_S * abs(side) + _OUTER_LANE_COST_S * abs(reached.track - terrain.kerb_track)
+        if terrain.stops_m[reached.track] < math.inf:
+            cost_s += _ENDING_LANE_COST_S
+        if reached.speed_mps < state.speed_mps:
+            cost_s += _BRAKING_COST_S_PER_MPS * (state.speed_mps - reached.speed_mps)
         return _Node(reached, node.cost_s + cost_s, (*node.steps, (side, reached.speed_mps)))
 
     def _estimate_s(self, node: _Node) -> float:
@@ -159,5 +168,5 @@ class Search:
         if state.depth >= self._depth and stop_m - state.front_m < desired_mps * CLOSE_S:
             # A plan that ends before it has left an ending lane must not look cheap for putting that off.
             return node.cost_s + _STRANDED_S + desired_mps / (2 * self._terrain.kind.max_accel)
-        short_mps = max(desired_mps - state.speed_mps, 0.0)
+        short_mps = desired_mps - state.speed_mps if state.speed_mps < desired_mps else 0.0
         return node.cost_s + short_mps * short_mps / (2 * self._terrain.kind.max_accel * desired_mps)

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Collection, Iterable
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
+from msgspec import Struct
 
 from roadtalk.protocols.common.lanes.forecast import Course, Forecast
 from roadtalk.protocols.common.lanes.gaps import presumed_kind
@@ -24,7 +25,7 @@ _COMPANY_M = 90.0
 _SLOWEST_MPS = 10.0
 
 
-class State(NamedTuple):
+class State(Struct, frozen=True, gc=False):
     depth: int  # Manoeuvres made so far.
     front_m: float
     speed_mps: float
@@ -33,7 +34,7 @@ class State(NamedTuple):
     trailing: int  # A bit for each course that is behind it in its lane, and so has to mind it.
 
 
-class _Other(NamedTuple):
+class _Other(Struct, frozen=True, gc=False):
     """A course during one manoeuvre."""
 
     bit: int
@@ -51,7 +52,7 @@ class _Other(NamedTuple):
     id: str
 
 
-class Bounds(NamedTuple):
+class Bounds(Struct, frozen=True, gc=False):
     """What the traffic leaves of a manoeuvre."""
 
     top_mps: float
@@ -64,7 +65,7 @@ class Terrain:
     """The road ahead: its speed limits, its end, and where each lane has to be left."""
 
     def __init__(self, forecast: Forecast) -> None:
-        around, path = forecast.around, forecast.around.sight.path
+        around = forecast.around
         self.forecast, self.kind = forecast, around.route.kind
         self.stops_m = [waiting_place_m(around, track) for track in forecast.tracks]
         self.usable = [track.changes_needed is not None and track.lane.oncoming is None for track in forecast.tracks]
@@ -72,18 +73,22 @@ class Terrain:
         self.steerable_from_m = around.steerable_from_m
         self.steerable_to_m = min(track.end_m for track in forecast.tracks)
         self.arrival_m = min(track.arrival_m for track in forecast.tracks)
-        reach_m = sum(forecast.durations_s) * around.desired_mps
-        at_m = around.own.front_m + np.arange(0.0, reach_m + 2 * _CAP_CELL_M, _CAP_CELL_M)
-        self._caps_mps: list[float] = np.sqrt(around.route.speed_caps(path.lanes, path.starts_m, at_m)[1]).tolist()
         self._from_m = around.own.front_m
 
+    @cached_property
+    def _caps_mps(self) -> list[float]:
+        """Cell by cell. Only a search needs them, and most wakes make none."""
+        around, path = self.forecast.around, self.forecast.around.sight.path
+        reach_m = sum(self.forecast.durations_s) * around.desired_mps
+        at_m = self._from_m + np.arange(0.0, reach_m + 2 * _CAP_CELL_M, _CAP_CELL_M)
+        caps_mps: list[float] = np.sqrt(around.route.speed_caps(path.lanes, path.starts_m, at_m)[1]).tolist()
+        return caps_mps
+
     def free_mps(self, state: State) -> float:
-        duration_s = self.forecast.durations_s[state.depth]
+        duration_s, caps_mps = self.forecast.durations_s[state.depth], self._caps_mps
         first = int((state.front_m - self._from_m) / _CAP_CELL_M)
-        caps_mps = self._caps_mps[first : first + int(state.speed_mps * duration_s / _CAP_CELL_M) + 2]
-        return accelerated_mps(
-            state.speed_mps, min(caps_mps, default=self._caps_mps[-1]), self.kind.max_accel, duration_s
-        )
+        passed_mps = caps_mps[first : first + int(state.speed_mps * duration_s / _CAP_CELL_M) + 2] or caps_mps[-1:]
+        return accelerated_mps(state.speed_mps, min(passed_mps), self.kind.max_accel, duration_s)
 
     def may_change(self, state: State, side: int) -> bool:
         target, way_m = state.track + side, state.speed_mps * MANOEUVRE_S
@@ -112,9 +117,9 @@ class Space:
 
     def bounds(self, state: State, side: int, slack_m: float = 0.0) -> Bounds | str:
         """Or else the id of a vehicle that is in the way from the start. `slack_m` is taken off every gap."""
-        depth, front_m, speed_mps, track, lanes_before, was_trailing = state
-        terrain, target = self.terrain, 1 << track + side
-        lanes = target | (1 << track if depth else lanes_before)
+        depth, front_m, speed_mps = state.depth, state.front_m, state.speed_mps
+        terrain, track, lanes_before = self.terrain, state.track, state.lanes
+        lanes = 1 << track + side | (1 << track if depth else lanes_before)
         duration_s, tail_m = terrain.forecast.durations_s[depth], front_m - terrain.kind.length
         top_mps, held_by, trailing, followers = math.inf, None, 0, []
         if (stop_m := terrain.stops_m[track + side]) < math.inf:
@@ -123,7 +128,7 @@ class Space:
             if not other.lanes & lanes:
                 continue
             meeting = not other.lanes_before & lanes_before
-            if other.from_m > front_m and not other.bit & was_trailing:
+            if other.from_m > front_m and not other.bit & state.trailing:
                 lead_m = other.length_m + front_m - slack_m
                 if meeting and other.from_m - lead_m < other.behind_it.gap_m(speed_mps, other.from_mps):
                     return other.id
@@ -160,11 +165,11 @@ class Space:
 
     def has_company(self, state: State) -> bool:
         """Whether anyone is near in another lane. If not, nothing is gained by going slower than it may."""
-        own_lane = 1 << state.track
-        return any(
-            other.lanes & ~own_lane and abs(other.from_m - state.front_m) < _COMPANY_M
-            for other in self._others[state.depth]
-        )
+        other_lanes, front_m = ~(1 << state.track), state.front_m
+        for other in self._others[state.depth]:
+            if other.lanes & other_lanes and -_COMPANY_M < other.from_m - front_m < _COMPANY_M:
+                return True
+        return False
 
     def _add(self, bit: int, course: Course, headway_s: float, binding: bool) -> None:
         terrain, start = self.terrain, self.start
@@ -180,7 +185,8 @@ class Space:
         for depth, duration_s in enumerate(terrain.forecast.durations_s):
             if course.fronts_m[depth] >= terrain.arrival_m:
                 break
-            short_m = max(short_m - _OPENING_MPS * duration_s * bool(depth), 0.0)
+            if depth:
+                short_m -= _OPENING_MPS * duration_s
             self._others[depth].append(
                 _Other(
                     bit,
@@ -191,7 +197,7 @@ class Space:
                     course.speeds_mps[depth],
                     course.speeds_mps[depth + 1],
                     course.length_m,
-                    short_m,
+                    short_m if short_m > 0 else 0.0,
                     behind_it,
                     ahead_of_it,
                     binding,
