@@ -49,6 +49,9 @@ class Cancel(Message, frozen=True):
     id: int
 
 
+_MESSAGES = Claim, Cancel
+
+
 class ClaimSettings(Settings, frozen=True, kw_only=True):
     period: Annotated[float, quantity("s", 0.01, 2, "Between broadcasts")] = 0.1
     lurk_distance: Annotated[float, quantity("m", 5, 160, "A vehicle only listens until it is this near")] = 75.0
@@ -140,7 +143,7 @@ class Vehicle(JunctionAgent[ClaimSettings]):
 
     def _listen(self, inbox: Sequence[Received]) -> None:
         for sender, message, _ in inbox:
-            if isinstance(message, Claim | Cancel) and message.junction == self.junction.id:
+            if isinstance(message, _MESSAGES) and message.junction == self.junction.id:
                 known = isinstance(message, Cancel) or message.sweep in self.junction.conflicts
                 if known and (sender not in self._heard or message.id > self._heard[sender].id):
                     self._heard[sender] = message
@@ -197,5 +200,5 @@ class PublishedClaim(Protocol):
     """Vehicles broadcast CLAIM and CANCEL, and take silence for consent (VanMiddlesworth et al. 2008)."""
 
     vehicle = Vehicle
-    messages = (Claim, Cancel)
+    messages = _MESSAGES
     settings = ClaimSettings

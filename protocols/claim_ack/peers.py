@@ -7,11 +7,12 @@ from roadtalk.protocols.common.passage import MARGIN_S, Passage, horizon_s
 from roadtalk.world.junctions import Junction
 
 
-@dataclass
+@dataclass(slots=True)
 class Peer:
     version: int
     claim: Claim | None
     heard_s: float
+    until_s: float = 0.0  # When its claim runs out.
     promised: bool = False  # Its claim has been acknowledged, which binds until it runs out or is withdrawn.
     asking: bool = False  # It wants an acknowledgement, and has not had an answer to this copy of its claim.
 
@@ -20,31 +21,37 @@ class Peers:
     def __init__(self, own_id: str, junction: Junction) -> None:
         self._own_id = own_id
         self._junction = junction
+        self._horizon_s = horizon_s(junction)
         self.by_id: dict[str, Peer] = {}
 
-    def hear(self, sender: str, message: Claim | Cancel, arrived_s: float) -> None:
+    def hear_claim(self, sender: str, claim: Claim, arrived_s: float) -> None:
         """Only the newest version counts. It withdraws all earlier ones."""
-        claim = message if isinstance(message, Claim) else None
-        version = message.passage.version if isinstance(message, Claim) else message.version
-        if claim and not self._is_sound(sender, claim.passage, arrived_s):
+        if not self._is_sound(sender, claim.passage, arrived_s):
             return
-        peer = self.by_id.get(sender)
+        peer, version = self.by_id.get(sender), claim.passage.version
         if peer is None or version > peer.version:
             peer = self.by_id[sender] = Peer(version, claim, arrived_s)
-        elif version == peer.version and peer.claim:
-            peer.claim, peer.heard_s = claim, arrived_s
-        if claim and peer.claim is claim:
-            peer.asking = self._own_id in claim.missing
+        if version == peer.version and peer.claim:
+            peer.claim, peer.heard_s, peer.asking = claim, arrived_s, self._own_id in claim.missing
+            peer.until_s = claim.passage.motion.end_s + MARGIN_S
+
+    def hear_cancel(self, sender: str, cancel: Cancel, arrived_s: float) -> None:
+        peer = self.by_id.get(sender)
+        if peer is None or cancel.version >= peer.version:
+            self.by_id[sender] = Peer(cancel.version, None, arrived_s)
 
     def standing(self, now_s: float) -> dict[str, Claim]:
-        for peer in self.by_id.values():
-            if peer.claim and peer.claim.passage.motion.end_s + MARGIN_S < now_s:
+        claims = {}
+        for vehicle, peer in self.by_id.items():
+            if peer.until_s < now_s:
                 peer.claim = None
-        return {vehicle: peer.claim for vehicle, peer in self.by_id.items() if peer.claim}
+            elif peer.claim:
+                claims[vehicle] = peer.claim
+        return claims
 
     def promised(self, now_s: float) -> list[Passage]:
         return [claim.passage for vehicle, claim in self.standing(now_s).items() if self.by_id[vehicle].promised]
 
     def _is_sound(self, sender: str, passage: Passage, now_s: float) -> bool:
-        within_horizon = passage.motion.end_s <= now_s + horizon_s(self._junction)
+        within_horizon = passage.motion.end_s <= now_s + self._horizon_s
         return passage.vehicle == sender and passage.sweep in self._junction.conflicts and within_horizon

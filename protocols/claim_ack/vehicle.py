@@ -20,6 +20,7 @@ _RETRY_S = 0.4
 _STALE_S = 2.0  # A claim that is neither firm nor acknowledged stops counting after this much silence.
 _OPEN_EARLY_S = 0.3  # Shorter than `patience`, so that nobody is let in unseen by one that stands at its hold point.
 _CANCELS = 5
+_MESSAGES = Claim, Cancel, Ack
 
 
 class Vehicle(Negotiator[ClaimAckSettings]):
@@ -31,7 +32,7 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         self._compatible: dict[tuple[str, int], bool] = {}  # With the present plan.
         self._missing: list[str] = []
         self._since_s = math.inf
-        self._claimed_s = self._plan_s = self._broadcast_s = 0.0
+        self._claimed_s = self._open_s = self._plan_s = self._broadcast_s = 0.0
         self._cancel, self._cancels_left = Cancel(self.junction.id, 0), 0
         self._by_sensors = False
         # A restarted node cannot know what it promised, so it waits until that must have run out.
@@ -42,11 +43,14 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         self._sure_m = max(self.node.sensor_range_m / 2 - self.junction.radius_m, 0.0)
 
     def listen(self, sight: VehicleSight, inbox: Sequence[Received], action: Action) -> None:
+        junction = self.junction.id
         for sender, message, arrived_s in inbox:
-            if not isinstance(message, Claim | Cancel | Ack) or message.junction != self.junction.id:
+            if not isinstance(message, _MESSAGES) or message.junction != junction:
                 continue
-            if not isinstance(message, Ack):
-                self._peers.hear(sender, message, arrived_s)
+            if isinstance(message, Claim):
+                self._peers.hear_claim(sender, message, arrived_s)
+            elif isinstance(message, Cancel):
+                self._peers.hear_cancel(sender, message, arrived_s)
             elif self.plan and message.claims.get(self.node.id) == self.plan.version:
                 if not self._acknowledged:
                     self.expect_consent_in(max(self.lead_s, min(sight.now_s - self._claimed_s + 0.3, 1.6)))
@@ -97,14 +101,16 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         if not self.plan and sight.now_s >= self._plan_s:
             self._plan_s = sight.now_s + _RETRY_S
             self._claim(sight, crossing, claims)
+            if self.plan:
+                self._open_s = self.commit_s(crossing) - _OPEN_EARLY_S
         if self.plan and not self.cleared:
             self._missing = self._yet_to_acknowledge(sight, crossing)
-            open_s = self.commit_s(crossing) - _OPEN_EARLY_S
             near = crossing.hold_m - sight.odometer_m <= self._sure_m + 1
-            if not self._missing and near and sight.now_s >= open_s and not hazard_in_the_way(sight, crossing):
+            ready = not self._missing and near and sight.now_s >= self._open_s
+            if ready and not hazard_in_the_way(sight, crossing):
                 self.cleared = True
                 self._all_way_stop.stand_down()
-            action.wake_by(open_s)
+            action.wake_by(self._open_s)
         if not self.cleared:
             self._try_all_way_stop(sight, crossing, action)
         self.lights = Lights.FLASH if self._all_way_stop.flashing else 0
@@ -126,10 +132,12 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         return claim.firm or (claim.since_s, other.vehicle) < (self._since_s, self.node.id)
 
     def _fits(self, claim: Claim, now_s: float) -> bool:
+        if not self.plan:
+            return True
         key = claim.passage.vehicle, claim.passage.version
-        if self.plan and key not in self._compatible:
-            self._compatible[key] = not self._clash(self.plan, claim.passage, now_s)
-        return self._compatible.get(key, True)
+        if (fits := self._compatible.get(key)) is None:
+            fits = self._compatible[key] = not self._clash(self.plan, claim.passage, now_s)
+        return fits
 
     def _clash(self, a: Passage, b: Passage, now_s: float) -> bool:
         return clash(self.junction, a, b, now_s, self.settings.security_factor)
