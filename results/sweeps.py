@@ -120,9 +120,15 @@ class Sweep:
     def summary(self) -> list[Row]:
         """The rows of summary.csv."""
         return [
-            {**self._settings(point), **_summarised(rows)}
+            {**self._settings(point), **_summarised(rows, self.measured)}
             for point, rows in zip(self.plan.points, self._runs_by_point, strict=True)
         ]
+
+    @cached_property
+    def measured(self) -> dict[str, str]:
+        """The column of each figure that a protocol measured in some run, with the figure's name."""
+        summaries = (outcome.summary or {} for outcome in self.outcomes.values())
+        return {f"measures.{name}": name for name in sorted({n for s in summaries for n in s.get("measures", ())})}
 
     def write_tables(self, folder: Path) -> None:
         blank = self._run_row(self.plan.points[0], 0, Outcome(fingerprint=""))
@@ -151,6 +157,8 @@ class Sweep:
         row.setdefault("protocol", summary.get("protocol"))
         row |= {"seed": seed, "verdict": summary.get("verdict", FAILED), "digest": summary.get("digest")}
         row |= {name: measure(summary, path) for name, path in _MEASURES.items()}
+        own = summary.get("measures", {})
+        row |= {column: measure(own.get(name, {}), "mean") for column, name in self.measured.items()}
         return row | {"scenario_file": point.file, "error": outcome.error}
 
 
@@ -194,7 +202,7 @@ def _decoded(data: bytes, kind: type[Plan] | type[Outcome], where: object) -> An
     raise InputError(f"{where}: it has format {version}, and this roadtalk reads {FORMAT}; upgrade it")
 
 
-def _summarised(rows: Iterable[Row]) -> Row:
+def _summarised(rows: Iterable[Row], measured: Iterable[str]) -> Row:
     """Failed runs are counted, and otherwise left out: they are no evidence of safety."""
     rows = list(rows)
     verdicts = Counter(row["verdict"] for row in rows)
@@ -207,9 +215,9 @@ def _summarised(rows: Iterable[Row]) -> Row:
         "runs_with_collision": verdicts["collision"],
     }
     estimates = {"collision_share": intervals.of_share(verdicts["collision"], judged)}
-    for name in _AVERAGED:
+    for name in (*_AVERAGED, *measured):
         values = [row[name] for row in rows if row[name] is not None]
-        estimates[name] = intervals.of_mean(values, -math.inf if name.startswith("delay") else 0.0)
+        estimates[name] = intervals.of_mean(values, -math.inf if name.startswith(("delay", "measures.")) else 0.0)
     for name, estimate in estimates.items():
         for suffix, value in zip(("", "_low", "_high"), estimate, strict=True):
             summary[name + suffix] = None if value is None else round(value, 4) + 0.0

@@ -84,14 +84,18 @@ class LaneDriver(LaneAgent[SettingsType]):
 
     def on_open_road(self, around: Surroundings) -> bool:
         """Whether it may drive a trajectory of its own: it is moving, and no junction is near."""
+        moving = around.sight.speed_mps >= _PLANNING_MPS
+        return moving and around.lane.oncoming is None and self.far_from_junctions(around)
+
+    def far_from_junctions(self, around: Surroundings, for_s: float = 0.0) -> bool:
+        """Whether no junction or halt is near, nor will be for this long."""
         sight, top_mps = around.sight, max(around.desired_mps, around.own.speed_mps)
-        reach_m = _OPEN_ROAD_M + stopping_distance_m(top_mps, EASY_DECEL_MPS2) + _JUNCTION_AHEAD_S * top_mps
+        reach_m = _OPEN_ROAD_M + stopping_distance_m(top_mps, EASY_DECEL_MPS2) + (_JUNCTION_AHEAD_S + for_s) * top_mps
         places_m = [(crossing.hold_m, crossing.clear_m) for crossing in sight.path.crossings]
         places_m += [(halt_m, halt_m) for halt_m in sight.path.stops_m.values()]
         if any(map(around.road.hold_on, around.lanes)):
             places_m.append((around.here.end_m, math.inf))
-        near = any(hold_m - reach_m < sight.odometer_m < clear_m + _OPEN_ROAD_M for hold_m, clear_m in places_m)
-        return not near and sight.speed_mps >= _PLANNING_MPS and around.lane.oncoming is None
+        return not any(hold_m - reach_m < sight.odometer_m < clear_m + _OPEN_ROAD_M for hold_m, clear_m in places_m)
 
     def options(self, around: Surroundings) -> dict[int, Track]:
         """The lanes that it is free to move into now."""
