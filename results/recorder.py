@@ -66,6 +66,7 @@ class Recorder:
         self._chunk = Chunk()
         self._chunk_from_us = self._now_us = 0
         self._faults: dict[str, Any] = {}
+        self._tracking: dict[str, Any] = {}
         self._processes = {"started": _MASTER_AND_BROKER, "peak": _MASTER_AND_BROKER}
         self._with_process: set[str] = set()
         self.arrived = 0
@@ -135,6 +136,9 @@ class Recorder:
     def fault_outcomes(self, fired: int, unfired: list[str], lost_nodes: list[str]) -> None:
         self._faults = {"faults_fired": fired, "faults_unfired": unfired, "nodes_lost": lost_nodes}
 
+    def tracking(self, errors: dict[str, Any]) -> None:
+        self._tracking = {"tracking": errors}
+
     def finish(
         self, time_us: int, ending: Ending, error: str | None, wall_s: float, own_processes: bool
     ) -> dict[str, Any]:
@@ -151,6 +155,7 @@ class Recorder:
             "processes": self._processes if own_processes else {"started": 0, "peak": 0},
             **self._metrics.summary(time_us / 1e6),
             **self._faults,
+            **self._tracking,
         }
         self.event(Event(time_us, "end", "", f"{ending}; verdict {summary['verdict']}"))
         self._write_chunk()
