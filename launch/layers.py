@@ -85,7 +85,7 @@ def read_layers(source: str | Path, folder: Path = Path(), chain: tuple[Path, ..
     if path.resolve() in chain or len(chain) == _LONGEST_CHAIN:
         raise InputError(f"{path}: its bases go round in a circle, or more than {_LONGEST_CHAIN} deep")
     origin = Origin(str(source) if built_in else str(path), path.resolve().parent)
-    values = _of_map(path) if looks_like_xml(path) or path.suffix.lower() in _MAP_SUFFIXES else _parse(path)
+    values = _of_map(path) if looks_like_xml(path) or path.suffix.lower() in _MAP_SUFFIXES else parse_toml(path)
 
     layers, base = Layers(path.stem), values.pop("base", None)
     if base is not None:
@@ -127,7 +127,7 @@ def _of_map(path: Path) -> dict[str, Any]:
     }
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def parse_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
         return tomllib.loads(text)
