@@ -1,11 +1,13 @@
 """Streams XML files, plain or gzipped, with errors that name the file and the line."""
 
+import codecs
 import gzip
 import math
 import zlib
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from io import BufferedIOBase
+from itertools import islice
 from pathlib import Path
 from xml.parsers import expat
 
@@ -37,6 +39,12 @@ class Element:
 
     def number(self, key: str, default: float | None = None) -> float:
         return default if default is not None and key not in self.values else self.parse(key, self.text(key))
+
+    def integer(self, key: str, least: int = -(2**31), most: int = 2**31, default: int | None = None) -> int:
+        number = float(self.number(key, default))
+        if not (number.is_integer() and least <= number <= most):
+            raise self.error(f"{key}: {self.text(key)[:40]!r} is not a whole number from {least} to {most}")
+        return int(number)
 
     def time_s(self, key: str, default: float | None = None) -> float:
         """Seconds, or a clock time such as 7:30:00 with days in front if need be."""
@@ -71,23 +79,32 @@ def looks_like_xml(path: Path) -> bool:
 
 def read_root(path: Path) -> Element:
     """The root element, without its children."""
-    return next(_elements(path))
+    return next(_elements(path, MAX_XML_BYTES))
 
 
 def read_children(path: Path) -> Iterator[Element]:
     """Each child of the root, whole."""
-    elements = _elements(path)
-    next(elements)
-    return elements
+    return islice(_elements(path, MAX_XML_BYTES), 1, None)
 
 
-def _elements(path: Path) -> Iterator[Element]:
+def read_forest(path: Path, tops: Container[str], most_bytes: int) -> Iterator[Element]:
+    """As `read_children`, but a file that starts with one of `tops` is taken to have no root around them."""
+    rootless = next(_elements(path, most_bytes)).tag in tops
+    return islice(_elements(path, most_bytes, rootless), 1, None)
+
+
+def _elements(path: Path, most_bytes: int, rootless: bool = False) -> Iterator[Element]:
     parser = expat.ParserCreate()
     opened: list[Element] = []
     ready: list[Element] = []
 
+    blank_lines = 0
+
+    def line() -> int:
+        return parser.CurrentLineNumber + blank_lines
+
     def start(tag: str, values: dict[str, str]) -> None:
-        element = Element(tag, {key: value.strip() for key, value in values.items()}, path, parser.CurrentLineNumber)
+        element = Element(tag, {key: value.strip() for key, value in values.items()}, path, line())
         if not opened:
             ready.append(element)
         elif len(opened) > _MAX_DEPTH:
@@ -102,21 +119,30 @@ def _elements(path: Path) -> Iterator[Element]:
             ready.append(element)
 
     def refuse_entity(*_: object) -> None:
-        raise InputError(f"{path}: line {parser.CurrentLineNumber}: XML entities are not accepted")
+        raise InputError(f"{path}: line {line()}: XML entities are not accepted")
 
     parser.StartElementHandler, parser.EndElementHandler, parser.EntityDeclHandler = start, end, refuse_entity
     try:
-        with _open(path) as file:
-            block = file.read(_BLOCK_BYTES).lstrip(b" \t\r\n")
+        with _open(path, most_bytes) as file:
+            first = file.read(_BLOCK_BYTES)
+            block, closing = first.lstrip(b" \t\r\n"), b""  # Nothing may come before the declaration.
+            blank_lines = len(first[: len(first) - len(block) + 1].splitlines()) - 1 if block else 0
+            if rootless:
+                block, closing = _with_root(block)
             while True:
-                parser.Parse(block, not block)
+                try:
+                    parser.Parse(block or closing, not block)
+                except expat.ExpatError:
+                    yield from ready  # What comes before the fault is good, and may be all that is wanted.
+                    raise
                 yield from ready
                 ready.clear()
                 if not block:
                     return
                 block = file.read(_BLOCK_BYTES)
     except expat.ExpatError as error:
-        raise InputError(f"{path}: broken or truncated XML: {error}") from None
+        place = f"line {error.lineno + blank_lines}, column {error.offset}"
+        raise InputError(f"{path}: broken or truncated XML: {expat.ErrorString(error.code)}: {place}") from None
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{path}: broken or truncated gzip: {error}") from None
     except OSError as error:
@@ -127,13 +153,28 @@ def _elements(path: Path) -> Iterator[Element]:
         raise InputError(f"{path}: its declared encoding cannot be read ({error}); save it as UTF-8") from None
 
 
-def _open(path: Path) -> BufferedIOBase:
+def _with_root(start: bytes) -> tuple[bytes, bytes]:
+    """The start of a file with a root opened after its mark and its declaration, and what closes that root."""
+    wide = {
+        codecs.BOM_UTF16_LE: "utf-16-le",
+        b"<\0": "utf-16-le",
+        codecs.BOM_UTF16_BE: "utf-16-be",
+        b"\0<": "utf-16-be",
+    }
+    codec = wide.get(start[:2], "utf-8")
+    at = len(start) - len(start.removeprefix("\ufeff".encode(codec)))
+    if start.startswith("<?xml".encode(codec), at):
+        at = start.index("?>".encode(codec)) + len("?>".encode(codec))
+    return start[:at] + "<file>".encode(codec) + start[at:], "</file>".encode(codec)
+
+
+def _open(path: Path, most_bytes: int) -> BufferedIOBase:
     with path.open("rb") as file:
         zipped = file.read(2) == _GZIP_MARK
     size = path.stat().st_size
     if zipped:  # Unpacking is far quicker than parsing, so the size is found first.
         with gzip.open(path) as unpacked:
-            size = unpacked.seek(MAX_XML_BYTES + 1)
-    if size > MAX_XML_BYTES:
-        raise InputError(f"{path}: larger than the limit of {MAX_XML_BYTES // 2**20} MiB{' once unpacked' * zipped}")
+            size = unpacked.seek(most_bytes + 1)
+    if size > most_bytes:
+        raise InputError(f"{path}: larger than the limit of {most_bytes // 2**20} MiB{' once unpacked' * zipped}")
     return gzip.open(path) if zipped else path.open("rb")

@@ -8,6 +8,7 @@ from roadtalk.world.errors import InputError
 from roadtalk.world.sumo.convert import FORMATS
 from roadtalk.world.xmlfiles import Element, read_children, read_root
 
+ROOTS = frozenset(("configuration", "sumoConfiguration", "net", *FORMATS))  # Of the files that SUMO reads for us.
 _SYNONYMS = {
     **dict.fromkeys(("net-file", "net", "n"), "net"),
     **dict.fromkeys(("route-files", "routes", "r"), "routes"),
@@ -32,8 +33,6 @@ def read_config(path: Path) -> Config:
     root = read_root(path).tag
     if root == "net" or root in FORMATS:
         return Config(path)
-    if root not in ("configuration", "sumoConfiguration"):
-        raise InputError(f"{path}: <{root}> is no SUMO config or network, OpenStreetMap or OpenDRIVE file")
     options = {_SYNONYMS[e.tag]: e for e in _flattened(list(read_children(path))) if e.tag in _SYNONYMS}
     if not _files(options.get("net"), path):
         raise InputError(f"{path}: net-file: the config names no network")
