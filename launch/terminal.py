@@ -106,6 +106,8 @@ def _rows(summary: dict[str, Any], scenario: Scenario) -> Iterator[tuple[str, st
         yield "Latency", ", ".join(f"{key} {_figure(value, 'ms')}" for key, value in messages["latency_ms"].items())
     if summary["counts"]:
         yield "Protocol", _listed(summary["counts"])
+    if measures := summary["measures"]:
+        yield "Measured", ", ".join(f"{name.replace('_', ' ')} {own['mean']:g}" for name, own in measures.items())
     if summary["faults_fired"] or summary["faults_unfired"]:
         never = "".join(f"; never fired: {fault}" for fault in summary["faults_unfired"])
         yield "Faults", f"{summary['faults_fired']} fired{never}"

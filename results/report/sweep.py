@@ -52,6 +52,7 @@ def compose(folder: Path) -> Page:
 def summary_table(sweep: Sweep, brief: bool = False) -> Table:
     """The brief form fits a terminal."""
     means = [("Delay, s", "delay_s", 1), ("Vehicles/h", "throughput_vph", 0)][: 1 if brief else None]
+    means += [(name, column, 2) for column, name in sweep.measured.items()][: 1 if brief else None]
     keys = [axis.key for axis in sweep.plan.axes]
     troubles = [name for name in ("deadlocks", "unfinished", "failed") if any(row[name] for row in sweep.summary)]
     columns = [*keys, "Runs that collided", *(title for title, _, _ in means), *map(str.capitalize, troubles)]

@@ -20,6 +20,7 @@ from roadtalk.world.geometry import Floats
 
 _MOST_SLICES = 3
 _MOST_HEAT_MAPS = 3
+_MOST_MEASURED = 6
 _MOST_TICKS = 10
 _MOST_COLUMNS_LABELLED = 7
 _DODGE_IN = 0.05
@@ -108,12 +109,15 @@ def curves(sweep: Sweep) -> Iterator[Section]:
     named = [{lines: at} for at in scales[lines].order] if lines is not None else [{}]
     seeds = len(sweep.plan.seeds)
     caption = f"Means of {seeds} seeds, with 95% intervals." if seeds > 1 else "One seed."
-    for x in along:
-        slices = _slices(scales, (x, lines))
+    groups: dict[str, Sequence[_Measure]] = {"": (_DELAY, _COLLISIONS, _THROUGHPUT, _RISK)}
+    if own := [_Measure(column, label(name)) for column, name in sweep.measured.items()]:
+        groups["-measures"] = own[:_MOST_MEASURED]
+    for x, (ending, measures) in product(along, groups.items()):
+        slices, rows = _slices(scales, (x, lines)), math.ceil(len(measures) / 2)
         for number, held in enumerate(slices, start=1):
-            figure = new_figure(6.0)
-            panels = figure.subplots(2, 2).flat
-            for axes, measure in zip(panels, (_DELAY, _COLLISIONS, _THROUGHPUT, _RISK), strict=True):
+            figure = new_figure(3.0 * rows)
+            for place, measure in enumerate(measures, start=1):
+                axes = figure.add_subplot(rows, min(len(measures), 2), place)
                 grids = [_grid(sweep, measure, suffix) for suffix in ("", "_low", "_high")]
                 handles = _draw_lines(axes, scales[x], [[_cut(grid, held | line) for grid in grids] for line in named])
                 axes.set_title(measure.title)
@@ -121,8 +125,9 @@ def curves(sweep: Sweep) -> Iterator[Section]:
             if lines is not None:
                 names = [scales[lines].names[at] for at in scales[lines].order]
                 figure.legend(handles, names, loc="outside upper center", ncols=min(len(names), 4))
-            name = _file_name(scales[x].key) + f"-{number}" * (len(slices) > 1)
-            title = f"Against {scales[x].key}{_held_in_words(scales, held)}"
+            name = _file_name(scales[x].key) + ending + f"-{number}" * (len(slices) > 1)
+            subject = "What the protocols measure, against" if ending else "Against"
+            title = f"{subject} {scales[x].key}{_held_in_words(scales, held)}"
             yield Section(title, pictures=[Picture(name, figure, caption)])
 
 
@@ -160,6 +165,8 @@ def _set_heights(axes: Axes, measure: _Measure, means: Floats) -> None:
         axes.set_yticks([0, *(step * 10**power for power in range(6) for step in (1, 3))])
         axes.yaxis.set_major_formatter("{x:g}")
         axes.set(ylim=(-0.15, 1.2 * top), title=f"{measure.title}, logarithmic above 1")
+    elif measure.column.startswith("measures."):  # These may be negative, or tiny.
+        axes.set_ylim(bottom=min(axes.get_ylim()[0], 0.0))
     else:
         axes.set_ylim(-0.04 * top, 1.05 * top)
 
