@@ -32,6 +32,10 @@ class Traffic(Struct, frozen=True, kw_only=True):
     interval: (
         Annotated[float, quantity("s", 0.2, 3600, "Between vehicles on each entry, in place of `rate`")] | None
     ) = None
+    entry_lanes: Annotated[
+        list[Annotated[int, quantity("", 0, 99, "With `interval`, the lanes to enter on in turn; 0 is the right")]],
+        Meta(max_length=1000),
+    ] = field(default_factory=list)
     rates: Annotated[dict[str, Rate], Meta(description="By entry name, in place of `rate`")] = field(
         default_factory=dict
     )
@@ -146,11 +150,11 @@ def _poisson(site: Site, name: str, traffic: Traffic, duration_s: float, seed: i
 def _regular(
     site: Site, name: str, traffic: Traffic, interval_s: float, duration_s: float, seed: int
 ) -> Iterator[_Arrival]:
-    draws = random.Random(f"{seed}/regular/{name}")
+    draws, lanes = random.Random(f"{seed}/regular/{name}"), _entry_lanes(site, name)
+    in_turn = [lanes[min(lane, len(lanes) - 1)] for lane in traffic.entry_lanes]  # A narrower road takes its last.
     for number in range(math.ceil(duration_s / interval_s - 1e-9)):
-        yield _Arrival(
-            Spawn(number * interval_s, draw_type(traffic, draws)), draws.choice(_entry_lanes(site, name)), draws
-        )
+        spawn, drawn = Spawn(number * interval_s, draw_type(traffic, draws)), draws.choice(lanes)
+        yield _Arrival(spawn, in_turn[number % len(in_turn)] if in_turn else drawn, draws)
 
 
 def _entry_lanes(site: Site, name: str) -> list[int]:
