@@ -1,0 +1,102 @@
+"""The control laws. They decide comfort and string stability; safety is the car's own cruise control's."""
+
+import math
+
+from roadtalk.protocols import Trajectory
+from roadtalk.protocols.common.lanes.gaps import braking_for_mps2, least_gap_m, presumed_kind
+from roadtalk.protocols.common.lanes.surroundings import Body, Surroundings
+from roadtalk.protocols.platoon.messages import Beacon
+from roadtalk.protocols.platoon.settings import PlatoonSettings
+from roadtalk.world.following import idm_free
+from roadtalk.world.kinematics import GUARD_GAP_M, stopping_distance_m
+from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2, HARDEST_DECEL_MPS2
+
+CONTROL_PERIOD_S = 0.1
+
+_KP, _KD = 0.2, 0.7  # Ploeg: on the error in the gap, and on its rate.
+_PATH_AHEAD, _PATH_LEADER, _PATH_GAP = 0.3, 0.1, 0.04  # PATH: on the two differences in speed, and on the gap.
+_OPENING_MPS, _CLOSING_MPS = 2.0, 4.0  # The fastest that a gap is changed on purpose.
+_PATH_WITHIN_M = 2.0  # Ploeg's law brings it this near, since PATH's is slow to close a gap.
+_MARGIN_M = 0.5
+_MERGING_MARGIN_M = 2.0
+
+
+def cruising_mps2(around: Surroundings, ahead: Body | None) -> float:
+    """What the car would do by itself."""
+    return max(_idm_mps2(around, ahead), -COMFORTABLE_DECEL_MPS2)
+
+
+def _idm_mps2(around: Surroundings, ahead: Body | None) -> float:
+    own, kind = around.own, around.route.kind
+    return idm_free(own.speed_mps, around.desired_mps, kind.max_accel) - braking_for_mps2(own, ahead, kind)
+
+
+def radar_gap_m(around: Surroundings, settings: PlatoonSettings) -> float:
+    kind = around.route.kind
+    return max(kind.min_gap + kind.headway * around.own.speed_mps, _nominal_gap_m(around, settings))
+
+
+def merging_gap_m(around: Surroundings, settings: PlatoonSettings) -> float:
+    """A gap with which a lane change passes the check, which knows only the size of the other vehicles."""
+    speed_mps, decel_mps2 = around.own.speed_mps, around.route.kind.max_decel
+    least_m = least_gap_m(speed_mps, speed_mps, min(decel_mps2, presumed_kind(around.own.length_m).max_decel))
+    return max(least_m + _MERGING_MARGIN_M, _nominal_gap_m(around, settings))
+
+
+def close_gap_m(around: Surroundings, settings: PlatoonSettings, step_s: float) -> float:
+    """Never less than the car defends by itself, which is more for one with weak brakes."""
+    speed_mps = around.own.speed_mps
+    own_m, best_m = (stopping_distance_m(speed_mps, b) for b in (around.route.kind.max_decel, HARDEST_DECEL_MPS2))
+    defended_m = GUARD_GAP_M + speed_mps * step_s + max(own_m - best_m, 0.0)
+    return max(defended_m + _MARGIN_M, _nominal_gap_m(around, settings))
+
+
+def _nominal_gap_m(around: Surroundings, settings: PlatoonSettings) -> float:
+    if settings.controller == "path":
+        return settings.gap
+    return around.route.kind.min_gap + settings.headway * around.own.speed_mps
+
+
+class Cruise:
+    """Holds the acceleration that the vehicle wants: u in Ploeg's law."""
+
+    def __init__(self, settings: PlatoonSettings) -> None:
+        self._settings = settings
+        self._accel_mps2 = 0.0
+        self._at_s = -math.inf
+
+    def follow(
+        self, around: Surroundings, ahead: Body, gap_m: float, told: Beacon | None, leader: Beacon | None = None
+    ) -> float:
+        """The acceleration that keeps this gap. `told` is the beacon of the vehicle ahead; without it, radar alone."""
+        own, kind, settings, now_s = around.own, around.route.kind, self._settings, around.sight.now_s
+        elapsed_s, self._at_s = now_s - self._at_s, now_s
+        if not 0 <= elapsed_s <= 3 * CONTROL_PERIOD_S:
+            self._accel_mps2, elapsed_s = around.sight.own.accel_mps2, CONTROL_PERIOD_S
+        error_m, faster_mps = ahead.tail_m - own.front_m - gap_m, ahead.speed_mps - own.speed_mps
+        told_mps2 = told.accel_mps2 if told else 0.0
+        if settings.controller == "path" and told and leader and abs(error_m) <= _PATH_WITHIN_M:
+            damping_mps2 = _PATH_AHEAD * faster_mps + _PATH_LEADER * (leader.speed_mps - own.speed_mps)
+            accel_mps2 = (told_mps2 + leader.accel_mps2) / 2 + damping_mps2 + _PATH_GAP * error_m
+        else:
+            headway_s = settings.headway if told else max(kind.headway, settings.headway)
+            pull_mps2 = min(max(_KP * error_m, -_KD * _OPENING_MPS), _KD * _CLOSING_MPS)
+            input_mps2 = pull_mps2 + _KD * (faster_mps - headway_s * around.sight.own.accel_mps2) + told_mps2
+            accel_mps2 = self._accel_mps2 + min(elapsed_s / headway_s, 1.0) * (input_mps2 - self._accel_mps2)
+        if error_m > 0 and faster_mps < -_CLOSING_MPS:  # A linear law would brake for a queue that is still far off.
+            accel_mps2 = max(accel_mps2, min(_idm_mps2(around, ahead), 0.0))
+        most_mps2 = min(kind.max_accel, (around.desired_mps - own.speed_mps) / CONTROL_PERIOD_S)
+        # It begins to brake hard only when told that the vehicle ahead does.
+        hardest_mps2 = min(-COMFORTABLE_DECEL_MPS2, told_mps2, self._accel_mps2)
+        least_mps2 = max(hardest_mps2, -kind.max_decel, -own.speed_mps / CONTROL_PERIOD_S)
+        self._accel_mps2 = max(min(accel_mps2, most_mps2), least_mps2)
+        return self._accel_mps2
+
+
+def ramp(around: Surroundings, accel_mps2: float) -> Trajectory:
+    """Takes the place of the car's following model, but not of its rule that it can stop behind the vehicle ahead.
+
+    It is rounded up, so that a bound on the acceleration makes it exact.
+    """
+    speeds_mps = around.own.speed_mps, max(around.own.speed_mps + accel_mps2, 0.0)
+    return Trajectory(around.sight.now_s, around.own.front_m, 1.0, tuple(math.ceil(100 * v) for v in speeds_mps))

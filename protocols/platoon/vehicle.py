@@ -1,0 +1,224 @@
+"""One vehicle, which drives alone, leads or follows."""
+
+import math
+from collections.abc import Sequence
+
+from roadtalk.protocols import Action, Lights, Received, VehicleSight, mobil
+from roadtalk.protocols.common.lanes.courtesy import Restraint
+from roadtalk.protocols.common.lanes.driver import Wish
+from roadtalk.protocols.common.lanes.needs import Need, need_of
+from roadtalk.protocols.common.lanes.overtaking import has_overtaking_lane
+from roadtalk.protocols.common.lanes.surroundings import Surroundings
+from roadtalk.protocols.platoon.cruise import (
+    CONTROL_PERIOD_S,
+    Cruise,
+    close_gap_m,
+    cruising_mps2,
+    merging_gap_m,
+    radar_gap_m,
+    ramp,
+)
+from roadtalk.protocols.platoon.membership import Membership, Request
+from roadtalk.protocols.platoon.messages import Beacon
+from roadtalk.protocols.platoon.peers import Peers
+from roadtalk.protocols.platoon.places import UNDER_WAY, Place, body_to_follow, find_place
+from roadtalk.protocols.platoon.roster import Roster
+from roadtalk.protocols.platoon.settings import PlatoonSettings
+from roadtalk.protocols.platoon.trials import Pacemaker, WaveGauge, is_cue
+
+_LONE_PERIOD_S = 0.5
+_LISTEN_S = 1.0
+_COMMAND_S = 0.5  # The car of a node that has died drives by itself after this long.
+_BREAK_UP_S = 10.0  # Before a junction is near, for the gaps to open.
+_EASED_MPS2 = 1.5  # Out of a platoon, the car takes over once it would brake no harder than this.
+_NEARLY_M = 1.0
+_OVERTAKING_S = 15.0
+
+
+class Vehicle(mobil.Vehicle):
+    settings: PlatoonSettings
+
+    def start(self) -> None:
+        super().start()
+        self._peers = Peers(self.node, self.settings.patience)
+        self._roster = Roster(self.node.id, self.settings, self._peers)
+        self._member = Membership(self.node, self.settings, self._peers)
+        self._cruise = Cruise(self.settings)
+        self._pacemaker = Pacemaker(self.settings)
+        self._gauge = WaveGauge(self.settings)
+        self._pace_mps = 0.0  # At which it would lead; 0 where it cannot.
+        self._beacon_s = self._involved_s = -math.inf
+        self._cooperative = False
+        self._keeps_lane_until_s = self.node.started_s + _LISTEN_S  # It looks for a platoon before it overtakes.
+        self._close = self.node.incarnation > 0  # It may be nearer to the vehicle ahead than its car would choose.
+
+    def listen(self, inbox: Sequence[Received]) -> None:
+        self._peers.hear(inbox)
+
+    def act(self, sight: VehicleSight, inbox: Sequence[Received]) -> Action:
+        action = super().act(sight, inbox)
+        if action.command:
+            # Sent last, since courtesy may have lowered the acceleration.
+            self._send_beacon(sight, action.command.accel_mps2 if action.command.expires_s else None, action)
+        return action
+
+    def decide(self, around: Surroundings, action: Action) -> Wish:
+        member, roster = self._member, self._roster
+        need = need_of(around, self.look_ahead_s) if len(around.lanes) > 1 else None
+        self._negotiate(around, need, action)
+        self._gauge.sample(around, member.leader or (self.node.id if roster.followers else None), action)
+        if beacon := member.leader_beacon:
+            self._gauge.report(self.node.id, beacon, action)
+
+        request = member.request
+        if member.leader:
+            self._close, self._keeps_lane_until_s = True, around.sight.now_s + self.settings.patience
+            if request and member.leaving:
+                return self._leave(around, request, need, action)
+            return self._follow(around, action, Wish())
+        self._cooperative = False
+        if request and request.place and request.place.side:
+            return self._join_from_the_side(around, request, request.place, action)
+        if roster.followers or self._pacemaker.stopping:
+            return self._lead(around, action)
+        waiting = (request and request.place) or around.sight.now_s < self._keeps_lane_until_s
+        return self._ease_off(around, Wish() if waiting and self._pace_mps else super().decide(around, action))
+
+    def _negotiate(self, around: Surroundings, need: Need | None, action: Action) -> None:
+        member, roster, settings, now_s = self._member, self._roster, self.settings, around.sight.now_s
+        steps = self._peers.read(now_s)
+        unfit = around.own.seen.lights & Lights.HAZARD or has_overtaking_lane(around)
+        unfit = unfit or not self.far_from_junctions(around, _BREAK_UP_S)
+        if unfit or (need and not member.leader):
+            member.drop_out(action)
+        elif need:
+            member.ask_to_leave(around)
+        elif is_cue(settings.leave_at, now_s) and member.place_in_line == settings.leave_place:
+            member.ask_to_leave(around)
+            member.rests_until_s = math.inf
+        available = not (unfit or need) and now_s >= member.rests_until_s
+
+        size = 1 + len(roster.followers)
+        if available and not (member.leader or member.request or around.changing or self._pacemaker.stopping):
+            beside = {} if roster.busy else self.options(around)
+            place = find_place(around, beside, self._peers, settings, size)
+            if place and not need_of(around, self.look_ahead_s + _BREAK_UP_S):
+                member.ask_to_join(place, around)
+        member.update(around, steps, size, action)
+
+        moving_over = around.changing or (member.request and member.request.place and member.request.place.side)
+        self._pace_mps = settings.pace * around.desired_mps if available and not (member.leader or moving_over) else 0.0
+        if self._pace_mps:
+            roster.update(steps, action)
+        else:
+            roster.disband()
+
+    def _lead(self, around: Surroundings, action: Action) -> Wish:
+        action.state, ahead = "leading", around.here.leader
+        accel_mps2 = self._pacemaker.accel_mps2(around, action)
+        if self._pacemaker.stopping:
+            action.state = "emergency stop"
+        elif ahead and around.own.speed_mps < UNDER_WAY * self._pace_mps and super().decide(around, action).side:
+            # A platoon does not change lanes, so it breaks up to pass what holds it up.
+            self._member.rests_until_s = around.sight.now_s + _OVERTAKING_S
+        wish = self._ease_off(around, Wish())
+        return self._bounded(
+            around, wish, accel_mps2 if wish.trajectory else min(accel_mps2, cruising_mps2(around, ahead))
+        )
+
+    def _follow(self, around: Surroundings, action: Action, wish: Wish) -> Wish:
+        member, settings, ahead = self._member, self.settings, around.here.leader
+        if ahead is None:
+            return wish
+        told = self._recent(ahead.seen.id) if member.is_member(ahead.seen.id) else None
+        leader = self._recent(member.leader)
+        cooperative = told is not None and (leader is not None or settings.controller == "ploeg")
+        if self._cooperative and not cooperative:
+            action.count("platoon_fallbacks")
+        self._cooperative = cooperative
+
+        state, gap_m = "following", close_gap_m(around, settings, self.node.step_s)
+        if not cooperative:
+            state, gap_m = "radar only", max(gap_m, radar_gap_m(around, settings))
+        if member.leaving and member.request and member.request.agreed:
+            state, gap_m = "leaving", max(gap_m, radar_gap_m(around, settings))
+        if member.space and member.space.joiner != ahead.seen.id:
+            space_m = member.space.space_m + merging_gap_m(around, settings)
+            state, gap_m = "making space", max(gap_m, space_m)
+            if ahead.tail_m - around.own.front_m >= space_m - _NEARLY_M:
+                member.report_space(action)
+        action.state = action.state or state
+        return self._driven(around, wish, self._cruise.follow(around, ahead, gap_m, told, leader))
+
+    def _join_from_the_side(self, around: Surroundings, request: Request, place: Place, action: Action) -> Wish:
+        """Keep station beside the place, and move in once that is agreed and the sensors show the gap."""
+        action.state, body = "joining", body_to_follow(place, around)
+        assert body and place.before
+        gap_m = merging_gap_m(around, self.settings)
+        accel_mps2 = self._cruise.follow(around, body, gap_m, self._recent(place.after))
+        track = around.beside(place.side)
+        lined_up = request.agreed and track is not None and track.leader is body
+        wish = Wish(place.side, agreed=frozenset((place.after, place.before))) if lined_up else Wish()
+        return self._bounded(around, wish, min(accel_mps2, cruising_mps2(around, around.here.leader)))
+
+    def _leave(self, around: Surroundings, request: Request, need: Need | None, action: Action) -> Wish:
+        if around.changing:
+            return self._ease_off(around, Wish())
+        ahead = around.here.leader
+        apart = not ahead or ahead.tail_m - around.own.front_m >= radar_gap_m(around, self.settings) - _NEARLY_M
+        free = (request.agreed and apart) or self._peers.has_waited(request.since_s, 2 * self.settings.patience)
+        wish = Wish()
+        if need and (free or need.pressing):
+            wish = self.meet(need, around, action)
+        elif free and (sides := self.options(around)):
+            wish = Wish(-around.kerb if -around.kerb in sides else around.kerb, self.settings.safe_braking)
+        return self._follow(around, action, wish)
+
+    def _ease_off(self, around: Surroundings, wish: Wish) -> Wish:
+        """Open a platoon's short gap gently, where the car by itself would brake hard."""
+        if not self._close:
+            return wish
+        tracks = [around.here, *([around.track(around.own.seen.leaving_lane)] if around.changing else [])]
+        ahead = min((track.leader for track in tracks if track.leader), key=lambda body: body.tail_m, default=None)
+        self._close = cruising_mps2(around, ahead) < -_EASED_MPS2 and self.far_from_junctions(around)
+        if ahead is None or not self._close or has_overtaking_lane(around):
+            return wish
+        return self._driven(around, wish, self._cruise.follow(around, ahead, math.inf, self._recent(ahead.seen.id)))
+
+    def _driven(self, around: Surroundings, wish: Wish, accel_mps2: float) -> Wish:
+        return self._bounded(around, wish._replace(trajectory=ramp(around, accel_mps2)), accel_mps2)
+
+    @staticmethod
+    def _bounded(around: Surroundings, wish: Wish, accel_mps2: float) -> Wish:
+        bound, expires_s = Restraint(accel_mps2), around.sight.now_s + _COMMAND_S
+        return wish._replace(restraint=wish.restraint & bound, on_change=bound, expires_s=expires_s)
+
+    def _recent(self, sender: str | None) -> Beacon | None:
+        beacon = self._peers.beacons.get(sender or "")
+        return beacon if beacon and self._peers.now_s - beacon.sent_s <= self.settings.timeout + 1e-6 else None
+
+    def _send_beacon(self, sight: VehicleSight, commanded_mps2: float | None, action: Action) -> None:
+        member, roster, peers = self._member, self._roster, self._peers
+        involved = member.leader or member.request or roster.busy
+        if involved or commanded_mps2 is not None:
+            action.wake_by(sight.now_s + min(CONTROL_PERIOD_S, self.settings.period))
+        # One that has just left goes on until its leader must have heard.
+        elif not (self._pace_mps and sight.others) and peers.has_waited(self._involved_s, self.settings.patience):
+            return
+        if involved:
+            self._involved_s = sight.now_s
+        period_s = self.settings.period if involved else max(self.settings.period, _LONE_PERIOD_S)
+        if peers.has_waited(self._beacon_s, period_s):
+            self._beacon_s = sight.now_s
+            beacon = Beacon(
+                *peers.stamp(),
+                leader=member.leader or self.node.id,
+                request=member.request.id if member.request else 0,
+                speed_mps=sight.speed_mps,
+                accel_mps2=sight.own.accel_mps2 if commanded_mps2 is None else commanded_mps2,
+                pace_mps=self._pace_mps,
+                followers=tuple(roster.followers),
+                swing_mps=self._gauge.swing_to_tell_mps(self.node.id, sight.now_s),
+            )
+            action.broadcast(beacon)
+        action.wake_by(min(self._beacon_s, sight.now_s) + period_s)
