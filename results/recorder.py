@@ -67,6 +67,7 @@ class Recorder:
         self._chunk_from_us = self._now_us = 0
         self._faults: dict[str, Any] = {}
         self._tracking: dict[str, Any] = {}
+        self._focus: dict[str, Any] = {}
         self._processes = {"started": _MASTER_AND_BROKER, "peak": _MASTER_AND_BROKER}
         self._with_process: set[str] = set()
         self.arrived = 0
@@ -86,11 +87,18 @@ class Recorder:
         self.event(Event(time_us, "process", node, str(process_id)))
 
     def states(self, states: States) -> None:
+        self._note(states)
+        self._chunk.states.append(states)
+
+    def glimpse(self, states: States) -> None:
+        self._note(states)
+        self._chunk.glimpses.append(states)
+
+    def _note(self, states: States) -> None:
         if states.time_us - self._chunk_from_us >= _CHUNK_US:
             self.flush()
         self._now_us = states.time_us
         self._digest.update(states.rows)
-        self._chunk.states.append(states)
 
     def radio(self, sent: Sequence[Any], heard: Sequence[Any], wakeups: int) -> None:
         """Takes the broker's records, which have the fields of Sent and Heard."""
@@ -139,6 +147,11 @@ class Recorder:
     def tracking(self, errors: dict[str, Any]) -> None:
         self._tracking = {"tracking": errors}
 
+    def focus_outcome(self, visits: int, vehicle_s: float, delay_s: float) -> None:
+        """The times are summed over the visits."""
+        mean_s = round(delay_s / visits, 3) + 0.0 if visits else None
+        self._focus = {"focus": {"visits": visits, "vehicle_s": round(vehicle_s, 3), "mean_delay_s": mean_s}}
+
     def finish(
         self, time_us: int, ending: Ending, error: str | None, wall_s: float, own_processes: bool
     ) -> dict[str, Any]:
@@ -156,6 +169,7 @@ class Recorder:
             **self._metrics.summary(time_us / 1e6),
             **self._faults,
             **self._tracking,
+            **self._focus,
         }
         self.event(Event(time_us, "end", "", f"{ending}; verdict {summary['verdict']}"))
         self._write_chunk()

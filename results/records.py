@@ -200,3 +200,4 @@ class Chunk(Struct):
     heard: list[Heard] = []
     trips: list[TripRecord] = []
     drawings: list[Drawing] = []
+    glimpses: list[States] = []  # Of the vehicles in mesoscopic surroundings, once a second. These are estimates.
