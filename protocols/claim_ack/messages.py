@@ -22,7 +22,7 @@ class Claim(Message, frozen=True):
     passage: Passage
     since_s: float  # When the vehicle first claimed here. The earlier dominates, so there are no cycles.
     firm: bool  # The vehicle has leave to enter, and will not give way any more.
-    missing: list[str]  # Whose acknowledgement it still needs.
+    missing: tuple[str, ...]  # Whose acknowledgement it still needs.
 
 
 class Cancel(Message, frozen=True):

@@ -30,7 +30,7 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         self._all_way_stop = AllWayStop(self.node.id)
         self._acknowledged: set[str] = set()
         self._compatible: dict[tuple[str, int], bool] = {}  # With the present plan.
-        self._missing: list[str] = []
+        self._missing: tuple[str, ...] = ()
         self._since_s = math.inf
         self._claimed_s = self._open_s = self._plan_s = self._broadcast_s = 0.0
         self._cancel, self._cancels_left = Cancel(self.junction.id, 0), 0
@@ -61,7 +61,7 @@ class Vehicle(Negotiator[ClaimAckSettings]):
             self._cancel, self._cancels_left = Cancel(self.junction.id, self.node.next_version()), _CANCELS
             self._plan_s = self._broadcast_s = 0.0
         super().drop_plan()
-        self._acknowledged, self._compatible, self._missing = set(), {}, []
+        self._acknowledged, self._compatible, self._missing = set(), {}, ()
         if self._by_sensors:
             self._by_sensors = False
             self._all_way_stop.stand_down()
@@ -164,7 +164,7 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         points = self.junction.conflicts[self._crossing.sweep]
         return planner.earliest(self.node.next_version(), others, points, self.settings.security_factor)
 
-    def _yet_to_acknowledge(self, sight: VehicleSight, crossing: Crossing) -> list[str]:
+    def _yet_to_acknowledge(self, sight: VehicleSight, crossing: Crossing) -> tuple[str, ...]:
         """The vehicle in front, and every sensed one that may share a critical point and could get there in time."""
         assert self.plan
         time_left_s = self.plan.motion.end_s - sight.now_s
@@ -175,7 +175,7 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         }
         if in_front := vehicle_in_front(sight, crossing):
             needed.add(in_front.id)
-        return sorted(needed - self._acknowledged)
+        return tuple(sorted(needed - self._acknowledged))
 
     def _is_impatient(self, now_s: float) -> bool:
         since_s = self._all_way_stop.stopped_since_s

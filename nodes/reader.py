@@ -1,0 +1,64 @@
+"""Turns what the radio delivers to a node into its agents' inbox."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import msgspec
+
+from roadtalk.broker.frames import Delivery
+from roadtalk.nodes.clock import Clock
+from roadtalk.protocols import Message, Received
+
+_MEMORY_US = 3_000_000
+
+
+class Reader:
+    """Peers mostly repeat themselves, so each sender's last message is kept for a while and is not decoded again."""
+
+    def __init__(self, readings: Callable[[str, str], Sequence[type[Message]]], clock: Clock) -> None:
+        """`readings` gives what a message may be, from its sender and its type."""
+        self._readings = readings
+        self._clock = clock
+        self._last: dict[str, tuple[Delivery, tuple[Message, ...]]] = {}
+        self._forget_us = 0
+
+    def read(self, deliveries: list[Delivery]) -> tuple[list[Received], list[int]]:
+        """The inbox, and the places of the deliveries that do not decode."""
+        inbox: list[Received] = []
+        unreadable: list[int] = []
+        if deliveries and deliveries[0].arrived_us >= self._forget_us:
+            self._last, self._forget_us = {}, deliveries[0].arrived_us + _MEMORY_US
+        for place, delivery in enumerate(deliveries):
+            last, messages = self._last.get(delivery.sender, (None, ()))
+            if not (last and last.payload == delivery.payload and last.type == delivery.type and _immutable(messages)):
+                messages = self._decode(delivery)
+                self._last[delivery.sender] = delivery, messages
+            for message in messages:
+                inbox.append(Received(delivery.sender, message, self._clock.local_s(delivery.arrived_us)))
+            if not messages:
+                unreadable.append(place)
+        return inbox, unreadable
+
+    def _decode(self, delivery: Delivery) -> tuple[Message, ...]:
+        messages: tuple[Message, ...] = ()
+        for kind in self._readings(delivery.sender, delivery.type):
+            try:
+                messages += (_decoder(kind).decode(delivery.payload),)
+            except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+                continue
+        return messages
+
+
+@cache
+def _decoder(kind: type[Message]) -> msgspec.msgpack.Decoder[Any]:
+    return msgspec.msgpack.Decoder(kind)
+
+
+def _immutable(messages: tuple[Message, ...]) -> bool:
+    """An agent may have changed a list or a dict that it was given, so a message with one is always decoded afresh."""
+    try:
+        hash(messages)
+    except TypeError:
+        return False
+    return True
