@@ -62,7 +62,7 @@ def find_focus(settings: FocusSettings, road: RoadMap, trips: Sequence[Trip]) ->
     known = {trip.id for trip in trips}
     for name in (name for name in settings.vehicles if name not in known):
         raise KeyedError("focus.vehicles", unknown("vehicle", name, known))
-    places = _junction_places(road) if settings.junctions else {}
+    places = junction_places(road) if settings.junctions else {}
     for name in (name for name in settings.junctions if name not in places):
         raise KeyedError("focus.junctions", unknown("junction", name, places))
     points = [complex(*point) for point in settings.points]
@@ -72,7 +72,7 @@ def find_focus(settings: FocusSettings, road: RoadMap, trips: Sequence[Trip]) ->
     return Focus(centres, tuple(dict.fromkeys(settings.vehicles)), settings.radius)
 
 
-def _junction_places(road: RoadMap) -> dict[str, complex]:
+def junction_places(road: RoadMap) -> dict[str, complex]:
     """By the ids that results use, and by the map's own, which differ where close junctions became one."""
     ends: dict[str, list[Floats]] = {}
     for link in road.links:
