@@ -1,0 +1,59 @@
+"""Works out, before a run, what is in focus and how each trip passes in and out of it."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import msgspec
+
+from roadtalk.world.errors import KeyedError
+from roadtalk.world.fitting import Journey
+from roadtalk.world.focus import Focus, FocusSettings, find_focus
+from roadtalk.world.layouts.base import Obstacle
+from roadtalk.world.meso.area import Area
+from roadtalk.world.meso.itineraries import Itineraries, Itinerary
+from roadtalk.world.meso.settings import SurroundingsSettings
+from roadtalk.world.road import RoadMap
+from roadtalk.world.trips import Trip
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    settings: SurroundingsSettings
+    focus: Focus
+    road: RoadMap  # It has every lane, but the roads and the junctions of the focus alone.
+    itineraries: dict[str, Itinerary]  # By vehicle. One whose route cannot be driven has none.
+
+
+def plan_surroundings(
+    settings: SurroundingsSettings,
+    wanted: FocusSettings,
+    road: RoadMap,
+    trips: Sequence[Trip],
+    journeys: Iterable[Journey],
+    obstacles: Sequence[Obstacle] = (),
+    imported: bool = False,
+) -> Plan:
+    """`road` is not yet surveyed. Raises KeyedError for a focus that cannot have surroundings."""
+    if wanted.vehicles:
+        raise KeyedError("focus.vehicles", "mezzo surroundings need a focus that stays put; name junctions or points")
+    # Which junctions are joined is known only after a survey, so `j7+2` stands for the first of them.
+    drawn = {link.junction for link in road.links}
+    names = [name if name in drawn else re.sub(r"\+\d+$", "", name) for name in wanted.junctions]
+    focus = find_focus(msgspec.structs.replace(wanted, junctions=names), road, trips)
+    if focus is None:
+        raise KeyedError("surroundings.model", "mezzo needs something to surround; set focus.junctions or focus.points")
+    area = Area(road, journeys, focus, imported)
+    in_focus = {name for name, spans in area.spans.items() if any(span.in_focus for span in spans)}
+    if trips and not in_focus:
+        raise KeyedError("focus.radius", "the focus takes in too little of any road that has traffic; widen or move it")
+    for obstacle in obstacles:
+        spans = area.spans.get(road.lanes[obstacle.lane].road or "", ())
+        until_m = obstacle.tail_m + obstacle.length_m
+        if not any(span.in_focus and span.from_m < obstacle.tail_m and until_m < span.until_m for span in spans):
+            x_m, y_m = road.point_on([obstacle.lane], [0.0], obstacle.tail_m)
+            raise KeyedError("focus.points", f"the obstacle at [{x_m:g}, {y_m:g}] must be in focus; mezzo has none")
+    finder, surveyed = Itineraries(road, area), area.fitted.road
+    itineraries = {trip.id: itinerary for trip in trips if (itinerary := finder.of(trip))}
+    roads = {name: lanes for name, lanes in surveyed.roads.items() if name in in_focus}
+    return Plan(settings, focus, replace(surveyed, roads=roads), itineraries)
