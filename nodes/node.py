@@ -31,6 +31,7 @@ from roadtalk.world.sight import SensorFrame
 
 MAX_PAYLOAD_BYTES = 65_536
 MAX_SENDS = 1_000
+_DRIVERS = Driver, OutsideDriver
 
 
 def _plain_number(value: object) -> object:
@@ -119,7 +120,7 @@ class NodeCore:
             self._start(msgspec.msgpack.decode(wake.brief, type=Brief), now_s)
         if wake.sensors is not None:
             self._frame = _decode_frame(wake.sensors)
-        inbox, unreadable = self._read(wake.inbox)
+        inbox, unreadable = self._read(wake.inbox) if wake.inbox else ([], [])
         action = self._act(now_s, inbox)
 
         state = action.state if action.state != self._state else None
@@ -129,9 +130,8 @@ class NodeCore:
         control.measures = action.measures
         if action.overlays is not None and action.overlays != self._overlays:
             self._overlays = control.overlays = action.overlays
-        sends = [Send(to, type(message).__name__, _encode(message)) for to, message in action.outbox]
-        self._check(sends)
-        return Reply(sends, _encode(control), [message.__name__ for message in action.wake_on], unreadable)
+        wake_on = [message.__name__ for message in action.wake_on] if action.wake_on else []
+        return Reply(self._write(action.outbox) if action.outbox else [], _encode(control), wake_on, unreadable)
 
     def _start(self, brief: Brief, now_s: float) -> None:
         protocols, setup = self._protocols, self._protocols.setup
@@ -171,7 +171,7 @@ class NodeCore:
 
     def _act(self, now_s: float, inbox: list[Received]) -> Action:
         frame, sensed_s = self._frame, self._clock.local_s(self._frame.time_us)
-        if not isinstance(self._agent, Driver | OutsideDriver):
+        if not isinstance(self._agent, _DRIVERS):
             return self._agent.act(Sight(now_s, sensed_s, frame.others), inbox)
         assert frame.own
         if self._path is None or self._path.origin != frame.own.path_origin:
@@ -179,13 +179,15 @@ class NodeCore:
         sight = VehicleSight(now_s, sensed_s, frame.others, frame.own, self._path, self._route.road)
         return self._agent.act(sight, inbox, alerted=frame.own.alerted and sight.fresh)
 
-    def _check(self, sends: list[Send]) -> None:
-        if len(sends) > MAX_SENDS:
-            raise ValueError(f"{len(sends)} messages in one wake; the limit is {MAX_SENDS}")
+    def _write(self, outbox: list[tuple[str | None, Message]]) -> list[Send]:
+        if len(outbox) > MAX_SENDS:
+            raise ValueError(f"{len(outbox)} messages in one wake; the limit is {MAX_SENDS}")
+        sends = [Send(to, type(message).__name__, _encode(message)) for to, message in outbox]
         for send in sends:
             if send.type not in self._protocols.messages:
                 raise TypeError(f"{send.type} is not among the protocol's `messages`")
             if len(send.payload) > MAX_PAYLOAD_BYTES:
                 raise ValueError(f"a {send.type} of {len(send.payload)} bytes; the limit is {MAX_PAYLOAD_BYTES}")
-            if not isinstance(send.to, str | None):
+            if send.to is not None and not isinstance(send.to, str):
                 raise TypeError(f"a {send.type} is addressed to {send.to!r}, which is not a node's id")
+        return sends

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 from msgspec.structs import replace
@@ -15,7 +14,7 @@ from roadtalk.world.commands import COMMAND_LIFETIME_S, Command, Lights
 from roadtalk.world.junctions import Junction
 from roadtalk.world.kinematics import stopping_distance_m
 from roadtalk.world.overlays import Overlay
-from roadtalk.world.routes import Route
+from roadtalk.world.routes import Path, Route
 from roadtalk.world.vehicles import EASY_DECEL_MPS2
 
 _REACH_M = 160.0  # At least; more for a vehicle that needs longer to stop.
@@ -48,7 +47,12 @@ class Driver:
         self._route = route
         self._at_junction = at_junction
         self._junction_seats: dict[int, _Seat] = {}  # By leg of the route.
+        self._seats: list[_Seat] = []  # The same, in order.
         self._lane_seat = None
+        # What the seats were last worked out from, and the next places at which they change.
+        self._path: Path | None = None
+        self._lane, self._desired_mps, self._usual_reach_m = -1, 0.0, _REACH_M
+        self._unseated_hold_m = self._first_until_m = -math.inf
         if lane and issubclass(lane.protocol.vehicle, LaneAgent):
             self._lane_seat = _Seat(lane.protocol.vehicle(node, lane.settings, route), lane.protocol.messages)
 
@@ -56,31 +60,32 @@ class Driver:
         """`alerted` says that something happened to the vehicle, which every agent should get to see."""
         total = Action()
         changed = self._update_seats(sight, total)
-        seats = [seat for _, seat in sorted(self._junction_seats.items())]
+        seats, earlier = self._seats, None
+        total.overlays = []
         for seat in seats:
             changed |= self._consult(seat, sight, inbox, alerted, total)
-        for earlier, later in pairwise(seats):
-            if later.command and later.command.trajectory and earlier.command and not earlier.command.openings:
-                earlier.superseded = True
-        commands = [seat.command for seat in seats if seat.command and not seat.superseded]
-        sight.lane_locked = any(self._locks_lane(seat, sight) for seat in seats)
+            if earlier and earlier.command and not earlier.command.openings:
+                earlier.superseded |= bool(seat.command and seat.command.trajectory)
+            earlier = seat
+        lane_command = None
         if seat_of_lane := self._lane_seat:
+            sight.lane_locked = any(self._locks_lane(seat, sight) for seat in seats)
             changed |= self._consult(seat_of_lane, sight, inbox, alerted, total)
-            seats.append(seat_of_lane)
-            if command := seat_of_lane.command:
-                seat_of_lane.command = replace(command, lane_change=0)
-                commands.append(seat_of_lane.command if sight.lane_locked else command)
+            if (lane_command := seat_of_lane.command) and lane_command.lane_change:
+                seat_of_lane.command = replace(lane_command, lane_change=0)
+                lane_command = seat_of_lane.command if sight.lane_locked else lane_command
         if changed:
-            total.command = reduce(_more_restrictive, commands, Command())
-        total.overlays = [overlay for seat in seats for overlay in seat.overlays]
-        total.state = next((seat.state for seat in seats if seat.state), "cruising")
+            commands = [seat.command for seat in seats if seat.command and not seat.superseded]
+            commands += [lane_command] if lane_command else []
+            total.command = reduce(_more_restrictive, commands) if commands else Command()
+        total.state = total.state or "cruising"
         return total
 
     def _consult(
         self, seat: _Seat, sight: VehicleSight, inbox: Sequence[Received], alerted: bool, total: Action
     ) -> bool:
         """Let one agent act if it is due, and add its wishes to the total. Returns whether its command changed."""
-        mail = [received for received in inbox if isinstance(received.message, seat.messages)]
+        mail = [received for received in inbox if isinstance(received.message, seat.messages)] if inbox else []
         before, last = seat.command, seat.last
         if before and before.expires_s is not None and before.expires_s <= sight.now_s:
             seat.command = None
@@ -99,10 +104,16 @@ class Driver:
                 seat.overlays = last.overlays
             if command := last.command:
                 seat.command = _with_expiry(command, before, sight.now_s)
-        total.wake_s, total.wake_m = min(total.wake_s, last.wake_s), min(total.wake_m, last.wake_m, seat.until_m)
+        if last.wake_s < total.wake_s:
+            total.wake_s = last.wake_s
+        if last.wake_m < total.wake_m:
+            total.wake_m = last.wake_m
         total.wake_on += last.wake_on
         total.wake_on_hazard |= last.wake_on_hazard
-        return seat.command != before
+        total.state = total.state or seat.state
+        if seat.overlays:
+            total.overlays = [*(total.overlays or ()), *seat.overlays]
+        return seat.command is not before and seat.command != before
 
     @staticmethod
     def _locks_lane(seat: _Seat, sight: VehicleSight) -> bool:
@@ -114,19 +125,31 @@ class Driver:
 
     def _update_seats(self, sight: VehicleSight, total: Action) -> bool:
         """Seat an agent for each junction within reach. Returns whether a command went with an old one."""
+        if (lane := sight.own.body.lane) != self._lane:
+            self._lane, self._desired_mps = lane, self._route.desired_speed_mps(lane)
+            self._usual_reach_m = _reach_m(self._desired_mps)
+        reach_m = self._usual_reach_m if sight.speed_mps <= self._desired_mps else _reach_m(sight.speed_mps)
+        dropped = False
+        next_m = min(self._unseated_hold_m - reach_m, self._first_until_m)
+        if sight.path is not self._path or sight.odometer_m >= next_m:
+            dropped = self._reseat(sight, reach_m)
+            next_m = min(self._unseated_hold_m - reach_m, self._first_until_m)
+        total.wake_m = next_m
+        return dropped
+
+    def _reseat(self, sight: VehicleSight, reach_m: float) -> bool:
         path, seats = sight.path, self._junction_seats
         ahead = [(c.leg, c.junction, c.hold_m, c.clear_m + _PAST_CLEAR_M) for c in path.crossings]
         if path.dead_end_m < math.inf and (found := self._junction_beyond_dead_end(sight)):
             ahead.append((path.legs[-1], found, path.dead_end_m, math.inf))
-        top_mps = max(self._route.desired_speed_mps(sight.own.body.lane), sight.speed_mps)
-        reach_m = max(_REACH_M, stopping_distance_m(top_mps, EASY_DECEL_MPS2) + _NOTICE_S * top_mps)
+        self._path, self._unseated_hold_m = path, math.inf
         current = set()
         for leg, junction, hold_m, until_m in ahead:
             if sight.odometer_m >= until_m:
                 continue
             if leg not in seats:
                 if sight.odometer_m < hold_m - reach_m:
-                    total.wake_m = min(total.wake_m, hold_m - reach_m)
+                    self._unseated_hold_m = hold_m
                     break
                 protocol, settings = self._at_junction(junction.id)
                 assert issubclass(protocol.vehicle, JunctionAgent)
@@ -135,13 +158,20 @@ class Driver:
                 )
             seats[leg].until_m = until_m
             current.add(leg)
-        return any([seats.pop(leg).command for leg in sorted(seats.keys() - current)])  # noqa: C419 - all must be popped
+        gone = [seats.pop(leg) for leg in seats.keys() - current]
+        self._seats = [seats[leg] for leg in sorted(seats)]
+        self._first_until_m = min([seat.until_m for seat in self._seats], default=math.inf)
+        return any(seat.command for seat in gone)
 
     def _junction_beyond_dead_end(self, sight: VehicleSight) -> Junction | None:
         """A vehicle still in the wrong lane is already near the junction, and others may need its answers."""
         road = self._node.road
         lanes = road.roads[self._route.roads[sight.path.legs[-1]]]
         return next((hold[0] for lane in lanes if (hold := road.hold_on(lane))), None)
+
+
+def _reach_m(speed_mps: float) -> float:
+    return max(_REACH_M, stopping_distance_m(speed_mps, EASY_DECEL_MPS2) + _NOTICE_S * speed_mps)
 
 
 def _with_expiry(command: Command, before: Command | None, now_s: float) -> Command:

@@ -3,17 +3,20 @@
 import math
 from bisect import bisect_left
 from enum import IntFlag
-from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, repeat
+from operator import add, mul
 from typing import Annotated, Literal
 
 import numpy as np
 from msgspec import Meta, Struct
 
 from roadtalk.world.geometry import Floats
+from roadtalk.world.lazy import lazy
 
 MAX_TRAJECTORY_SAMPLES = 1000
 COMMAND_LIFETIME_S = 30.0
+
+_SAMPLES = np.arange(MAX_TRAJECTORY_SAMPLES, dtype=np.float64)
 
 Finite = Annotated[float, Meta(ge=-1e12, le=1e12)]
 NotNan = Annotated[float, Meta(ge=-1e300)]
@@ -27,6 +30,8 @@ class Lights(IntFlag):
     FLASH = 16  # Headlights; free for a protocol to give a meaning.
     TURN_LEFT = 32  # For the turn at its next hold point. LEFT and RIGHT are for lane changes.
     TURN_RIGHT = 64
+
+    __rand__ = int.__rand__  # type: ignore[assignment]  # Makes `seen.lights & Lights.BRAKE` ten times quicker.
 
 
 class Trajectory(Struct, frozen=True, array_like=True, dict=True):
@@ -43,10 +48,10 @@ class Trajectory(Struct, frozen=True, array_like=True, dict=True):
     def end_s(self) -> float:
         return self.start_s + self.interval_s * (len(self.speeds_cmps) - 1)
 
-    @cached_property
+    @lazy
     def positions_m(self) -> list[float]:
-        half, at_m = self.interval_s / 200, self.start_m
-        return [at_m, *[at_m := at_m + (a + b) * half for a, b in pairwise(self.speeds_cmps)]]
+        half, speeds_cmps = self.interval_s / 200, self.speeds_cmps
+        return list(accumulate(map(mul, map(add, speeds_cmps, speeds_cmps[1:]), repeat(half)), initial=self.start_m))
 
     def at(self, time_s: float) -> tuple[float, float]:
         """Position and speed."""
@@ -60,7 +65,7 @@ class Trajectory(Struct, frozen=True, array_like=True, dict=True):
 
     def sample(self, times_s: Floats) -> tuple[Floats, Floats]:
         """Positions, to within centimetres, and speeds at many times."""
-        knots_s, positions_m, speeds_mps = self._arrays
+        knots_s, positions_m, speeds_mps = self.arrays
         speed_mps = np.interp(times_s, knots_s, speeds_mps)
         outside_s = times_s - np.minimum(np.maximum(times_s, self.start_s), self.end_s)
         return np.interp(times_s, knots_s, positions_m) + speed_mps * outside_s, speed_mps
@@ -82,10 +87,13 @@ class Trajectory(Struct, frozen=True, array_like=True, dict=True):
     def shifted(self, by_m: float = 0.0, by_s: float = 0.0) -> "Trajectory":
         return Trajectory(self.start_s + by_s, self.start_m + by_m, self.interval_s, self.speeds_cmps)
 
-    @cached_property
-    def _arrays(self) -> tuple[Floats, Floats, Floats]:
-        knots_s = self.start_s + self.interval_s * np.arange(len(self.speeds_cmps), dtype=np.float64)
-        return knots_s, np.array(self.positions_m), np.array(self.speeds_cmps) / 100
+    @lazy
+    def arrays(self) -> tuple[Floats, Floats, Floats]:
+        """The time, position and speed of each sample."""
+        count = len(self.speeds_cmps)
+        speeds_cmps, steps_m = np.fromiter(self.speeds_cmps, np.float64, count), np.empty(count)
+        steps_m[0], steps_m[1:] = self.start_m, (speeds_cmps[:-1] + speeds_cmps[1:]) * (self.interval_s / 200)
+        return self.start_s + self.interval_s * _SAMPLES[:count], steps_m.cumsum(), speeds_cmps / 100
 
 
 class Opening(Struct, frozen=True, array_like=True):

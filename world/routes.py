@@ -15,6 +15,7 @@ import numpy as np
 from roadtalk.world.geometry import Floats
 from roadtalk.world.junctions import Junction, Movement, Sweep
 from roadtalk.world.kinematics import braking_envelope
+from roadtalk.world.lazy import lazy
 from roadtalk.world.road import Link, RoadMap
 from roadtalk.world.vehicles import VehicleType, size_class
 
@@ -74,8 +75,12 @@ class Path:
     dead_end_m: float  # The last place from which the lane changes still needed can be made; else infinite.
     stops_m: dict[int, float]  # By their index in the route's stops.
 
+    @lazy
+    def crossings_by_leg(self) -> dict[int, Crossing]:
+        return {crossing.leg: crossing for crossing in reversed(self.crossings)}
+
     def index_at(self, odometer_m: float) -> int:
-        return min(max(bisect_right(self.starts_m, odometer_m) - 1, 0), len(self.lanes) - 1)
+        return bisect_right(self.starts_m, odometer_m, 1, len(self.lanes)) - 1
 
     def next_crossing(self, odometer_m: float) -> Crossing | None:
         """The first crossing whose hold point has not been passed."""
@@ -143,13 +148,14 @@ class Route:
         while link := self._onward[legs[-1]].get(lanes[-1]):
             lanes += [*link.via, link.target]
             legs += [legs[-1]] * len(link.via) + [legs[-1] + 1]
-        starts_m = tuple(accumulate((self.road.lanes[lane].length_m for lane in lanes), initial=origin.start_m))
+        starts_m = tuple(accumulate([self.road.lanes[lane].length_m for lane in lanes], initial=origin.start_m))
         size = size_class(self.kind.length)
         blocks_until_m = [end_m + self.kind.length for end_m in starts_m[1:]]
         crossings = []
+        driven, movements_from = tuple(lanes), self.road.movements_from
         for at, lane in enumerate(lanes):
-            for junction, movement in self.road.movements_from.get(lane, ()):
-                if movement.lanes == tuple(lanes[at : at + len(movement.lanes)]):
+            for junction, movement in movements_from.get(lane, ()):
+                if movement.lanes == driven[at : at + len(movement.lanes)]:
                     blocks_m = [starts_m[at + 1] + end_m for end_m in movement.blocks_m[size]]
                     blocks_until_m[at : at + len(blocks_m)] = blocks_m
                     if lane in junction.contested_entries:
@@ -159,7 +165,7 @@ class Route:
             ends_m = math.inf, starts_m[-2] + self._usable_m(lanes[-1]) - needed_m
         else:
             ends_m = starts_m[-2] + self.arrival_on_m(lanes[-1]), math.inf
-        layout = tuple(lanes), tuple(legs), starts_m, tuple(blocks_until_m), tuple(crossings)
+        layout = driven, tuple(legs), starts_m, tuple(blocks_until_m), tuple(crossings)
         return Path(origin, *layout, *ends_m, self.stops_along(lanes, starts_m, origin.leg))
 
     def stops_along(self, lanes: Sequence[int], starts_m: Sequence[float], first_leg: int) -> dict[int, float]:

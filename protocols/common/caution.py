@@ -18,7 +18,7 @@ from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2, STANDING_MPS
 def hazard_in_the_way(sight: VehicleSight, crossing: Crossing) -> bool:
     junction = crossing.junction
     astray = [seen for seen in sight.others if seen.lights & Lights.HAZARD]
-    return any(other.may_conflict(junction, crossing.sweep) for other in sightings(junction, astray))
+    return bool(astray) and any(other.may_conflict(junction, crossing.sweep) for other in sightings(junction, astray))
 
 
 def can_stop_by(sight: VehicleSight, route: Route, odometer_m: float) -> bool:
@@ -31,11 +31,10 @@ def give_way_at_m(sight: VehicleSight, route: Route, crossing: Crossing, step_s:
     `strangers` have agreed nothing with it. It treats them as they treat it: as if both were astray.
     """
     astray = bool(sight.own.body.lights & Lights.HAZARD)
+    unplanned = [seen for seen in sight.others if astray or seen.lights & Lights.HAZARD or seen.id in strangers]
     stop_m = math.inf
-    for other in sightings(crossing.junction, sight.others):
+    for other in sightings(crossing.junction, unplanned):
         stranger = other.seen.id in strangers
-        if not astray and not other.astray and not stranger:
-            continue
         for conflict, other_m in other.conflicts_ahead(crossing.junction, crossing.sweep):
             start_m = crossing.origin_m + conflict.start_m
             first = _goes_first(

@@ -5,6 +5,7 @@ in time the hold point opens and nothing is lost; if not, the car stops there by
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 
 from msgspec.structs import replace
@@ -19,6 +20,7 @@ from roadtalk.world.routes import Crossing
 
 _SHORTEST_LEAD_S = 0.3
 _LONGEST_LEAD_S = 4.0
+_COMMIT_MPS2 = 3.7  # Just short of where the car itself would brake for a closed hold point.
 
 
 class Negotiator(JunctionAgent[SettingsType]):
@@ -81,8 +83,11 @@ class Negotiator(JunctionAgent[SettingsType]):
         """When the plan takes the vehicle past stopping comfortably at its hold point."""
         assert self.plan
         motion, stop_m = self.plan.motion, crossing.movement.hold_m - STOP_SHORT_M
-        for sample, (at_m, speed_cmps) in enumerate(zip(motion.positions_m, motion.speeds_cmps, strict=True)):
-            if speed_cmps and at_m + stopping_distance_m(speed_cmps / 100, 3.7) > stop_m + 0.01:
+        positions_m, speeds_cmps = motion.positions_m, motion.speeds_cmps
+        too_far_off = bisect_left(positions_m, stop_m - stopping_distance_m(max(speeds_cmps) / 100, _COMMIT_MPS2))
+        for sample in range(too_far_off, len(speeds_cmps)):
+            braking_m = stopping_distance_m(speeds_cmps[sample] / 100, _COMMIT_MPS2)
+            if braking_m and positions_m[sample] + braking_m > stop_m + 0.01:
                 return motion.start_s + (sample - 1) * motion.interval_s
         return motion.end_s
 

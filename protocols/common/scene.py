@@ -65,7 +65,8 @@ def sightings(junction: Junction, others: Iterable[Seen]) -> list[Sighting]:
 
 def unaccounted_for(junction: Junction, others: Iterable[Seen], granted: Container[str]) -> list[Sighting]:
     """Those whose motion no grant tells: they have strayed from theirs, or are inside without one."""
-    return [s for s in sightings(junction, others) if s.astray or (s.inside and s.seen.id not in granted)]
+    suspects = [seen for seen in others if seen.lights & Lights.HAZARD or seen.id not in granted]
+    return [other for other in sightings(junction, suspects) if other.astray or other.inside]
 
 
 @lru_cache(maxsize=4096)
@@ -83,7 +84,8 @@ def outline(
 
 def vehicle_in_front(sight: VehicleSight, crossing: Crossing) -> Seen | None:
     """The nearest vehicle between this one and its hold point."""
-    return next((seen for front_m, seen in sight.ahead[:1] if front_m <= crossing.hold_m), None)
+    ahead = sight.ahead
+    return ahead[0][1] if ahead and ahead[0][0] <= crossing.hold_m else None
 
 
 def is_next(sight: VehicleSight, crossing: Crossing) -> bool:
@@ -95,8 +97,11 @@ def next_from_m(sight: VehicleSight, crossing: Crossing) -> float:
     """Where the last junction or stop before this crossing is behind the vehicle."""
     path = sight.path
     at = path.crossings.index(crossing)
-    halts_m = (halt_m for halt_m in path.stops_m.values() if halt_m < crossing.hold_m)
-    return max([path.crossings[at - 1].clear_m if at else -math.inf, *halts_m])
+    from_m = path.crossings[at - 1].clear_m if at else -math.inf
+    for halt_m in path.stops_m.values():
+        if from_m < halt_m < crossing.hold_m:
+            from_m = halt_m
+    return from_m
 
 
 def standing_room_m(

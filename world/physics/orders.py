@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from msgspec.structs import replace
 
 from roadtalk.world.commands import COMMAND_LIFETIME_S, Command
 from roadtalk.world.geometry import Floats, Ints
@@ -20,6 +21,8 @@ def obey(fleet: Fleet, vehicle: Vehicle, command: Command, now_s: float) -> None
     row, previous, trajectory = vehicle.row, vehicle.command, command.trajectory
     vehicle.command = command
     fleet.expires_s[row] = now_s + COMMAND_LIFETIME_S if command.expires_s is None else command.expires_s
+    if command.expires_s != previous.expires_s and _is_renewal(command, previous):
+        return
     fleet.command_speed_mps[row], fleet.command_accel_mps2[row] = command.max_speed_mps, command.accel_mps2
     fleet.command_stop_m[row], fleet.command_lights[row] = command.stop_at_m, command.lights
     fleet.cruise[row] = command.cruise
@@ -32,11 +35,15 @@ def obey(fleet: Fleet, vehicle: Vehicle, command: Command, now_s: float) -> None
             fleet.widen("plan", samples + 1)
             fleet.plan_start_s[row], fleet.plan_end_s[row] = trajectory.start_s, trajectory.end_s
             fleet.plan_interval_s[row] = trajectory.interval_s
-            fleet.plan_m[row, :samples] = trajectory.positions_m
-            fleet.plan_mps[row, : samples + 1] = np.array([*trajectory.speeds_cmps, trajectory.speeds_cmps[-1]]) / 100
+            _, fleet.plan_m[row, :samples], fleet.plan_mps[row, :samples] = trajectory.arrays
+            fleet.plan_mps[row, samples] = trajectory.speeds_cmps[-1] / 100
     if command.lane_change:
         begin_lane_change(fleet, vehicle, command.lane_change)
     fleet.set_gates(vehicle)
+
+
+def _is_renewal(command: Command, previous: Command) -> bool:
+    return not command.lane_change and replace(command, expires_s=previous.expires_s) == previous
 
 
 def expire_commands(fleet: Fleet, now_s: float) -> None:
