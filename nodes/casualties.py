@@ -56,6 +56,10 @@ class Casualties:
         if node not in self._ailing:
             self._record_state(node, time_us)
 
+    def incarnation_at_entry(self, node: str) -> int:
+        """Above 0 for a vehicle that has been in the focus before."""
+        return self._incarnations[node]
+
     def take_restarts(self) -> list[tuple[str, int]]:
         """The nodes to start afresh, each with its new incarnation."""
         restarts, self._restarts = self._restarts, []
@@ -87,10 +91,14 @@ class Casualties:
             names += [self._fleet.vehicles[row].trip.id for row in near.nonzero()[0].tolist()]
         return names
 
-    def forget(self, node: str) -> None:
+    def forget(self, node: str, may_return: bool = False) -> None:
         self.halted.discard(node)
-        for table in (self._ailing, self._states, self._withheld, self._incarnations):
+        for table in (self._ailing, self._states, self._withheld):
             table.pop(node, None)
+        if may_return:
+            self._incarnations[node] += 1
+        else:
+            del self._incarnations[node]
         self._restarts = [other for other in self._restarts if other != node]
 
     def settle(self, time_us: int) -> None:

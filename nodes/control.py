@@ -19,6 +19,7 @@ class Brief(Struct):
     trip: Trip | None = None
     junction: str | None = None
     stretch: Stretch | None = None
+    entering: bool = False  # Its vehicle has only now come onto the road, or back into the focus.
 
 
 class Control(Struct, array_like=True):

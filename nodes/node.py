@@ -137,6 +137,7 @@ class NodeCore:
         protocols, setup = self._protocols, self._protocols.setup
         step_s = setup.step_us / 1e6
         node = Node(self._name, brief.incarnation, now_s, setup.road, step_s, setup.sensors.range, setup.seed)
+        node.restarted &= not brief.entering
         if brief.trip:
             self._route = brief.trip.route(setup.road)
             if port := setup.outside.get(self._name):

@@ -81,7 +81,8 @@ class Node:
         self, name: str, incarnation: int, started_s: float, road: RoadMap, step_s: float, range_m: float, seed: int
     ) -> None:
         self.id = name
-        self.incarnation = incarnation  # Above 0, it has restarted and has forgotten whatever it promised.
+        self.incarnation = incarnation  # How many processes it has had before this one.
+        self.restarted = incarnation > 0  # It has forgotten whatever it promised. Not so if it returns to the focus.
         self.started_s = started_s
         self.road = road
         self.step_s = step_s

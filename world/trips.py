@@ -60,7 +60,9 @@ def time_alone_s(trip: Trip, route: Route, distance_m: float = math.inf) -> floa
     at_m = np.linspace(0.0, end_m, math.ceil(end_m) + 1)
     desired_mps, caps_mps2 = route.speed_caps(lanes, starts_m, at_m)
     halts = {
-        min(int(m / at_m[1]), len(at_m) - 1): trip.stops[n] for n, m in route.stops_along(lanes, starts_m, 0).items()
+        min(int(m / at_m[1]), len(at_m) - 1): trip.stops[n]
+        for n, m in route.stops_along(lanes, starts_m, 0).items()
+        if trip.stops[n].dwell_s < math.inf  # Else it is the border of the focus, which is open on an empty road.
     }
     if halts:
         caps_mps2[list(halts)] = 0.0

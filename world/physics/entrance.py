@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from roadtalk.world.kinematics import STOP_SHORT_M, stopping_distance_m
@@ -16,7 +16,7 @@ _JUNCTION_EXIT_M = 30.0
 
 
 @dataclass(slots=True)
-class _Ready:
+class Entrant:
     """A vehicle at the head of its queue."""
 
     trip: Trip
@@ -28,7 +28,7 @@ class _Ready:
     blocker: tuple[int, int, int] | None = None
 
     @classmethod
-    def of(cls, trip: Trip, road: RoadMap) -> "_Ready":
+    def of(cls, trip: Trip, road: RoadMap) -> "Entrant":
         route = trip.route(road)
         path = trip.first_path(route)
         speed_mps = entry_speed_mps(trip, route, path)
@@ -39,27 +39,24 @@ class _Ready:
 
 
 class Entrance:
-    def __init__(self, fleet: Fleet, trips: Sequence[Trip]) -> None:
-        """`trips` are in order of departure."""
+    def __init__(self, fleet: Fleet, trips: Sequence[Trip], only: Iterable[int] | None = None) -> None:
+        """`trips` are in order of departure. `only` gives the serials of those to let in, if not all."""
         self._fleet = fleet
         self._trips = trips
-        self._next = 0
+        self._coming = deque(range(len(trips)) if only is None else only)
         self._queues: dict[tuple[int, float], deque[int]] = {}
-        self._ready: dict[int, _Ready] = {}
+        self._ready: dict[int, Entrant] = {}
 
     @property
     def finished(self) -> bool:
-        return self._next == len(self._trips) and not self._queues
+        return not self._coming and not self._queues
 
     def not_entered(self) -> list[int]:
-        return sorted(
-            [*(serial for queue in self._queues.values() for serial in queue), *range(self._next, len(self._trips))]
-        )
+        return sorted([*(serial for queue in self._queues.values() for serial in queue), *self._coming])
 
     def admit(self, now_s: float, step_s: float) -> list[Vehicle]:
-        while self._next < len(self._trips) and (trip := self._trips[self._next]).depart_s <= now_s + 1e-9:
-            self._queues.setdefault((trip.lane, trip.depart_m), deque()).append(self._next)
-            self._next += 1
+        while self._coming and (trip := self._trips[self._coming[0]]).depart_s <= now_s + 1e-9:
+            self._queues.setdefault((trip.lane, trip.depart_m), deque()).append(self._coming.popleft())
         entered = []
         for place, queue in sorted(self._queues.items(), key=lambda item: item[1][0]):
             if vehicle := self._try(queue[0], now_s, step_s):
@@ -71,14 +68,18 @@ class Entrance:
 
     def _try(self, serial: int, now_s: float, step_s: float) -> Vehicle | None:
         fleet, trip = self._fleet, self._trips[serial]
-        ready = self._ready.get(serial) or self._ready.setdefault(serial, _Ready.of(trip, fleet.road))
+        ready = self._ready.get(serial) or self._ready.setdefault(serial, Entrant.of(trip, fleet.road))
+        return self.enter(serial, ready, now_s - trip.depart_s, step_s)
+
+    def enter(self, serial: int, ready: Entrant, late_s: float, step_s: float) -> Vehicle | None:
+        """Put one vehicle on the road, if there is room."""
+        fleet, trip = self._fleet, ready.trip
         # One that is on time starts as far along as it would have come since, so that steps add no delay.
-        late_s = now_s - trip.depart_s
         odometer_m = max(min(ready.speed_mps * late_s, ready.spare_m), 0.0) if late_s < step_s else 0.0
         speed_mps = self._speed_in_traffic(ready, odometer_m)
         return None if speed_mps is None else fleet.add(serial, trip, ready.route, ready.path, odometer_m, speed_mps)
 
-    def _speed_in_traffic(self, ready: _Ready, odometer_m: float) -> float | None:
+    def _speed_in_traffic(self, ready: Entrant, odometer_m: float) -> float | None:
         """The speed at which to enter, or None to wait. Nobody enters slower than the traffic ahead to squeeze in."""
         fleet = self._fleet
         # Whoever was in the way at the last step most likely still is, and that saves looking at the whole fleet.
@@ -97,7 +98,7 @@ class Entrance:
                 speed_mps = min(speed_mps, allowed_mps)
         return speed_mps
 
-    def _speed_beside(self, ready: _Ready, odometer_m: float, index: int, row: int, column: int) -> float | None:
+    def _speed_beside(self, ready: Entrant, odometer_m: float, index: int, row: int, column: int) -> float | None:
         """What one vehicle allows. Lane `index` of the newcomer's path is in that `column` of its window."""
         fleet, kind, other_m = self._fleet, ready.trip.kind, self._fleet.odometer_m.item(row)
         if other_m >= fleet.window_until_m.item(row, column):
