@@ -8,6 +8,7 @@ from roadtalk.broker.faults import Fault
 from roadtalk.broker.settings import RadioSettings
 from roadtalk.world.demand import Traffic
 from roadtalk.world.focus import FocusSettings
+from roadtalk.world.physics.dynamics.settings import PhysicsSettings
 from roadtalk.world.sight import SensorSettings
 from roadtalk.world.units import quantity
 
@@ -44,6 +45,7 @@ class Keys(Struct, frozen=True, kw_only=True):
     traffic: Traffic = field(default_factory=Traffic)
     radio: RadioSettings = field(default_factory=RadioSettings)
     sensors: SensorSettings = field(default_factory=SensorSettings)
+    physics: PhysicsSettings = field(default_factory=PhysicsSettings)
     focus: FocusSettings = field(default_factory=FocusSettings)
     # What these three may hold depends on the layout, the built-in types and the protocols.
     road: dict[str, Any] = field(default_factory=dict)

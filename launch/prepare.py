@@ -35,6 +35,8 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
     has_junctions = bool(contested) or on_a_map
     has_lanes = any(len(lanes) > 1 for lanes in road.roads.values())
     lane_shares = scenario.lane_shares if has_lanes or not has_junctions else {}
+    if keys.physics.idle:
+        warnings.warn(f"{scenario.name}: the path model ignores the keys of [physics]; set physics.model", stacklevel=1)
     at_work = [scenario.protocols["junction"], *lane_shares] if has_junctions else list(lane_shares)
     nodes = NodeSetup(
         road=road,
@@ -78,6 +80,7 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
         traces=load_radio(scenario),
         stop_at_s=math.inf if keys.stop_at is None else keys.stop_at,
         tow_after_s=keys.tow_after,
+        physics=keys.physics,
         focus=focus,
     )
 

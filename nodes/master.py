@@ -23,6 +23,7 @@ from roadtalk.results.recorder import Recorder
 from roadtalk.results.records import Drawing, Ending, Event, States, TripRecord
 from roadtalk.world.commands import Lights
 from roadtalk.world.physics.collisions import Poses
+from roadtalk.world.physics.dynamics.detail import Dynamics
 from roadtalk.world.physics.entrance import Entrance
 from roadtalk.world.physics.fleet import Fleet, Vehicle
 from roadtalk.world.physics.orders import expire_commands, obey
@@ -47,6 +48,9 @@ class Master:
         for body in self.fleet.vehicles:
             recorder.obstacle(body.trip, complex(self.fleet.centre[body.row]), complex(self.fleet.facing[body.row]))
         self._entrance = Entrance(self.fleet, setup.trips)
+        self.dynamics = None
+        if setup.physics.model != "path":
+            self.dynamics = Dynamics(self.fleet, setup.physics, setup.focus, self._step_us / 1e6)
         self._referee = Referee(self.fleet, self._step_us)
         self._supervisors = setup.nodes.supervisors
         posts = self._supervisors.values()
@@ -90,7 +94,7 @@ class Master:
         """The grant for this step; None if the broker has nothing to do in it."""
         fleet = self.fleet
         if entered := self._entrance.admit(self.now_s, self._step_us / 1e6):
-            place_bodies(fleet)
+            self._place_bodies()
         for vehicle in entered:
             self._entries[vehicle.trip.id] = self.now_s, float(fleet.odometer_m[vehicle.row])
             self._joins.append(self._join(vehicle.trip.id, 0))
@@ -153,6 +157,8 @@ class Master:
             self._record_states()  # So that a collision in the last step shows in the trajectories.
         self._recorder.radio(tock.transmissions, tock.receptions, 0)
         self._recorder.add_counts(self._counts)
+        if self.dynamics:
+            self._recorder.tracking(self.dynamics.summary())
         self._casualties.settle(self.time_us)
         for vehicle in sorted(self._vehicles(), key=lambda vehicle: self.fleet.serial[vehicle.row]):
             self._record_trip(vehicle, "on_road")
@@ -233,17 +239,22 @@ class Master:
     def _move(self, now_s: float) -> None:
         fleet = self.fleet
         before, odometers_m = Poses(fleet.centre.copy(), fleet.facing.copy()), fleet.odometer_m.copy()
-        drive(fleet, now_s, self._step_us / 1e6)
+        drive(fleet, now_s, self._step_us / 1e6, self.dynamics)
         advance_lane_changes(fleet, fleet.odometer_m - odometers_m)
         for row in (fleet.odometer_m >= fleet.relocate_m).nonzero()[0].tolist():
             fleet.locate(fleet.vehicles[row])
-        place_bodies(fleet)
+        self._place_bodies()
         for event in self._referee.judge(before, self.time_us + self._step_us):
             self._recorder.event(event)
             if event.kind == "deadlock":
                 self.stop("deadlock")
             elif event.kind == "collision" and self._setup.stop_on_collision:
                 self.stop("collision")
+
+    def _place_bodies(self) -> None:
+        place_bodies(self.fleet)
+        if self.dynamics:
+            self.dynamics.place()
 
     def _let_vehicles_go(self) -> None:
         fleet = self.fleet

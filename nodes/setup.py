@@ -14,6 +14,7 @@ from roadtalk.protocols import registry
 from roadtalk.world.focus import Focus
 from roadtalk.world.junctions import Junction
 from roadtalk.world.layouts.base import Obstacle
+from roadtalk.world.physics.dynamics.settings import PhysicsSettings
 from roadtalk.world.road import RoadMap
 from roadtalk.world.sight import SensorSettings
 from roadtalk.world.stretches import Stretch, all_stretches
@@ -80,6 +81,7 @@ class RunSetup:
     traces: dict[str, Trace] = field(default_factory=dict)  # By file name.
     tow_after_s: float = math.inf
     stop_at_s: float = math.inf
+    physics: PhysicsSettings = field(default_factory=PhysicsSettings)
     focus: Focus | None = None
     steered: bool = False  # A remote control is attached.
     paused: bool = False  # It waits for the remote control before its first step.

@@ -6,6 +6,7 @@ from roadtalk.world.commands import Lights
 from roadtalk.world.following import gipps, idm
 from roadtalk.world.geometry import Floats
 from roadtalk.world.kinematics import GUARD_GAP_M, STOP_SHORT_M, safe_speeds_mps
+from roadtalk.world.physics.dynamics.detail import Dynamics
 from roadtalk.world.physics.fleet import Fleet
 from roadtalk.world.physics.leaders import NO_GAP_M, find_leaders, standing_bodies_m
 from roadtalk.world.physics.orders import track_trajectories
@@ -23,7 +24,7 @@ _SMALLEST_M = 1e-3
 _BRAKE, _HAZARD = int(Lights.BRAKE), int(Lights.HAZARD)
 
 
-def drive(fleet: Fleet, now_s: float, step_s: float) -> None:
+def drive(fleet: Fleet, now_s: float, step_s: float, dynamics: Dynamics | None = None) -> None:
     """Advance every vehicle along its path by one step."""
     speed_mps = fleet.speed_mps
     gap_m, lead_mps = find_leaders(fleet)
@@ -53,11 +54,16 @@ def drive(fleet: Fleet, now_s: float, step_s: float) -> None:
     last_room_m = room_m + GUARD_GAP_M / 2 + lead_mps2 / (2 * HARDEST_DECEL_MPS2)
     if aim4:
         last_room_m = np.where(fleet.uses_aim4, gap_m - AIM4_GAP_M, last_room_m)
+    if dynamics:
+        last_room_m -= dynamics.braking_lag_m()
     last_resort_mps = safe_speeds_mps(last_room_m, speed_mps, fleet.max_decel_mps2, step_s)
     next_mps = np.minimum(np.minimum(next_mps, last_resort_mps), _stopping_speeds(fleet, now_s, step_s))
     next_mps = np.minimum(next_mps, speed_mps + fleet.command_accel_mps2 * step_s)
     next_mps = np.maximum(next_mps, np.maximum(speed_mps - fleet.max_decel_mps2 * step_s, 0.0))
-    _advance(fleet, next_mps, step_s)
+    moved_m = (speed_mps + next_mps) * (step_s / 2)
+    if dynamics:
+        dynamics.move(next_mps, moved_m, now_s)
+    _advance(fleet, next_mps, moved_m, step_s)
     _serve_stops(fleet, now_s + step_s)
 
 
@@ -133,7 +139,7 @@ def _closed_holds_m(fleet: Fleet, now_s: float, step_s: float) -> Floats:
     return np.where(passable | overrun, np.inf, fleet.hold_m)
 
 
-def _advance(fleet: Fleet, next_mps: Floats, step_s: float) -> None:
+def _advance(fleet: Fleet, next_mps: Floats, moved_m: Floats, step_s: float) -> None:
     accel_mps2 = (next_mps - fleet.speed_mps) / step_s
     limit_mps2 = -COMFORTABLE_DECEL_MPS2 - 1e-6
     fleet.emergency_brakes[:] += (accel_mps2 < limit_mps2) & (fleet.accel_mps2 >= limit_mps2)
@@ -141,7 +147,7 @@ def _advance(fleet: Fleet, next_mps: Floats, step_s: float) -> None:
     np.maximum(fleet.peak_decel_mps2, -accel_mps2, out=fleet.peak_decel_mps2)
     np.minimum(fleet.least_speed_mps, next_mps, out=fleet.least_speed_mps)
     np.maximum(fleet.peak_speed_mps, next_mps, out=fleet.peak_speed_mps)
-    fleet.odometer_m[:] += (fleet.speed_mps + next_mps) * (step_s / 2)
+    fleet.odometer_m[:] += moved_m
     fleet.speed_mps[:], fleet.accel_mps2[:] = next_mps, accel_mps2
     standing = next_mps < STANDING_MPS
     fleet.stood_s[:] = (fleet.stood_s + step_s) * (standing & ~fleet.is_obstacle)
