@@ -2,16 +2,16 @@
 
 import traceback
 from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
 import msgspec
 import numpy as np
 
-from roadtalk.broker.frames import Delivery, Reply, Send, Wake
+from roadtalk.broker.frames import Reply, Send, Wake
 from roadtalk.nodes.clock import Clock
 from roadtalk.nodes.control import Brief, Control
 from roadtalk.nodes.outside import OutsideDriver, ProgramError
+from roadtalk.nodes.reader import Reader
 from roadtalk.nodes.setup import NodeSetup
 from roadtalk.protocols import (
     Action,
@@ -81,11 +81,6 @@ class Protocols:
         return self._choices[self.setup.junction_protocols[junction]]
 
 
-@cache
-def _reader(message: type[Message]) -> msgspec.msgpack.Decoder[Any]:
-    return msgspec.msgpack.Decoder(message)
-
-
 class NodeCore:
     def __init__(self, name: str, protocols: Protocols) -> None:
         self._name = name
@@ -95,6 +90,7 @@ class NodeCore:
         self._route: Route
         self._frame: SensorFrame
         self._clock = Clock()
+        self._reader = Reader(protocols.readings, self._clock)
         self._path: Path | None = None
         self._state: str | None = None
         self._overlays: list[Overlay] = []
@@ -120,7 +116,7 @@ class NodeCore:
             self._start(msgspec.msgpack.decode(wake.brief, type=Brief), now_s)
         if wake.sensors is not None:
             self._frame = _decode_frame(wake.sensors)
-        inbox, unreadable = self._read(wake.inbox) if wake.inbox else ([], [])
+        inbox, unreadable = self._reader.read(wake.inbox) if wake.inbox else ([], [])
         action = self._act(now_s, inbox)
 
         state = action.state if action.state != self._state else None
@@ -155,20 +151,6 @@ class NodeCore:
             protocol, settings = protocols.at_junction(brief.junction)
             assert protocol.supervisor and issubclass(protocol.supervisor, SupervisorAgent)
             self._agent = protocol.supervisor(node, settings, setup.road.junctions[brief.junction])
-
-    def _read(self, deliveries: list[Delivery]) -> tuple[list[Received], list[int]]:
-        inbox: list[Received] = []
-        unreadable = []
-        for place, delivery in enumerate(deliveries):
-            count, arrived_s = len(inbox), self._clock.local_s(delivery.arrived_us)
-            for kind in self._protocols.readings(delivery.sender, delivery.type):
-                try:
-                    inbox.append(Received(delivery.sender, _reader(kind).decode(delivery.payload), arrived_s))
-                except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
-                    continue
-            if len(inbox) == count:
-                unreadable.append(place)
-        return inbox, unreadable
 
     def _act(self, now_s: float, inbox: list[Received]) -> Action:
         frame, sensed_s = self._frame, self._clock.local_s(self._frame.time_us)
