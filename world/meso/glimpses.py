@@ -11,8 +11,6 @@ from roadtalk.world.meso.links import Link
 from roadtalk.world.physics.lanes import LaneAxis
 from roadtalk.world.road import RoadMap
 
-GLIMPSE_US = 1_000_000
-
 
 class Glimpse(NamedTuple):
     serial: Ints
@@ -24,9 +22,9 @@ class Glimpse(NamedTuple):
 
 def glimpse(links: Iterable[Link], road: RoadMap, axis: LaneAxis, now_s: float) -> Glimpse:
     """Each has made even progress over its run, unless it has reached the tail of the queue in its lane."""
-    rows = []
-    for link in links:
-        free_until_m = dict.fromkeys(link.section.lanes, link.section.until_m) if link.vehicles else {}
+    rows: list[float] = []
+    for link in (link for link in links if link.vehicles):
+        free_until_m = dict.fromkeys(link.section.lanes, link.section.until_m)
         for traveller in link.vehicles:
             run, kind, lane, speed_mps = traveller.run, traveller.trip.kind, traveller.lane, traveller.speed_mps
             front_m = run.until_m - (1 - traveller.share_done(now_s)) * run.length_m
@@ -38,7 +36,7 @@ def glimpse(links: Iterable[Link], road: RoadMap, axis: LaneAxis, now_s: float) 
                 for lane in reversed(run.turn.via):
                     if (centre_m := centre_m + road.lanes[lane].length_m) >= 0:
                         break
-            rows.append((traveller.serial, lane, centre_m, speed_mps))
+            rows += traveller.serial, lane, centre_m, speed_mps
     table = np.array(rows).reshape(-1, 4).T
     serials, lanes = table[:2].astype(np.int64)
     at_m = axis.start_m[lanes] + table[2]

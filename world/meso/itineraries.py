@@ -49,11 +49,8 @@ class Run(NamedTuple):
     turn: Turn | None
     from_m: float
     until_m: float
+    length_m: float  # With the turn.
     stops: tuple[Stop, ...]
-
-    @property
-    def length_m(self) -> float:
-        return self.until_m - self.from_m + (self.turn.length_m if self.turn else 0.0)
 
 
 class Start(NamedTuple):
@@ -117,7 +114,8 @@ class Itineraries:
                 # A body appears with its tail at the border.
                 entering = at + 1 < len(parts) and parts[at + 1].span.in_focus
                 until_m = part.until_m + trip.kind.length * entering
-                yield Run(self._section(part.road, part.span), turn, part.from_m, until_m, part.stops)
+                length_m = until_m - part.from_m + (turn.length_m if turn else 0.0)
+                yield Run(self._section(part.road, part.span), turn, part.from_m, until_m, length_m, part.stops)
             done += len(own)
 
     def _parts(self, trip: Trip) -> list[_Part]:

@@ -51,6 +51,7 @@ class Traveller:
     ready_s: float = 0.0  # The earliest that it can leave the link.
     run_alone_s: float = 0.0
     speed_mps: float = 0.0
+    number: int = 0  # How many entered the link before it.
     lane: int = 0  # Only for showing it.
 
     @property
@@ -117,7 +118,7 @@ class Network:
     def depart(self, traveller: Traveller) -> None:
         link = self.link(traveller.run.section)
         link.departing.append(traveller)
-        self._visit(link, traveller.trip.depart_s)
+        self._wake(link, traveller.trip.depart_s)
 
     def advance(self, until_s: float) -> None:
         agenda = self._agenda
@@ -144,14 +145,14 @@ class Network:
         traveller.run_alone_s = max(_running_s(run, kind, free_mps, start_mps, alone_from_s), least_s)
         traveller.ready_s = now_s + max(_running_s(run, kind, speed_mps, start_mps, now_s), least_s)
         traveller.since_s, traveller.speed_mps = now_s, speed_mps
-        traveller.lane = section.lanes[link.entries % len(section.lanes)]
+        traveller.number, traveller.lane = link.entries, section.lanes[link.entries % len(section.lanes)]
         insort(link.vehicles, traveller, key=_ready_s)
         link.used_m += kind.length + kind.min_gap
         link.entries += 1
         self.count += 1
-        self._visit(link, traveller.ready_s)
+        self._wake(link, traveller.ready_s)
 
-    def _visit(self, link: Link, time_s: float) -> None:
+    def _wake(self, link: Link, time_s: float) -> None:
         if time_s < link.due_s:
             link.due_s = time_s
             heapq.heappush(self._agenda, (time_s, next(self._order), link))
@@ -159,7 +160,7 @@ class Network:
     def _let_depart(self, link: Link, now_s: float) -> None:
         while link.departing:
             if (due_s := link.departing[0].trip.depart_s) > now_s:
-                self._visit(link, due_s)
+                self._wake(link, due_s)
                 return
             if link.full:
                 link.waiting[link] = None
@@ -175,7 +176,7 @@ class Network:
         while place < min(look_back, len(link.vehicles)):
             traveller = link.vehicles[place]
             if traveller.ready_s > now_s:
-                self._visit(link, traveller.ready_s)
+                self._wake(link, traveller.ready_s)
                 return
             onward = traveller.onward
             if isinstance(onward, Run):
@@ -184,7 +185,7 @@ class Network:
             elif onward:
                 way = [start.lane for start in onward.starts]
                 if not (goes := way not in shut and self._hand_over(traveller)):
-                    self._visit(link, step_end_s + _RETRY_S - 1e-6)
+                    self._wake(link, step_end_s + _RETRY_S - 1e-6)
             else:
                 way, goes = None, True
             if goes:
@@ -196,7 +197,7 @@ class Network:
     def _takes_turn(self, link: Link, onward: Run, trip: Trip, now_s: float) -> bool:
         target = self.link(onward.section)
         if (free_s := link.servers_s.get(onward.section, 0.0)) > now_s:
-            self._visit(link, free_s)
+            self._wake(link, free_s)
             return False
         if target.full:
             target.waiting[link] = None
@@ -213,7 +214,7 @@ class Network:
         self.count -= 1
         if not link.full:
             for other in link.waiting:
-                self._visit(other, now_s)
+                self._wake(other, now_s)
             link.waiting.clear()
         traveller.close_run(now_s)
         if onward is None:
