@@ -12,11 +12,14 @@ FrameType = TypeVar("FrameType")
 
 DELIVERED = "delivered"
 NEVER_US = 2**62
+MAX_FRAME_BYTES = 80 * 2**20  # From a node or a host. It holds the most that one node may send in a wake.
 
 # "begin" and "end" are of a fault that asks nothing of the master. "lost" is a process killed from outside.
 Change: TypeAlias = Literal[
     "begin", "end", "kill", "restart", "freeze", "thaw", "breakdown", "mend", "lost", "no_radio"
 ]
+# What is done to a node, wherever it lives.
+Act: TypeAlias = Literal["start", "leave", "kill", "freeze", "thaw"]
 
 
 class FrameError(ValueError):
@@ -77,6 +80,24 @@ class Reply(Struct, array_like=True, gc=False):
     error: str | None = None  # Its code failed, and the run ends.
 
 
+class Batch(Struct, array_like=True):
+    """Broker to host: its nodes' part in one round. The acts come first."""
+
+    time_us: int
+    acts: list[tuple[str, Act]] = []
+    wakes: dict[str, Wake] = {}
+
+
+class Answer(Struct, array_like=True):
+    """Host to broker. Unless there is an error, each node that was woken has replied or is lost."""
+
+    replies: dict[str, Reply] = {}
+    started: list[tuple[str, int]] = []  # As in Tock.
+    lost: list[str] = []
+    error: str | None = None
+    partial: bool = False  # More follows.
+
+
 class Transmission(Struct, array_like=True, gc=False):
     serial: int
     sent_us: int
@@ -116,6 +137,7 @@ class Tock(Struct, array_like=True):
     error: str | None = None
     notices: list[Notice] = []
     due_us: int = NEVER_US  # A fault needs the first step at or after this time.
+    partial: bool = False  # It holds only the step's first instant, and the rest follows.
 
 
 encode = msgspec.msgpack.Encoder().encode

@@ -1,61 +1,104 @@
-"""Starts and stops the fleet of the `process` placement."""
+"""Starts and stops the fleet of the `process` and `packed` placements."""
 
 import contextlib
 import os
+import pickle
 import signal
 import subprocess
 import sys
+from collections.abc import Iterator
 from multiprocessing import Pipe
+from multiprocessing.connection import Connection
 from typing import Any
 
+from roadtalk.launch.limits import check_room, peak_nodes, raise_file_limit
+from roadtalk.launch.placing import Placing
+from roadtalk.launch.scenario import Scenario
+from roadtalk.nodes.quarters import Quarters
 from roadtalk.nodes.setup import RunSetup
 from roadtalk.nodes.updates import Report
 from roadtalk.nodes.words import Words
-from roadtalk.world.errors import InputError
 
 _POLL_S = 0.02
-_SPARE_FILES = 64
-_SHORTEST_SPACING_M = 4.0
 _STANDARD_ERROR = 2
 _EXIT_S = 35.0
+_BOOT = """
+import sys
+sys.path[:] = sys.argv[2:]
+from multiprocessing.connection import Connection
+from roadtalk.nodes.{module} import main
+parent, *others = map(int, sys.argv[1].split())
+main(Connection(parent), *others)
+"""
 
 
 class FleetLost(Exception):
     """The fleet ended without a summary."""
 
 
-def run_fleet(setup: RunSetup, report: Report, words: Words, started_s: float) -> dict[str, Any]:
-    if not hasattr(os, "fork"):
-        raise InputError("placement: `process` needs Linux or macOS; on Windows use WSL or `inline`")
-    _raise_file_limit(setup)
-    connection, template_end = Pipe()
+class Fleet:
+    """Make it first: its template then imports while the launcher reads the map. It ends with the stack."""
+
+    def __init__(self, placing: Placing, stack: contextlib.ExitStack) -> None:
+        self._placing = placing
+        self._reception = None
+        if placing.from_outside:
+            from roadtalk.launch.machines.reception import Reception
+
+            self._reception = Reception(placing, stack)
+        raise_file_limit()  # For the template to inherit.
+        descriptors = [self._reception.listener.fileno()] if self._reception else []
+        self._template = stack.enter_context(template_process("template", *descriptors))
+        self._quarters: Quarters
+
+    def make_room(self, setup: RunSetup, scenario: Scenario) -> None:
+        """Raises InputError if the nodes cannot live where they are wanted."""
+        if self._reception:
+            self._quarters = self._reception.quarters(setup, scenario.files)
+            check_room(0, own_processes=False, hosts=self._quarters.hosts)
+            self._reception.call_hosts()
+        else:
+            self._quarters = Quarters(self._placing.forked_hosts)
+            check_room(peak_nodes(setup), own_processes=not self._quarters.hosts, hosts=self._quarters.hosts)
+
+    def run(self, setup: RunSetup, report: Report, words: Words, started_s: float) -> dict[str, Any]:
+        connection = self._template
+        try:
+            connection.send_bytes(pickle.dumps((setup, started_s)))
+            connection.send(self._quarters)
+            while True:
+                while (word := words.next(0.0)) is not None:
+                    with contextlib.suppress(ConnectionError):  # The run has just ended; its summary is on its way.
+                        connection.send(word)
+                if not connection.poll(_POLL_S):
+                    continue
+                update = connection.recv()
+                if isinstance(update, dict):
+                    return update
+                if isinstance(update, str):
+                    raise FleetLost(update)
+                report(update)
+        except (EOFError, ConnectionError):
+            raise FleetLost("the time master died") from None
+
+
+@contextlib.contextmanager
+def template_process(module: str, *descriptors: int) -> Iterator[Connection]:
+    """Runs the `main` of a module of `nodes`, which ends its children and itself when the connection closes."""
+    connection, its_end = Pipe()
+    inherited = [its_end.fileno(), *descriptors]
     # A fresh interpreter, since the caller may have threads, which do not survive a fork. In a session of its own,
-    # so that Ctrl-C reaches the launcher alone. What agents print goes to standard error.
+    # so that Ctrl-C reaches the caller alone. What agents print goes to standard error.
     template = subprocess.Popen(
-        [sys.executable, "-P", "-m", "roadtalk.nodes.template", str(template_end.fileno())],
-        pass_fds=[template_end.fileno()],
+        [sys.executable, "-c", _BOOT.format(module=module), " ".join(map(str, inherited)), *map(str, sys.path)],
+        pass_fds=inherited,
         stdin=subprocess.DEVNULL,
         stdout=_STANDARD_ERROR,
         start_new_session=True,
     )
-    template_end.close()
+    its_end.close()
     try:
-        connection.send(sys.path)
-        connection.send((setup, started_s))
-        while True:
-            while (word := words.next(0.0)) is not None:
-                with contextlib.suppress(ConnectionError):  # The run has just ended, and its summary is on its way.
-                    connection.send(word)
-            if not connection.poll(_POLL_S):
-                continue
-            update = connection.recv()
-            if isinstance(update, dict):
-                return update
-            if isinstance(update, str):
-                raise FleetLost(update)
-            report(update)
-    except (EOFError, ConnectionError):
-        raise FleetLost("the time master died") from None
+        yield connection
     finally:
         connection.close()
         _wait_for_exit(template)
@@ -68,21 +111,3 @@ def _wait_for_exit(template: subprocess.Popen[bytes]) -> None:
     with contextlib.suppress(ProcessLookupError, PermissionError):
         os.killpg(template.pid, signal.SIGKILL)  # It could not end its own children.
     template.wait()
-
-
-def _raise_file_limit(setup: RunSetup) -> None:
-    """The broker needs a descriptor for each node, and ZeroMQ aborts when they run out."""
-    import resource
-
-    room = int(sum(lane.length_m for lane in setup.nodes.road.lanes) / _SHORTEST_SPACING_M)
-    needed = min(len(setup.trips), room) + len(setup.nodes.supervisors) + _SPARE_FILES
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if soft == resource.RLIM_INFINITY or soft >= needed:
-        return
-    try:
-        resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))
-    except (ValueError, OSError):
-        raise InputError(
-            f"placement: this fleet may need {needed} open files, and the limit is {hard}; "
-            "raise it with `ulimit -n`, or use --placement inline"
-        ) from None

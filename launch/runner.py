@@ -6,7 +6,7 @@ import threading
 import time
 import tomllib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,15 +15,14 @@ import tomli_w
 
 from roadtalk.broker.faults import Fault
 from roadtalk.launch.fault_names import check_faults
-from roadtalk.launch.fleet import FleetLost, run_fleet
+from roadtalk.launch.fleet import Fleet, FleetLost
 from roadtalk.launch.folders import SCENARIO, claim_folder
+from roadtalk.launch.placing import DEFAULT_WAIT_S, Placing
+from roadtalk.launch.placing import PLACEMENTS as PLACEMENTS
 from roadtalk.launch.prepare import prepare
 from roadtalk.launch.remote import Remote, check_speed
 from roadtalk.launch.scenario import Scenario
 from roadtalk.nodes.updates import Injected, Update
-from roadtalk.world.errors import InputError, unknown
-
-PLACEMENTS = ("process", "inline")
 
 
 @dataclass(frozen=True)
@@ -59,21 +58,29 @@ def run(
     scenario: Scenario | str | Path,
     *,
     out: str | Path | None = None,
-    placement: str = "process",
+    placement: str | None = None,
     speed: float | None = None,
     overwrite: bool = False,
     on_update: Callable[[Update], None] | None = None,
     remote: Remote | None = None,
+    hosts: int | None = None,
+    listen: str | None = None,
+    keys: str | Path | None = None,
+    cluster: str | None = None,
+    wait: float = DEFAULT_WAIT_S,
 ) -> Result:
     """Run a scenario to its end. With `out`, also write a run folder there.
 
     `speed` paces the run to the wall clock: 1 is real time. `on_update` is called with progress and collisions.
     A `remote` pauses and steps the run, and injects faults into it.
+    `placement` is `process`, or `packed` where there are hosts. `hosts` says how many. They are forked here, unless
+    they connect to `listen` with the `keys` or are started on the Dask `cluster`; either may take `wait` seconds.
     Raises InputError for bad input and RunFailed if code fails. Ctrl-C saves the results so far before it is raised.
     """
+    placing = Placing.of(placement, hosts, listen, keys, cluster, wait)
     own_remote, interrupt = remote or Remote(), threading.Event()
     with _stopping_on_signals(own_remote, interrupt):
-        result = _execute(scenario, own_remote, bool(remote), out, placement, speed, overwrite, on_update)
+        result = _execute(scenario, own_remote, bool(remote), out, placing, speed, overwrite, on_update)
     if interrupt.is_set():
         raise Interrupted(result)
     return result
@@ -83,13 +90,19 @@ async def run_async(
     scenario: Scenario | str | Path,
     *,
     out: str | Path | None = None,
-    placement: str = "process",
+    placement: str | None = None,
     speed: float | None = None,
     overwrite: bool = False,
     on_update: Callable[[Update], None] | None = None,
     remote: Remote | None = None,
+    hosts: int | None = None,
+    listen: str | None = None,
+    keys: str | Path | None = None,
+    cluster: str | None = None,
+    wait: float = DEFAULT_WAIT_S,
 ) -> Result:
     """`run` for asyncio tests and notebooks. Cancelling it stops the fleet and saves the results so far."""
+    placing = Placing.of(placement, hosts, listen, keys, cluster, wait)
     loop, own_remote = asyncio.get_running_loop(), remote or Remote()
 
     def report(update: Update) -> None:
@@ -97,7 +110,7 @@ async def run_async(
             loop.call_soon_threadsafe(on_update, update)
 
     running = loop.run_in_executor(
-        None, _execute, scenario, own_remote, bool(remote), out, placement, speed, overwrite, report
+        None, _execute, scenario, own_remote, bool(remote), out, placing, speed, overwrite, report
     )
     try:
         return await asyncio.shield(running)
@@ -112,23 +125,16 @@ def _execute(
     remote: Remote,
     steered: bool,
     out: str | Path | None,
-    placement: str,
+    placing: Placing,
     speed: float | None,
     overwrite: bool,
     on_update: Callable[[Update], None] | None,
 ) -> Result:
     started_s = time.monotonic()
-    if placement not in PLACEMENTS:
-        raise InputError(f"placement: {unknown('placement', placement, PLACEMENTS)}")
     check_speed(speed)
     if not isinstance(scenario, Scenario):
         scenario = Scenario.load(scenario)
-    setup, folder = prepare(scenario, placement, speed), None if out is None else Path(out).expanduser()
-    if folder:
-        claim_folder(folder, scenario, overwrite)
-        setup = replace(setup, folder=folder.resolve())
-    words, paused = remote.attach(lambda fault: check_faults([fault], setup.nodes, setup.trips))
-    setup = replace(setup, steered=steered, paused=paused)
+    folder = None if out is None else Path(out).expanduser()
 
     def report(update: Update | Injected) -> None:
         if isinstance(update, Injected):
@@ -137,14 +143,24 @@ def _execute(
         elif on_update:
             on_update(update)
 
-    if placement == "inline":
-        from roadtalk.nodes.inline import run_inline as start  # The physics is slow to import.
-    else:
-        start = run_fleet
-    try:
-        result = Result(start(setup, report, words, started_s), folder)
-    except FleetLost as error:
-        raise RunFailed(str(error)) from None
+    with ExitStack() as stack:
+        fleet = None if placing.placement == "inline" else Fleet(placing, stack)
+        setup = prepare(scenario, placing.placement, speed)
+        if fleet:
+            fleet.make_room(setup, scenario)
+        if folder:
+            claim_folder(folder, scenario, overwrite)
+            setup = replace(setup, folder=folder.resolve())
+        words, paused = remote.attach(lambda fault: check_faults([fault], setup.nodes, setup.trips))
+        setup = replace(setup, steered=steered, paused=paused)
+        if fleet:
+            start = fleet.run
+        else:
+            from roadtalk.nodes.inline import run_inline as start  # The physics is slow to import.
+        try:
+            result = Result(start(setup, report, words, started_s), folder)
+        except FleetLost as error:
+            raise RunFailed(str(error)) from None
     if result.summary["ended"] == "interrupted" and steered and setup.folder:
         _amend(setup.folder / SCENARIO, stop_at=result.summary["sim_s"])
     if result.summary["ended"] == "failed":

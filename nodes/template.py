@@ -1,143 +1,113 @@
-"""The first process of a fleet. It imports what nodes need, then forks the master, the broker and each node.
+"""The first process of a fleet. It imports what nodes need, then forks the master, the broker and each node or host.
 
 It also ends them all. It runs no agent's code and so cannot hang, and it notices that the launcher is gone, however
 that came about, because their connection closes.
 """
 
-import asyncio
 import contextlib
-import gc
-import os
-import shutil
-import signal
-import sys
-import tempfile
+import pickle
 import time
-import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
+from functools import partial
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection, wait
-from pathlib import Path
+from socket import socket, socketpair
+from typing import Any
 
-from roadtalk.broker.router import Death, Order
 from roadtalk.nodes import shells
-from roadtalk.nodes.node import NodeCore, Protocols
+from roadtalk.nodes.forks import POLL_S, End, Forks
+from roadtalk.nodes.quarters import Quarters
 from roadtalk.nodes.setup import RunSetup
 from roadtalk.nodes.words import Stop, Word
 
-_POLL_S = 0.05
 _SAVING_S = 30.0  # How long the master gets to save its results once it has been told to stop.
-_LONGEST_SOCKET_FOLDER = 80  # An ipc path holds about 100 characters.
-_FROM_OUTSIDE = (signal.SIGKILL, signal.SIGTERM, signal.SIGHUP, signal.SIGINT)  # Any other end is a crash.
+_PARTING_S = 2.0  # How long the broker then gets to dismiss its hosts.
+_MASTER, _BROKER = b"master", b"broker"
 
 
 class Template:
-    def __init__(self, launcher: Connection, setup: RunSetup, started_s: float, socket_folder: str) -> None:
+    def __init__(self, launcher: Connection, listener: socket | None, forks: Forks) -> None:
+        """`listener` is where hosts from outside will connect."""
         self._launcher = launcher
-        self._setup = setup
-        self._started_s = started_s
-        self._endpoint = f"ipc://{socket_folder}/broker"
-        self._protocols = Protocols(setup.nodes)
-        self._children: set[int] = set()
-        self._nodes: dict[tuple[str, int], int] = {}  # The process of each incarnation that is meant to be alive.
-        self._lifeline, self._lifeline_end = os.pipe()
-        self._connections: list[Connection] = []
+        self._forks = forks
+        self._master, masters_template = Pipe()
+        self._broker, self._brokers_template = Pipe()
+        masters_broker, self._brokers_master = socketpair()
+        self._brokers_ends: list[End] = [self._brokers_template, self._brokers_master, *filter(None, [listener])]
         self._give_up_s = float("inf")
+        forks.ends += [launcher, self._master, self._broker, *self._brokers_ends]
+        serve = partial(self._serve_master, masters_template, masters_broker)
+        self._fork(_MASTER, serve, [masters_template, masters_broker], shared=[launcher])
 
     def serve(self) -> None:
-        gc.freeze()  # Else the collector writes to every shared page.
-        self._master, self._master_pid = self._fork_connected("master", self._run_master)
-        self._broker, self._broker_pid = self._fork_connected("broker", self._run_broker)
+        try:
+            pickled, quarters = self._launcher.recv_bytes(), self._launcher.recv()
+        except EOFError:  # The scenario was refused.
+            return
+        self._start_broker(pickle.loads(pickled)[0], quarters)
+        with contextlib.suppress(OSError):
+            self._master.send_bytes(pickled)
+        del pickled
         watched = [self._launcher, self._broker]
-        while self._master_pid in self._children and time.monotonic() < self._give_up_s:
-            for connection in wait(watched, _POLL_S):
+        while self._forks.is_alive(_MASTER) and time.monotonic() < self._give_up_s:
+            for connection in wait(watched, POLL_S):
                 assert isinstance(connection, Connection)
                 try:
                     request = connection.recv()
                 except (EOFError, OSError):
                     watched.remove(connection)
-                    request = Stop() if connection is self._launcher else None
-                if isinstance(request, Order):
-                    self._carry_out(request)
-                elif request is not None:
+                    request = Stop() if connection is self._launcher else []
+                if connection is self._broker:
+                    self._forks.carry_out(request)
+                else:
                     self._tell_master(request)
             self._reap()
+        if quarters.entry:
+            self._broker.poll(_PARTING_S)
 
-    def end_children(self) -> None:
-        for pid in self._children:
-            os.kill(pid, signal.SIGKILL)
-        for pid in self._children:
-            os.waitpid(pid, 0)
+    def _start_broker(self, setup: RunSetup, quarters: Quarters) -> None:
+        forks, hosts = self._forks, []
+        forks.warm(setup.nodes)
+        for number in range(0 if quarters.entry else quarters.hosts):
+            name, (brokers_end, hosts_end) = f"host-{number + 1}", socketpair()
+            forks.ends.append(brokers_end)
+            self._brokers_ends.append(brokers_end)
+            serve = partial(shells.serve_host, forks.protocols, setup.agent_timeout_s, hosts_end)
+            hosts.append(shells.ForkedHost(name, self._fork(name.encode(), serve, [hosts_end]), brokers_end))
+        ends = self._brokers_template, self._brokers_master
+        self._fork(
+            _BROKER, partial(shells.serve_broker, setup, quarters, hosts, forks.endpoint, *ends), self._brokers_ends
+        )
 
-    def _run_master(self, template: Connection) -> None:
+    def _fork(
+        self,
+        token: bytes,
+        serve: Callable[[], Coroutine[Any, Any, None]],
+        own: list[End],
+        shared: list[End] | None = None,
+    ) -> int:
+        process_id = self._forks.fork(token, token.decode(), serve, [*own, *(shared or ())])
+        for end in own:
+            end.close()
+        return process_id
+
+    async def _serve_master(self, template: Connection, broker: socket) -> None:
         def report(update: object) -> None:
             with contextlib.suppress(OSError):  # The results are saved even with no launcher to tell.
                 self._launcher.send(update)
 
         try:
-            report(asyncio.run(shells.serve_master(self._setup, self._endpoint, template, report, self._started_s)))
+            report(await shells.serve_master(template, broker, report))
         except OSError as error:
             report(f"the time master could not go on: {error}")
 
-    def _run_broker(self, template: Connection) -> None:
-        self._launcher.close()
-        asyncio.run(shells.serve_broker(self._setup, self._endpoint, template))
-
-    def _carry_out(self, order: Order) -> None:
-        who = order.node, order.incarnation
-        if order.signal is None:
-            self._nodes[who] = self._fork_node(*who)
-        elif who in self._nodes:  # So it has not been reaped, and its process id is still its own.
-            os.kill(self._nodes.pop(who) if order.signal == signal.SIGKILL else self._nodes[who], order.signal)
-
-    def _fork_node(self, node: str, incarnation: int) -> int:
-        def run() -> None:
-            self._launcher.close()
-            core = NodeCore(node, self._protocols)
-            asyncio.run(shells.serve_node(core, node, incarnation, self._endpoint, self._lifeline))
-
-        return self._fork(node, run)
-
-    def _fork_connected(self, name: str, run: Callable[[Connection], None]) -> tuple[Connection, int]:
-        own_end, child_end = Pipe()
-        self._connections.append(own_end)
-        pid = self._fork(name, lambda: run(child_end))
-        child_end.close()
-        return own_end, pid
-
-    def _fork(self, name: str, run: Callable[[], None]) -> int:
-        if pid := os.fork():
-            self._children.add(pid)
-            return pid
-        status = 1
-        try:
-            os.close(self._lifeline_end)
-            for connection in self._connections:
-                connection.close()
-            for number in (signal.SIGTERM, signal.SIGINT):
-                signal.signal(number, signal.SIG_DFL)
-            with contextlib.suppress(OSError):
-                Path("/proc/self/comm").write_text(f"rt:{name}")  # What `top` shows, on Linux.
-            run()
-            status = 0
-        except BaseException:
-            traceback.print_exc()
-        finally:
-            sys.stdout.flush()
-            os._exit(status)
-
     def _reap(self) -> None:
-        while self._children and (ended := os.waitpid(-1, os.WNOHANG))[0]:
-            pid, code = ended[0], os.waitstatus_to_exitcode(ended[1])
-            self._children.remove(pid)
-            how = f"its process got {signal.Signals(-code).name}" if code < 0 else f"its process exited with {code}"
-            if code and pid == self._broker_pid:
-                self._tell_master(Stop(f"the broker died: {how}"))
-            elif who := next((who for who, own_pid in self._nodes.items() if own_pid == pid), None):
-                del self._nodes[who]
-                if code:
-                    with contextlib.suppress(OSError):
-                        self._broker.send(Death(*who, how, -code in _FROM_OUTSIDE))
+        deaths = self._forks.reap()
+        for death in (death for death in deaths if death.token == _BROKER):
+            self._tell_master(Stop(f"the broker died: {death.how}"))
+        if deaths := [death for death in deaths if death.token not in (_MASTER, _BROKER)]:
+            with contextlib.suppress(OSError):
+                self._broker.send(deaths)
 
     def _tell_master(self, word: Word) -> None:
         if isinstance(word, Stop):
@@ -146,23 +116,6 @@ class Template:
             self._master.send(word)
 
 
-def main() -> None:
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
-    launcher = Connection(int(sys.argv[1]))
-    try:
-        sys.path[:] = launcher.recv()
-        setup, started_s = launcher.recv()
-    except EOFError:
-        return
-    short_enough = len(os.fsencode(tempfile.gettempdir())) < _LONGEST_SOCKET_FOLDER - 20
-    socket_folder = tempfile.mkdtemp(prefix="roadtalk-", dir=None if short_enough else "/tmp")
-    template = Template(launcher, setup, started_s, socket_folder)
-    try:
-        template.serve()
-    finally:
-        template.end_children()
-        shutil.rmtree(socket_folder, ignore_errors=True)
-
-
-if __name__ == "__main__":
-    main()
+def main(launcher: Connection, listener: int | None = None) -> None:
+    with Forks() as forks:
+        Template(launcher, None if listener is None else socket(fileno=listener), forks).serve()

@@ -1,5 +1,6 @@
 """The arguments that several commands share."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -12,6 +13,7 @@ ProtocolOption = Annotated[
     list[str] | None, typer.Option(metavar="NAME", help="A junction or lane protocol, or file.py:Name.")
 ]
 SetOption = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Set any scenario key.")]
+KeysOption = Annotated[Path | None, typer.Option(metavar="DIR", help="A folder that `roadtalk keys` made.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
 
 _KEY_OF_FLAG = {"loss": "radio.loss", "latency": "radio.latency"}

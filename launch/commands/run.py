@@ -10,7 +10,15 @@ from typing import Annotated
 import typer
 
 from roadtalk.launch.commands import exits
-from roadtalk.launch.commands.options import JsonOption, ProtocolOption, ScenarioArgument, SetOption, load_scenario
+from roadtalk.launch.commands.options import (
+    JsonOption,
+    KeysOption,
+    ProtocolOption,
+    ScenarioArgument,
+    SetOption,
+    load_scenario,
+)
+from roadtalk.launch.placing import DEFAULT_WAIT_S
 
 
 def command(
@@ -20,13 +28,20 @@ def command(
     duration: Annotated[str | None, typer.Option(metavar="S", help="Time during which vehicles depart.")] = None,
     loss: Annotated[str | None, typer.Option(metavar="P", help="Share of messages lost: 0.3 or 30%.")] = None,
     latency: Annotated[str | None, typer.Option(metavar="T", help="Mean radio delay: 0.05 or 50ms.")] = None,
-    placement: Annotated[str, typer.Option(metavar="WHERE", help="Where nodes live: process or inline.")] = "process",
+    placement: Annotated[
+        str | None, typer.Option(metavar="WHERE", help="Where nodes live: process (the default), packed or inline.")
+    ] = None,
     speed: Annotated[float | None, typer.Option(metavar="X", help="Pace to the wall clock; 1 is real time.")] = None,
     settings: SetOption = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder; by default under runs/.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run that is in the folder.")] = False,
     with_report: Annotated[bool, typer.Option("--report", help="Also write report.html.")] = False,
     as_json: JsonOption = False,
+    hosts: Annotated[int | None, typer.Option(metavar="N", help="How many hosts carry the nodes.")] = None,
+    listen: Annotated[str | None, typer.Option(metavar="ENDPOINT", help="Wait there for `roadtalk host`s.")] = None,
+    keys: KeysOption = None,
+    cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Start the hosts on Dask workers.")] = None,
+    wait: Annotated[float, typer.Option(metavar="S", help="How long to wait for hosts.")] = DEFAULT_WAIT_S,
 ) -> None:
     """Run a scenario. Exits 1 after a collision or a deadlock."""
     from roadtalk.launch import runner, terminal
@@ -41,7 +56,17 @@ def command(
             with terminal.progress(loaded) as show:
                 folder = out or fresh_folder(loaded.name)
                 result = runner.run(
-                    loaded, out=folder, placement=placement, speed=speed, overwrite=overwrite, on_update=show
+                    loaded,
+                    out=folder,
+                    placement=placement,
+                    speed=speed,
+                    overwrite=overwrite,
+                    on_update=show,
+                    hosts=hosts,
+                    listen=listen,
+                    keys=keys,
+                    cluster=cluster,
+                    wait=wait,
                 )
             code = exits.UNSAFE if result.verdict in ("collision", "deadlock") else 0
         except runner.Interrupted as interrupted:

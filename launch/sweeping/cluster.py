@@ -8,11 +8,12 @@ import uuid
 import warnings
 from collections.abc import Generator, Iterator, Sequence
 from itertools import islice
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any
 
 import distributed
 
+from roadtalk.launch.copies import copy_in
 from roadtalk.launch.pool import Worker
 from roadtalk.launch.runner import RunFailed
 from roadtalk.launch.sweeping.jobs import VERSION, Job, outcome_of, perform
@@ -25,24 +26,32 @@ _MOST_SUBMITTED = 4096
 dask: Any = distributed  # Its functions have no annotations.
 
 
-def on_cluster(address: str, jobs: Sequence[Job]) -> Generator[Outcome]:
+@contextlib.contextmanager
+def connected(address: str) -> Iterator[Any]:
     try:
         client = dask.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cluster: no Dask scheduler answers at {address!r}: {error}") from None
-    batch = uuid.uuid4().hex
-    submitted: dict[Any, Job] = {}
     try:
-        if not client.nthreads():
-            warnings.warn(f"the scheduler at {address} has no workers yet; waiting for one", stacklevel=1)
-        yield from _outcomes(client, batch, iter(jobs), submitted)
+        yield client
     finally:
-        if client.status == "running":
-            with contextlib.suppress(OSError, TimeoutError):
-                client.cancel(list(submitted))
-                client.run(_close_benches, batch, on_error="ignore")
         with contextlib.suppress(OSError, TimeoutError):
             client.close(timeout=_CONNECT_S)
+
+
+def on_cluster(address: str, jobs: Sequence[Job]) -> Generator[Outcome]:
+    batch = uuid.uuid4().hex
+    submitted: dict[Any, Job] = {}
+    with connected(address) as client:
+        try:
+            if not client.nthreads():
+                warnings.warn(f"the scheduler at {address} has no workers yet; waiting for one", stacklevel=1)
+            yield from _outcomes(client, batch, iter(jobs), submitted)
+        finally:
+            if client.status == "running":
+                with contextlib.suppress(OSError, TimeoutError):
+                    client.cancel(list(submitted))
+                    client.run(_close_benches, batch, on_error="ignore")
 
 
 def _outcomes(client: Any, batch: str, jobs: Iterator[Job], submitted: dict[Any, Job]) -> Iterator[Outcome]:
@@ -81,10 +90,6 @@ class _Bench:
         self.worker = Worker()
         self.folder = Path(tempfile.mkdtemp(prefix="roadtalk-", dir=dask.get_worker().local_directory))
 
-    def copy_of(self, path: str) -> str:
-        """Copies keep their places relative to one another, since one file may name another."""
-        return str(self.folder.joinpath(*PurePath(path).parts[1:]))
-
 
 _benches: dict[tuple[str, int], _Bench] = {}
 
@@ -96,7 +101,7 @@ def _perform(batch: str, version: str, job: Job, contents: list[bytes]) -> Outco
         _close_benches(thread=key[1])  # Left by a client that was killed, or that is taking turns with this one.
         _benches[key] = _Bench()
     bench = _benches[key]
-    job = job.moved(bench.copy_of)
+    job = job.moved(lambda path: copy_in(bench.folder, path))
     for path, data in zip(map(Path, job.files), contents, strict=True):
         if not path.exists():
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,7 +1,7 @@
 """A run in a form that can be sent to another process or machine, and recognised when a sweep is resumed."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from hashlib import blake2b, file_digest
@@ -10,10 +10,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Self
 
+from roadtalk.launch.copies import with_paths
 from roadtalk.launch.pool import CallFailed
 from roadtalk.launch.runner import RunFailed, run
 from roadtalk.launch.scenario import Scenario
-from roadtalk.protocols import registry
 from roadtalk.results.journal import Journal
 from roadtalk.results.sweeps import Outcome
 from roadtalk.results.trip_figures import trip_figures
@@ -34,7 +34,7 @@ class Job:
     def of(cls, scenario: Scenario, detailed: bool = False) -> Self:
         values = scenario.to_dict()
         seed, hashes = values.pop("seed"), {str(path): _hash_of(path) for path in scenario.files}
-        described = json.dumps([VERSION, _with_paths(values, hashes), sorted(hashes.values())], sort_keys=True)
+        described = json.dumps([VERSION, with_paths(values, hashes), sorted(hashes.values())], sort_keys=True)
         return cls(values, seed, hashes, blake2b(described.encode(), digest_size=12).hexdigest(), detailed)
 
     @property
@@ -48,7 +48,7 @@ class Job:
         """The same run, on copies of its files."""
         paths = {path: new_path(path) for path in self.files}
         files = {paths[path]: digest for path, digest in self.files.items()}
-        return replace(self, values=_with_paths(self.values, paths), files=files)
+        return replace(self, values=with_paths(self.values, paths), files=files)
 
 
 def perform(job: Job) -> Outcome:
@@ -71,18 +71,6 @@ def _run_in_detail(scenario: Scenario) -> dict[str, Any]:
 
 def outcome_of(job: Job, answer: Outcome | CallFailed) -> Outcome:
     return answer if isinstance(answer, Outcome) else Outcome(fingerprint=job.fingerprint, error=str(answer))
-
-
-def _with_paths(value: Any, paths: Mapping[str, str]) -> Any:
-    if isinstance(value, dict):
-        return {_with_paths(key, paths): _with_paths(item, paths) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_with_paths(item, paths) for item in value]
-    if not isinstance(value, str):
-        return value
-    if (parts := registry.split_file_name(value)) and str(parts[0]) in paths:
-        return f"{paths[str(parts[0])]}:{parts[1]}"
-    return paths.get(value, value)
 
 
 def _hash_of(path: Path) -> str:

@@ -101,6 +101,7 @@ async def test_cancelling_the_awaitable_stops_the_fleet(tmp_path):
     [
         ("process", "Raises", "ZeroDivisionError"),
         ("process", "Spins", "hung"),
+        ("packed", "Spins", "hung"),
         ("inline", "Raises", "ZeroDivisionError"),
         ("inline", "Spins", "hung"),
         ("inline", "CommandsNan", "not valid"),

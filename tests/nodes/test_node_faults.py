@@ -62,11 +62,13 @@ def eventually(condition):
     return True
 
 
-def test_every_kind_of_fault_gives_one_digest_in_both_placements(tmp_path):
+def test_every_kind_of_fault_gives_one_digest_in_every_placement(tmp_path):
     scenario = crossing(tmp_path, EVERY_KIND)
     inline, processes = (run(scenario, placement=placement).summary for placement in ("inline", "process"))
+    packed = run(scenario, hosts=2).summary
     assert (inline["faults_fired"], inline["faults_unfired"]) == (len(EVERY_KIND), [])
-    assert inline["digest"] == processes["digest"]
+    assert inline["digest"] == processes["digest"] == packed["digest"]
+    assert (packed["placement"], packed["processes"]) == ("packed", {"started": 4, "peak": 4})
     assert processes["processes"] == {"started": 7, "peak": 5}
 
 

@@ -1,0 +1,33 @@
+"""`roadtalk host`."""
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from roadtalk.launch.commands import exits
+from roadtalk.launch.commands.options import KeysOption
+from roadtalk.launch.placing import DEFAULT_WAIT_S
+
+
+def command(
+    connect: Annotated[str, typer.Option(metavar="ENDPOINT", help="Where the run listens: tcp://ADDRESS:PORT.")],
+    keys: KeysOption = None,
+    placement: Annotated[
+        str | None, typer.Option(metavar="WHERE", help="packed or process; by default as the run says.")
+    ] = None,
+    wait: Annotated[float, typer.Option(metavar="S", help="How long to wait for the run.")] = DEFAULT_WAIT_S,
+) -> None:
+    """Carry nodes for a run on another machine, until it is over."""
+    from roadtalk.launch import RunFailed
+    from roadtalk.launch.machines.host import host
+
+    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))  # So that it clears up.
+    try:
+        host(connect, keys=keys, placement=placement, wait=wait)
+    except RunFailed as failure:
+        print(f"error: {failure}", file=sys.stderr)
+        raise typer.Exit(exits.FAILED) from None
+    except KeyboardInterrupt:
+        raise typer.Exit(exits.INTERRUPTED) from None

@@ -1,0 +1,71 @@
+"""Where the user wants a run's nodes."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from roadtalk.world.errors import InputError, unknown
+
+PLACEMENTS = ("process", "packed", "inline")
+DEFAULT_WAIT_S = 300.0
+
+_MOST_HOSTS = 1024
+_MOST_HOSTS_BY_DEFAULT = 8  # Beyond that, the master and the broker set the pace.
+_LONGEST_WAIT_S = 10**7
+
+
+@dataclass(frozen=True)
+class Placing:
+    placement: str
+    hosts: int | None
+    listen: str | None
+    keys: str | Path | None
+    cluster: str | None
+    wait_s: float
+
+    @classmethod
+    def of(
+        cls,
+        placement: str | None,
+        hosts: int | None,
+        listen: str | None,
+        keys: str | Path | None,
+        cluster: str | None,
+        wait_s: float,
+    ) -> Self:
+        from_outside = listen is not None or cluster is not None
+        if placement is None:
+            placement = "packed" if from_outside or hosts is not None else "process"
+        if placement not in PLACEMENTS:
+            raise InputError(f"placement: {unknown('placement', placement, PLACEMENTS)}")
+        if placement != "inline" and not hasattr(os, "fork"):
+            raise InputError(f"placement: `{placement}` needs Linux or macOS; on Windows use WSL or `inline`")
+        if placement == "inline" and (from_outside or hosts is not None):
+            raise InputError("placement: `inline` has no hosts; use `packed`")
+        if placement == "process" and hosts is not None and not from_outside:
+            raise InputError("hosts: `process` has none on this machine; use `packed`, or --listen for others")
+        if hosts is not None and not (isinstance(hosts, int) and 1 <= hosts <= _MOST_HOSTS):
+            raise InputError(f"hosts: expected a whole number from 1 to {_MOST_HOSTS}, not {hosts!r}")
+        if cluster == "":
+            raise InputError("cluster: expected the address of a Dask scheduler")
+        if keys is not None and (listen is None or cluster):
+            raise InputError("keys: they are for hosts that you start, with --listen; a cluster gets keys of its own")
+        check_wait(wait_s)
+        return cls(placement, hosts, listen, keys, cluster, wait_s)
+
+    @property
+    def from_outside(self) -> bool:
+        """Whether hosts connect to the run. Else all its processes are forked."""
+        return self.listen is not None or self.cluster is not None
+
+    @property
+    def forked_hosts(self) -> int:
+        from roadtalk.launch.pool import core_count  # `--help` imports this module.
+
+        return self.hosts or min(core_count(), _MOST_HOSTS_BY_DEFAULT) if self.placement == "packed" else 0
+
+
+def check_wait(wait_s: float) -> None:
+    if not 0 < wait_s <= _LONGEST_WAIT_S:
+        raise InputError(f"wait: expected more than 0 and at most {_LONGEST_WAIT_S:,} seconds, not {wait_s}")
