@@ -1,6 +1,7 @@
 """Turns a journal into tables. Each is streamed, so memory does not grow with the run."""
 
 import heapq
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib import import_module
 from itertools import islice
@@ -16,6 +17,7 @@ from roadtalk.results.tables import whole_file, write_csv
 from roadtalk.world.errors import InputError, unknown
 
 _EVENT_LAG_US = 60_000_000  # How long after its time an event may still be written.
+_LATE_US = 30_000_000  # Longer than any node sleeps.
 _ROWS_PER_GROUP = 100_000
 _PARQUET_TYPES = {
     **dict.fromkeys(
@@ -45,7 +47,35 @@ def trajectory_rows(journal: Journal) -> Iterator[Row]:
 
 
 def exchanges(journal: Journal) -> Iterator[tuple[Sent, list[Heard]]]:
-    return exchanges_in(journal.chunks())
+    return exchanges_in(_with_late_receptions_moved_up(journal))
+
+
+def _with_late_receptions_moved_up(journal: Journal) -> Iterator[Chunk]:
+    """A message may lie in a frozen node's inbox to the end. Waiting for its fate would hold up all after it."""
+    late: defaultdict[int, list[Heard]] = defaultdict(list)
+    count = 0
+    for chunk, overdue in _aged(journal):
+        count += 1
+        for heard in chunk.heard:
+            if heard.serial <= overdue:
+                late[heard.serial].append(heard)
+    for chunk, overdue in islice(_aged(journal), count):  # The journal may have grown meanwhile.
+        chunk.heard = [heard for heard in chunk.heard if heard.serial > overdue]
+        chunk.heard += [heard for sent in chunk.sent for heard in late.pop(sent.serial, ())]
+        yield chunk
+
+
+def _aged(journal: Journal) -> Iterator[tuple[Chunk, int]]:
+    """Each chunk, with the serial of the last transmission that was long before it."""
+    recent: deque[tuple[int, int]] = deque()
+    overdue = -1
+    for entry in journal.entries():
+        while recent and recent[0][0] < entry.from_us - _LATE_US:
+            _, overdue = recent.popleft()
+        chunk = journal.chunk(entry)
+        if chunk.sent:
+            recent.append((entry.until_us, chunk.sent[-1].serial))
+        yield chunk, overdue
 
 
 def exchanges_in(chunks: Iterable[Chunk]) -> Iterator[tuple[Sent, list[Heard]]]:
