@@ -4,15 +4,16 @@ import heapq
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib import import_module
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
+from roadtalk.results.estimates import Position, thinned
 from roadtalk.results.journal import Journal
-from roadtalk.results.records import Body, Chunk, Event, Heard, Sent
+from roadtalk.results.records import Body, Chunk, Event, Heard, Sent, States
 from roadtalk.results.tables import whole_file, write_csv
 from roadtalk.world.errors import InputError, unknown
 
@@ -23,24 +24,38 @@ _PARQUET_TYPES = {
     **dict.fromkeys(
         ("vehicle", "lane", "sender", "receiver", "type", "fate", "body", "kind", "node", "detail"), "string"
     ),
-    **dict.fromkeys(("lights", "bytes", "id"), "int64"),
+    **dict.fromkeys(("lights", "estimated", "bytes", "id"), "int64"),
 }  # All other columns are quantities.
 
 Row = Sequence[object]
 
 
 def trajectory_rows(journal: Journal) -> Iterator[Row]:
+    moments = _positions(journal)
+    return thinned(moments) if "surroundings" in journal.header.labels else chain.from_iterable(moments)
+
+
+def _positions(journal: Journal) -> Iterator[list[Position]]:
+    """Those of each step in turn."""
     bodies: dict[int, Body] = {}
     lanes = [lane.id for lane in journal.header.lanes]
     for chunk in journal.chunks():
         bodies.update((body.serial, body) for body in chunk.bodies)
-        for states in chunk.states:
-            table, time_s = np.sort(states.table, order="serial"), states.time_us / 1e6
-            for serial, x_m, y_m, heading_rad, speed_mps, lane, lights in table.tolist():
-                if (body := bodies.get(serial)) is None or not 0 <= lane < len(lanes):
-                    raise InputError(f"{journal.path}: the journal is damaged: unknown vehicle or lane at {time_s} s")
-                pose = x_m, y_m, round(heading_rad, 4), round(speed_mps, 3)
-                yield time_s, body.vehicle, *pose, body.length_m, body.width_m, lanes[lane], lights
+        tables: dict[int, dict[int, States]] = defaultdict(dict)
+        for estimated, own in enumerate((chunk.states, chunk.glimpses)):
+            for states in own:
+                tables[states.time_us][estimated] = states
+        for time_us, moment in sorted(tables.items()):
+            rows, time_s = [], time_us / 1e6
+            for estimated, states in moment.items():
+                table = np.sort(states.table, order="serial")
+                for serial, x_m, y_m, heading_rad, speed_mps, lane, lights in table.tolist():
+                    if (body := bodies.get(serial)) is None or not 0 <= lane < len(lanes):
+                        cause = f"unknown vehicle or lane at {time_s} s"
+                        raise InputError(f"{journal.path}: the journal is damaged: {cause}")
+                    pose, size = (x_m, y_m, round(heading_rad, 4), round(speed_mps, 3)), (body.length_m, body.width_m)
+                    rows.append(Position(time_s, body.vehicle, *pose, *size, lanes[lane], lights, estimated))
+            yield rows
         if chunk.trips:
             gone = {trip.vehicle for trip in chunk.trips}
             bodies = {serial: body for serial, body in bodies.items() if body.vehicle not in gone}
@@ -133,7 +148,7 @@ class Table(NamedTuple):
 
 
 TABLES = {
-    "trajectories": Table("time_s vehicle x_m y_m heading_rad speed_mps length_m width_m lane lights", trajectory_rows),
+    "trajectories": Table(" ".join(Position._fields), trajectory_rows),
     "messages": Table("sent_s sender receiver type bytes fate arrived_s handled_s distance_m body id", message_rows),
     "events": Table("time_s kind node detail", event_rows),
 }

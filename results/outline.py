@@ -21,6 +21,7 @@ class Outline(Struct, frozen=True):
     arrived: int
     delay_s: float  # Summed over those that arrived.
     on_road: int
+    outside: int | None = None  # How many more are in mesoscopic surroundings, if the chunk has a glimpse of them.
 
     @classmethod
     def of(cls, chunk: Chunk, on_road_before: int) -> Self:
@@ -33,6 +34,7 @@ class Outline(Struct, frozen=True):
             arrived=len(delays_s),
             delay_s=float(sum(delays_s)),
             on_road=len(chunk.states[-1].rows) // STATE_ROW.itemsize if chunk.states else on_road_before,
+            outside=len(chunk.glimpses[-1].rows) // STATE_ROW.itemsize if chunk.glimpses else None,
         )
 
 
