@@ -37,7 +37,7 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         self._by_sensors = False
         # A restarted node cannot know what it promised, so it waits until that must have run out.
         self._bound_until_s = (
-            self.node.started_s + horizon_s(self.junction) + 2 * MARGIN_S if self.node.incarnation else 0.0
+            self.node.started_s + horizon_s(self.junction) + 2 * MARGIN_S if self.node.restarted else 0.0
         )
         # Two vehicles that are both this near to their hold points sense each other.
         self._sure_m = max(self.node.sensor_range_m / 2 - self.junction.radius_m, 0.0)
