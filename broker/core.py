@@ -122,6 +122,14 @@ class Broker:
             elif reply.sends:
                 station.jammed = True
 
+    def take_opening(self) -> Tock:
+        """After a step's first round: all that the master needs to move the vehicles. `finish` gives the rest."""
+        tock = self._tock
+        notices = tock.notices + self._saboteur.take_notices()
+        opening = Tock(tock.controls, cut_off=tock.cut_off, notices=notices, partial=True)
+        tock.controls, tock.cut_off, tock.notices = [], [], []
+        return opening
+
     def lose(self, node: str) -> None:
         """Carry on without a node whose process was killed from outside. It owes no reply."""
         station = self._stations[node]
