@@ -9,6 +9,8 @@ for _variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", 
     os.environ.setdefault(_variable, "1")
 
 if TYPE_CHECKING:
+    from roadtalk.launch.machines.host import host
+    from roadtalk.launch.machines.keys import make_keys
     from roadtalk.launch.remote import Remote
     from roadtalk.launch.runner import Result, RunFailed, run, run_async
     from roadtalk.launch.scenario import Scenario
@@ -26,6 +28,8 @@ __all__ = [
     "Scenario",
     "Sweep",
     "export",
+    "host",
+    "make_keys",
     "report",
     "run",
     "run_async",
@@ -41,6 +45,8 @@ _HOMES = {
     "Scenario": "launch.scenario",
     "Sweep": "results.sweeps",
     "export": "results.export",
+    "host": "launch.machines.host",
+    "make_keys": "launch.machines.keys",
     "report": "results.report",
     "run": "launch.runner",
     "run_async": "launch.runner",

@@ -64,6 +64,7 @@ class Master:
         self._broker_due_us = 0
         self._leaves: list[str] = []
         self._last_tock = Tock()
+        self._opening: Tock | None = None
         self._entries: dict[str, tuple[float, float]] = {}  # Time and odometer, of those on the road.
         self._counts: Counter[str] = Counter()
         self.time_us = 0
@@ -113,7 +114,13 @@ class Master:
         self._joins, self._leaves, self._injected = [], [], []
         return tick
 
+    def open_step(self, opening: Tock) -> None:
+        """Optional, before `end_step`: move the vehicles while the broker is still at the step's later rounds."""
+        self._opening = opening
+        self._act_and_move(opening)
+
     def end_step(self, tock: Tock | None) -> None:
+        opening, self._opening = self._opening, None
         if tock:
             self._broker_due_us = tock.due_us
         self._last_tock = tock = tock or Tock()
@@ -121,24 +128,21 @@ class Master:
         for node, process_id in tock.started:
             self._recorder.process_started(self.time_us, node, process_id)
         if tock.error:
+            if opening and self.ended in ("collision", "deadlock"):  # Of a move that the failure calls off.
+                self.ended = None
             self.stop("failed", tock.error)
             return
-        if self._referee.wants_links(self.time_us):
-            self._referee.note_cut_off([*tock.cut_off, *self._casualties.held_up(self._supervisors)], self.time_us)
-        # A command never acts before it was given: one given inside the step starts with the next.
-        now_s, later = self.now_s, []
-        for node, time_us, data in tock.controls:
-            if time_us == self.time_us:
-                self._take_control(node, data)
-            else:
-                later.append((node, data))
-        self._casualties.take([notice for notice in tock.notices if notice.time_us == self.time_us], now_s)
-        if self.on_road:
-            self._move(now_s)
+        if not opening:
+            self._act_and_move(tock)
+        now_s, parts = self.now_s, (opening, tock) if opening else (tock,)
         self.time_us += self._step_us
-        for node, data in later:
-            self._take_control(node, data, inside_step=True)
-        self._casualties.take([notice for notice in tock.notices if notice.time_us / 1e6 > now_s], self.now_s)
+        # A command never acts before it was given: one given inside the step starts with the next.
+        for part in parts:
+            for node, time_us, data in part.controls:
+                if time_us / 1e6 > now_s:
+                    self._take_control(node, data, inside_step=True)
+        notices = [notice for part in parts for notice in part.notices if notice.time_us / 1e6 > now_s]
+        self._casualties.take(notices, self.now_s)
         self._let_vehicles_go()
         self._check_for_end()
 
@@ -235,6 +239,16 @@ class Master:
         fleet.wake_on_hazard[vehicle.row] = control.wake_on_hazard
         if control.command and not self._casualties.withholds(node, control.command):
             obey(fleet, vehicle, control.command, self.now_s)
+
+    def _act_and_move(self, tock: Tock) -> None:
+        if self._referee.wants_links(self.time_us):
+            self._referee.note_cut_off([*tock.cut_off, *self._casualties.held_up(self._supervisors)], self.time_us)
+        for node, time_us, data in tock.controls:
+            if time_us == self.time_us:
+                self._take_control(node, data)
+        self._casualties.take([notice for notice in tock.notices if notice.time_us == self.time_us], self.now_s)
+        if self.on_road:
+            self._move(self.now_s)
 
     def _move(self, now_s: float) -> None:
         fleet = self.fleet
