@@ -8,6 +8,7 @@ from roadtalk.broker.faults import Fault
 from roadtalk.broker.settings import RadioSettings
 from roadtalk.world.demand import Traffic
 from roadtalk.world.focus import FocusSettings
+from roadtalk.world.meso.settings import SurroundingsSettings
 from roadtalk.world.physics.dynamics.settings import PhysicsSettings
 from roadtalk.world.sight import SensorSettings
 from roadtalk.world.units import quantity
@@ -47,6 +48,7 @@ class Keys(Struct, frozen=True, kw_only=True):
     sensors: SensorSettings = field(default_factory=SensorSettings)
     physics: PhysicsSettings = field(default_factory=PhysicsSettings)
     focus: FocusSettings = field(default_factory=FocusSettings)
+    surroundings: SurroundingsSettings = field(default_factory=SurroundingsSettings)
     # What these three may hold depends on the layout, the built-in types and the protocols.
     road: dict[str, Any] = field(default_factory=dict)
     vehicles: dict[str, dict[str, Any]] = field(default_factory=dict)

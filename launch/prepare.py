@@ -54,7 +54,7 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
     trips = world.trips
     with scenario.blaming():
         check_faults(keys.faults, nodes, trips)
-        focus = find_focus(keys.focus, road, trips)
+        focus = world.surroundings.focus if world.surroundings else find_focus(keys.focus, road, trips)
         if keys.only is not None:
             trips = _chosen(trips, keys.only)
         _check_outside(keys.outside, trips)
@@ -75,6 +75,7 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
             "protocol": "+".join(map(registry.short_name, at_work)),
             "seed": keys.seed,
             "placement": placement,
+            **({"surroundings": keys.surroundings.model} if world.surroundings else {}),
         },
         faults=tuple(keys.faults),
         traces=load_radio(scenario),
@@ -82,6 +83,7 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
         tow_after_s=keys.tow_after,
         physics=keys.physics,
         focus=focus,
+        surroundings=world.surroundings,
     )
 
 

@@ -9,6 +9,7 @@ from roadtalk.world.fitting import Fitted, Journey
 from roadtalk.world.handling import Handling
 from roadtalk.world.layouts.base import Layout, Obstacle, Site
 from roadtalk.world.mapfile import MapFile
+from roadtalk.world.meso.plan import Plan, plan_surroundings
 from roadtalk.world.road import RoadMap
 from roadtalk.world.trips import Trip
 from roadtalk.world.vehicles import VehicleType
@@ -19,6 +20,7 @@ class Stage:
     road: RoadMap
     trips: list[Trip]
     obstacles: tuple[Obstacle, ...]
+    surroundings: Plan | None = None
 
 
 def stage(scenario: Scenario) -> Stage:
@@ -29,7 +31,10 @@ def stage(scenario: Scenario) -> Stage:
             road, trips = layout.load(keys.traffic, scenario.types, keys.duration, keys.seed)
             trips = with_following(trips, keys.traffic)
             road = replace(road, handling=handling)
-            fitted = Fitted(road, (Journey(trip.roads, trip.kind) for trip in trips), imported=True)
+            journeys = [Journey(trip.roads, trip.kind) for trip in trips]
+            if keys.surroundings.model == "mezzo":
+                return _surrounded(scenario, road, trips, journeys, obstacles)
+            fitted = Fitted(road, journeys, imported=True)
         else:
             trips, obstacles = (
                 make_trips(_site(layout), keys.traffic, scenario.types, keys.duration, keys.seed),
@@ -37,10 +42,23 @@ def stage(scenario: Scenario) -> Stage:
             )
             # The whole mix counts, so that hold points do not move with the seed.
             mixed = (scenario.types[name] for name, weight in keys.traffic.mix.items() if weight)
-            fitted = _fitted(layout, frozenset({*mixed, *(trip.kind for trip in trips)}), handling)
+            kinds = frozenset({*mixed, *(trip.kind for trip in trips)})
+            if keys.surroundings.model == "mezzo":
+                road = replace(_site(layout).road, handling=handling)
+                return _surrounded(scenario, road, trips, _journeys(layout, kinds), obstacles)
+            fitted = _fitted(layout, kinds, handling)
     placed = {trip.id: fitted.place(trip) for trip in trips}
     warn_of_lost(scenario.name, [name for name, trip in placed.items() if trip is None])
     return Stage(fitted.road, [trip for trip in placed.values() if trip], obstacles)
+
+
+def _surrounded(
+    scenario: Scenario, road: RoadMap, trips: list[Trip], journeys: list[Journey], obstacles: tuple[Obstacle, ...]
+) -> Stage:
+    keys, imported = scenario.keys, isinstance(scenario.layout, MapFile)
+    plan = plan_surroundings(keys.surroundings, keys.focus, road, trips, journeys, obstacles, imported)
+    warn_of_lost(scenario.name, [trip.id for trip in trips if trip.id not in plan.itineraries])
+    return Stage(plan.road, [trip for trip in trips if trip.id in plan.itineraries], obstacles, plan)
 
 
 @lru_cache(maxsize=4)
@@ -50,7 +68,9 @@ def _site(layout: Layout) -> Site:
 
 @lru_cache(maxsize=4)
 def _fitted(layout: Layout, kinds: frozenset[VehicleType], handling: Handling | None) -> Fitted:
-    site = _site(layout)
-    routes = [roads for entry in site.entries.values() for roads in entry.routes.values()]
-    journeys = (Journey(roads, kind) for roads in routes for kind in sorted(kinds, key=repr))
-    return Fitted(replace(site.road, handling=handling), journeys, imported=False)
+    return Fitted(replace(_site(layout).road, handling=handling), _journeys(layout, kinds), imported=False)
+
+
+def _journeys(layout: Layout, kinds: frozenset[VehicleType]) -> list[Journey]:
+    routes = [roads for entry in _site(layout).entries.values() for roads in entry.routes.values()]
+    return [Journey(roads, kind) for roads in routes for kind in sorted(kinds, key=repr)]

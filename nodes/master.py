@@ -19,6 +19,7 @@ from roadtalk.nodes.casualties import Casualties
 from roadtalk.nodes.control import LONGEST_SLEEP_S, Brief, Control
 from roadtalk.nodes.referee import Referee
 from roadtalk.nodes.setup import RunSetup
+from roadtalk.nodes.surroundings import Surroundings
 from roadtalk.results.recorder import Recorder
 from roadtalk.results.records import Drawing, Ending, Event, States, TripRecord
 from roadtalk.world.commands import Lights
@@ -47,10 +48,13 @@ class Master:
         place_bodies(self.fleet)
         for body in self.fleet.vehicles:
             recorder.obstacle(body.trip, complex(self.fleet.centre[body.row]), complex(self.fleet.facing[body.row]))
-        self._entrance = Entrance(self.fleet, setup.trips)
         self.dynamics = None
         if setup.physics.model != "path":
             self.dynamics = Dynamics(self.fleet, setup.physics, setup.focus, self._step_us / 1e6)
+        plan = setup.surroundings
+        self._surroundings = Surroundings(plan, setup.trips, self.fleet, recorder, self._step_us) if plan else None
+        self._entrance = self._surroundings or Entrance(self.fleet, setup.trips)
+        self._trip_log = self._surroundings or recorder
         self._referee = Referee(self.fleet, self._step_us)
         self._supervisors = setup.nodes.supervisors
         posts = self._supervisors.values()
@@ -78,7 +82,7 @@ class Master:
 
     @property
     def on_road(self) -> int:
-        return len(self._entries)
+        return len(self._entries) + (self._surroundings.outside if self._surroundings else 0)
 
     def _vehicles(self) -> list[Vehicle]:
         """Obstacles are added first and never removed, so they keep the first rows."""
@@ -98,10 +102,10 @@ class Master:
             self._place_bodies()
         for vehicle in entered:
             self._entries[vehicle.trip.id] = self.now_s, float(fleet.odometer_m[vehicle.row])
-            self._joins.append(self._join(vehicle.trip.id, 0))
-            self._recorder.vehicle_entered(self.time_us, int(fleet.serial[vehicle.row]), vehicle.trip)
+            self._joins.append(self._join(vehicle.trip.id, self._casualties.incarnation_at_entry(vehicle.trip.id)))
+            self._trip_log.vehicle_entered(self.time_us, int(fleet.serial[vehicle.row]), vehicle.trip)
         self._record_states()
-        self._joins += [self._join(*restart) for restart in self._casualties.take_restarts()]
+        self._joins += [self._join(*restart, restarted=True) for restart in self._casualties.take_restarts()]
 
         sensors = self._read_due_sensors()
         changed, poll = bool(self._joins or self._leaves), self._referee.wants_links(self.time_us)
@@ -166,18 +170,20 @@ class Master:
         self._casualties.settle(self.time_us)
         for vehicle in sorted(self._vehicles(), key=lambda vehicle: self.fleet.serial[vehicle.row]):
             self._record_trip(vehicle, "on_road")
+        if self._surroundings:
+            self._surroundings.settle(self.now_s)
         for serial in self._entrance.not_entered():
             trip = self._setup.trips[serial]
             if trip.depart_s <= self.now_s:
                 self._recorder.trip(TripRecord.waiting(trip, self.fleet.road.lanes[trip.lane].id, self.now_s))
 
-    def _join(self, node: str, incarnation: int) -> Join:
+    def _join(self, node: str, incarnation: int, restarted: bool = False) -> Join:
         if post := self._supervisors.get(node):
             brief = (
                 Brief(incarnation, stretch=post) if isinstance(post, Stretch) else Brief(incarnation, junction=post.id)
             )
             return Join(node, incarnation, encode(brief), "supervisor")
-        return Join(node, incarnation, encode(Brief(incarnation, trip=self.fleet.by_id[node].trip)))
+        return Join(node, incarnation, encode(Brief(incarnation, self.fleet.by_id[node].trip, entering=not restarted)))
 
     def _record_states(self) -> None:
         fleet, rows = self.fleet, slice(len(self._setup.obstacles), None)
@@ -247,7 +253,7 @@ class Master:
             if time_us == self.time_us:
                 self._take_control(node, data)
         self._casualties.take([notice for notice in tock.notices if notice.time_us == self.time_us], self.now_s)
-        if self.on_road:
+        if self._entries:
             self._move(self.now_s)
 
     def _move(self, now_s: float) -> None:
@@ -281,7 +287,7 @@ class Master:
         for event in self._referee.release(vehicle.trip.id):
             self._recorder.event(event)
         self._record_trip(vehicle, status)
-        self._casualties.forget(vehicle.trip.id)
+        self._casualties.forget(vehicle.trip.id, may_return=self._surroundings is not None)
         self._leaves.append(vehicle.trip.id)
         self.fleet.remove(vehicle)
 
@@ -326,4 +332,4 @@ class Master:
             final_x_m=float(fleet.centre[row].real),
             final_y_m=float(fleet.centre[row].imag),
         )
-        self._recorder.trip(record)
+        self._trip_log.trip(record)

@@ -14,6 +14,7 @@ from roadtalk.protocols import registry
 from roadtalk.world.focus import Focus
 from roadtalk.world.junctions import Junction
 from roadtalk.world.layouts.base import Obstacle
+from roadtalk.world.meso.plan import Plan
 from roadtalk.world.physics.dynamics.settings import PhysicsSettings
 from roadtalk.world.road import RoadMap
 from roadtalk.world.sight import SensorSettings
@@ -83,6 +84,7 @@ class RunSetup:
     stop_at_s: float = math.inf
     physics: PhysicsSettings = field(default_factory=PhysicsSettings)
     focus: Focus | None = None
+    surroundings: Plan | None = None
     steered: bool = False  # A remote control is attached.
     paused: bool = False  # It waits for the remote control before its first step.
 
