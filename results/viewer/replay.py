@@ -13,6 +13,7 @@ from roadtalk.results.export import body_of
 from roadtalk.results.journal import Entry, Journal
 from roadtalk.results.outline import LASTING, Standing
 from roadtalk.results.records import Chunk, Drawing, Heard, Sent
+from roadtalk.world.meso.settings import GLIMPSE_US
 
 WINDOW_US = 2_000_000
 MOST_RECEPTIONS = 20_000  # In a window. Beyond that, an even sample of the transmissions is shown.
@@ -47,7 +48,8 @@ class Replay:
         """All that is needed to draw any moment of one stretch of `WINDOW_US`."""
         step_us, known = self.journal.header.step_us, len(self._entries)
         from_us, until_us = number * WINDOW_US - step_us, (number + 1) * WINDOW_US + step_us
-        places = self._places(from_us, until_us)
+        reach_us = GLIMPSE_US if "surroundings" in self.journal.header.labels else 0  # To the glimpses on either side.
+        places = self._places(from_us - reach_us, until_us + reach_us)
         standing, chunks = self._standing(places.start), [self._chunk(place) for place in places]
         events = [event for latest in standing.events.values() for event in latest.values()]
         events += [event for chunk in chunks for event in chunk.events if event.kind in LASTING]
@@ -60,6 +62,12 @@ class Replay:
             "obstacles": [*standing.obstacles, *(obstacle for chunk in chunks for obstacle in chunk.obstacles)],
             "bodies": [*standing.bodies.values(), *(body for chunk in chunks for body in chunk.bodies)],
             "states": [states for chunk in chunks for states in chunk.states if from_us <= states.time_us <= until_us],
+            "glimpses": [
+                glimpse
+                for chunk in chunks
+                for glimpse in chunk.glimpses
+                if from_us - reach_us <= glimpse.time_us <= until_us + reach_us
+            ],
             "events": [event for event in events if event.time_us <= until_us],
             "drawings": _in_force(drawings, from_us, until_us),
             "one_in": one_in,

@@ -65,8 +65,8 @@ export class Inspector {
   }
 }
 
-function factsOf(id, node, { window, timeS }) {
-  if (!node) return [["State", "not on the road"]];
+function factsOf(id, node, { window, timeS, outside }) {
+  if (!node) return [["State", outside.some((vehicle) => vehicle.id === id) ? "outside the focus" : "not on the road"]];
   const process = node.state === "killed" ? "none" : (window.latest("process", id, timeS) ?? "inline");
   const facts = [
     ["State", node.state],

@@ -1,6 +1,6 @@
 // The figures, the legend, and the switches for message types and overlays.
 
-import { DANGER, stateColour, typeColour } from "./colours.js";
+import { DANGER, KERB, stateColour, typeColour } from "./colours.js";
 import { byId, element, fill, setText, swatch } from "./dom.js";
 import { HOLD_POINTS } from "./map.js";
 import { LOST } from "./messages.js";
@@ -15,7 +15,7 @@ export function showFigures(run, scene, collisions) {
   const ratio = (part, all, format) => (all > 0 ? format(part / all) : "–");
   const recently = `Over the last ${RATE_OVER_S} s`;
   const figures = [
-    ["On the road", whole(scene.vehicles.length), "", "Vehicles now"],
+    ["On the road", whole(scene.vehicles.length + scene.outside.length), "", "Vehicles now"],
     ["Throughput", ratio(now.arrived * 3600, now.untilS, whole), "veh/h", "Arrivals since the start"],
     ["Mean delay", ratio(now.delayS, now.arrived, (s) => Math.max(s, 0).toFixed(1)), "s", "Of those that have arrived"],
     ["Collisions", whole(collisions), "", "Pairs of vehicles so far"],
@@ -45,6 +45,7 @@ export function showLegend(scene, seenStates, crashed) {
   const rows = [...counts].map(([state, count]) => [stateColour(state), state, count]);
   const wrecks = scene.vehicles.filter(({ id }) => crashed.has(id)).length;
   if (wrecks) rows.push([DANGER, "in a collision", wrecks]);
+  if (scene.window.glimpses.length) rows.push([KERB, "outside the focus", scene.outside.length]);
   fill(byId("legend"), rows, () =>
     rows.flatMap(([colour, name, count]) => [
       swatch(colour),

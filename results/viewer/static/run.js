@@ -8,7 +8,7 @@ import { EPSILON_S, Window, windowAt } from "./window.js";
 const WINDOWS_KEPT = 12;
 const MOST_REQUESTS = 3;
 const RETRY_MS = 2000;
-const NOTHING_YET = { untilS: 0, sent: 0, heard: 0, lost: 0, arrived: 0, delayS: 0, onRoad: 0 };
+const NOTHING_YET = { untilS: 0, sent: 0, heard: 0, lost: 0, arrived: 0, delayS: 0, onRoad: 0, outside: 0 };
 
 export class Run {
   totals = []; // For each chunk, the running totals at its end.
@@ -30,6 +30,7 @@ export class Run {
     const known = this.marks.length;
     for (const { until_us: untilUs, outline } of chunks) {
       const before = this.totals.at(-1) ?? NOTHING_YET;
+      const outside = outline.outside ?? before.outside;
       this.totals.push({
         untilS: untilUs / 1e6,
         sent: Object.values(outline.sent).reduce((sum, count) => sum + count, before.sent),
@@ -37,7 +38,8 @@ export class Run {
         lost: before.lost + outline.lost,
         arrived: before.arrived + outline.arrived,
         delayS: before.delayS + outline.delay_s,
-        onRoad: outline.on_road,
+        onRoad: outline.on_road + outside,
+        outside,
       });
       for (const type of Object.keys(outline.sent)) {
         this.types.add(type);

@@ -63,17 +63,22 @@ export function drawBodies(context, camera, scene, crashed) {
     );
   };
   context.save();
-  context.strokeStyle = TEXT;
   for (const obstacle of scene.window.obstacles) {
     enter(obstacle);
     drawObstacle(context, Math.max(obstacle.length * scale, 4), Math.max(obstacle.width * scale, 4));
   }
+  const sizeOf = ({ length, width }) => [Math.max(length * scale, SMALLEST_PX), Math.max(width * scale, SMALLEST_PX)];
+  // Outside the focus a vehicle has no body, and its place is an estimate.
+  Object.assign(context, { strokeStyle: MUTED, lineWidth: 1 });
+  for (const vehicle of scene.outside.filter((vehicle) => contains(view, vehicle))) {
+    const [length, width] = sizeOf(vehicle);
+    enter(vehicle);
+    context.strokeRect(-length / 2, -width / 2, length, width);
+  }
+  context.strokeStyle = TEXT;
   for (const vehicle of scene.vehicles) {
     if (!contains(view, vehicle)) continue;
-    const [length, width] = [
-      Math.max(vehicle.length * scale, SMALLEST_PX),
-      Math.max(vehicle.width * scale, SMALLEST_PX),
-    ];
+    const [length, width] = sizeOf(vehicle);
     enter(vehicle);
     context.fillStyle = crashed.has(vehicle.id) ? DANGER : stateColour(vehicle.state);
     if (scale < DETAIL_FROM_SCALE) context.fillRect(-length / 2, -width / 2, length, width);

@@ -15,7 +15,8 @@ export class Window {
     this.final = data.final;
     this.known = data.known;
     this.oneIn = data.one_in;
-    this.steps = data.states.map(([timeUs, rows]) => ({ timeS: timeUs / 1e6, rows }));
+    this.steps = data.states.map(stepOf);
+    this.glimpses = data.glimpses.map(stepOf);
     this.bodies = new Map(
       data.bodies.map(([serial, id, type, length, width]) => [serial, { id, type, length, width }]),
     );
@@ -43,7 +44,7 @@ export class Window {
   }
 
   scene(timeS, masts) {
-    const vehicles = this.#vehicles(timeS);
+    const vehicles = this.#vehicles(this.steps, timeS);
     const supervisors = [...masts].map(([id, [x, y]]) => ({
       id,
       x,
@@ -59,7 +60,8 @@ export class Window {
         if (overlay.fromS <= timeS + EPSILON_S && timeS < overlay.untilS) overlays.push({ ...overlay, node });
       }
     }
-    return { timeS, vehicles, supervisors, nodes, overlays, window: this };
+    const outside = this.#vehicles(this.glimpses, timeS).filter(({ id }) => !nodes.has(id));
+    return { timeS, vehicles, outside, supervisors, nodes, overlays, window: this };
   }
 
   #note(kind, node, timeUs, value) {
@@ -69,10 +71,10 @@ export class Window {
   }
 
   /** Between two steps, poses are blended. */
-  #vehicles(timeS) {
-    const at = this.steps.findLastIndex((step) => step.timeS <= timeS + EPSILON_S);
+  #vehicles(steps, timeS) {
+    const at = steps.findLastIndex((step) => step.timeS <= timeS + EPSILON_S);
     if (at < 0) return [];
-    const [step, next = step] = this.steps.slice(at, at + 2);
+    const [step, next = step] = steps.slice(at, at + 2);
     const share = next.timeS > step.timeS ? (timeS - step.timeS) / (next.timeS - step.timeS) : 0;
     const later = posesOf(next);
     const vehicles = [];
@@ -97,6 +99,8 @@ export class Window {
     return vehicles;
   }
 }
+
+const stepOf = ([timeUs, rows]) => ({ timeS: timeUs / 1e6, rows });
 
 function overlayOf([layer, shape, points, tone, size, fromS, untilS]) {
   return { layer, shape, points, tone, size, fromS: fromS ?? -Infinity, untilS: untilS ?? Infinity }; // JSON has no infinity.
