@@ -130,6 +130,7 @@ class Surroundings:
                 own = replace(trip, depart_s=alone_from_s, depart_mps=math.inf, **visit.starts[lane]._asdict())
                 entrants[lane] = Entrant.of(own, self._fleet.road)
             if vehicle := self._entrance.enter(serial, entrants[lane], self._now_s - traveller.ready_s, self._step_s):
+                traveller.distance_m += float(self._fleet.odometer_m[vehicle.row])  # What it drove within the step.
                 self._entered.append(vehicle)
                 del self._entrants[serial]
                 return True

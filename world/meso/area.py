@@ -14,7 +14,7 @@ from roadtalk.world.kinematics import stopping_distance_m
 from roadtalk.world.road import RoadMap
 from roadtalk.world.vehicles import EASY_DECEL_MPS2, size_class
 
-_SPACING_M = 5.0
+_SPACING_M = 2.0
 _SHORTEST_GAP_M = 30.0  # Two parts of a road in focus that are closer than this become one.
 _SPARE_M = 5.0
 _RUN_UP_S = 2.0
