@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+from roadtalk.broker.core import Broker
+from roadtalk.broker.roster import Layout
+from roadtalk.broker.stations import Station
+from roadtalk.nodes.master import Master
+from support import summary_of
+
+
+def test_the_broker_finds_every_node_where_the_master_has_it(monkeypatch):
+    masters, checked, begin_step, begin = set(), [], Master.begin_step, Broker.begin
+
+    def begin_and_compare(broker, tick):
+        begin(broker, tick)
+        if tick.leaves or tick.joins:
+            (master,) = masters
+            truth = {name: master.fleet.centre[vehicle.row] for name, vehicle in master.fleet.by_id.items()}
+            truth |= {name: complex(post.x_m, post.y_m) for name, post in master._supervisors.items()}
+            stations = broker._roster.in_order
+            assert {station.name: broker._layout.points[station.place] for station in stations} == truth
+            assert [stations[station.place] for station in stations] == stations
+            checked.extend(tick.leaves)
+
+    monkeypatch.setattr(Master, "begin_step", lambda master: masters.add(master) or begin_step(master))
+    monkeypatch.setattr(Broker, "begin", begin_and_compare)
+    restart = {"kind": "kill", "at": 10, "duration": 1, "node": "vehicle"}
+    summary_of("grid", {"road.block_length": 100}, duration=40, drain=0, faults=[restart])
+    assert len(checked) >= 3
+
+
+@pytest.mark.parametrize("size_m", [3000 + 3000j, 5000 + 0j, 10 + 5000j, 0j])
+def test_a_search_of_one_strip_misses_nobody_in_range(size_m):
+    x, y = np.random.default_rng(1).random((2, 200))
+    points = (x * size_m.real + 1j * y * size_m.imag).round(-2)  # So that many are exactly at the range.
+    layout = Layout(points.tobytes())
+    for place in range(-100, 100):
+        distances_m = np.abs(points - points[place]).tolist()
+        in_range = [(other, distance_m) for other, distance_m in enumerate(distances_m) if distance_m <= 300]
+        assert layout.within(300, Station("a", "vehicle", True, place=place)) == in_range
