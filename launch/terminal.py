@@ -113,11 +113,22 @@ def _rows(summary: dict[str, Any], scenario: Scenario) -> Iterator[tuple[str, st
         yield "Faults", f"{summary['faults_fired']} fired{never}"
     if summary["nodes_lost"]:
         yield "Nodes lost", ", ".join(summary["nodes_lost"])
+    if tracking := summary.get("tracking"):
+        strayed = f"; trajectories lost {tracking['strayed']:,}" if tracking["strayed"] else ""
+        yield "Physics", f"{scenario.keys.physics}, for {tracking['vehicle_s']:,.0f} vehicle-seconds"
+        yield "Lateral error", _error(tracking["lateral_m"])
+        yield "Along error", _error(tracking["along_m"]) + strayed
     yield "Sensors", str(scenario.keys.sensors)
     where = "{started} processes, {peak} at once".format(**summary["processes"])
     where = where if summary["processes"]["started"] else summary["placement"]
     yield "Run", f"{summary['sim_s']:g} s simulated in {summary['wall_s']:.1f} s; {where}"
     yield "Digest", summary["digest"]
+
+
+def _error(error: dict[str, Any]) -> str:
+    if error["max"] is None:
+        return "-"
+    return "rms {rms:.3f} m, max {max:.3f} m ({vehicle} at {time_s:g} s)".format(**error)
 
 
 def _listed(counts: dict[str, int]) -> str:

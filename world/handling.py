@@ -19,6 +19,7 @@ _PLANNED_SHARE = 0.85  # Of an engine's power; the rest is for catching up with 
 class Handling(NamedTuple):
     lock_rad: float  # The largest steering angle.
     lag_s: float  # From a change of mind until the acceleration has followed.
+    brake_lag_s: float = 0.0  # Cruise control keeps this much more time to the vehicle ahead.
 
     def next_speed_mps(self, before_mps: float, speed_mps: float, max_accel_mps2: float, interval_s: float) -> float:
         """The highest speed to plan for the next sample, given those of the last two."""

@@ -15,6 +15,7 @@ from roadtalk.results.report.reading import Recording
 from roadtalk.results.report.roads import Overview
 from roadtalk.results.sweeps import measure
 from roadtalk.world.errors import InputError
+from roadtalk.world.physics.dynamics.settings import PhysicsSettings
 from roadtalk.world.sight import SensorSettings
 from roadtalk.world.textfiles import read_text
 
@@ -38,6 +39,7 @@ _FACTS = {
     "Latency": ("median {} ms, 99% within {} ms", "messages.latency_ms.p50", "messages.latency_ms.p99"),
     "Simulated": ("{} s; faults fired: {}", "sim_s", "faults_fired"),
 }
+_ERRORS = {"Lateral: front axle from its path": "lateral_m", "Along the path: from the trajectory": "along_m"}
 
 
 def compose(folder: Path) -> Page:
@@ -56,6 +58,8 @@ def compose(folder: Path) -> Page:
         "Latency": charts.latencies(run),
     }
     sections += [Section(title, pictures=[picture]) for title, picture in pictures.items() if picture]
+    if isinstance(summary.get("tracking"), dict):
+        sections.append(_tracking(summary["tracking"]))
     if run.notable:
         sections.append(_events(run))
     title = "{} under {}, seed {}".format(*map(run.header.labels.get, ("scenario", "protocol", "seed")))
@@ -101,9 +105,23 @@ def _assumptions(folder: Path) -> dict[str, str]:
         return {
             "Radio": "{model}, loss {loss:g}, range {range:g} m".format(**scenario["radio"]),
             "Sensors": str(msgspec.convert(scenario["sensors"], SensorSettings)),
+            "Physics": str(msgspec.convert(scenario.get("physics", {}), PhysicsSettings)),
         }
     except (ValueError, KeyError, TypeError, RecursionError, msgspec.MsgspecError):
         return {}
+
+
+def _tracking(tracking: dict[str, Any]) -> Section:
+    rows = []
+    for name, key in _ERRORS.items():
+        rms_m, max_m, time_s = (measure(tracking, f"{key}.{figure}") for figure in ("rms", "max", "time_s"))
+        if rms_m is not None and max_m is not None and time_s is not None:
+            rows.append((name, f"{rms_m:.3f}", f"{max_m:.3f}", str(tracking[key].get("vehicle")), f"{time_s:.1f}"))
+    text = (
+        f"Over {measure(tracking, 'vehicle_s') or 0:,.0f} vehicle-seconds under the {tracking.get('model')} model. "
+        f"Trajectories given up because a vehicle could not keep to them: {measure(tracking, 'strayed') or 0:,}."
+    )
+    return Section("Tracking error", text, table=Table(("Error", "RMS, m", "Worst, m", "Vehicle", "Time, s"), rows))
 
 
 def _events(run: Recording) -> Section:

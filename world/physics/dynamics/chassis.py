@@ -14,7 +14,6 @@ _STEERING_RATE_RAD_S = 1.2
 class Chassis(Table):
     """Forces are per unit of mass, so no vehicle needs one."""
 
-    serial = Column(np.int64, 0)
     wheelbase_m = Column(np.float64, 0)
     max_accel_mps2 = Column(np.float64, 0)
     max_decel_mps2 = Column(np.float64, 0)
@@ -66,7 +65,7 @@ class Actuators:
 
 
 def within(values: Floats, most: Floats | float) -> Floats:
-    """`np.clip` to either side of zero, at a third of its cost on short arrays."""
+    """`np.clip` to either side of zero, without its overhead on short arrays."""
     return np.minimum(np.maximum(values, -most), most)
 
 

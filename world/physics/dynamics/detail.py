@@ -9,10 +9,10 @@ from roadtalk.world.focus import Focus, Points
 from roadtalk.world.geometry import Bools, Floats, Ints
 from roadtalk.world.handling import RETURN_M, TANGENT_REACH_M
 from roadtalk.world.physics.dynamics import bicycle, pacejka
-from roadtalk.world.physics.dynamics.chassis import Actuators, Chassis
+from roadtalk.world.physics.dynamics.chassis import Actuators, Chassis, within
 from roadtalk.world.physics.dynamics.settings import PhysicsSettings
 from roadtalk.world.physics.dynamics.tracking import Tracking
-from roadtalk.world.physics.fleet import Fleet
+from roadtalk.world.physics.fleet import Fleet, Vehicle
 from roadtalk.world.physics.steering import waypoints
 from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2
 
@@ -22,6 +22,7 @@ _MODELS = {
 }
 _EXPECTED_LAG_S = 0.1
 _RETURN_S = 0.5  # At speed, a driver steers for a point further ahead by this much.
+_SHARPEST_MPS2 = 8.0  # No bend is steered for as if it took more than this.
 _SPEED_GAIN_PER_S = 10.0
 _FIRMEST_MPS2 = 0.999 * COMFORTABLE_DECEL_MPS2
 _LOST_M = 2.0  # This far off its path, a driver slows to a crawl until it is back.
@@ -39,20 +40,21 @@ class Dynamics:
         self._advance, self._slip_rad_per_mps2 = _MODELS[settings.model]
         self._actuators = Actuators(settings, self._substep_s)
         self._foresight_s = min(settings.steering_lag, _EXPECTED_LAG_S)
-        self.chassis = Chassis()
-        self._rows: Ints = np.empty(0, dtype=np.int64)  # For each row of the chassis, that of the fleet.
-        self._serials = fleet.serial[:0].copy()  # Of the fleet, when those were last matched.
+        self._chassis = Chassis()
+        self._vehicles: list[Vehicle] = []  # For each row of the chassis.
+        self._rows: Ints = np.empty(0, dtype=np.int64)  # Their rows in the fleet.
+        self._matched: list[Vehicle] = []  # The fleet's vehicles when those rows were looked up.
         self._tracking = Tracking(fleet, step_s)
 
     def braking_lag_m(self) -> Floats:
-        """For each vehicle of the fleet, how much further it needs for an emergency stop."""
+        """How much further each vehicle needs for an emergency stop; outside the focus too, as it may enter."""
         return self._fleet.speed_mps * self._settings.brake_lag
 
     def move(self, next_mps: Floats, moved_m: Floats, now_s: float) -> None:
         """Takes the fleet's step as the pedals want it, and overwrites it with what the detailed vehicles do."""
         self._match_rows()
         self._take_over()
-        fleet, chassis, rows = self._fleet, self.chassis, self._rows
+        fleet, chassis, rows = self._fleet, self._chassis, self._rows
         if not chassis.count:
             return
         self._tracking.note_along(rows, now_s)
@@ -74,7 +76,7 @@ class Dynamics:
         """Put the true poses in place of those on the path, which `place_bodies` has just set."""
         self._match_rows()
         self._hand_back()
-        fleet, chassis = self._fleet, self.chassis
+        fleet, chassis = self._fleet, self._chassis
         fleet.centre[self._rows] = chassis.front - chassis.facing * (chassis.wheelbase_m / 2)
         fleet.facing[self._rows] = chassis.facing
 
@@ -83,11 +85,12 @@ class Dynamics:
 
     def _drive(self, wanted_mps: Floats) -> None:
         """Stanley's steering law with the bend fed forward, and a speed that ramps to the wanted one."""
-        chassis, start_mps = self.chassis, self.chassis.speed_mps.copy()
+        chassis, start_mps = self._chassis, self._chassis.speed_mps.copy()
         ahead_m = start_mps * self._times_s
         seen_m = ahead_m + start_mps * (self._foresight_s + self._substep_s / 2)
         (points, _), (tangents, courses), (_, curvatures), _ = self._path(np.array([ahead_m, seen_m]))
-        courses = courses * np.exp(1j * self._slip_rad_per_mps2 * _grip_limited(start_mps**2 * curvatures))
+        sideways_mps2 = within(start_mps**2 * curvatures, _SHARPEST_MPS2)
+        courses = courses * np.exp(1j * self._slip_rad_per_mps2 * sideways_mps2)
         return_m = RETURN_M + _RETURN_S * start_mps
 
         comfortable_mps = start_mps - COMFORTABLE_DECEL_MPS2 * self._step_s
@@ -115,16 +118,17 @@ class Dynamics:
 
     def _match_rows(self) -> None:
         """The fleet's rows move whenever a vehicle leaves."""
-        serials = self._fleet.serial
-        if serials.tobytes() != self._serials.tobytes():
-            self._serials = serials.copy()
-            self._drop(~np.isin(self.chassis.serial, serials))
+        fleet = self._fleet
+        if fleet.vehicles != self._matched:
+            self._matched = fleet.vehicles.copy()
+            self._drop([row for row, own in enumerate(self._vehicles) if fleet.by_id.get(own.trip.id) is not own])
 
-    def _drop(self, gone: Bools) -> None:
-        for row in reversed(gone.nonzero()[0].tolist()):
-            self.chassis.remove_row(row)
-        order = self._serials.argsort()
-        self._rows = order[self._serials.searchsorted(self.chassis.serial, sorter=order)]
+    def _drop(self, rising_rows: list[int]) -> None:
+        for row in reversed(rising_rows):
+            self._chassis.remove_row(row)
+            self._vehicles[row] = self._vehicles[-1]
+            self._vehicles.pop()
+        self._rows = np.array([vehicle.row for vehicle in self._vehicles], dtype=np.int64)
 
     def _in_focus(self) -> Bools:
         fleet, focus = self._fleet, self._focus
@@ -135,11 +139,11 @@ class Dynamics:
 
     def _take_over(self) -> None:
         """A vehicle starts from the pose, the speed and the acceleration that it has, steering along its path."""
-        fleet, chassis, new = self._fleet, self.chassis, self._in_focus()
+        fleet, chassis, new = self._fleet, self._chassis, self._in_focus()
         new[self._rows] = False
         for row in new.nonzero()[0].tolist():
             own, facing = chassis.add_row(), fleet.facing[row]
-            for name in ("serial", "wheelbase_m", "max_accel_mps2", "max_decel_mps2", "facing", "speed_mps"):
+            for name in ("wheelbase_m", "max_accel_mps2", "max_decel_mps2", "facing", "speed_mps"):
                 getattr(chassis, name)[own] = getattr(fleet, name)[row]
             chassis.front[own] = fleet.centre[row] + facing * fleet.wheelbase_m[row] / 2
             behind, beyond = waypoints(fleet, np.array([row]), np.array([[-TANGENT_REACH_M], [TANGENT_REACH_M]]))[:, 0]
@@ -147,20 +151,17 @@ class Dynamics:
             chassis.engine_mps2[own] = max(fleet.accel_mps2[row], 0.0)
             chassis.brake_mps2[own] = max(-fleet.accel_mps2[row], 0.0)
             chassis.roll(own)
+            self._vehicles.append(fleet.vehicles[row])
             self._rows = np.append(self._rows, row)
 
     def _hand_back(self) -> None:
         """Outside the focus, a vehicle stays detailed until it has settled onto its path, so that it does not jump."""
         if self._focus is None:
             return
-        fleet, chassis, rows = self._fleet, self.chassis, self._rows
+        fleet, chassis, rows = self._fleet, self._chassis, self._rows
         centre = chassis.front - chassis.facing * (chassis.wheelbase_m / 2)
         apart_m = (
             np.abs(centre - fleet.centre[rows]) + np.abs(chassis.facing - fleet.facing[rows]) * fleet.length_m[rows]
         )
-        if (settled := (apart_m < _SETTLED_M) & chassis.keeping_up).any():
-            self._drop(settled & ~self._in_focus()[rows])
-
-
-def _grip_limited(sideways_mps2: Floats) -> Floats:
-    return np.clip(sideways_mps2, -8.0, 8.0)
+        if done := ((apart_m < _SETTLED_M) & chassis.keeping_up & ~self._in_focus()[rows]).nonzero()[0].tolist():
+            self._drop(done)

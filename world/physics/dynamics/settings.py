@@ -32,7 +32,7 @@ class PhysicsSettings(Struct, frozen=True, kw_only=True):
         """What may be known of it in advance, which friction is not."""
         if self.model == "path":
             return None
-        return Handling(math.radians(self.steering_lock), self.engine_lag + self.brake_lag / 2)
+        return Handling(math.radians(self.steering_lock), self.engine_lag + self.brake_lag / 2, self.brake_lag)
 
     @property
     def idle(self) -> bool:
