@@ -1,9 +1,11 @@
 """The rules of the road (Neckář 2020, 4.2 and 5.3). It sends no messages."""
 
-from roadtalk.protocols import Protocol
+from roadtalk.protocols import Protocol, VehicleSight
 from roadtalk.protocols.common.give_way import GiveWayAgent, GiveWaySettings
-from roadtalk.protocols.common.right_of_way import superiors
+from roadtalk.protocols.common.right_of_way import by_the_map, superiors
+from roadtalk.protocols.common.rivals import Rival, rivals_of
 from roadtalk.world.routes import Crossing
+from roadtalk.world.vehicles import size_class
 
 _MINOR_SHARE = 0.3
 
@@ -12,6 +14,15 @@ class Vehicle(GiveWayAgent[GiveWaySettings]):
     def share_of_sight(self, crossing: Crossing) -> float:
         """One that gives way decides late, so that the main road can decide early and keep its speed."""
         return _MINOR_SHARE if superiors(self.node.road, self.junction, crossing.movement) else 1 - _MINOR_SHARE
+
+    def is_owed_its_turn(self, sight: VehicleSight, waiting: Rival) -> bool:
+        """It is while one from a minor road holds it up. Else a stream of those would keep the main road standing."""
+        road, own = self.node.road, waiting.ways[0].movement
+        theirs = Crossing.of(self.junction, own, size_class(waiting.seen.length_m), leg=0, origin_m=0.0)
+        return any(
+            rival.claiming and all(by_the_map(road, way.movement, own) for way in rival.ways)
+            for rival in rivals_of(road, theirs, sight.others, self.may_take)
+        )
 
 
 class Priority(Protocol):

@@ -33,6 +33,10 @@ class GiveWayAgent(HeadlightAgent[GiveWaySettingsType]):
         """Movements, by index."""
         return superiors(self.node.road, self.junction, crossing.movement)
 
+    def is_owed_its_turn(self, sight: VehicleSight, waiting: Rival) -> bool:
+        """Whether to stay patient with a standing vehicle that has priority, however long that takes."""
+        return False
+
     def has_turn(self, sight: VehicleSight, crossing: Crossing, rivals: list[Rival]) -> bool:
         if any(rival.claiming for rival in rivals):
             self._free_at_s = -math.inf
@@ -45,10 +49,13 @@ class GiveWayAgent(HeadlightAgent[GiveWaySettingsType]):
             if not ends_m or (head and head.lane_m > rival.seen.lane_m):
                 continue
             if rival.creeping:
-                someone_waits |= rival.to_hold_m < CLAIM_AT_REST_M
-            elif (
-                rival.to_hold_m / rival.seen.speed_mps < self._time_s(sight, crossing, max(ends_m)) + self.settings.gap
-            ):
+                waits = rival.to_hold_m < CLAIM_AT_REST_M
+                someone_waits |= waits
+                hinders = waits and self.is_owed_its_turn(sight, rival)
+            else:
+                needed_s = self._time_s(sight, crossing, max(ends_m)) + self.settings.gap
+                hinders = rival.to_hold_m / rival.seen.speed_mps < needed_s
+            if hinders:
                 self._free_at_s = -math.inf
                 return False
         # One that has priority and does not use it is itself giving way, or has no room, or is dead.

@@ -37,8 +37,8 @@ def superiors(road: RoadMap, junction: Junction, movement: Movement) -> frozense
     return frozenset(
         other.index
         for other in others
-        if _by_the_map(road, movement, other)
-        or (not _by_the_map(road, other, movement) and _by_the_rules(road, movement, other))
+        if by_the_map(road, movement, other)
+        or (not by_the_map(road, other, movement) and _by_the_rules(road, movement, other))
     )
 
 
@@ -47,7 +47,8 @@ def are_oncoming(road: RoadMap, lane: int, other_lane: int) -> bool:
     return abs(_angle_rad(road, lane, other_lane)) > _ONCOMING_RAD
 
 
-def _by_the_map(road: RoadMap, own: Movement, other: Movement) -> bool:
+def by_the_map(road: RoadMap, own: Movement, other: Movement) -> bool:
+    """Whether the map itself says that one movement gives way to another."""
     theirs = {(road.links[index].source, road.links[index].target) for index in other.links}
     return any(theirs & (road.links[index].gives_way_to or frozenset()) for index in own.links)
 

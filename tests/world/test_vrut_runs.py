@@ -9,17 +9,18 @@ from roadtalk.world.trips import Trip
 from support import assert_safe_and_drained, command_line, summary_of
 
 
-def delays_s(folder, text, monkeypatch):
-    """Of two cars that reach the junction together, from the west and from its right, the south."""
+def delays_s(folder, text, monkeypatch, cars):
+    """`cars` gives for each its time, the arm that it comes from and the arm that it leaves by."""
 
-    def two_cars(road, _, types, *__):
+    def chosen_trips(road, _, types, *__):
+        car = {"type_name": "car", "kind": types["car"], "entry": ""}
         return [
-            Trip(id=a, depart_s=0, type_name="car", kind=types["car"], roads=(a, b), entry=a, lane=road.roads[a][0])
-            for a, b in (("w-in", "e-out"), ("s-in", "n-out"))
+            Trip(id=name, depart_s=time_s, roads=(f"{a}-in", f"{b}-out"), lane=road.roads[f"{a}-in"][0], **car)
+            for name, (time_s, a, b) in sorted(cars.items(), key=lambda item: item[1])
         ]
 
-    monkeypatch.setattr(mapfile, "random_trips", two_cars)
-    scenario = Scenario.load(write_map(folder, text), protocol="priority", duration=1)
+    monkeypatch.setattr(mapfile, "random_trips", chosen_trips)
+    scenario = Scenario.load(write_map(folder, text), protocol="priority", duration=max(cars.values())[0] + 1)
     result = run(scenario, placement="inline", out=folder / "run")
     assert_safe_and_drained(result.summary)
     with (result.folder / "vehicles.csv").open(encoding="utf-8") as file:
@@ -27,13 +28,19 @@ def delays_s(folder, text, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("minor", "waits", "goes"), [("sn", "s-in", "w-in"), ("we", "w-in", "s-in"), ("", "w-in", "s-in")]
+    ("minor", "waits", "goes"), [("sn", "south", "west"), ("we", "west", "south"), ("", "west", "south")]
 )
 def test_swapping_the_priorities_swaps_who_waits_and_with_none_the_right_goes_first(
     tmp_path, monkeypatch, minor, waits, goes
 ):
-    delays = delays_s(tmp_path, crossroads(minor), monkeypatch)
+    delays = delays_s(tmp_path, crossroads(minor), monkeypatch, {"west": (0, "w", "e"), "south": (0, "s", "n")})
     assert delays[goes] < 0.5 and delays[waits] > 2, delays
+
+
+def test_a_stream_from_the_minor_road_lets_a_car_go_that_has_had_to_stop_on_the_main_road(tmp_path, monkeypatch):
+    cars = {"turning": (0, "w", "n"), "oncoming": (2.5, "e", "n")}
+    cars |= {f"minor{number}": (5 + 2.5 * number, "n", "e" if number else "w") for number in range(6)}
+    assert delays_s(tmp_path, crossroads("sn"), monkeypatch, cars)["turning"] < 15
 
 
 @pytest.mark.parametrize(
