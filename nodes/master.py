@@ -7,7 +7,6 @@ master.settle(broker's tock for master.last_tick())
 """
 
 import math
-from collections import Counter
 from typing import Literal
 
 import msgspec
@@ -16,25 +15,21 @@ import numpy as np
 from roadtalk.broker.faults import Fault
 from roadtalk.broker.frames import Join, Tick, Tock, encode
 from roadtalk.nodes.casualties import Casualties
-from roadtalk.nodes.control import LONGEST_SLEEP_S, Brief, Control
+from roadtalk.nodes.control import Brief
+from roadtalk.nodes.pager import Pager
 from roadtalk.nodes.referee import Referee
 from roadtalk.nodes.setup import RunSetup
 from roadtalk.nodes.surroundings import Surroundings
 from roadtalk.results.recorder import Recorder
-from roadtalk.results.records import Drawing, Ending, Event, States, TripRecord
-from roadtalk.world.commands import Lights
+from roadtalk.results.records import Ending, Event, States, TripRecord
 from roadtalk.world.physics.collisions import Poses
 from roadtalk.world.physics.dynamics.detail import Dynamics
 from roadtalk.world.physics.entrance import Entrance
 from roadtalk.world.physics.fleet import Fleet, Vehicle
-from roadtalk.world.physics.orders import expire_commands, obey
 from roadtalk.world.physics.pedals import drive
-from roadtalk.world.physics.sensors import Flaws, read_sensors
 from roadtalk.world.physics.steering import advance_lane_changes, place_bodies
 from roadtalk.world.stretches import Stretch
 from roadtalk.world.trips import time_alone_s
-
-_decode_control = msgspec.msgpack.Decoder(Control).decode
 
 
 class Master:
@@ -58,19 +53,16 @@ class Master:
         self._referee = Referee(self.fleet, self._step_us)
         self._supervisors = setup.nodes.supervisors
         posts = self._supervisors.values()
-        self._supervisor_wakes_s = dict.fromkeys(self._supervisors, -math.inf)
         self._supervisor_positions = np.array([complex(p.x_m, p.y_m) for p in posts], dtype=np.complex128).tobytes()
         self._casualties = Casualties(self.fleet, recorder, setup.faults, setup.tow_after_s)
         self._joins = [self._join(node, 0) for node in self._supervisors]
-        sensors = setup.nodes.sensors
-        self._flaws = None if sensors.exact else Flaws(sensors, setup.nodes.road, setup.nodes.seed)
+        self._pager = Pager(setup.nodes, self.fleet, recorder, self._casualties)
         self._injected: list[Fault] = []
         self._broker_due_us = 0
         self._leaves: list[str] = []
         self._last_tock = Tock()
         self._opening: Tock | None = None
         self._entries: dict[str, tuple[float, float]] = {}  # Time and odometer, of those on the road.
-        self._counts: Counter[str] = Counter()
         self.time_us = 0
         self.ended: Ending | None = None
         self.error: str | None = None
@@ -107,7 +99,7 @@ class Master:
         self._record_states()
         self._joins += [self._join(*restart, restarted=True) for restart in self._casualties.take_restarts()]
 
-        sensors = self._read_due_sensors()
+        sensors = self._pager.due_frames(self.time_us, self._last_tock.mail)
         changed, poll = bool(self._joins or self._leaves), self._referee.wants_links(self.time_us)
         faults_due = self._injected or self.time_us >= self._broker_due_us
         if not (sensors or changed or poll or faults_due) and self._last_tock.quiet:
@@ -164,7 +156,7 @@ class Master:
         if self.ended != "failed":
             self._record_states()  # So that a collision in the last step shows in the trajectories.
         self._recorder.radio(tock.transmissions, tock.receptions, 0)
-        self._recorder.add_counts(self._counts)
+        self._recorder.add_counts(self._pager.counts)
         if self.dynamics:
             self._recorder.tracking(self.dynamics.summary())
         self._casualties.settle(self.time_us)
@@ -192,59 +184,9 @@ class Master:
             States.of(self.time_us, fleet.serial[rows], *motion, fleet.lane[rows], fleet.lights[rows])
         )
 
-    def _read_due_sensors(self) -> dict[str, bytes]:
-        fleet, due_s = self.fleet, self.now_s + 1e-6
-        expire_commands(fleet, due_s)
-        if (hazards := (fleet.lights & int(Lights.HAZARD)).nonzero()[0]).size:
-            (watching,) = fleet.wake_on_hazard.nonzero()
-            distances_m = np.abs(fleet.centre[watching, None] - fleet.centre[hazards])
-            fleet.notify[watching[distances_m.min(axis=1) <= self._setup.nodes.sensors.range]] = True
-        if recovered := self._casualties.take_recovered():
-            fleet.notify[[fleet.by_id[node].row for node in recovered if node in fleet.by_id]] = True
-        due = fleet.notify | (fleet.wake_s <= due_s) | (fleet.odometer_m >= fleet.wake_m)
-        for node in (*self._last_tock.mail, *recovered):
-            if node in self._supervisors:
-                self._supervisor_wakes_s[node] = -math.inf
-            elif vehicle := fleet.by_id.get(node):
-                due[vehicle.row] = True
-        rows = due.nonzero()[0].tolist()
-        supervisors = [node for node, wake_s in self._supervisor_wakes_s.items() if wake_s <= due_s]
-        if halted := self._casualties.halted:
-            rows = [row for row in rows if fleet.vehicles[row].trip.id not in halted]
-            supervisors = [node for node in supervisors if node not in halted]
-        if not rows and not supervisors:
-            return {}
-        posts = [self._supervisors[node] for node in supervisors]
-        frames = read_sensors(fleet, self._setup.nodes.sensors, self.time_us, rows, posts, self._flaws)
-        fleet.notify[:] = False
-        return dict(zip([*(fleet.vehicles[row].trip.id for row in rows), *supervisors], frames, strict=True))
-
     def _take_control(self, node: str, data: bytes, inside_step: bool = False) -> None:
-        try:
-            control = _decode_control(data)
-        except (msgspec.DecodeError, UnicodeDecodeError) as error:
-            self.stop("failed", f"node {node} failed at {self.now_s:g} s: its action is not valid: {error}")
-            return
-        wake_s = min(control.wake_s, self.now_s + LONGEST_SLEEP_S)
-        if control.counts:
-            self._counts.update(control.counts)
-        if control.measures:
-            self._recorder.add_measures(control.measures)
-        if control.state:
-            self._casualties.show_state(node, self.time_us, control.state)
-        if control.overlays is not None:
-            self._recorder.drawing(Drawing(self.time_us, node, control.overlays))
-        # Inside a step a wake is only brought forward, or a stream of unicasts could put off a fresh frame for ever.
-        if node in self._supervisors:
-            self._supervisor_wakes_s[node] = min(wake_s, self._supervisor_wakes_s[node]) if inside_step else wake_s
-            return
-        fleet, vehicle = self.fleet, self.fleet.by_id[node]
-        if inside_step:
-            wake_s = min(wake_s, float(fleet.wake_s[vehicle.row]))
-        fleet.wake_s[vehicle.row], fleet.wake_m[vehicle.row] = wake_s, control.wake_m
-        fleet.wake_on_hazard[vehicle.row] = control.wake_on_hazard
-        if control.command and not self._casualties.withholds(node, control.command):
-            obey(fleet, vehicle, control.command, self.now_s)
+        if error := self._pager.take_control(node, data, self.time_us, inside_step):
+            self.stop("failed", error)
 
     def _act_and_move(self, tock: Tock) -> None:
         if self._referee.wants_links(self.time_us):

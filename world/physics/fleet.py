@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from roadtalk.world.commands import Command, Lights
-from roadtalk.world.geometry import Floats
+from roadtalk.world.commands import Command, Lights, Opening
+from roadtalk.world.geometry import Floats, Ints
 from roadtalk.world.layouts.base import Obstacle
 from roadtalk.world.physics.lanes import LaneAxis
 from roadtalk.world.physics.table import Column, Table
@@ -31,6 +31,9 @@ class Vehicle:
     inside: Crossing | None = None  # The one that it has entered and not yet cleared.
     halt: int | None = None  # The index of its next stop, if that is on its path.
     halts_made: int = 0
+    charted: Path | None = None  # The path that `chart` is of.
+    chart: Floats = field(default_factory=lambda: np.empty(0))  # What a window holds, for every lane of the path.
+    filled: tuple[Path, int, int, int] | None = None  # Which of those lanes its window holds now.
 
 
 class Fleet(Table):
@@ -72,6 +75,7 @@ class Fleet(Table):
     hold_m = Column(np.float64, math.inf)
     firm_stop_m = Column(np.float64, math.inf)  # A dead end, a stop, or a closed hold point after the next one.
     in_junction = Column(np.bool_, False)
+    junction = Column(np.int64, -1)  # The number of the one that it is in, or else of the next.
     tight_mps = Column(np.float64, math.inf)  # Its tail is still in a very tight turn.
     halt_m = Column(np.float64, math.inf)
     halt_until_s = Column(np.float64, math.inf)  # Set once it stands there.
@@ -122,13 +126,16 @@ class Fleet(Table):
         super().__init__()
         self.road = road
         self.axis = LaneAxis(road)
+        self._junction_numbers = {name: number for number, name in enumerate(road.junctions)}
         self.vehicles: list[Vehicle] = []
+        self.ids: list[str] = []
         self.by_id: dict[str, Vehicle] = {}
 
     def add(self, serial: int, trip: Trip, route: Route, path: Path, odometer_m: float, speed_mps: float) -> Vehicle:
         row, kind = self.add_row(), trip.kind
         vehicle = self.by_id[trip.id] = Vehicle(trip, route, path, row)
         self.vehicles.append(vehicle)
+        self.ids.append(trip.id)
         self.serial[row], self.odometer_m[row], self.speed_mps[row] = serial, odometer_m, speed_mps
         self.length_m[row], self.width_m[row], self.wheelbase_m[row] = kind.length, kind.width, kind.wheelbase_m
         self.max_accel_mps2[row], self.max_decel_mps2[row] = kind.max_accel, kind.max_decel
@@ -161,85 +168,120 @@ class Fleet(Table):
 
     def remove(self, vehicle: Vehicle) -> None:
         del self.by_id[vehicle.trip.id]
-        last = self.vehicles.pop()
+        last, last_id = self.vehicles.pop(), self.ids.pop()
         self.leader[self.leader == vehicle.row] = -1
         self.leader[self.leader == last.row] = vehicle.row
         self.remove_row(vehicle.row)
         if last is not vehicle:
             last.row = vehicle.row
-            self.vehicles[last.row] = last
+            self.vehicles[last.row], self.ids[last.row] = last, last_id
 
     def locate(self, vehicle: Vehicle) -> None:
         """Bring up to date all that depends on which lane and which junction the vehicle has reached."""
         row, path = vehicle.row, vehicle.path
-        odometer_m = float(self.odometer_m[row])
+        odometer_m, length_m = self.odometer_m.item(row), vehicle.trip.kind.length
         here = path.index_at(odometer_m)
+        if vehicle.charted is not path:
+            self._chart(vehicle)
         self.lane[row], self.lane_start_m[row] = path.lanes[here], path.starts_m[here]
-        self.desired_mps[row] = vehicle.route.desired_speed_mps(path.lanes[here])
-        self.arrival_m[row] = path.arrival_m
-        self._fill_window(vehicle, here, odometer_m)
+        self.desired_mps[row] = desired_mps = vehicle.route.desired_speed_mps(path.lanes[here])
+        self._fill_window(vehicle, here, odometer_m, max(desired_mps, self.speed_mps.item(row)))
 
-        crossing = path.next_crossing(odometer_m)
+        crossing, vehicle.inside = None, None
+        for passed in path.crossings:
+            if passed.hold_m >= odometer_m:
+                crossing = passed
+                break
+            if odometer_m < passed.clear_m and not vehicle.inside:
+                vehicle.inside = passed
         if crossing is not vehicle.crossing:
             self.committed[row] = False
         vehicle.crossing = crossing
-        vehicle.inside = next((c for c in path.crossings if c.hold_m < odometer_m < c.clear_m), None)
-        self.in_junction[row] = vehicle.inside is not None
-        ahead = (n for n, at_m in path.stops_m.items() if n >= vehicle.halts_made and at_m > odometer_m - 1)
-        vehicle.halt = next(ahead, None)
-        self.halt_m[row] = math.inf if vehicle.halt is None else path.stops_m[vehicle.halt]
-        tail_at = path.index_at(odometer_m - vehicle.trip.kind.length + 1e-6)
-        self.tight_mps[row], tight_at = min(
-            ((self.road.lanes[path.lanes[at]].tight_mps, at) for at in range(tail_at, here)), default=(math.inf, 0)
-        )
+        self.in_junction[row], nearest = vehicle.inside is not None, vehicle.inside or crossing
+        self.junction[row] = self._junction_numbers[nearest.junction.id] if nearest else -1
+        if path.stops_m or vehicle.halt is not None:
+            ahead = (n for n, at_m in path.stops_m.items() if n >= vehicle.halts_made and at_m > odometer_m - 1)
+            vehicle.halt = next(ahead, None)
+            self.halt_m[row] = math.inf if vehicle.halt is None else path.stops_m[vehicle.halt]
+        tight_mps = round_the_turn_m = math.inf
+        for at in range(path.index_at(odometer_m - length_m + 1e-6), here):
+            if (own_mps := self.road.lanes[path.lanes[at]].tight_mps) < tight_mps:
+                tight_mps, round_the_turn_m = own_mps, path.starts_m[at + 1] + length_m
+        self.tight_mps[row] = tight_mps
         self.set_gates(vehicle)
         self.relocate_m[row] = min(
-            path.starts_m[tight_at + 1] + vehicle.trip.kind.length if self.tight_mps[row] < math.inf else math.inf,
+            round_the_turn_m,
             path.starts_m[here + 1] if here + 1 < len(path.lanes) else math.inf,
-            self.hold_m[row],
+            crossing.hold_m if crossing else math.inf,
             vehicle.inside.clear_m if vehicle.inside else math.inf,
         )
 
     def on_axis_m(self, odometer_m: Floats) -> Floats:
         """Where on the lane axis these readings of each vehicle's odometer are. Rows are the last dimension."""
-        columns = np.maximum((self.window_start_m <= odometer_m[..., None]).sum(axis=-1), 1)
-        positions_m: Floats = odometer_m + self.window_shift_m[np.arange(self.count), columns]
+        # Column by column, since numpy is slow to sum short rows. Few vehicles have more than two lanes under them.
+        cells = np.broadcast_to(self.first_cells + 1, odometer_m.shape)
+        for starts_m in self.window_start_m.T[2:]:
+            if not (reached := starts_m <= odometer_m).any():
+                break
+            cells = cells + reached
+        positions_m: Floats = odometer_m + self.window_shift_m.take(cells)
         return positions_m
+
+    @property
+    def first_cells(self) -> Ints:
+        """Where each row of a window begins, as a flat index."""
+        return np.arange(0, self.window_lane.size, self.window_lane.shape[1])
 
     def set_gates(self, vehicle: Vehicle) -> None:
         """Match the command's openings to the hold points ahead."""
         row, command = vehicle.row, vehicle.command
         openings = command.openings if self.on_trajectory[row] or not command.trajectory else ()
-        self.hold_m[row], self.firm_stop_m[row] = math.inf, min(vehicle.path.dead_end_m, self.halt_m[row])
-        self.open_from_s[row], self.open_until_s[row] = math.inf, -math.inf
-        if vehicle.crossing is None:
-            return
-        self.hold_m[row] = vehicle.crossing.hold_m
-        for crossing in vehicle.path.crossings[vehicle.path.crossings.index(vehicle.crossing) :]:
-            opening = next((o for o in openings if abs(o.hold_m - crossing.hold_m) < 0.01), None)
-            if crossing is vehicle.crossing:
-                if opening:
-                    self.open_from_s[row], self.open_until_s[row] = opening.from_s, opening.until_s
-            elif not opening or opening.from_s > 0 or opening.until_s < math.inf:
+        hold_m, stop_m, window_s = math.inf, min(vehicle.path.dead_end_m, self.halt_m.item(row)), (math.inf, -math.inf)
+        if vehicle.crossing:
+            hold_m, crossings = vehicle.crossing.hold_m, vehicle.path.crossings
+            if opening := _opening_of(hold_m, openings):
+                window_s = opening.from_s, opening.until_s
+            for later in crossings[crossings.index(vehicle.crossing) + 1 :]:
                 # A window is judged only once its hold point is the next, so until then it must be possible to stop.
-                self.firm_stop_m[row] = min(self.firm_stop_m[row], crossing.hold_m)
-                break
+                opening = _opening_of(later.hold_m, openings)
+                if not opening or opening.from_s > 0 or opening.until_s < math.inf:
+                    stop_m = min(stop_m, later.hold_m)
+                    break
+        self.hold_m[row], self.firm_stop_m[row] = hold_m, stop_m
+        self.open_from_s[row], self.open_until_s[row] = window_s
 
-    def _fill_window(self, vehicle: Vehicle, here: int, odometer_m: float) -> None:
-        row, path = vehicle.row, vehicle.path
-        first = next(at for at in range(here + 1) if at == here or path.blocks_until_m[at] > odometer_m)
-        top_mps = max(self.desired_mps[row], self.speed_mps[row])
+    def _chart(self, vehicle: Vehicle) -> None:
+        path, route, lanes = vehicle.path, vehicle.route, self.road.lanes
+        turn_mps2 = self.slowest_turn_mps2.item(vehicle.row)
+        caps_mps2 = [
+            min(route.desired_speed_mps(lane) ** 2, max(lanes[lane].curve_mps2.item(0), turn_mps2))
+            for lane in path.lanes
+        ]
+        shifts_m = self.axis.start_m[list(path.lanes)] - path.starts_m[:-1]
+        vehicle.chart = np.array([path.starts_m[:-1], shifts_m, path.blocks_until_m, caps_mps2])
+        vehicle.charted, self.arrival_m[vehicle.row] = path, path.arrival_m
+
+    def _fill_window(self, vehicle: Vehicle, here: int, odometer_m: float, top_mps: float) -> None:
+        row, path, first = vehicle.row, vehicle.path, 0
+        while first < here and path.blocks_until_m[first] <= odometer_m:
+            first += 1
         reach_m = max(_LOOK_AHEAD_M, top_mps**2 / (2 * EASY_DECEL_MPS2) + 2 * top_mps)
         last = path.index_at(path.starts_m[here + 1] + reach_m) + 1
-        lanes = list(path.lanes[first:last])
-        self.widen("window", len(lanes) + 1)
-        used, unused = np.s_[row, 1 : len(lanes) + 1], np.s_[row, len(lanes) + 1 :]
-        self.window_lane[used], self.window_lane[unused] = lanes, -1
-        self.window_start_m[used], self.window_start_m[unused] = path.starts_m[first:last], math.inf
-        self.window_shift_m[used] = self.axis.start_m[lanes] - self.window_start_m[used]
-        self.window_until_m[used], self.window_until_m[unused] = path.blocks_until_m[first:last], -math.inf
-        self.window_cap_mps2[row], turn_mps2 = math.inf, self.slowest_turn_mps2[row]
-        self.window_cap_mps2[row, here - first + 2 : len(lanes) + 1] = [
-            min(vehicle.route.desired_speed_mps(lane) ** 2, max(self.road.lanes[lane].curve_mps2[0], turn_mps2))
-            for lane in path.lanes[here + 1 : last]
-        ]
+        if (filled := (path, first, here, last)) == vehicle.filled:
+            return
+        vehicle.filled, end, chart = filled, last - first + 1, vehicle.chart
+        self.widen("window", end)
+        used, unused = (row, slice(1, end)), (row, slice(end, None))
+        self.window_lane[used], self.window_lane[unused] = path.lanes[first:last], -1
+        self.window_start_m[used], self.window_start_m[unused] = chart[0, first:last], math.inf
+        self.window_shift_m[used] = chart[1, first:last]
+        self.window_until_m[used], self.window_until_m[unused] = chart[2, first:last], -math.inf
+        self.window_cap_mps2[row] = math.inf
+        self.window_cap_mps2[row, here - first + 2 : end] = chart[3, here + 1 : last]
+
+
+def _opening_of(hold_m: float, openings: tuple[Opening, ...]) -> Opening | None:
+    for opening in openings:
+        if abs(opening.hold_m - hold_m) < 0.01:
+            return opening
+    return None

@@ -16,9 +16,9 @@ def find_leaders(fleet: Fleet) -> tuple[Floats, Floats]:
     mark ahead of its own front, which takes in the tail of one turning off and both lanes of one changing.
     """
     front_m = fleet.odometer_m[:, None]
-    rows, columns = (front_m < fleet.window_until_m).nonzero()
-    lanes = fleet.window_lane[rows, columns]
-    fronts_m = fleet.odometer_m[rows] + fleet.window_shift_m[rows, columns]
+    (cells,) = (front_m < fleet.window_until_m).ravel().nonzero()  # Flat indices are several times quicker.
+    rows, lanes = cells // fleet.window_lane.shape[1], fleet.window_lane.take(cells)
+    fronts_m = fleet.odometer_m[rows] + fleet.window_shift_m.take(cells)
     lane_starts_m = fleet.axis.start_m[lanes]
     (marked,) = (fronts_m >= lane_starts_m - 1e-6).nonzero()
     marked = marked[fronts_m[marked].argsort(kind="stable")]
@@ -33,11 +33,10 @@ def find_leaders(fleet: Fleet) -> tuple[Floats, Floats]:
         short = real & fleet.is_obstacle[ahead] & (fleet.change_progress[rows] >= 1)
         gaps_m -= short * (fleet.change_min_m[rows] + fleet.min_gap_m[rows] + 1.0)
     # While changing lanes there are two leaders, and the nearer need not be the one that matters.
-    room_m = np.full(fleet.window_lane.shape, np.inf)
-    room_m[rows, columns] = gaps_m + fleet.speed_mps[ahead] ** 2 / (2 * COMFORTABLE_DECEL_MPS2)
-    entry = np.zeros(fleet.window_lane.shape, dtype=np.int64)
-    entry[rows, columns] = np.arange(len(rows))
-    chosen = entry[np.arange(fleet.count), room_m.argmin(axis=1)]
+    room_m, entry = np.full(fleet.window_lane.size, np.inf), np.zeros(fleet.window_lane.size, dtype=np.int64)
+    room_m[cells] = gaps_m + (fleet.speed_mps**2 / (2 * COMFORTABLE_DECEL_MPS2))[ahead]
+    entry[cells] = np.arange(len(cells))
+    chosen = entry[fleet.first_cells + room_m.reshape(fleet.count, -1).argmin(axis=1)]
     fleet.leader[:] = np.where(real[chosen], ahead[chosen], -1)
     return gaps_m[chosen], fleet.speed_mps[ahead[chosen]]
 
@@ -52,11 +51,11 @@ def standing_bodies_m(fleet: Fleet) -> Floats | float:
     for row in standing.tolist():
         if inside := fleet.vehicles[row].inside:
             blockers.setdefault(inside.junction.id, []).append(row)
-    for vehicle in fleet.vehicles:
+    for near in np.isin(fleet.junction, fleet.junction[standing]).nonzero()[0].tolist():
+        vehicle = fleet.vehicles[near]
         own = vehicle.inside or vehicle.crossing
-        if own is None:
-            continue
-        for row in blockers.get(own.junction.id, ()):
+        assert own
+        for row in blockers[own.junction.id]:
             other = fleet.vehicles[row].inside
             if other and (conflict := own.junction.conflicts[own.sweep].get(other.sweep)):
                 end_m = conflict.other_joined_m if conflict.merging else conflict.other_end_m

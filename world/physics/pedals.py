@@ -92,7 +92,8 @@ def _speed_caps(fleet: Fleet, step_s: float) -> Floats:
     """What speed limits and curves allow, here and in time for the lanes ahead."""
     next_m = fleet.odometer_m + fleet.speed_mps * step_s
     distance_m = np.maximum(fleet.window_start_m - next_m[:, None], 0.0)
-    ahead_mps2 = (fleet.window_cap_mps2 + 2 * EASY_DECEL_MPS2 * fleet.brake_factor[:, None] * distance_m).min(axis=1)
+    ahead_mps2 = fleet.window_cap_mps2 + 2 * EASY_DECEL_MPS2 * fleet.brake_factor[:, None] * distance_m
+    ahead_mps2 = ahead_mps2.take(fleet.first_cells + ahead_mps2.argmin(axis=1))  # Quicker than `min` on short rows.
     here_mps2 = fleet.axis.curve_caps_mps2(fleet.on_axis_m(next_m))
     here_mps2 = np.maximum(here_mps2, fleet.slowest_turn_mps2)
     limit_mps = np.minimum(fleet.desired_mps, fleet.tight_mps)

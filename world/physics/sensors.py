@@ -2,20 +2,22 @@
 
 import cmath
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from hashlib import blake2b
-from itertools import compress
+from itertools import compress, repeat
 from statistics import NormalDist
 
 import msgspec
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
+from roadtalk.world.geometry import Floats, Ints
 from roadtalk.world.junctions import Junction
 from roadtalk.world.physics.fleet import Fleet
 from roadtalk.world.road import RoadMap
-from roadtalk.world.sight import Own, Seen, SensorFrame, SensorSettings
+from roadtalk.world.sight import Own, Seen, SensorSettings
 from roadtalk.world.stretches import Stretch
 
 _encode = msgspec.msgpack.Encoder().encode
@@ -70,49 +72,49 @@ def read_sensors(
     flaws: Flaws | None = None,
 ) -> list[bytes]:
     """An encoded frame for each of these vehicles, then one for the supervisor at each of these posts."""
-    xy_m = fleet.centre.view(np.float64).reshape(-1, 2)
-    eyes_m = np.array([*xy_m[list(rows)].tolist(), *((post.x_m, post.y_m) for post in posts)])
+    own_rows = np.array(rows, dtype=np.int64)
+    eyes = np.concatenate([fleet.centre[own_rows], [complex(post.x_m, post.y_m) for post in posts]])
     ranges_m = [settings.range] * len(rows) + [settings.range + post.radius_m for post in posts]
-    tree = cKDTree(xy_m, balanced_tree=False, compact_nodes=False)
-    in_range = tree.query_ball_point(eyes_m, ranges_m, return_sorted=True).tolist()
-    bodies = _bodies(fleet, sorted(set().union(*in_range)))
+    tree = cKDTree(_as_xy(fleet.centre), balanced_tree=False, compact_nodes=False)
+    in_range = tree.query_ball_point(_as_xy(eyes), ranges_m, return_sorted=True).tolist()
+    body_of = _bodies(fleet, list(set().union(*in_range))).__getitem__
 
-    frames = []
-    for at, visible in enumerate(in_range):
-        row = rows[at] if at < len(rows) else -1
-        body, others = bodies.get(row), [bodies[other] for other in visible if other != row]
-        if flaws:
-            others = flaws.blur(body.id if body else posts[at - len(rows)].supervisor, body, others, time_us)
-        own = _own(fleet, row, body) if body else None
-        frames.append(_encode(SensorFrame(time_us, own, msgspec.Raw(_encode(others)))))
-    return frames
+    viewers: list[Own | None] = [*_own_states(fleet, own_rows, map(body_of, rows)), *[None] * len(posts)]
+    for row, visible in zip(rows, in_range, strict=False):
+        visible.remove(row)
+    sights = [list(map(body_of, visible)) for visible in in_range]
+    if flaws:
+        names = [*(fleet.ids[row] for row in rows), *(post.supervisor for post in posts)]
+        bodies = [own.body if own else None for own in viewers]
+        sights = list(map(flaws.blur, names, bodies, sights, repeat(time_us)))
+    return list(map(_encode, zip(repeat(time_us), viewers, sights)))  # Each is laid out as a SensorFrame.
+
+
+def _as_xy(points: NDArray[np.complex128]) -> Floats:
+    return points.view(np.float64).reshape(-1, 2)
 
 
 def _bodies(fleet: Fleet, rows: list[int]) -> dict[int, Seen]:
-    columns = (
-        fleet.centre.real,
-        fleet.centre.imag,
-        np.angle(fleet.facing),
-        fleet.speed_mps,
-        fleet.length_m,
-        fleet.width_m,
-        fleet.lane,
-        fleet.odometer_m - fleet.lane_start_m,
-        fleet.window_lane[:, 0],
-        fleet.lights,
-    )
     index = np.array(rows, dtype=np.int64)
-    ids = [fleet.vehicles[row].trip.id for row in rows]
-    return dict(zip(rows, map(Seen, ids, *(column[index].tolist() for column in columns)), strict=True))
-
-
-def _own(fleet: Fleet, row: int, body: Seen) -> Own:
-    return Own(
-        body,
-        float(fleet.odometer_m[row]),
-        float(fleet.accel_mps2[row]),
-        fleet.vehicles[row].path.origin,
-        bool(fleet.on_trajectory[row]),
-        bool(fleet.committed[row]),
-        bool(fleet.notify[row]),
+    centre = fleet.centre[index]
+    columns = (
+        centre.real,
+        centre.imag,
+        np.angle(fleet.facing)[index],
+        fleet.speed_mps[index],
+        fleet.length_m[index],
+        fleet.width_m[index],
+        fleet.lane[index],
+        fleet.odometer_m[index] - fleet.lane_start_m[index],
+        fleet.window_lane[index, 0],
+        fleet.lights[index],
     )
+    bodies = map(Seen, map(fleet.ids.__getitem__, rows), *[column.tolist() for column in columns])
+    return dict(zip(rows, bodies, strict=True))
+
+
+def _own_states(fleet: Fleet, rows: Ints, bodies: Iterable[Seen]) -> Iterator[Own]:
+    motion = fleet.odometer_m[rows].tolist(), fleet.accel_mps2[rows].tolist()
+    origins = [fleet.vehicles[row].path.origin for row in rows.tolist()]
+    flags = fleet.on_trajectory[rows].tolist(), fleet.committed[rows].tolist(), fleet.notify[rows].tolist()
+    return map(Own, bodies, *motion, origins, *flags)
