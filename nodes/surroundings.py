@@ -87,7 +87,7 @@ class Surroundings:
         """Takes the record of a visit that is over."""
         traveller = self._travellers[visit.vehicle]
         self._visits[visit.vehicle].append(visit)
-        delay_s = visit.on_road_s - visit.alone_s
+        delay_s = visit.end_s - (traveller.visit_from_s if traveller.stage else visit.depart_s) - visit.alone_s
         self._visit_count += 1
         self._visited_s += visit.on_road_s
         self._visit_delay_s += delay_s
@@ -130,7 +130,9 @@ class Surroundings:
                 own = replace(trip, depart_s=alone_from_s, depart_mps=math.inf, **visit.starts[lane]._asdict())
                 entrants[lane] = Entrant.of(own, self._fleet.road)
             if vehicle := self._entrance.enter(serial, entrants[lane], self._now_s - traveller.ready_s, self._step_s):
-                traveller.distance_m += float(self._fleet.odometer_m[vehicle.row])  # What it drove within the step.
+                head_start_m = float(self._fleet.odometer_m[vehicle.row])  # What it has driven within the step.
+                traveller.distance_m += head_start_m
+                traveller.visit_from_s = traveller.ready_s if head_start_m else self._now_s
                 self._entered.append(vehicle)
                 del self._entrants[serial]
                 return True

@@ -14,8 +14,8 @@ import numpy as np
 
 from roadtalk.world.physics.collisions import Poses, close_encounters
 
-INTERVAL_S = 10.0
-_HELD_S = 6 * INTERVAL_S  # Rows are held back for this long, since the later ones decide their speeds.
+INTERVAL_S = 5.0
+_HELD_S = 60.0  # Rows are held back for this long, since the later ones decide their speeds.
 
 
 class Position(NamedTuple):

@@ -46,6 +46,7 @@ class Traveller:
     distance_m: float = 0.0
     slowest_mps: float = math.inf
     fastest_mps: float = 0.0
+    visit_from_s: float = 0.0  # When it last crossed into the focus.
     # Of its present run.
     since_s: float = 0.0
     ready_s: float = 0.0  # The earliest that it can leave the link.
