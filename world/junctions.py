@@ -54,23 +54,18 @@ class Movement:
     hold_m: float  # A vehicle that waits here is in nobody's way. The same for all movements from one lane.
     clear_m: dict[int, float]  # By size class: from here on it is in nobody's way again.
     blocks_m: dict[int, tuple[float, ...]]  # By size class, for each lane but the last: up to here it blocks that lane.
+    entry: int = field(init=False)
+    exit: int = field(init=False)
+    exit_m: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        for name, value in (("entry", self.lanes[0]), ("exit", self.lanes[-1]), ("exit_m", self.starts_m[-1])):
+            object.__setattr__(self, name, value)
 
     @property
     def fork_m(self) -> dict[int, float]:
         """By size class: up to here it blocks those behind it on its entry lane, whichever way they go."""
         return {size: ends_m[0] for size, ends_m in self.blocks_m.items()}
-
-    @property
-    def entry(self) -> int:
-        return self.lanes[0]
-
-    @property
-    def exit(self) -> int:
-        return self.lanes[-1]
-
-    @property
-    def exit_m(self) -> float:
-        return self.starts_m[-1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +90,7 @@ class Junction:
         """Whether any paths cross or merge here. A plain fork needs no protocol."""
         return bool(self.contested_entries)
 
-    @property
+    @cached_property
     def supervisor(self) -> str:
         """The node id of its supervisor, under a protocol that has one."""
         return f"supervisor-{self.id}"

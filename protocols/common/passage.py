@@ -91,7 +91,10 @@ def is_ahead(a: Passage, b: Passage, now_s: float) -> bool:
 
 def _too_close(first: Passage, second: Passage, shift_m: float, from_s: float, until_s: float) -> bool:
     """Whether the cruise control of `second` would step in. `shift_m` moves positions onto its movement."""
-    times_s = np.arange(from_s, min(until_s, second.motion.end_s, first.motion.end_s), _CHECK_INTERVAL_S)
+    until_s = min(until_s, second.motion.end_s, first.motion.end_s)
+    if until_s <= from_s:
+        return False
+    times_s = np.arange(from_s, until_s, _CHECK_INTERVAL_S)
     (first_m, first_mps), (second_m, second_mps) = first.motion.sample(times_s), second.motion.sample(times_s)
     closing_m = np.maximum(second_mps**2 - first_mps**2, 0) / (2 * COMFORTABLE_DECEL_MPS2)
     needed_m = GUARD_GAP_M + second_mps * _REACTION_S + closing_m

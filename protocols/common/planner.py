@@ -13,6 +13,7 @@ import numpy as np
 from roadtalk.protocols import Lights, Trajectory, VehicleSight
 from roadtalk.protocols.common.passage import Passage, clash, horizon_s, is_ahead, windows_s
 from roadtalk.protocols.common.scene import has_room, standing_room_m
+from roadtalk.world.commands import MAX_TRAJECTORY_SAMPLES
 from roadtalk.world.following import FREE_ACCEL
 from roadtalk.world.geometry import Floats
 from roadtalk.world.junctions import Conflict, Junction, Sweep
@@ -30,11 +31,13 @@ _TURNING_OFF_M = 30.0
 _MOVING_MPS = 1.0
 _PICK_UP_MPS2 = 0.5  # What is expected of a moving vehicle whose plan is unknown or over.
 _PRECISION_S = 0.04
+_SAMPLE_TIMES_S = INTERVAL_S * np.arange(MAX_TRAJECTORY_SAMPLES, dtype=np.float64)
+_SAMPLE_TIMES_S.flags.writeable = False
 
 
 def sample_times_s(junction: Junction) -> Floats:
     """From the start of a plan to just within the junction's horizon."""
-    return INTERVAL_S * np.arange(int(horizon_s(junction) / INTERVAL_S) - 1, dtype=np.float64)
+    return _SAMPLE_TIMES_S[: int(horizon_s(junction) / INTERVAL_S) - 1]
 
 
 class Planner:
@@ -148,7 +151,7 @@ class Planner:
         """Set the limits that come from those ahead: `leaders` as they intend, and the nearest other as it looks."""
         crossing, sight, times_s = self._crossing, self._sight, self._times_s
         own, junction = crossing.movement, crossing.junction
-        limits_m = np.full(len(times_s), np.inf)
+        limits_m = times_s + np.inf
         for leader in leaders:
             way = junction.movements[leader.movement]
             front_m, speed_mps = leader.motion.sample(times_s)
@@ -169,12 +172,10 @@ class Planner:
         for seen_m, seen in sight.ahead:
             if seen.id not in intending:
                 tail_m = seen_m - crossing.origin_m - seen.length_m - self._kind.min_gap
-                tails_m, speed_mps = (
-                    tail_m + seen.speed_mps * (times_s - self._now_s),
-                    np.full(len(times_s), seen.speed_mps),
-                )
+                elapsed_s = times_s - self._now_s
+                tails_m, speed_mps = tail_m + seen.speed_mps * elapsed_s, np.array([seen.speed_mps])
                 if seen.speed_mps >= _MOVING_MPS and not seen.lights & Lights.BRAKE:
-                    tails_m, speed_mps = _picking_up(tails_m, speed_mps, times_s - self._now_s)
+                    tails_m, speed_mps = _picking_up(tails_m, speed_mps, elapsed_s)
                 limits_m = np.minimum(limits_m, tails_m + speed_mps**2 / (2 * _FOLLOW_DECEL_MPS2))
                 break
         self._limits_m, self._lingered = limits_m.tolist(), [(self._start_m, round(sight.speed_mps * 100))]
@@ -206,6 +207,7 @@ class Planner:
         free_accel, max_accel, headway_s = FREE_ACCEL[kind.following], kind.max_accel, kind.headway
         limits_m, stop_m, prefix, clear_m = self._limits_m, self._stop_m, self._prefix, self._clear_m + 0.3
         hardest_mps, linger_samples = _HARDEST_PLANNED_MPS2 * kind.brake_factor * INTERVAL_S, linger_s / INTERVAL_S
+        half_s, twice_follow_mps2, twice_easy_mps2 = INTERVAL_S / 2, 2 * _FOLLOW_DECEL_MPS2, 2 * EASY_DECEL_MPS2
         # All plans are the same for as long as they linger, so that part is kept.
         lingered, handling = self._lingered, self._route.road.handling
         first = min(int(linger_samples), len(lingered) - 1)
@@ -219,13 +221,14 @@ class Planner:
             if handling:
                 before = speeds_cmps[-2] / 100 if sample else speed - self._sight.own.accel_mps2 * INTERVAL_S
                 new = min(new, handling.next_speed_mps(before, speed, max_accel, INTERVAL_S))
-            cap_mps2 = caps_mps2[cell] + (caps_mps2[cell + 1] - caps_mps2[cell]) * (ahead_m - cell)
+            cap_mps2 = caps_mps2[cell]
+            cap_mps2 += (caps_mps2[cell + 1] - cap_mps2) * (ahead_m - cell)
             if new * new > cap_mps2:
                 new = math.sqrt(cap_mps2)
-            next_m = at_m + (speed + new) * (INTERVAL_S / 2)
-            if next_m + new * (headway_s + new / (2 * _FOLLOW_DECEL_MPS2)) > limits_m[sample + 1]:
+            next_m = at_m + (speed + new) * half_s
+            if next_m + new * (headway_s + new / twice_follow_mps2) > limits_m[sample + 1]:
                 new = safe_speed_mps(limits_m[sample + 1] - at_m, speed, _FOLLOW_DECEL_MPS2, INTERVAL_S, headway_s)
-            if next_m + new * new / (2 * EASY_DECEL_MPS2) > stop_m:
+            if next_m + new * new / twice_easy_mps2 > stop_m:
                 new = min(new, safe_speed_mps(stop_m - at_m, speed, EASY_DECEL_MPS2, INTERVAL_S))
             if sample < linger_samples and (lingering := _braking_for(self._linger_m - at_m, speed)) < new:
                 new -= (new - lingering) * min(linger_samples - sample, 1.0)
@@ -234,14 +237,14 @@ class Planner:
             new_cmps = int(new * 100 + 1e-6)
             if new < speed - hardest_mps + 0.02:
                 new_cmps = max(new_cmps, int((speed - hardest_mps) * 100) + 1)
-            if sample < len(prefix):
+            if prefix and sample < len(prefix):
                 new_cmps = prefix[sample]
             speeds_cmps.append(new_cmps)
-            at_m += (speed + new_cmps / 100) * (INTERVAL_S / 2)
-            speed = new_cmps / 100
+            new = new_cmps / 100
+            at_m, speed = at_m + (speed + new) * half_s, new
             if at_m > clear_m and (at_m > self._end_m or speed < 1):
                 break
-            if len(lingered) == sample + 1 <= linger_samples:
+            if linger_samples >= sample + 1 == len(lingered):
                 lingered.append((at_m, new_cmps))
         return Trajectory(self._now_s, start_m, INTERVAL_S, tuple(speeds_cmps)) if at_m > clear_m else None
 

@@ -45,7 +45,7 @@ class Entrance:
         self._trips = trips
         self._coming = deque(range(len(trips)) if only is None else only)
         self._queues: dict[tuple[int, float], deque[int]] = {}
-        self._ready: dict[int, Entrant] = {}
+        self._heads: dict[int, Entrant] = {}  # Of the queues, by serial.
 
     @property
     def finished(self) -> bool:
@@ -56,20 +56,24 @@ class Entrance:
 
     def admit(self, now_s: float, step_s: float) -> list[Vehicle]:
         while self._coming and (trip := self._trips[self._coming[0]]).depart_s <= now_s + 1e-9:
-            self._queues.setdefault((trip.lane, trip.depart_m), deque()).append(self._coming.popleft())
+            queue = self._queues.setdefault((trip.lane, trip.depart_m), deque())
+            queue.append(self._coming.popleft())
+            if len(queue) == 1:
+                self._heads[queue[0]] = Entrant.of(trip, self._fleet.road)
         entered = []
-        for place, queue in sorted(self._queues.items(), key=lambda item: item[1][0]):
-            if vehicle := self._try(queue[0], now_s, step_s):
+        for serial, head in sorted(self._heads.items()):
+            if vehicle := self.enter(serial, head, now_s - head.trip.depart_s, step_s):
                 entered.append(vehicle)
-                del self._ready[queue.popleft()]
-                if not queue:
-                    del self._queues[place]
+                self._move_up((head.trip.lane, head.trip.depart_m))
         return entered
 
-    def _try(self, serial: int, now_s: float, step_s: float) -> Vehicle | None:
-        fleet, trip = self._fleet, self._trips[serial]
-        ready = self._ready.get(serial) or self._ready.setdefault(serial, Entrant.of(trip, fleet.road))
-        return self.enter(serial, ready, now_s - trip.depart_s, step_s)
+    def _move_up(self, place: tuple[int, float]) -> None:
+        queue = self._queues[place]
+        del self._heads[queue.popleft()]
+        if queue:
+            self._heads[queue[0]] = Entrant.of(self._trips[queue[0]], self._fleet.road)
+        else:
+            del self._queues[place]
 
     def enter(self, serial: int, ready: Entrant, late_s: float, step_s: float) -> Vehicle | None:
         """Put one vehicle on the road, if there is room."""
@@ -85,7 +89,7 @@ class Entrance:
         # Whoever was in the way at the last step most likely still is, and that saves looking at the whole fleet.
         if ready.blocker:
             index, row, column = ready.blocker
-            still_there = row < fleet.count and fleet.window_lane[row, column] == ready.path.lanes[index]
+            still_there = row < fleet.count and fleet.window_lane.item(row, column) == ready.path.lanes[index]
             if still_there and self._speed_beside(ready, odometer_m, index, row, column) is None:
                 return None
         speed_mps, lanes = ready.speed_mps, fleet.window_lane.ravel()
