@@ -100,6 +100,9 @@ def _rows(summary: dict[str, Any], scenario: Scenario) -> Iterator[tuple[str, st
     )
     yield "Delay", ", ".join(f"{key} {_figure(value, 's')}" for key, value in delay.items())
     yield "Flow", f"{summary['throughput_vph']:,.0f} vehicles/h, mean speed {_figure(summary['mean_speed_mps'], 'm/s')}"
+    if focus := summary.get("focus"):
+        visits = f"{focus['visits']:,} visits, mean delay {_figure(focus['mean_delay_s'], 's')}"
+        yield "Focus", f"{visits}; the verdict is on these alone"
     if messages["sent"]:
         yield "Sent", _listed(messages["by_type"])
         yield "Received", _listed({"delivered": messages["delivered"], **messages["dropped"]})

@@ -49,6 +49,11 @@ def vehicles(run: Recording) -> Picture | None:
     figure = new_figure(2.8)
     axes = figure.subplots()
     series = {"on the road": on_road, "of them, standing": standing, "waiting to enter": np.maximum(waiting, 0)}
+    if run.outside:
+        glimpsed_s, *outside = np.transpose(run.outside)
+        for name, counts in zip(("on the road", "of them, standing"), outside, strict=True):
+            series[name] = series[name] + np.interp(time_s, glimpsed_s, counts).round()
+        series["in focus"] = on_road
     for number, (name, counts) in enumerate(series.items()):
         if not number or counts.any():
             axes.step(time_s, counts, where="post", color=colour(number), linewidth=1.2, label=name)

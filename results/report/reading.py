@@ -43,6 +43,7 @@ class Recording:
         self.trips: list[TripRecord] = []
         self.notable: list[Event] = []
         self.on_road: list[tuple[float, int, int]] = []  # Time, vehicles, and those of them that stand.
+        self.outside: list[tuple[float, int, int]] = []  # The same, in mesoscopic surroundings.
         self.sent: Counter[str] = Counter()
         self.fates: dict[str, Counter[str]] = defaultdict(Counter)  # By type.
         self.latencies: Counter[int] = Counter()  # By bin.
@@ -64,6 +65,9 @@ class Recording:
                 if (time_s := states.time_us / 1e6) >= due_s:
                     due_s, speeds_mps = time_s + self.end_s / _MOST_COUNTS, states.table["speed_mps"]
                     self.on_road.append((time_s, len(speeds_mps), int((speeds_mps < 0.1).sum())))
+            for glimpse in chunk.glimpses:
+                speeds_mps = glimpse.table["speed_mps"]
+                self.outside.append((glimpse.time_us / 1e6, len(speeds_mps), int((speeds_mps < 0.1).sum())))
             yield chunk
 
     def chunks(self, from_s: float, until_s: float) -> Iterator[Chunk]:
@@ -72,7 +76,7 @@ class Recording:
         return map(self._journal.chunk, within)
 
     def tracks(self, from_s: float, until_s: float, interval_s: float = 0.0) -> list[Track]:
-        """Sampled no more often than every `interval_s`, in order of entry."""
+        """Sampled no more often than every `interval_s`, in order of entry. Each visit to the focus has its own."""
         every_us = self.header.step_us * max(round(interval_s * 1e6 / self.header.step_us), 1)
         steps = [
             states
@@ -85,7 +89,9 @@ class Recording:
         rows = np.concatenate([states.table for states in steps])
         time_s = np.repeat([states.time_us / 1e6 for states in steps], [len(states.table) for states in steps])
         order = np.argsort(rows["serial"], kind="stable")
-        serials, starts = np.unique(rows["serial"][order], return_index=True)
+        breaks = (np.diff(rows["serial"][order]) != 0) | (np.diff(time_s[order]) > 1.5 * every_us / 1e6)
+        starts = np.concatenate([[0], breaks.nonzero()[0] + 1])
+        serials = rows["serial"][order][starts]
         place_m, heading_rad, speed_mps = rows["x_m"] + 1j * rows["y_m"], rows["heading_rad"], rows["speed_mps"]
         return [
             Track(self.bodies[serial], time_s[own], place_m[own], heading_rad[own], speed_mps[own])

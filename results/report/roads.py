@@ -72,14 +72,14 @@ class Overview:
         busiest = max((count for _, count, _ in run.on_road), default=0)
         interval_s = max(busiest * (self.until_s - self.from_s) / _MOST_SAMPLES, 0.2)
         self._tracks = [track for track in run.tracks(self.from_s, self.until_s, interval_s) if len(track.time_s) > 1]
-        self._by_name = {track.body.vehicle: track for track in self._tracks}
+        self._names = {track.body.vehicle for track in self._tracks}
         shown = (event for event in run.collisions if self.from_s <= event.time_us / 1e6 <= self.until_s)
-        self._crashes = [(event.time_us / 1e6, event.node) for event in shown if event.node in self._by_name]
+        self._crashes = [(event.time_us / 1e6, event.node) for event in shown if event.node in self._names]
 
         junctions = {name: complex(*place) for name, place in run.header.junctions.items()}
         self.junction: str | None = None
         if junctions and self._tracks:
-            if trouble and trouble.node in self._by_name:
+            if trouble and trouble.node in self._names:
                 place_m = self._place_at(trouble.time_us / 1e6, trouble.node)
                 self.junction = min(junctions, key=lambda name: abs(junctions[name] - place_m))
             else:
@@ -92,8 +92,13 @@ class Overview:
         whole = self.until_s - self.from_s >= self._run.end_s
         return "" if whole else f" From {self.from_s:.0f} to {self.until_s:.0f} s of {self._run.end_s:.0f}."
 
+    def _track_at(self, time_s: float, vehicle: str) -> int:
+        """A vehicle has several if it left the focus and came back."""
+        own = [number for number, track in enumerate(self._tracks) if track.body.vehicle == vehicle]
+        return min(own, key=lambda number: np.abs(self._tracks[number].time_s - time_s).min())
+
     def _place_at(self, time_s: float, vehicle: str) -> complex:
-        track = self._by_name[vehicle]
+        track = self._tracks[self._track_at(time_s, vehicle)]
         return complex(np.interp(time_s, track.time_s, track.place_m))
 
     def map(self) -> Picture:
@@ -120,6 +125,7 @@ class Overview:
             _mark_crashes(axes, xy(np.array(shown, dtype=complex)))
         figure.colorbar(paths, ax=panels, label="Speed (m/s)", shrink=0.85)
         caption = "Every vehicle's path, coloured by its speed, with the slowest on top."
+        caption += " Only what was driven in the focus is drawn." * bool(self._run.outside)
         caption += " The y axis is stretched." * bool(flat) + " A cross is a collision." * bool(self._crashes)
         return Picture("map", figure, caption + self._when)
 
@@ -143,24 +149,23 @@ class Overview:
 
     def distances(self) -> Picture | None:
         """After figure 7.2 of Kubeša (2015). On a road with no junction, the distance driven."""
-        measured = {
-            name: line for name, track in self._by_name.items() if (line := self._distance_m(track)) is not None
-        }
+        measured = {n: line for n, track in enumerate(self._tracks) if (line := self._distance_m(track)) is not None}
         if not measured:
             return None
-        entry_of = {trip.vehicle: trip.entry for trip in self._run.trips}
-        entries = sorted({entry_of.get(name, "") for name in measured})
+        by_vehicle = {trip.vehicle: trip.entry for trip in self._run.trips}
+        entry_of = {number: by_vehicle.get(self._tracks[number].body.vehicle, "") for number in measured}
+        entries = sorted(set(entry_of.values()))
         by_entry = 1 < len(entries) <= len(COLOURS) and "" not in entries
         figure = new_figure(4.4)
         axes = figure.subplots()
-        lines = [np.column_stack([self._by_name[name].time_s, line]) for name, line in measured.items()]
-        colours = [colour(entries.index(entry_of[name]) if by_entry else 0) for name in measured]
+        lines = [np.column_stack([self._tracks[number].time_s, line]) for number, line in measured.items()]
+        colours = [colour(entries.index(entry_of[number]) if by_entry else 0) for number in measured]
         axes.add_collection(LineCollection(lines, colors=colours, linewidths=1.0 if len(lines) < 100 else 0.6))
         axes.autoscale_view()
         crashes = [
-            (time_s, np.interp(time_s, self._by_name[name].time_s, measured[name]))
+            (time_s, np.interp(time_s, self._tracks[number].time_s, measured[number]))
             for time_s, name in self._crashes
-            if name in measured
+            if (number := self._track_at(time_s, name)) in measured
         ]
         _mark_crashes(axes, np.reshape(crashes, (-1, 2)))
         axes.set(xlabel="Time (s)", xlim=(self.from_s, self.until_s))

@@ -35,6 +35,11 @@ _FACTS = {
     "Delay": ("mean {} s, worst {} s", "delay_s.mean", "delay_s.max"),
     "Flow": ("{} vehicles/h at {} m/s", "throughput_vph", "mean_speed_mps"),
     "Close calls": ("near misses {}, emergency brakes {}", "near_misses", "emergency_brakes"),
+    "Focus": (
+        "{} visits, with a mean delay of {} s; the verdict is on these alone",
+        "focus.visits",
+        "focus.mean_delay_s",
+    ),
     "Messages": ("{} sent, {} receptions delivered", "messages.sent", "messages.delivered"),
     "Latency": ("median {} ms, 99% within {} ms", "messages.latency_ms.p50", "messages.latency_ms.p99"),
     "Simulated": ("{} s; faults fired: {}", "sim_s", "faults_fired"),
