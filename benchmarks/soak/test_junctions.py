@@ -1,43 +1,14 @@
 """`polling`, `reservation` and `claim-ack` on many seeds, and on real schedules and maps. `-s` prints figures."""
 
 import json
-import os
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
+from soak_support import MAPS, SEEDS, SHARED, audited, needs_shared
 
-from roadtalk.launch import Scenario, export, run
+from roadtalk.launch import Scenario
 from support import assert_safe_and_drained, summary_of
 
-SHARED = Path(os.environ.get("ROADTALK_SHARED", "../shared"))
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="ROADTALK_SHARED names no folder of real data")
-SEEDS = range(1, int(os.environ.get("ROADTALK_SEEDS", "5")) + 1)
-MAPS = {
-    "bologna-acosta": "run.sumocfg",
-    "erlangen": "erlangen.sumo.cfg",
-    "esmini-e6mini": "e6mini.sumocfg",
-    "ingolstadt7": "ingolstadt7.sumocfg",
-    "mosaic-tiergarten": "tiergarten.sumocfg",
-    "osm-perth-roundabout": "input.osm",
-    "osm-tempe-light-rail": "input.osm",
-    "sumo-ramp": "ramp.sumocfg",
-    "van3t-v2v": "map.sumo.cfg",
-    "xodr-fabriksgatan": "fabriksgatan_traffic_lights.xodr",
-}
 LEAST_ARRIVALS = {"ingolstadt7": 169 + 1, "bologna-acosta": 228 + 1, "sumo-ramp": 0.85 * 243}  # From SUMO 1.28's.
-
-
-def audited(scenario, folder, placement="inline"):
-    """The summary of a run, once the independent audit has agreed with it where that is at hand."""
-    summary = run(scenario, placement=placement, out=folder).summary
-    print(f"\n{scenario}: {summary['verdict']}, {summary['vehicles']}, delay {summary['delay_s']}")
-    if SHARED.is_dir():
-        export(folder)
-        done = subprocess.run([sys.executable, SHARED / "tools" / "audit.py", folder], capture_output=True, text=True)
-        assert done.returncode == 0, done.stdout + done.stderr
-    return summary
 
 
 @pytest.mark.parametrize("seed", SEEDS)
