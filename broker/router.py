@@ -62,8 +62,11 @@ class Router:
         acts += [(node, "start") for node in joins]
 
         answer = await self._round(tick.time_us, acts, broker.next_round())
-        started = late.started + answer.started
+        started, opening = late.started + answer.started, None
         while not answer.error and (wakes := broker.next_round()):
+            if not opening:  # Later rounds cannot change this step's motion, so the master need not wait for them.
+                opening = broker.take_opening()
+                self._tell_master(opening)
             answer = await self._round(tick.time_us, [], wakes)
             started += answer.started
         tock = broker.finish()
@@ -71,7 +74,8 @@ class Router:
         self._tell_master(tock)
 
         # The side effects of faults. The core has stopped waking those nodes already.
-        acts = [(notice.node, _ACTS[notice.change]) for notice in tock.notices if notice.change in _ACTS]
+        notices = opening.notices + tock.notices if opening else tock.notices
+        acts = [(notice.node, _ACTS[notice.change]) for notice in notices if notice.change in _ACTS]
         self._late = await self._carrier.exchange(Batch(tick.time_us, acts)) if acts else Answer()
 
     async def _round(self, time_us: int, acts: list[tuple[str, Act]], wakes: dict[str, Wake]) -> Answer:

@@ -56,13 +56,14 @@ class Fleet:
         if self._reception:
             self._quarters = self._reception.quarters(setup, scenario.files)
             check_room(0, own_processes=False, hosts=self._quarters.hosts)
-            self._reception.call_hosts()
         else:
             self._quarters = Quarters(self._placing.forked_hosts)
             check_room(peak_nodes(setup), own_processes=not self._quarters.hosts, hosts=self._quarters.hosts)
 
     def run(self, setup: RunSetup, report: Report, words: Words, started_s: float) -> dict[str, Any]:
         connection = self._template
+        if self._reception:
+            self._reception.call_hosts()
         try:
             connection.send_bytes(pickle.dumps((setup, started_s)))
             connection.send(self._quarters)

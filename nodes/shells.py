@@ -21,6 +21,7 @@ from roadtalk.broker.link import Link
 from roadtalk.broker.port import Port
 from roadtalk.broker.processes import GOODBYE, Death, Processes
 from roadtalk.broker.router import Carrier, Router
+from roadtalk.nodes.collector import collecting_seldom
 from roadtalk.nodes.node import NodeCore, Protocols
 from roadtalk.nodes.packed import Packed, send_answer
 from roadtalk.nodes.quarters import Quarters
@@ -87,7 +88,7 @@ async def serve_host(protocols: Protocols, agent_timeout_s: float, broker: socke
         send_answer(packed.handle(decode(data, Batch)), link.send)
 
     link = Link(on_batch, leave)
-    with watchdog.running():
+    with watchdog.running(), collecting_seldom():
         await link.open(broker)
         await asyncio.Future()
 
@@ -124,8 +125,9 @@ async def serve_broker(
         heed_deaths(template, processes.died, leave)
     router = Router(setup.make_broker(), carrier, lambda tock: link.send(encode(tock)))
     link.send(encode(Tock(error=error)))
-    while True:
-        await router.step(decode(await ticks.get(), Tick))
+    with collecting_seldom():
+        while True:
+            await router.step(decode(await ticks.get(), Tick))
 
 
 async def _admit(hosts: Hosts, forked: ForkedHost) -> Host:
@@ -187,11 +189,13 @@ async def serve_master(template: Connection, broker: socket, report: Report) -> 
 
     async def exchange(tick: Tick) -> Tock:
         link.send(encode(tick))
-        return decode(await tocks.get(), Tock)
+        while (tock := decode(await tocks.get(), Tock)).partial:
+            master.open_step(tock)
+        return tock
 
     words: deque[Word] = deque()
     spoken = asyncio.Event()
-    with contextlib.suppress(TimeoutError):
+    with contextlib.suppress(TimeoutError), collecting_seldom():
         async with asyncio.timeout(None) as grace:
             loop.add_reader(template.fileno(), on_word)
             error = decode(await tocks.get(), Tock).error

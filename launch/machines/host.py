@@ -24,6 +24,7 @@ from roadtalk.launch.machines.keys import HostKeys, host_keys, own_keys
 from roadtalk.launch.machines.kit import Kit, versions
 from roadtalk.launch.placing import DEFAULT_WAIT_S, check_wait
 from roadtalk.launch.runner import RunFailed
+from roadtalk.nodes.collector import collecting_seldom
 from roadtalk.nodes.node import Protocols
 from roadtalk.nodes.packed import STILL_AT_WORK, Packed, send_answer
 from roadtalk.nodes.shells import heed_deaths, most_files
@@ -64,6 +65,7 @@ class _Line:
         dealer.curve_publickey, dealer.curve_secretkey, dealer.curve_serverkey = keys
         dealer.heartbeat_ivl, dealer.heartbeat_timeout = HEARTBEAT_MS, HEARTBEAT_TIMEOUT_MS
         dealer.routing_id, dealer.ipv6 = secrets.token_hex(16).encode(), endpoint.is_ipv6
+        dealer.handshake_ivl = 0  # A run listens before it has read its map, and answers only after.
         self._monitor = dealer.get_monitor_socket()
         self._watching = asyncio.create_task(self._watch(wait_s))
         self.send = self._port.send
@@ -164,7 +166,7 @@ async def _carrier(kit: Kit, placement: str, line: _Line) -> AsyncIterator[Carri
     protocols = Protocols(kit.nodes)  # In either placement, so that one that is missing here is named at once.
     if placement == "packed":
         watchdog = Watchdog(kit.agent_timeout_s)
-        with watchdog.running():
+        with watchdog.running(), collecting_seldom():
             yield Packed(protocols, watchdog, line.send)
         return
     with template_process("forks") as template:
