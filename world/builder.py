@@ -19,6 +19,8 @@ _TOUCHING_M = 0.01
 _TIGHT_RADIUS_M = 4.0
 _FASTEST_YAW_RAD_S = 1.5
 _TRAILING_SAMPLES = 12
+_NO_CURVES_MPS2 = np.full(2, _FASTEST_MPS**2)
+_NO_CURVES_MPS2.flags.writeable = False
 
 
 @dataclass
@@ -32,7 +34,9 @@ class LaneDraft:
 
     def __post_init__(self) -> None:
         points = np.asarray(self.points, dtype=np.float64)
-        self.points = geometry.without_repeats(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))))
+        if points.shape[1] == 2:
+            points = np.column_stack([points, np.zeros(len(points))])
+        self.points = geometry.without_repeats(points)
 
 
 class RoadBuilder:
@@ -117,7 +121,7 @@ def make_lane(
         length_m=length_m,
         width_m=draft.width_m,
         speed_limit_mps=draft.speed_limit_mps,
-        curve_mps2=_curve_speeds(draft.points, 0.0, length_m) if bends else np.full(2, _FASTEST_MPS**2),
+        curve_mps2=_curve_speeds(draft.points, 0.0, length_m) if bends else _NO_CURVES_MPS2,
         allowed=draft.allowed,
         left=left,
         right=right,
@@ -127,11 +131,14 @@ def make_lane(
 
 def with_curves_along(before: Floats, lanes: Sequence[Lane], after: Floats) -> Iterator[Lane]:
     """The lanes of a way through a junction, slowed for its curves. A kink shows only in the line as a whole."""
-    line = geometry.without_repeats(np.vstack([before, *(lane.points for lane in lanes), after]))
+    line = geometry.without_repeats(np.concatenate([before, *(lane.points for lane in lanes), after]))
     start_m = float(geometry.stations(before)[-1])
     for lane in lanes:
         curve_mps2 = _curve_speeds(line, start_m, lane.length_m)
-        so_far_mps2 = np.interp(np.linspace(0, lane.length_m, len(curve_mps2)), lane.curve_stations_m, lane.curve_mps2)
+        so_far_mps2: Floats | float = _FASTEST_MPS**2
+        if lane.curve_mps2 is not _NO_CURVES_MPS2:
+            at_m = np.linspace(0, lane.length_m, len(curve_mps2))
+            so_far_mps2 = np.interp(at_m, lane.curve_stations_m, lane.curve_mps2)
         curve_mps2 = np.minimum(curve_mps2, so_far_mps2)
         radius_m = float(curve_mps2[-_TRAILING_SAMPLES:].min()) / LATERAL_ACCEL_MPS2
         tight_mps = max(radius_m * _FASTEST_YAW_RAD_S, math.sqrt(radius_m * LATERAL_ACCEL_MPS2))
@@ -148,7 +155,7 @@ def _curve_speeds(line: Floats, start_m: float, length_m: float) -> Floats:
 
 
 def turn_of(before: Floats, after: Floats) -> Turn:
-    turn_rad = geometry.heading_of(*after[:2]) - geometry.heading_of(*before[-2:])
+    turn_rad = geometry.heading_of(*after[:2].tolist()) - geometry.heading_of(*before[-2:].tolist())
     turn_deg = math.degrees(math.remainder(turn_rad, math.tau))
     if abs(turn_deg) > 160:
         return "u-turn"

@@ -7,10 +7,10 @@ room, it gets a way through the junction before that leads to the right lane.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import msgspec
 
@@ -23,6 +23,8 @@ from roadtalk.world.survey import survey
 from roadtalk.world.trips import Trip
 from roadtalk.world.vehicles import VehicleType, size_class
 from roadtalk.world.ways import Passing, Ways
+
+Member = TypeVar("Member", str, Passing)
 
 _SPARE_M = 1.5
 _SHORTCUT_COST = 10.0
@@ -40,12 +42,13 @@ class Fitted:
         """An `imported` map was not drawn for bodies, and may need shortcuts and fences."""
         self._plain = road
         self._journeys = list(dict.fromkeys(journeys))
-        kinds: dict[str, set[VehicleType]] = defaultdict(set)
         self._onward: dict[tuple[str, str], str] = {}  # A road that somebody takes next, by road and category.
+        driven: dict[VehicleType, set[str]] = defaultdict(set)
         for roads, kind in self._journeys:
-            for name in roads:
-                kinds[name].add(kind)
+            driven[kind].update(roads)
             self._onward.update({(a, kind.category): b for a, b in pairwise(roads)})
+        kinds = _by_member(driven)
+        self._wide = {name for name, lanes in road.roads.items() if len(lanes) > 1}
         self._longest_m = {name: Size.of(own).longest_m for name, own in kinds.items()}
         passed = {name for name, _ in self._onward}
         self._inner = {name for name in passed if self._length_m(name) < self._longest_m[name] + _SPARE_M}
@@ -71,9 +74,7 @@ class Fitted:
         """The trip with its ends and its stops where a body can stand. None if nothing is left of it."""
         legs = self._legs(Journey(trip.roads, trip.kind))
         roads = tuple(name for _, name in legs)
-        if roads and Journey(roads, trip.kind) not in self._routes:
-            self._routes[Journey(roads, trip.kind)] = Route(self.road, roads, trip.kind)
-        if not roads or not (route := self._routes[Journey(roads, trip.kind)]).entry_lanes:
+        if not roads or not (route := self._route(roads, trip)).entry_lanes:
             return None
         kept = {old: new for new, (old, _) in enumerate(legs)}
         lane = min(route.entry_lanes, key=lambda lane: abs(lane - trip.lane))
@@ -90,6 +91,14 @@ class Fitted:
             arrive_m = math.inf
         changes = {"lane": lane, "depart_m": front_m - trip.kind.length, "arrive_m": arrive_m, "stops": tuple(stops)}
         return msgspec.structs.replace(trip, roads=roads, **changes)
+
+    def _route(self, roads: tuple[str, ...], trip: Trip) -> Route:
+        """As much of the route as bears on where the trip may start and stop."""
+        if self._wide.isdisjoint(roads) and not trip.stops and self._inner.isdisjoint(trip.roads):
+            roads = roads[:1]  # There is no lane to choose.
+        if (journey := Journey(roads, trip.kind)) not in self._routes:
+            self._routes[journey] = Route(self.road, roads, trip.kind)
+        return self._routes[journey]
 
     def _standing_range_m(self, route: Route, lane: int, leg: int) -> tuple[float, float]:
         """Where on a road a vehicle's front may stand: clear of both junctions, with room for its lane changes."""
@@ -114,15 +123,16 @@ class Fitted:
         return [(leg, name) for leg, name in enumerate(self._extended(journey)) if name not in self._inner]
 
     def _passings(self, journey: Journey) -> list[Passing]:
+        if self._inner.isdisjoint(journey.roads):
+            return list(pairwise(journey.roads))
         roads = self._extended(journey)
         return [tuple(roads[first : last + 1]) for (first, _), (last, _) in pairwise(self._legs(journey))]
 
     def _users(self) -> dict[Passing, set[VehicleType]]:
-        users = defaultdict(set)
+        passings: dict[VehicleType, set[Passing]] = defaultdict(set)
         for journey in self._journeys:
-            for passing in self._passings(journey):
-                users[passing].add(journey.kind)
-        return users
+            passings[journey.kind].update(self._passings(journey))
+        return _by_member(passings)
 
     def _cramped_roads(self) -> Iterator[str]:
         """Those on which a vehicle cannot stand clear of the junctions at both ends."""
@@ -138,9 +148,9 @@ class Fitted:
         """Find each journey's cheapest lanes, where a way that the map lacks costs far more than a lane change."""
         count = sum(map(len, self._shortcuts.values()))
         for journey in self._journeys:
-            passings, kind = self._passings(journey), journey.kind
-            if not passings:
+            if self._wide.isdisjoint(self._extended(journey)) or not (passings := self._passings(journey)):
                 continue
+            kind = journey.kind
             options: dict[int, tuple[float, list[tuple[Passing, int, int]]]]
             options = {lane: (0.0, []) for lane in self._open_lanes(passings[0][0], kind)}
             for passing in passings:
@@ -175,6 +185,15 @@ class Fitted:
         room_m = min(map(self.road.usable_m, lanes)) - clear_m
         possible = all(self._plain.lanes[lane].admits(kind.category) for lane in lanes)
         return len(lanes) - 1 if possible and room_m >= len(lanes) * (kind.lane_change_m + 3) else math.inf
+
+
+def _by_member(taken: Mapping[VehicleType, Set[Member]]) -> dict[Member, set[VehicleType]]:
+    """From what each kind of vehicle takes, to the kinds that take each of those."""
+    kinds = defaultdict(set)
+    for kind, members in taken.items():
+        for member in sorted(members):
+            kinds[member].add(kind)
+    return kinds
 
 
 def _shortcut_cost(source: int, target: int, known: set[tuple[int, int]]) -> float:

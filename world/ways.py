@@ -26,6 +26,7 @@ class Ways:
         for index, link in enumerate(road.links):
             self._between[road.lanes[link.source].road, road.lanes[link.target].road].append(index)
         self._chains: dict[tuple[Passing, str], dict[tuple[int, int], Chain]] = {}
+        self._smooth_shapes: set[bytes] = set()
 
     def chains(self, passing: Passing, category: str) -> dict[tuple[int, int], Chain]:
         """The map's own ways through, by their first and last lane."""
@@ -110,7 +111,7 @@ class Ways:
         line = _end_to_end([before.points[-1:], *(lanes[lane].points for lane in via)])
         if shortcut:
             line = _stretched_to(line, after.points[0])
-        smooth = geometry.without_zigzags(before.points, line, after.points)
+        smooth = self._without_zigzags(before.points, line, after.points)
         if shortcut or smooth is not line:
             inside = [lanes[lane] for lane in via] or [before]
             limits = [lane.allowed for lane in inside if lane.allowed is not None and not shortcut]
@@ -126,18 +127,25 @@ class Ways:
         for lane in with_curves_along(before.points, [lanes[lane] for lane in via], after.points):
             lanes[lane.index] = lane
         turn = turn_of(before.points, after.points) if len(parts) > 1 else parts[0].turn
-        own = parts[0] if len(parts) == 1 else Link("", 0, (), 0, turn)
-        junction = names[parts[0].junction]
-        return replace(
-            own, junction=junction, source=source, via=via, target=target, turn=turn, parts=chain, shortcut=shortcut
-        )
+        rules = (parts[0].gives_way_to, parts[0].signal) if len(parts) == 1 else (None, None)
+        return Link(names[parts[0].junction], source, via, target, turn, *rules, chain, shortcut)
+
+    def _without_zigzags(self, before: Floats, line: Floats, after: Floats) -> Floats:
+        """A planned town has the same few shapes at every junction, and each needs checking only once."""
+        shape = (np.concatenate([before[-2:], line, after[:2]]) - line[0]).round(6).tobytes()
+        if shape in self._smooth_shapes:
+            return line
+        smooth = geometry.without_zigzags(before, line, after)
+        if smooth is line:
+            self._smooth_shapes.add(shape)
+        return smooth
 
 
 def _end_to_end(lines: list[Floats]) -> Floats:
     """One line, with each part moved to start where the last one ends."""
     joined = lines[0]
     for line in lines[1:]:
-        joined = np.vstack([joined, line[1:] + joined[-1] - line[0]])
+        joined = np.concatenate([joined, line[1:] + joined[-1] - line[0]])
     return joined
 
 

@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -53,15 +54,16 @@ class Network:
 class _Parts:
     edges: dict[str, Element] = field(default_factory=dict)
     lanes: dict[str, Element] = field(default_factory=dict)
+    edge_lanes: dict[str, list[str]] = field(default_factory=dict)
     junctions: dict[str, Element] = field(default_factory=dict)
     programs: dict[str, Element] = field(default_factory=dict)
     leaving: dict[str, list[Element]] = field(default_factory=lambda: defaultdict(list))  # Connections, by lane id.
 
     def lane_id(self, connection: Element, edge_key: str, lane_key: str) -> str:
-        edge, number = self.edges.get(connection.text(edge_key)), int(connection.number(lane_key))
-        if edge is None or not 0 <= number < len(lanes := edge.find("lane")):
+        lanes, number = self.edge_lanes.get(connection.text(edge_key), []), int(connection.number(lane_key))
+        if not 0 <= number < len(lanes):
             raise connection.error(f"there is no lane {number} on an edge {connection.text(edge_key)!r}")
-        return lanes[number].text("id")
+        return lanes[number]
 
 
 def read_network(path: Path, categories: frozenset[str]) -> Network:
@@ -94,7 +96,8 @@ def read_network(path: Path, categories: frozenset[str]) -> Network:
         for connection in parts.leaving[source]
         if (target := parts.lane_id(connection, "to", "toLane")) in shapes
     ]
-    cramped = {j for j, a, b, _ in connections if math.dist(shapes[a][-1, :2], shapes[b][0, :2]) < _ROOMY_JUNCTION_M}
+    firsts, lasts = ({name: line[end, :2].tolist() for name, line in shapes.items()} for end in (0, -1))
+    cramped = {j for j, a, b, _ in connections if math.dist(lasts[a], firsts[b]) < _ROOMY_JUNCTION_M}
 
     builder = RoadBuilder()
     builder.keeps_left = root.values.get("lefthand", "").lower() in ("true", "1")
@@ -117,21 +120,17 @@ def read_network(path: Path, categories: frozenset[str]) -> Network:
     for junction, source, target, connection in connections:
         inner = _inner_lanes(connection, parts)
         through = [_shape(lane) for lane in inner] or [_bridging(shapes[source], shapes[target])]
-        line = geometry.without_repeats(np.vstack([stubs[source][1], *through, stubs[target][0]]))
+        line = np.concatenate([stubs[source][1], *through, stubs[target][0]])
         name = inner[0].text("id") if inner else f"{source}>{target}"
-        via = (
-            [_draft(name, line, inner or [parts.lanes[source], parts.lanes[target]], connection)]
-            if len(line) > 1
-            else []
-        )
+        draft = _draft(name, line, inner or [parts.lanes[source], parts.lanes[target]], connection)
+        via = [draft] if len(draft.points) > 1 else []
         signal = int(connection.number("linkIndex")) if "tl" in connection.values else -1
         if signal >= 0:
             signal_ids[junction] = connection.text("tl")
         pair = placed[source].index, placed[target].index
         builder.link(junction, *pair, via, gives_way.get(pair), signal if signal >= 0 else None)
     builder.signals = {j: read_program(parts.programs[tl]) for j, tl in signal_ids.items() if tl in parts.programs}
-    edge_lanes = {name: [lane.text("id") for lane in edge.find("lane")] for name, edge in parts.edges.items()}
-    return Network(builder.build(), placed, edge_lanes, ends, signal_ids, skipped)
+    return Network(builder.build(), placed, parts.edge_lanes, ends, signal_ids, skipped)
 
 
 def read_program(logic: Element) -> SignalProgram:
@@ -150,13 +149,19 @@ def _gather(path: Path) -> _Parts:
         elif element.tag == "succ":
             raise element.error("this network is older than SUMO 0.13; convert it with netconvert -s")
     parts.lanes = {lane.text("id"): lane for edge in parts.edges.values() for lane in edge.find("lane")}
+    parts.edge_lanes = {name: [lane.text("id") for lane in edge.find("lane")] for name, edge in parts.edges.items()}
     for connection in connections:
         parts.leaving[parts.lane_id(connection, "from", "fromLane")].append(connection)
     return parts
 
 
 def _allowed(element: Element) -> frozenset[str] | None:
-    allow, disallow = (element.values.get(key, "").split() for key in ("allow", "disallow"))
+    return _admitted(element.values.get("allow", ""), element.values.get("disallow", ""))
+
+
+@lru_cache(maxsize=256)
+def _admitted(allowed: str, disallowed: str) -> frozenset[str] | None:
+    allow, disallow = allowed.split(), disallowed.split()
     if "all" in allow or not (allow or disallow):
         return None
     admitted = (
@@ -184,7 +189,10 @@ def _shape(lane: Element) -> Floats:
         line = np.array(points, dtype=np.float64).reshape(len(points), 3)
     except ValueError:
         raise lane.error("shape: expected points such as 0.0,1.6 20.0,1.6") from None
-    if not (np.abs(line) < _FARTHEST_M).all() or (len(line) and np.ptp(line, axis=0).max() > _LONGEST_LANE_M):
+    farthest_m = np.abs(line).max(initial=0.0)
+    if not farthest_m < _FARTHEST_M or (
+        2 * farthest_m > _LONGEST_LANE_M and np.ptp(line, axis=0).max() > _LONGEST_LANE_M
+    ):
         raise lane.error(f"shape: it is not finite, or spans more than the limit of {_LONGEST_LANE_M / 1000:g} km")
     return line
 
