@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,12 +32,16 @@ class LaneDraft:
     width_m: float = LANE_WIDTH_M
     allowed: frozenset[str] | None = None
     oncoming: int | None = None
+    stations_m: Floats = field(init=False)
 
     def __post_init__(self) -> None:
         points = np.asarray(self.points, dtype=np.float64)
         if points.shape[1] == 2:
             points = np.column_stack([points, np.zeros(len(points))])
-        self.points = geometry.without_repeats(points)
+        self.points, self.stations_m = points, geometry.stations(points)
+        if any(later - earlier < _TOUCHING_M for earlier, later in pairwise(self.stations_m.tolist())):
+            self.points = geometry.without_repeats(points)
+            self.stations_m = geometry.stations(self.points)
 
 
 class RoadBuilder:
@@ -109,15 +114,14 @@ class RoadBuilder:
 def make_lane(
     index: int, draft: LaneDraft, road: str | None = None, left: int | None = None, right: int | None = None
 ) -> Lane:
-    stations_m = geometry.stations(draft.points)
-    length_m = float(stations_m[-1])
+    length_m = float(draft.stations_m[-1])
     bends = road is not None and len(draft.points) > 2
     return Lane(
         index=index,
         id=draft.id,
         road=road,
         points=draft.points,
-        stations_m=stations_m,
+        stations_m=draft.stations_m,
         length_m=length_m,
         width_m=draft.width_m,
         speed_limit_mps=draft.speed_limit_mps,

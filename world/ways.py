@@ -1,5 +1,6 @@
 """Builds the ways through junctions that have taken in the short roads between them."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Set
 from dataclasses import replace
@@ -17,6 +18,8 @@ from roadtalk.world.vehicles import VehicleType
 Passing: TypeAlias = tuple[str, ...]  # A road, the inner roads after it, and the road after those.
 Chain: TypeAlias = tuple[int, ...]  # Links, each starting on the lane where the last one ends.
 
+_SAME_SHAPE_M = 1e-6
+
 
 class Ways:
     def __init__(self, road: RoadMap, inner: Set[str]) -> None:
@@ -26,7 +29,9 @@ class Ways:
         for index, link in enumerate(road.links):
             self._between[road.lanes[link.source].road, road.lanes[link.target].road].append(index)
         self._chains: dict[tuple[Passing, str], dict[tuple[int, int], Chain]] = {}
+        # A planned town has the same few shapes at every junction, so each is worked out once.
         self._smooth_shapes: set[bytes] = set()
+        self._curves: dict[tuple[object, ...], list[Lane]] = {}
 
     def chains(self, passing: Passing, category: str) -> dict[tuple[int, int], Chain]:
         """The map's own ways through, by their first and last lane."""
@@ -124,21 +129,34 @@ class Ways:
             )
             via = (len(lanes),)
             lanes.append(make_lane(len(lanes), draft))
-        for lane in with_curves_along(before.points, [lanes[lane] for lane in via], after.points):
+        for lane in self._with_curves(before.points, [lanes[lane] for lane in via], after.points):
             lanes[lane.index] = lane
         turn = turn_of(before.points, after.points) if len(parts) > 1 else parts[0].turn
         rules = (parts[0].gives_way_to, parts[0].signal) if len(parts) == 1 else (None, None)
         return Link(names[parts[0].junction], source, via, target, turn, *rules, chain, shortcut)
 
     def _without_zigzags(self, before: Floats, line: Floats, after: Floats) -> Floats:
-        """A planned town has the same few shapes at every junction, and each needs checking only once."""
-        shape = (np.concatenate([before[-2:], line, after[:2]]) - line[0]).round(6).tobytes()
+        shape = _shape([before[-2:], line, after[:2]])
         if shape in self._smooth_shapes:
             return line
         smooth = geometry.without_zigzags(before, line, after)
         if smooth is line:
             self._smooth_shapes.add(shape)
         return smooth
+
+    def _with_curves(self, before: Floats, via: list[Lane], after: Floats) -> list[Lane]:
+        so_far = ((math.ceil(lane.length_m), len(lane.points), lane.curve_mps2.tobytes()) for lane in via)
+        key = _shape([before, *(lane.points for lane in via), after]), len(before), *so_far
+        if key not in self._curves:
+            self._curves[key] = list(with_curves_along(before, via, after))
+        pairs = zip(via, self._curves[key], strict=True)
+        return [replace(lane, curve_mps2=alike.curve_mps2, tight_mps=alike.tight_mps) for lane, alike in pairs]
+
+
+def _shape(lines: list[Floats]) -> bytes:
+    """The same for lines that differ only in where they are."""
+    points = np.concatenate(lines)
+    return bytes(np.rint((points - points[0]) / _SAME_SHAPE_M).astype(np.int64).tobytes())
 
 
 def _end_to_end(lines: list[Floats]) -> Floats:

@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import chain, groupby
 from pathlib import Path
 
 import numpy as np
@@ -109,7 +110,7 @@ def read_network(path: Path, categories: frozenset[str]) -> Network:
             length_m = float(geometry.stations(line)[-1])
             head_m, tail_m = (min(_TRIM_M, length_m / 4) * (junction in cramped) for junction in ends[name])
             head, middle, tail = geometry.split(line, head_m, length_m - tail_m)
-            stubs[lane.text("id")] = head, tail
+            stubs[lane.text("id")] = head.tolist(), tail.tolist()
             drafts.append(_draft(lane.text("id"), middle, [lane]))
             stated_m = max(lane.number("length", length_m), 1e-3)
             cuts.append((stated_m, length_m / stated_m, head_m))
@@ -119,8 +120,9 @@ def read_network(path: Path, categories: frozenset[str]) -> Network:
     gives_way, signal_ids = _right_of_way(parts, placed), {}
     for junction, source, target, connection in connections:
         inner = _inner_lanes(connection, parts)
-        through = [_shape(lane) for lane in inner] or [_bridging(shapes[source], shapes[target])]
-        line = np.concatenate([stubs[source][1], *through, stubs[target][0]])
+        through = [_points(lane) for lane in inner] or [_bridging(shapes[source], shapes[target]).tolist()]
+        points = chain(stubs[source][1], *through, stubs[target][0])
+        line = np.array([point for point, _ in groupby(points)])  # Each part starts on the end of the last.
         name = inner[0].text("id") if inner else f"{source}>{target}"
         draft = _draft(name, line, inner or [parts.lanes[source], parts.lanes[target]], connection)
         via = [draft] if len(draft.points) > 1 else []
@@ -182,24 +184,22 @@ def _draft(name: str, line: Floats, lanes: list[Element], connection: Element | 
     return LaneDraft(name, line, speed_mps, width_m if width_m > 0 else _DEFAULT_WIDTH_M, allowed)
 
 
-def _shape(lane: Element) -> Floats:
+def _points(lane: Element) -> list[list[float]]:
     """Points with and without a height may share a shape, and an internal lane may have none."""
     try:
-        points = [[*map(float, point.split(",")), 0.0][:3] for point in lane.values.get("shape", "").split()]
-        line = np.array(points, dtype=np.float64).reshape(len(points), 3)
+        numbers = ([*map(float, point.split(",")), 0.0] for point in lane.values.get("shape", "").split())
+        points = [[x_m, y_m, z_m] for x_m, y_m, z_m, *_ in numbers]
     except ValueError:
         raise lane.error("shape: expected points such as 0.0,1.6 20.0,1.6") from None
-    farthest_m = np.abs(line).max(initial=0.0)
-    if not farthest_m < _FARTHEST_M or (
-        2 * farthest_m > _LONGEST_LANE_M and np.ptp(line, axis=0).max() > _LONGEST_LANE_M
-    ):
-        raise lane.error(f"shape: it is not finite, or spans more than the limit of {_LONGEST_LANE_M / 1000:g} km")
-    return line
+    for point in points:
+        if not (math.hypot(*point) < _FARTHEST_M and math.dist(point, points[0]) <= _LONGEST_LANE_M):
+            raise lane.error(f"shape: it is not finite, or spans more than the limit of {_LONGEST_LANE_M / 1000:g} km")
+    return points
 
 
 def _line(lane: Element, edge: Element, parts: _Parts) -> Floats:
     """A lane's centre line. One that has shrunk to a point gets a little length, along its edge."""
-    line = _shape(lane)
+    line = np.array(_points(lane))
     if not len(line):
         raise lane.error("the attribute shape is missing")
     if geometry.stations(line)[-1] > 0.01:
