@@ -14,7 +14,7 @@ from roadtalk.world.errors import InputError
 
 _SLOWDOWN = 1.5  # Of a trip in traffic, against one at the speed limit.
 _SHORTEST_SPACING_M = 4.0
-_PROCESS_MB, _PACKED_MB = 5.0, 0.1  # For a node.
+_PROCESS_MB, _PACKED_MB = 6.0, 0.1  # For a node.
 _TASKS = 3 if sys.platform == "linux" else 1  # Linux also counts the two threads of a node's socket.
 _MOST_FILES = 2**20
 _GROUPS = Path("/sys/fs/cgroup")
