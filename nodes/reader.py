@@ -13,6 +13,13 @@ from roadtalk.protocols import Message, Received
 _MEMORY_US = 3_000_000
 
 
+class _Reading(msgspec.Struct):
+    payload: bytes
+    type: str
+    messages: tuple[Message, ...]
+    reusable: bool = False  # Found out at the first repeat.
+
+
 class Reader:
     """Peers mostly repeat themselves, so each sender's last message is kept for a while and is not decoded again."""
 
@@ -20,7 +27,7 @@ class Reader:
         """`readings` gives what a message may be, from its sender and its type."""
         self._readings = readings
         self._clock = clock
-        self._last: dict[str, tuple[Delivery, tuple[Message, ...]]] = {}
+        self._last: dict[str, _Reading] = {}
         self._forget_us = 0
 
     def read(self, deliveries: list[Delivery]) -> tuple[list[Received], list[int]]:
@@ -30,15 +37,22 @@ class Reader:
         if deliveries and deliveries[0].arrived_us >= self._forget_us:
             self._last, self._forget_us = {}, deliveries[0].arrived_us + _MEMORY_US
         for place, delivery in enumerate(deliveries):
-            last, messages = self._last.get(delivery.sender, (None, ()))
-            if not (last and last.payload == delivery.payload and last.type == delivery.type and _immutable(messages)):
-                messages = self._decode(delivery)
-                self._last[delivery.sender] = delivery, messages
+            messages = self._messages(delivery)
             for message in messages:
                 inbox.append(Received(delivery.sender, message, self._clock.local_s(delivery.arrived_us)))
             if not messages:
                 unreadable.append(place)
         return inbox, unreadable
+
+    def _messages(self, delivery: Delivery) -> tuple[Message, ...]:
+        last = self._last.get(delivery.sender)
+        if last and last.payload == delivery.payload and last.type == delivery.type:
+            last.reusable = last.reusable or _immutable(last.messages)
+            if last.reusable:
+                return last.messages
+        messages = self._decode(delivery)
+        self._last[delivery.sender] = _Reading(delivery.payload, delivery.type, messages)
+        return messages
 
     def _decode(self, delivery: Delivery) -> tuple[Message, ...]:
         messages: tuple[Message, ...] = ()
