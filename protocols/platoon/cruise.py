@@ -44,10 +44,11 @@ def merging_gap_m(around: Surroundings, settings: PlatoonSettings) -> float:
 
 
 def close_gap_m(around: Surroundings, settings: PlatoonSettings, step_s: float) -> float:
-    """Never less than the car defends by itself, which is more for one with weak brakes."""
+    """Never less than the car defends by itself, which is more for one with weak or slow brakes."""
     speed_mps = around.own.speed_mps
     own_m, best_m = (stopping_distance_m(speed_mps, b) for b in (around.route.kind.max_decel, HARDEST_DECEL_MPS2))
-    defended_m = GUARD_GAP_M + speed_mps * step_s + max(own_m - best_m, 0.0)
+    late_s = step_s + (around.road.handling.brake_lag_s if around.road.handling else 0.0)
+    defended_m = GUARD_GAP_M + speed_mps * late_s + max(own_m - best_m, 0.0)
     return max(defended_m + _MARGIN_M, _nominal_gap_m(around, settings))
 
 

@@ -21,8 +21,9 @@ def is_cue(at_s: float | None, now_s: float) -> bool:
 
 
 class Pacemaker:
-    def __init__(self, settings: PlatoonSettings) -> None:
+    def __init__(self, settings: PlatoonSettings, step_s: float) -> None:
         self._settings = settings
+        self._step_s = step_s
         self.stopping = False
         self._stood_since_s = math.inf
 
@@ -32,11 +33,10 @@ class Pacemaker:
             self.stopping, self._stood_since_s = True, math.inf
             action.count("platoon_emergency_stops")
         if self.stopping:
-            if speed_mps >= STANDING_MPS:
-                return -around.route.kind.max_decel
-            self._stood_since_s = min(self._stood_since_s, now_s)
+            if speed_mps < STANDING_MPS:
+                self._stood_since_s = min(self._stood_since_s, now_s)
             self.stopping = now_s < self._stood_since_s + _STAND_S
-            return -speed_mps / STANDING_MPS
+            return -min(around.route.kind.max_decel, speed_mps / self._step_s)
         wanted_mps, wave_mps2 = settings.pace * around.desired_mps, 0.0
         if settings.wave_at is not None and 0 <= now_s - settings.wave_at < settings.wave_cycles * settings.wave_period:
             turn_per_s = math.tau / settings.wave_period

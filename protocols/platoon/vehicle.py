@@ -29,7 +29,7 @@ from roadtalk.protocols.platoon.trials import Pacemaker, WaveGauge, is_cue
 _LONE_PERIOD_S = 0.5
 _LISTEN_S = 1.0
 _COMMAND_S = 0.5  # The car of a node that has died drives by itself after this long.
-_BREAK_UP_S = 10.0  # Before a junction is near, for the gaps to open.
+_BREAK_UP_S = 10.0  # For the gaps to open, before a junction is near or the lane has to be left.
 _EASED_MPS2 = 1.5  # Out of a platoon, the car takes over once it would brake no harder than this.
 _NEARLY_M = 1.0
 _OVERTAKING_S = 15.0
@@ -44,7 +44,7 @@ class Vehicle(mobil.Vehicle):
         self._roster = Roster(self.node.id, self.settings, self._peers)
         self._member = Membership(self.node, self.settings, self._peers)
         self._cruise = Cruise(self.settings)
-        self._pacemaker = Pacemaker(self.settings)
+        self._pacemaker = Pacemaker(self.settings, self.node.step_s)
         self._gauge = WaveGauge(self.settings)
         self._pace_mps = 0.0  # At which it would lead; 0 where it cannot.
         self._beacon_s = self._involved_s = -math.inf
@@ -64,7 +64,7 @@ class Vehicle(mobil.Vehicle):
 
     def decide(self, around: Surroundings, action: Action) -> Wish:
         member, roster = self._member, self._roster
-        need = need_of(around, self.look_ahead_s) if len(around.lanes) > 1 else None
+        need = need_of(around, self.look_ahead_s + _BREAK_UP_S) if len(around.lanes) > 1 else None
         self._negotiate(around, need, action)
         self._gauge.sample(around, member.leader or (self.node.id if roster.followers else None), action)
         if beacon := member.leader_beacon:
@@ -89,7 +89,7 @@ class Vehicle(mobil.Vehicle):
         steps = self._peers.read(now_s)
         unfit = around.own.seen.lights & Lights.HAZARD or has_overtaking_lane(around)
         unfit = unfit or not self.far_from_junctions(around, _BREAK_UP_S)
-        if unfit or (need and not member.leader):
+        if unfit or self._pacemaker.stopping or (need and not member.leader):
             member.drop_out(action)
         elif need:
             member.ask_to_leave(around)
@@ -101,8 +101,7 @@ class Vehicle(mobil.Vehicle):
         size = 1 + len(roster.followers)
         if available and not (member.leader or member.request or around.changing or self._pacemaker.stopping):
             beside = {} if roster.busy else self.options(around)
-            place = find_place(around, beside, self._peers, settings, size)
-            if place and not need_of(around, self.look_ahead_s + _BREAK_UP_S):
+            if place := find_place(around, beside, self._peers, settings, size):
                 member.ask_to_join(place, around)
         member.update(around, steps, size, action)
 
@@ -153,12 +152,13 @@ class Vehicle(mobil.Vehicle):
     def _join_from_the_side(self, around: Surroundings, request: Request, place: Place, action: Action) -> Wish:
         """Keep station beside the place, and move in once that is agreed and the sensors show the gap."""
         action.state, body = "joining", body_to_follow(place, around)
-        assert body and place.before
+        assert body
         gap_m = merging_gap_m(around, self.settings)
         accel_mps2 = self._cruise.follow(around, body, gap_m, self._recent(place.after))
         track = around.beside(place.side)
         lined_up = request.agreed and track is not None and track.leader is body
-        wish = Wish(place.side, agreed=frozenset((place.after, place.before))) if lined_up else Wish()
+        members = frozenset((place.leader, *self._peers.beacons[place.leader].followers))
+        wish = Wish(place.side, agreed=members) if lined_up else Wish()
         return self._bounded(around, wish, min(accel_mps2, cruising_mps2(around, around.here.leader)))
 
     def _leave(self, around: Surroundings, request: Request, need: Need | None, action: Action) -> Wish:
