@@ -82,9 +82,11 @@ def hunt(
 
     failures: dict[int, Outcome] = {}
     totals: Counter[str] = Counter()
+    counts: Counter[str] = Counter()
     wanted = takewhile(lambda _: keep_going or not failures, (_Job(base, ranges, seed) for seed in seeds))
     for job, outcome in _outcomes(wanted, min(jobs or core_count(), runs)):
         totals.update(_tally(outcome))
+        counts.update(outcome.summary["counts"])
         if outcome.failure:
             failures[job.seed] = outcome
         if on_run:
@@ -101,6 +103,7 @@ def hunt(
         "seed": seeds[0],
         "ranges": dict(ranges.describe()),
         **totals,
+        "counts": dict(sorted(counts.items())),
         "failures": [{"seed": seed, "kind": o.failure, "what": o.what} for seed, o in sorted(failures.items())],
     }
     (folder / REPORT).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
