@@ -17,7 +17,7 @@ from xml.etree import ElementTree
 from peers.grids import make_grid
 
 from roadtalk.launch import Remote, Scenario, run
-from roadtalk.launch.limits import raise_file_limit
+from roadtalk.launch.templates import raise_file_limit
 from roadtalk.nodes.updates import Progress
 
 PEERS = Path(__file__).parent / "peers"

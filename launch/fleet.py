@@ -1,35 +1,19 @@
 """Starts and stops the fleet of the `process` and `packed` placements."""
 
 import contextlib
-import os
 import pickle
-import signal
-import subprocess
-import sys
-from collections.abc import Iterator
-from multiprocessing import Pipe
-from multiprocessing.connection import Connection
 from typing import Any
 
-from roadtalk.launch.limits import check_room, peak_nodes, raise_file_limit
+from roadtalk.launch.limits import check_room, peak_nodes
 from roadtalk.launch.placing import Placing
 from roadtalk.launch.scenario import Scenario
+from roadtalk.launch.templates import template_process
 from roadtalk.nodes.quarters import Quarters
 from roadtalk.nodes.setup import RunSetup
 from roadtalk.nodes.updates import Report
 from roadtalk.nodes.words import Words
 
 _POLL_S = 0.02
-_STANDARD_ERROR = 2
-_EXIT_S = 35.0
-_BOOT = """
-import sys
-sys.path[:] = sys.argv[2:]
-from multiprocessing.connection import Connection
-from roadtalk.nodes.{module} import main
-parent, *others = map(int, sys.argv[1].split())
-main(Connection(parent), *others)
-"""
 
 
 class FleetLost(Exception):
@@ -46,9 +30,8 @@ class Fleet:
             from roadtalk.launch.machines.reception import Reception
 
             self._reception = Reception(placing, stack)
-        raise_file_limit()  # For the template to inherit.
         descriptors = [self._reception.listener.fileno()] if self._reception else []
-        self._template = stack.enter_context(template_process("template", *descriptors))
+        self._template = placing.template or stack.enter_context(template_process("template", *descriptors))
         self._quarters: Quarters
 
     def make_room(self, setup: RunSetup, scenario: Scenario) -> None:
@@ -81,34 +64,3 @@ class Fleet:
                 report(update)
         except (EOFError, ConnectionError):
             raise FleetLost("the time master died") from None
-
-
-@contextlib.contextmanager
-def template_process(module: str, *descriptors: int) -> Iterator[Connection]:
-    """Runs the `main` of a module of `nodes`, which ends its children and itself when the connection closes."""
-    connection, its_end = Pipe()
-    inherited = [its_end.fileno(), *descriptors]
-    # A fresh interpreter, since the caller may have threads, which do not survive a fork. In a session of its own,
-    # so that Ctrl-C reaches the caller alone. What agents print goes to standard error.
-    template = subprocess.Popen(
-        [sys.executable, "-c", _BOOT.format(module=module), " ".join(map(str, inherited)), *map(str, sys.path)],
-        pass_fds=inherited,
-        stdin=subprocess.DEVNULL,
-        stdout=_STANDARD_ERROR,
-        start_new_session=True,
-    )
-    its_end.close()
-    try:
-        yield connection
-    finally:
-        connection.close()
-        _wait_for_exit(template)
-
-
-def _wait_for_exit(template: subprocess.Popen[bytes]) -> None:
-    with contextlib.suppress(subprocess.TimeoutExpired):
-        if template.wait(_EXIT_S) == 0:
-            return
-    with contextlib.suppress(ProcessLookupError, PermissionError):
-        os.killpg(template.pid, signal.SIGKILL)  # It could not end its own children.
-    template.wait()

@@ -9,6 +9,7 @@ from itertools import accumulate
 from pathlib import Path
 
 from roadtalk.broker.processes import SPARE_FILES
+from roadtalk.launch.templates import raise_file_limit
 from roadtalk.nodes.setup import RunSetup
 from roadtalk.world.errors import InputError
 
@@ -16,7 +17,6 @@ _SLOWDOWN = 1.5  # Of a trip in traffic, against one at the speed limit.
 _SHORTEST_SPACING_M = 4.0
 _PROCESS_MB, _PACKED_MB = 6.0, 0.1  # For a node.
 _TASKS = 3 if sys.platform == "linux" else 1  # Linux also counts the two threads of a node's socket.
-_MOST_FILES = 2**20
 _GROUPS = Path("/sys/fs/cgroup")
 
 
@@ -48,21 +48,6 @@ def check_room(nodes: int, own_processes: bool, hosts: int = 0) -> None:
         packed_will_do = own_processes and nodes * _PACKED_MB <= free_mb
         advice = "--placement packed will do as it is" if packed_will_do else "spread it over machines with --listen"
         raise InputError(f"placement: about {nodes:,} nodes at once need {'; and '.join(short)}; {advice}")
-
-
-def raise_file_limit() -> int:
-    import resource  # Windows has none.
-
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if soft == resource.RLIM_INFINITY:
-        return _MOST_FILES
-    wanted = _MOST_FILES if hard == resource.RLIM_INFINITY else min(hard, _MOST_FILES)
-    while wanted > soft:  # macOS has a ceiling that it does not report.
-        with contextlib.suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
-            return wanted
-        wanted //= 2
-    return soft
 
 
 def _task_limits() -> Iterator[tuple[float, str]]:

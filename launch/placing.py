@@ -1,11 +1,16 @@
 """Where the user wants a run's nodes."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from roadtalk.world.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from multiprocessing.connection import Connection
 
 PLACEMENTS = ("process", "packed", "inline")
 DEFAULT_WAIT_S = 300.0
@@ -23,6 +28,7 @@ class Placing:
     keys: str | Path | None
     cluster: str | None
     wait_s: float
+    template: "Connection | None" = None  # If it has been started already.
 
     @classmethod
     def of(
@@ -64,6 +70,17 @@ class Placing:
         from roadtalk.launch.pool import core_count  # `--help` imports this module.
 
         return self.hosts or min(core_count(), _MOST_HOSTS_BY_DEFAULT) if self.placement == "packed" else 0
+
+    @contextmanager
+    def warming(self) -> Iterator[Self]:
+        """Start the template of a fleet on this machine now, for a caller that has slow imports still to do."""
+        if self.placement == "inline" or self.from_outside:
+            yield self
+            return
+        from roadtalk.launch.templates import template_process
+
+        with template_process("template") as template:
+            yield replace(self, template=template)
 
 
 def check_wait(wait_s: float) -> None:

@@ -78,6 +78,18 @@ def run(
     Raises InputError for bad input and RunFailed if code fails. Ctrl-C saves the results so far before it is raised.
     """
     placing = Placing.of(placement, hosts, listen, keys, cluster, wait)
+    return run_placed(scenario, placing, out, speed, overwrite, on_update, remote)
+
+
+def run_placed(
+    scenario: Scenario | str | Path,
+    placing: Placing,
+    out: str | Path | None,
+    speed: float | None,
+    overwrite: bool,
+    on_update: Callable[[Update], None] | None,
+    remote: Remote | None = None,
+) -> Result:
     own_remote, interrupt = remote or Remote(), threading.Event()
     with _stopping_on_signals(own_remote, interrupt):
         result = _execute(scenario, own_remote, bool(remote), out, placing, speed, overwrite, on_update)

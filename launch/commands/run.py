@@ -18,7 +18,7 @@ from roadtalk.launch.commands.options import (
     SetOption,
     load_scenario,
 )
-from roadtalk.launch.placing import DEFAULT_WAIT_S
+from roadtalk.launch.placing import DEFAULT_WAIT_S, Placing
 
 
 def command(
@@ -44,30 +44,21 @@ def command(
     wait: Annotated[float, typer.Option(metavar="S", help="How long to wait for hosts.")] = DEFAULT_WAIT_S,
 ) -> None:
     """Run a scenario. Exits 1 after a collision or a deadlock."""
-    from roadtalk.launch import runner, terminal
-    from roadtalk.launch.folders import fresh_folder
+    with (
+        Placing.of(placement, hosts, listen, keys, cluster, wait).warming() as placing,
+        contextlib.redirect_stdout(sys.stderr),  # Whatever a user's protocol prints.
+    ):
+        from roadtalk.launch import runner, terminal
+        from roadtalk.launch.folders import fresh_folder
 
-    result: runner.Result | None
-    with contextlib.redirect_stdout(sys.stderr):  # Whatever a user's protocol prints.
+        result: runner.Result | None
         loaded = load_scenario(
             scenario, settings, protocol=protocol, seed=seed, duration=duration, loss=loss, latency=latency
         )
         try:
             with terminal.progress(loaded) as show:
                 folder = out or fresh_folder(loaded.name)
-                result = runner.run(
-                    loaded,
-                    out=folder,
-                    placement=placement,
-                    speed=speed,
-                    overwrite=overwrite,
-                    on_update=show,
-                    hosts=hosts,
-                    listen=listen,
-                    keys=keys,
-                    cluster=cluster,
-                    wait=wait,
-                )
+                result = runner.run_placed(loaded, placing, folder, speed, overwrite, show)
             code = exits.UNSAFE if result.verdict in ("collision", "deadlock") else 0
         except runner.Interrupted as interrupted:
             result, code = interrupted.result, exits.INTERRUPTED

@@ -17,13 +17,13 @@ from roadtalk.broker.gate import HEARTBEAT_MS, HEARTBEAT_TIMEOUT_MS, PING, Dismi
 from roadtalk.broker.port import Port
 from roadtalk.broker.processes import Processes
 from roadtalk.broker.router import Carrier
-from roadtalk.launch.fleet import template_process
 from roadtalk.launch.limits import check_room
 from roadtalk.launch.machines.endpoints import Endpoint
 from roadtalk.launch.machines.keys import HostKeys, host_keys, own_keys
 from roadtalk.launch.machines.kit import Kit, versions
 from roadtalk.launch.placing import DEFAULT_WAIT_S, check_wait
 from roadtalk.launch.runner import RunFailed
+from roadtalk.launch.templates import template_process
 from roadtalk.nodes.collector import collecting_seldom
 from roadtalk.nodes.node import Protocols
 from roadtalk.nodes.packed import STILL_AT_WORK, Packed, send_answer
