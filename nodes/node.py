@@ -2,6 +2,7 @@
 
 import traceback
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -31,6 +32,7 @@ from roadtalk.world.sight import SensorFrame
 
 MAX_PAYLOAD_BYTES = 65_536
 MAX_SENDS = 1_000
+_MOST_SENDERS_KEPT = 4096
 _DRIVERS = Driver, OutsideDriver
 
 
@@ -61,7 +63,7 @@ class Protocols:
                     readings.append(message)
         self._mixed = len(setup.lane_shares) > 1
         self._supervisors = setup.supervisors if self._mixed else {}
-        self._spoken: dict[str, set[type[Message]]] = {}  # By sender.
+        self._spoken_by = lru_cache(maxsize=_MOST_SENDERS_KEPT)(self._messages_of)
 
     def on_lanes(self, name: str | None) -> Choice | None:
         return self._choices[name] if name else None
@@ -71,11 +73,13 @@ class Protocols:
         kinds, setup = self.messages.get(type_name, ()), self.setup
         if len(kinds) < 2 or not self._mixed or sender in setup.outside:
             return kinds
-        if sender not in self._spoken:
-            lane = setup.supervised_lane_protocol if sender in self._supervisors else setup.lane_protocol_of(sender)
-            own = filter(None, {*setup.junction_protocols.values(), lane})
-            self._spoken[sender] = {kind for name in own for kind in self._choices[name].protocol.messages}
-        return [kind for kind in kinds if kind in self._spoken[sender]]
+        return [kind for kind in kinds if kind in self._spoken_by(sender)]
+
+    def _messages_of(self, sender: str) -> set[type[Message]]:
+        setup = self.setup
+        lane = setup.supervised_lane_protocol if sender in self._supervisors else setup.lane_protocol_of(sender)
+        own = filter(None, {*setup.junction_protocols.values(), lane})
+        return {kind for name in own for kind in self._choices[name].protocol.messages}
 
     def at_junction(self, junction: str) -> Choice:
         return self._choices[self.setup.junction_protocols[junction]]

@@ -219,9 +219,9 @@ class Fleet(Table):
     def on_axis_m(self, odometer_m: Floats) -> Floats:
         """Where on the lane axis these readings of each vehicle's odometer are. Rows are the last dimension."""
         # Column by column, since numpy is slow to sum short rows. Few vehicles have more than two lanes under them.
-        cells = np.broadcast_to(self.first_cells + 1, odometer_m.shape)
-        for starts_m in self.window_start_m.T[2:]:
-            if not (reached := starts_m <= odometer_m).any():
+        cells = self.first_cells + 1
+        for column in range(2, self.window_start_m.shape[1]):
+            if not np.count_nonzero(reached := self.window_start_m[:, column] <= odometer_m):
                 break
             cells = cells + reached
         positions_m: Floats = odometer_m + self.window_shift_m.take(cells)

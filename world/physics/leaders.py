@@ -7,6 +7,7 @@ from roadtalk.world.physics.fleet import Fleet
 from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2, STANDING_MPS
 
 NO_GAP_M = 1e6
+_NO_MARK_M, _NO_OWNER = np.array([np.inf]), np.array([0])
 
 
 def find_leaders(fleet: Fleet) -> tuple[Floats, Floats]:
@@ -22,8 +23,7 @@ def find_leaders(fleet: Fleet) -> tuple[Floats, Floats]:
     lane_starts_m = fleet.axis.start_m[lanes]
     (marked,) = (fronts_m >= lane_starts_m - 1e-6).nonzero()
     marked = marked[fronts_m[marked].argsort(kind="stable")]
-    marks_m = np.append(fronts_m[marked], np.inf)
-    owners = np.append(rows[marked], 0)
+    marks_m, owners = np.concatenate([fronts_m[marked], _NO_MARK_M]), np.concatenate([rows[marked], _NO_OWNER])
 
     found = marks_m.searchsorted(np.maximum(fronts_m, lane_starts_m - 1e-3), side="right")
     ahead, mark_m = owners[found], marks_m[found]

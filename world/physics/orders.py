@@ -73,7 +73,7 @@ def track_trajectories(fleet: Fleet, now_s: float, step_s: float) -> tuple[Ints,
     fleet.behind_m[rows], fleet.strayed[rows], dropped = behind_m, strayed & ~over, strayed | over
     # No creeping to make up a few centimetres while the plan is to stand.
     wanted_mps = planned_mps[1] + np.minimum(behind_m * _CATCH_UP_PER_S, planned_mps[1])
-    if not dropped.any():
+    if not np.count_nonzero(dropped):
         return rows, wanted_mps
     for row in rows[dropped].tolist():
         fleet.on_trajectory[row], fleet.notify[row] = False, True

@@ -28,7 +28,7 @@ def drive(fleet: Fleet, now_s: float, step_s: float, dynamics: Dynamics | None =
     """Advance every vehicle along its path by one step."""
     speed_mps = fleet.speed_mps
     gap_m, lead_mps = find_leaders(fleet)
-    cruising = fleet.cruise.all()
+    cruising = np.count_nonzero(fleet.cruise) == fleet.count  # On a small fleet, far quicker than `all` and `any`.
     if not cruising:
         gap_m = np.where(fleet.cruise, gap_m, NO_GAP_M)
 
@@ -44,7 +44,7 @@ def drive(fleet: Fleet, now_s: float, step_s: float, dynamics: Dynamics | None =
     following_mps = safe_speeds_mps(
         room_m + lead_mps2 / (2 * COMFORTABLE_DECEL_MPS2), speed_mps, COMFORTABLE_DECEL_MPS2, step_s
     )
-    if aim4 := fleet.uses_aim4.any():
+    if aim4 := np.count_nonzero(fleet.uses_aim4):
         following_mps[fleet.uses_aim4] = np.inf  # Their one following rule is the last resort below.
     commanded_mps = np.minimum(fleet.command_speed_mps, speed_mps + fleet.max_accel_mps2 * step_s)
     next_mps = np.minimum(np.minimum(next_mps, _speed_caps(fleet, step_s)), np.minimum(following_mps, commanded_mps))
@@ -83,7 +83,7 @@ def _serve_stops(fleet: Fleet, now_s: float) -> None:
 def _following_accel(fleet: Fleet, gap_m: Floats, lead_mps: Floats) -> Floats:
     situation = fleet.speed_mps, fleet.desired_mps, np.maximum(gap_m, _SMALLEST_M), lead_mps, fleet.max_accel_mps2
     accel_mps2 = idm(*situation, fleet.headway_s, fleet.min_gap_m)
-    if fleet.uses_gipps.any():
+    if np.count_nonzero(fleet.uses_gipps):
         accel_mps2 = np.where(fleet.uses_gipps, gipps(*situation, fleet.min_gap_m), accel_mps2)
     return np.where(fleet.uses_aim4, fleet.max_accel_mps2, accel_mps2)
 
@@ -109,7 +109,7 @@ def _stopping_speeds(fleet: Fleet, now_s: float, step_s: float) -> Floats:
     usual_mps2 = np.where(fleet.on_trajectory, _LAST_MOMENT_DECEL_MPS2, EASY_DECEL_MPS2)
     needed_mps2 = fleet.speed_mps**2 / (2 * np.maximum(room_m, _SMALLEST_M))
     short_mps = safe_speeds_mps(room_m, fleet.speed_mps, np.maximum(needed_mps2, usual_mps2), step_s)
-    if needed_mps2.max() <= COMFORTABLE_DECEL_MPS2:
+    if not np.count_nonzero(needed_mps2 > COMFORTABLE_DECEL_MPS2):
         return short_mps
     # Stopping short is not worth an emergency; stopping in time is.
     in_time_mps = safe_speeds_mps(room_m + STOP_SHORT_M / 2, fleet.speed_mps, COMFORTABLE_DECEL_MPS2, step_s)
@@ -122,8 +122,7 @@ def _closed_holds_m(fleet: Fleet, now_s: float, step_s: float) -> Floats:
     speed_mps, distance_m = fleet.speed_mps, fleet.hold_m - fleet.odometer_m
     passable = fleet.open_until_s >= now_s
     timed = passable & ~fleet.on_trajectory & (distance_m < np.inf)
-    if timed.any():
-        rows = timed.nonzero()[0]
+    if (rows := timed.nonzero()[0]).size:
         start_mps, way_m, accel_mps2 = speed_mps[rows], np.maximum(distance_m[rows], 0), fleet.max_accel_mps2[rows]
         flat_out_mps = np.sqrt(start_mps**2 + 2 * accel_mps2 * way_m)
         soonest_s = np.maximum((flat_out_mps - start_mps) / accel_mps2, way_m / fleet.desired_mps[rows])
