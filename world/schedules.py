@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from roadtalk.world.errors import InputError, unknown
 from roadtalk.world.textfiles import read_text
-from roadtalk.world.units import parse_quantity
+from roadtalk.world.units import parse_quantity, with_decimal_point
 
 # Column names, with case and punctuation taken out.
 _COLUMNS = {
@@ -99,20 +99,12 @@ def _spawn(row: dict[str | None, str], types: Collection[str], turns: Collection
         raise InputError("spawnTime (or time_s) is missing")
     if "type" in row and not type_name:
         raise InputError("specName (or type) is missing")
-    time_s = parse_quantity(_with_decimal_point(time), "s")
+    time_s = parse_quantity(with_decimal_point(time), "s")
     if not 0 <= time_s < math.inf:
         raise InputError(f"the time {time!r} must be 0 or more, and finite")
     return Spawn(
         time_s, _named("vehicle type", type_name or "car", types), _named("turn", turn, turns) if turn else None
     )
-
-
-def _with_decimal_point(number: str) -> str:
-    """Of a point and a comma, the last is the decimal mark; a comma alone is one too."""
-    number = re.sub(r"(?<=\d)[ '](?=\d{3})", "", number)
-    if number.rfind(",") > number.rfind("."):
-        return number.replace(".", "").replace(",", ".")
-    return number.replace(",", "")
 
 
 def _named(what: str, name: str, known: Collection[str]) -> str:

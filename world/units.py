@@ -31,6 +31,14 @@ def file_path(description: str) -> Meta:
     return Meta(description=description, extra={"path": True})
 
 
+def with_decimal_point(number: str) -> str:
+    """Of a point and a comma, the last is the decimal mark; a comma alone is one too."""
+    number = re.sub(r"(?<=\d)[ '](?=\d{3})", "", number)
+    if number.rfind(",") > number.rfind("."):
+        return number.replace(".", "").replace(",", ".")
+    return number.replace(",", "")
+
+
 def parse_quantity(text: str, unit: str) -> float:
     """Read a number with an optional suffix, in `unit`."""
     match = _QUANTITY.fullmatch(text.strip().replace("−", "-"))

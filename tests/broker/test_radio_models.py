@@ -109,7 +109,7 @@ def test_a_trace_is_read_however_it_was_saved(tmp_path, text):
         ("20\n30\n", "no header row"),
         ("delay_ms\n", "no delays"),
         ("delay_ms\n20\n-3\n", "line 3: a delay of -0.003 s"),
-        ('time_s,delay_ms\n0,"1,200.25"\n', "line 2: delay"),
+        ('time_s,delay_ms\n0,"1,200.25 m"\n', "line 2: delay"),
         ("time_s,delay_ms\n#REF!,20\n", "line 2: time"),
     ],
 )
@@ -149,3 +149,18 @@ def test_the_radio_command_measures_a_curve():
     assert by_distance[50] > 0.97 > by_distance[175] > 0.5 > by_distance[225] > 0.01 > by_distance[400]
     # 204 m each way at 10 vehicles a km is 4.1 vehicles, each on the air for 3.44 ms a second.
     assert curve["cbr"] == pytest.approx(0.913 * 4.1 * 0.00344 + 0.003844, abs=0.001)
+
+
+@pytest.mark.parametrize(
+    "row", ['"1,840.25",x', '"1.840,25",x', "1\xa0840.25,x", "1.84025 s,x", '1840.25,"two\nlines"']
+)
+def test_a_trace_is_read_as_a_spreadsheet_saves_it(tmp_path, row):
+    (tmp_path / "t.csv").write_text(f"delay_ms,note\n{row}\n20,y\n", encoding="utf-8")
+    assert read_trace(tmp_path / "t.csv").delays_us == [1_840_250, 20_000]
+
+
+@pytest.mark.parametrize(("row", "cause"), [('0,"1,840"', "write '1,840' as 1840 or 1.840"), ("0,5,21", "more cells")])
+def test_a_comma_in_a_trace_that_can_be_read_in_two_ways_is_refused(tmp_path, row, cause):
+    (tmp_path / "t.csv").write_text(f"time_s,delay_ms\n{row}\n")
+    with pytest.raises(InputError, match=f"line 2: {cause}"):
+        read_trace(tmp_path / "t.csv")
