@@ -9,6 +9,7 @@ import msgspec
 import tomli_w
 
 from roadtalk.launch import schema
+from roadtalk.launch.including import with_included
 from roadtalk.launch.keys import DEFAULT_JUNCTION_PROTOCOL, FORMAT, Keys
 from roadtalk.launch.layers import Layers, Origin, read_layers
 from roadtalk.protocols import Settings, registry
@@ -126,9 +127,12 @@ class Scenario:
             raise InputError(f"{self._layers.origin_of(error.key).label}: {error}") from None
 
     def _locate(self, key: str, path: str) -> str:
-        located = (self._layers.origin_of(key).folder / Path(path).expanduser()).resolve()
-        self._located.add(located)
-        return str(located)
+        """For a file that a run will read."""
+        self._located.add(Path(located := self._absolute(key, path)))
+        return located
+
+    def _absolute(self, key: str, path: str) -> str:
+        return str((self._layers.origin_of(key).folder / Path(path).expanduser()).resolve())
 
     def _layout(self) -> tuple[str, Layout | MapFile]:
         values = dict(self.keys.road)
@@ -206,7 +210,8 @@ class Scenario:
                 if not values or short in map(registry.short_name, self._earlier.values()):
                     continue
                 raise KeyedError(f"settings.{short}", unknown("protocol", short, known))
-            checked = schema.convert(values, registry.find(known[short]).settings, f"settings.{short}", self._locate)
+            key, struct = f"settings.{short}", registry.find(known[short]).settings
+            checked = schema.convert(with_included(values, struct, key, self._absolute), struct, key, self._locate)
             if short in in_use:
                 settings[known[short]] = checked
         return settings
