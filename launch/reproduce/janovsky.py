@@ -41,6 +41,7 @@ _PUBLISHED: dict[str, tuple[str, int, dict[str, tuple[float, ...]]]] = {
         {
             "p2p": (78.6, 0, 84.6, 1209, 1208, 250.8, 0.4, 0),
             "safe-distance": (92.8, 0, 112.2, 66, 1487.8, 51.2, 12.2, 16.6),
+            "learned": (70.4, 0.4, 68.2, 468.2, 1225, 431.8, 75.2, 71.8),
         },
     ),
     "6.6": (
@@ -49,6 +50,7 @@ _PUBLISHED: dict[str, tuple[str, int, dict[str, tuple[float, ...]]]] = {
         {
             "p2p": (79.2, 0, 77, 1164.2, 1534.4, 384.2, 0, 40.4),
             "safe-distance": (86, 0, 108, 268.2, 1440.4, 533.2, 3.8, 41),
+            "learned": (45.2, 1.2, 40, 533.6, 1084.4, 1060.6, 117.2, 132.2),
         },
     ),
     "6.7": (
@@ -57,6 +59,7 @@ _PUBLISHED: dict[str, tuple[str, int, dict[str, tuple[float, ...]]]] = {
         {
             "p2p": (48.2, 0.4, 62, 657.8, 1265.4, 401, 0.6, 34.4),
             "safe-distance": (67.6, 0, 79.6, 1149, 1085.6, 1372.6, 5.4, 28.2),
+            "learned": (43.4, 0, 49.5, 266, 898.8, 403, 83, 104.2),
         },
     ),
 }
@@ -79,7 +82,8 @@ def study(quick: bool) -> Study:
         assumed=(
             "The thesis has no table of vehicle types. Cars, vans, buses and trucks reach 130, 120, 100 and 90 km/h, "
             "with roadtalk's sizes and accelerations.",
-            "His non-cooperative method is `safe-distance`. His machine-learning column is left out.",
+            "His non-cooperative method is `safe-distance`, and his machine-learning method is `learned`, which is "
+            "trained here and not by him.",
             "Our manoeuvres count what a vehicle did, and our messages every transmission. His messages count "
             "negotiations between two cars.",
             "The radio loses nothing, takes 20 ms and reaches 300 m.",
