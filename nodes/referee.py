@@ -80,10 +80,13 @@ class Referee:
         """
         fleet = self._fleet
         unjudged = fleet.stood_s >= DEADLOCK_S
+        at_junction = fleet.in_junction | (fleet.hold_m - fleet.odometer_m < _NEIGHBOURHOOD_M)
         while unjudged.any():
             group = frontier = np.arange(fleet.count) == unjudged.argmax()
             while frontier.any():
                 near = (np.abs(fleet.centre[:, None] - fleet.centre[frontier]) < _NEIGHBOURHOOD_M).any(axis=1)
+                # A junction can be wider than a neighbourhood, and those who wait at it wait for whoever is in it.
+                near |= at_junction & np.isin(fleet.junction, fleet.junction[frontier & at_junction])
                 group, frontier = group | near, near & ~group & (fleet.stood_s >= _SETTLED_S)
             unjudged &= ~group
             group &= ~fleet.is_obstacle
