@@ -42,7 +42,8 @@ def tables(title, struct, prefix):
     rows, nested = [], []
     for field in inspect.type_info(struct).fields:
         (types, notes), key = unwrapped(field.type), prefix + field.encode_name
-        if inner := next((kind for kind in types if isinstance(kind, inspect.StructType)), None):
+        inner = next((kind for kind in types if isinstance(kind, inspect.StructType)), None)
+        if inner and "included" not in notes:
             nested += tables(f"`{key}`", inner.cls, f"{key}.")
         elif "description" in notes:
             default = field.default if field.default_factory is msgspec.NODEFAULT else field.default_factory()
