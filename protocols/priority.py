@@ -16,13 +16,12 @@ class Vehicle(GiveWayAgent[GiveWaySettings]):
         return _MINOR_SHARE if superiors(self.node.road, self.junction, crossing.movement) else 1 - _MINOR_SHARE
 
     def is_owed_its_turn(self, sight: VehicleSight, waiting: Rival) -> bool:
-        """It is while one from a minor road holds it up. Else a stream of those would keep the main road standing."""
+        """It is while only minor roads hold it up. Else a stream of those would keep the main road standing."""
         road, own = self.node.road, waiting.ways[0].movement
         theirs = Crossing.of(self.junction, own, size_class(waiting.seen.length_m), leg=0, origin_m=0.0)
-        return any(
-            rival.claiming and all(by_the_map(road, way.movement, own) for way in rival.ways)
-            for rival in rivals_of(road, theirs, sight.others, self.may_take)
-        )
+        rivals = rivals_of(road, theirs, sight.others, self.may_take)
+        holding = [way.movement for rival in rivals if rival.claiming for way in rival.ways]
+        return bool(holding) and all(by_the_map(road, movement, own) for movement in holding)
 
 
 class Priority(Protocol):

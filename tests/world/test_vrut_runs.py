@@ -1,4 +1,5 @@
 import csv
+from pathlib import Path
 
 import pytest
 from vrut_files import bare_crossing, crossroads, motorway, ring, write_map
@@ -59,6 +60,13 @@ def test_random_trips_get_through(tmp_path, text, protocol):
     summary = summary_of(write_map(tmp_path, text), {"traffic.interval": 2}, protocol=protocol, duration=15)
     assert_safe_and_drained(summary)
     assert summary["vehicles"]["arrived"] == 7
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_example_in_the_docs_runs(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "maps.md").read_text(encoding="utf-8")
+    path = write_map(tmp_path, page.partition("```xml")[2].partition("```")[0])
+    assert_safe_and_drained(summary_of(path, {"traffic.interval": 2}, protocol="priority", duration=20))
 
 
 def test_a_run_folder_runs_again_in_processes_to_the_same_digest(tmp_path):
