@@ -13,9 +13,13 @@ LEAST_SPEED_UP = 5
 MOST_TRIP_ERROR = 0.2
 MAPS = Path(os.environ.get("ROADTALK_SHARED", "../shared")) / "maps"
 # Each scenario with its foci, as a junction and a radius. The first is the junction that most vehicles pass.
+# Under `reservation`, 20a+7 is the bottleneck of Bologna.
 CASES = {
-    "bologna": (MAPS / "bologna-acosta" / "run.sumocfg", [("34", 50), ("34", 150), ("9", 50), ("27", 50), ("12", 50)]),
-    "ingolstadt": (MAPS / "ingolstadt7" / "ingolstadt7.sumocfg", [("cluster_274083968_cluster_1200364014_1200364088", 50)]),
+    "bologna": (MAPS / "bologna-acosta" / "run.sumocfg", [("34", 50), ("34", 150), ("9", 50), ("20a+7", 50)]),
+    "ingolstadt": (
+        MAPS / "ingolstadt7" / "ingolstadt7.sumocfg",
+        [("cluster_274083968_cluster_1200364014_1200364088", 50)],
+    ),
     "grid": ("grid", [("j2-2", 50)]),
 }
 

@@ -107,6 +107,11 @@ def test_a_vehicle_has_a_new_process_for_each_visit_and_the_digest_is_the_same(t
     assert result.summary["processes"]["started"] == 2 + 2 + 3 * 2
 
 
+def test_the_digest_is_the_same_on_a_packed_host(tmp_path, twice_in_focus):
+    summary = run(through_the_row(tmp_path, count=3), placement="packed").summary
+    assert summary["digest"] == twice_in_focus.summary["digest"]
+
+
 def test_a_queue_in_focus_spills_back_into_the_surroundings(tmp_path):
     demand = (
         '<vehicle id="parked" depart="0" route="r"><stop lane="a_0" endPos="280" duration="999"/></vehicle>'
@@ -220,6 +225,7 @@ def test_a_focus_over_the_whole_map_gives_the_trips_of_a_full_run():
         ("grid", {"focus.vehicles": ["v1"]}, "focus.vehicles: .* a focus that stays put"),
         ("grid", {"focus.junctions": ["j9-9"]}, "focus.junctions: .*j9-9"),
         ("highway", {"focus.points": [[500, 0]]}, "focus.radius: the focus takes in too little"),
+        ("two-way", {"focus.points": [[2000, 0]], "focus.radius": 500}, "focus.radius: the border cuts road"),
         ("obstruction", {"focus.points": [[0, 0]], "focus.radius": 400}, "focus.points: the obstacle at"),
     ],
 )

@@ -47,13 +47,22 @@ def plan_surroundings(
     in_focus = {name for name, spans in area.spans.items() if any(span.in_focus for span in spans)}
     if trips and not in_focus:
         raise KeyedError("focus.radius", "the focus takes in too little of any road that has traffic; widen or move it")
+    _check_border(road, area, obstacles)
+    finder, surveyed = Itineraries(road, area), area.fitted.road
+    itineraries = {trip.id: itinerary for trip in trips if (itinerary := finder.of(trip))}
+    roads = {name: lanes for name, lanes in surveyed.roads.items() if name in in_focus}
+    return Plan(settings, focus, replace(surveyed, roads=roads), itineraries)
+
+
+def _check_border(road: RoadMap, area: Area, obstacles: Sequence[Obstacle]) -> None:
     for obstacle in obstacles:
         spans = area.spans.get(road.lanes[obstacle.lane].road or "", ())
         until_m = obstacle.tail_m + obstacle.length_m
         if not any(span.in_focus and span.from_m < obstacle.tail_m and until_m < span.until_m for span in spans):
             x_m, y_m = road.point_on([obstacle.lane], [0.0], obstacle.tail_m)
             raise KeyedError("focus.points", f"the obstacle at [{x_m:g}, {y_m:g}] must be in focus; mezzo has none")
-    finder, surveyed = Itineraries(road, area), area.fitted.road
-    itineraries = {trip.id: itinerary for trip in trips if (itinerary := finder.of(trip))}
-    roads = {name: lanes for name, lanes in surveyed.roads.items() if name in in_focus}
-    return Plan(settings, focus, replace(surveyed, roads=roads), itineraries)
+    for name, spans in area.spans.items():
+        # Oncoming vehicles would appear out of nowhere in front of one that overtakes.
+        if len(spans) > 1 and any(road.lanes[lane].oncoming is not None for lane in road.roads[name]):
+            cause = f"the border cuts road {name}, on which vehicles overtake against oncoming traffic"
+            raise KeyedError("focus.radius", f"{cause}; take in all of it")
