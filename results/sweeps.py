@@ -44,6 +44,8 @@ _MEASURES = {
     "latency_p50_ms": "messages.latency_ms.p50",
     "sim_s": "sim_s",
     "wall_s": "wall_s",
+    "lateral_error_m": "tracking.lateral_m.max",
+    "along_error_m": "tracking.along_m.max",
 }
 _AVERAGED = (
     "collisions",
