@@ -11,10 +11,10 @@ from roadtalk.world.fitting import Journey
 from roadtalk.world.focus import Focus, FocusSettings, find_focus
 from roadtalk.world.layouts.base import Obstacle
 from roadtalk.world.meso.area import Area
-from roadtalk.world.meso.itineraries import Itineraries, Itinerary
+from roadtalk.world.meso.itineraries import Itineraries, Itinerary, Run
 from roadtalk.world.meso.settings import SurroundingsSettings
 from roadtalk.world.road import RoadMap
-from roadtalk.world.trips import Trip
+from roadtalk.world.trips import Trip, time_alone_s
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,17 @@ class Plan:
     focus: Focus
     road: RoadMap  # It has every lane, but the roads and the junctions of the focus alone.
     itineraries: dict[str, Itinerary]  # By vehicle. One whose route cannot be driven has none.
+
+    def rough_time_s(self, trip: Trip) -> float:
+        """About how long a whole trip takes on empty roads."""
+        time_s = 0.0
+        for stage in self.itineraries[trip.id]:
+            if isinstance(stage, Run):
+                time_s += stage.length_m / stage.section.limit_mps
+            else:
+                visit = msgspec.structs.replace(trip, **stage.starts[0]._asdict())
+                time_s += time_alone_s(visit, visit.route(self.road))
+        return time_s
 
 
 def plan_surroundings(
