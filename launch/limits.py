@@ -26,7 +26,8 @@ def peak_nodes(setup: RunSetup) -> int:
     lanes = {name: road.lanes[indices[0]] for name, indices in road.roads.items()}
     times_s = {name: lane.length_m / lane.speed_limit_mps for name, lane in lanes.items()}
     changes = [(trip.depart_s, 1) for trip in setup.trips]
-    changes += [(trip.depart_s + _SLOWDOWN * sum(map(times_s.__getitem__, trip.roads)), -1) for trip in setup.trips]
+    for trip in setup.trips:  # The map lacks the roads outside the focus, on which a vehicle has no node.
+        changes.append((trip.depart_s + _SLOWDOWN * sum(times_s.get(name, 0.0) for name in trip.roads), -1))
     demanded = max(accumulate(change for _, change in sorted(changes)), default=0)
     room = int(sum(lane.length_m for lane in road.lanes) / _SHORTEST_SPACING_M)
     return min(demanded, room) + len(setup.nodes.supervisors)
