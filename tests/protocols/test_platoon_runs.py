@@ -7,6 +7,7 @@ from statistics import pstdev
 import pytest
 
 from roadtalk.launch import Scenario, run, sweep
+from roadtalk.launch.hunt import hunt
 from roadtalk.launch.prepare import prepare
 from roadtalk.results.export import trajectory_rows
 from roadtalk.results.journal import Journal
@@ -66,3 +67,10 @@ def test_regular_traffic_takes_the_given_lanes_in_turn():
     setup = prepare(Scenario.load("platoon", {"traffic.entry_lanes": [1, 0, 5]}, duration=7), "inline")
     lanes = setup.nodes.road.roads["highway"]
     assert [lanes.index(trip.lane) for trip in setup.trips] == [1, 0, 1, 1, 0]
+
+
+def test_a_hunt_reports_the_manoeuvres_that_it_reached(tmp_path):
+    scenario = Scenario.load("platoon", {"road.length": 400, "road.lanes": 1})
+    result = hunt(scenario, out=tmp_path, runs=2, vehicles=3, jobs=1)
+    assert result.finding is None
+    assert result.summary["counts"]["platoon_joins_back"] > 0
