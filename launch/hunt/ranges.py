@@ -146,7 +146,11 @@ class _Cast:
     def __init__(self, setup: RunSetup, vehicles: list[str], draws: random.Random) -> None:
         road, trips = setup.nodes.road, setup.trips[: len(vehicles)]
         self._draws = draws
-        self._trips_s = {trip.id: (trip.depart_s, time_alone_s(trip, trip.route(road))) for trip in trips}
+        plan = setup.surroundings
+        self._trips_s = {
+            trip.id: (trip.depart_s, plan.rough_time_s(trip) if plan else time_alone_s(trip, trip.route(road)))
+            for trip in trips
+        }
         self.longest_trip_s = max(alone_s for _, alone_s in self._trips_s.values())
         self._vehicles = vehicles
         self._supervised = bool(setup.nodes.supervisors)
