@@ -232,3 +232,9 @@ def test_a_focus_over_the_whole_map_gives_the_trips_of_a_full_run():
 def test_a_focus_that_cannot_have_surroundings_is_refused(source, values, complaint):
     with pytest.raises(InputError, match=complaint):
         prepare(Scenario.load(source, MEZZO | values), "inline")
+
+
+def test_a_hunt_can_run_with_surroundings(tmp_path):
+    keys = ["--set", "surroundings.model=mezzo", "--set", 'focus.junctions=["j1-1"]', "--set", "road.rows=1"]
+    code, _, error = command_line("hunt", "grid", *keys, "--runs", 1, "--jobs", 1, "--out", tmp_path / "hunt")
+    assert code == 0, error
