@@ -1,6 +1,7 @@
 """What the broker keeps for each node."""
 
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import TypeAlias
 
 import numpy as np
@@ -12,10 +13,11 @@ from roadtalk.broker.frames import Send
 Points: TypeAlias = NDArray[np.complex128]  # x + iy, by place on the roster.
 Fate: TypeAlias = list[int] | str  # Of a reception: the delay of each copy that arrives, or the reason why none does.
 
+# By arrival, then by sender, then by the sender's own order. Never by when a socket spoke.
+_MAIL_ORDER = attrgetter("arrived_us", "sender", "serial", "latency_us")
 
-class Mail(Struct, order=True, gc=False):
-    """Sorts by arrival, then by sender, then by the sender's own order. Never by when a socket spoke."""
 
+class Mail(Struct, gc=False):
     arrived_us: int
     sender: str
     serial: int
@@ -50,7 +52,7 @@ class Station:
         return not (self.dead or self.frozen)
 
     def take_arrived(self, now_us: int) -> list[Mail]:
-        mails = sorted(self.inbox)
+        mails = sorted(self.inbox, key=_MAIL_ORDER)
         if mails and mails[-1].arrived_us > now_us:
             self.inbox = [mail for mail in self.inbox if mail.arrived_us > now_us]
             return mails[: len(mails) - len(self.inbox)]

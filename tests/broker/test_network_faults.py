@@ -76,3 +76,12 @@ def test_a_node_stays_frozen_until_the_last_of_two_faults_heals():
     faults = [{"kind": "freeze", "node": "v2", "duration": duration_s} for duration_s in (0.2, 0.5)]
     parked = Parked(PLACES, faults).repeat(7, {"v2": [("v1", "Hello")]})
     assert [sent.sent_us for sent in parked.sent.values()] == [500_000, 600_000]
+
+
+@pytest.mark.parametrize("to", ["b", None])
+def test_copies_that_arrive_at_one_instant_are_all_delivered(to):
+    twice = [{"kind": "duplicate", "delay": 0}, {"kind": "duplicate", "delay": 0}]
+    parked = Parked({"a": 0, "b": 10}, twice)
+    parked.step({"a": [(to, "Ping")]})
+    parked.step({"b": []})
+    assert [(heard.fate, heard.handled_us is not None) for heard in parked.heard] == [("delivered", True)] * 3
