@@ -1,17 +1,16 @@
 """Wakes per second with every node awake at every step, beside the floor: `wakes.py [small] [large]`. Linux only.
 
 The floor is an empty lock-step round trip to as many asyncio processes. roadtalk runs the `process` placement with
-default recording, on a SUMO grid with a vehicle on each road. Start-up is timed apart from the steps.
+default recording, on a SUMO grid with a vehicle on each road. The two take turns of a few steps, so that a
+change in the machine's pace meets both. Start-up is left out.
 """
 
-import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter, defaultdict
+from collections import defaultdict
 from pathlib import Path
-from typing import NamedTuple
 from xml.etree import ElementTree
 
 from peers.grids import make_grid
@@ -21,32 +20,8 @@ from roadtalk.launch.templates import raise_file_limit
 from roadtalk.nodes.updates import Progress
 
 PEERS = Path(__file__).parent / "peers"
-SIZES = {"small": (6, 100, 80), "large": (15, 780, 20)}  # The grid's side, its vehicles, and the steps that are timed.
-WARM_UP_STEPS = 5
-
-
-class Mark(NamedTuple):
-    """The wall clock before and after a look at the CPU time that each kind of process has used."""
-
-    before_s: float
-    cpu_s: Counter
-    after_s: float
-
-
-def family(pid):
-    for children in Path(f"/proc/{pid}/task").glob("*/children"):
-        for child in children.read_text().split():
-            yield Path("/proc") / child
-            yield from family(child)
-
-
-def mark():
-    before_s, cpu_s = time.perf_counter(), Counter()
-    for process in family(os.getpid()):
-        name = (process / "comm").read_text().strip()
-        role = {"rt:master": "master", "rt:broker": "broker"}.get(name, "nodes")
-        cpu_s[role] += sum(int(path.read_text().split()[0]) for path in process.glob("task/*/schedstat")) / 1e9
-    return Mark(before_s, cpu_s, time.perf_counter())
+SIZES = {"small": (6, 100), "large": (15, 780)}  # The grid's side, and its vehicles. Supervisors are nodes too.
+TURNS, STEPS_A_TURN = 8, 10
 
 
 def crowded_grid(folder, side, vehicles):
@@ -58,9 +33,8 @@ def crowded_grid(folder, side, vehicles):
         onward[link.get("from")].append(link.get("to"))
     roads = [road for road in onward if len(onward[road]) > 1]  # At a corner nothing meets, and no agent works.
     plans = [(0, road, onward[road][-1]) for road in roads[:vehicles]]
-    plans += [
-        (9.5, road, to) for road in roads for to in onward[road]
-    ]  # Too late to run, but they get every way surveyed.
+    # These are too late to run, but they get every way surveyed.
+    plans += [(9.5, road, to) for road in roads for to in onward[road]]
     trips = [
         f'<vehicle id="v{number}" depart="{depart_s}" departPos="40"><route edges="{road} {to}"/></vehicle>'
         for number, (depart_s, road, to) in enumerate(plans)
@@ -69,48 +43,45 @@ def crowded_grid(folder, side, vehicles):
     return config
 
 
-def fleet(config, protocol, steps):
-    """Returns the number of nodes, when it was started, and the marks on either side of the steps."""
-    remote, marks = Remote(paused=True), []
+def race(config, protocol, floor):
+    """The wall time of the fleet's steps and of as many of the floor's. A first turn of each only warms up."""
+    remote, times_s, resumed_s = Remote(paused=True), [], [0.0]
 
     def on_update(update):
-        if isinstance(update, Progress) and update.paused:
-            marks.append(mark())
-            remote.step(steps) if len(marks) == 1 else remote.stop()
+        if isinstance(update, Progress) and update.paused and update.time_s:
+            paused_s = time.perf_counter()
+            floor.stdin.write(b"%d\n" % STEPS_A_TURN)
+            floor.stdout.readline()
+            resumed_s.append(time.perf_counter())
+            times_s.append((paused_s - resumed_s[-2], resumed_s[-1] - paused_s))
+            remote.step(STEPS_A_TURN) if len(times_s) <= TURNS else remote.stop()
 
-    started_s = time.perf_counter()
     scenario = Scenario.load(config, protocol=f"{PEERS / 'restless.py'}:{protocol}", agent_timeout=60)
-    remote.step(WARM_UP_STEPS)
+    remote.step(STEPS_A_TURN)
     summary = run(scenario, out=config.parent / "run", overwrite=True, remote=remote, on_update=on_update).summary
     nodes = summary["processes"]["peak"] - 2
-    assert summary["wakeups"] >= nodes * (WARM_UP_STEPS + steps), "some nodes slept"
-    return nodes, started_s, *marks[:2]
+    assert summary["wakeups"] >= nodes * (TURNS + 1) * STEPS_A_TURN, "some nodes slept"
+    return nodes, *map(sum, zip(*times_s[1:], strict=True))
 
 
-def floor(nodes, steps):
-    started_s, marks = time.perf_counter(), []
-    command = [sys.executable, PEERS / "floor.py", str(nodes), str(steps)]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as process:
-        while process.stdout.readline():
-            marks.append(mark())
-            process.stdin.write(b"\n")
-    return nodes, started_s, *marks
-
-
-def compare(side, vehicles, steps):
-    with tempfile.TemporaryDirectory() as folder:
+def compare(side, vehicles):
+    expected = vehicles + side * side - 4  # A corner has no supervisor.
+    command = [sys.executable, PEERS / "floor.py", str(expected)]
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as floor,
+    ):
+        floor.stdout.readline()
         config = crowded_grid(folder, side, vehicles)
-        runs = {name.lower(): fleet(config, name, steps) for name in ("Idle", "Reservation")}
-    runs = {"floor": floor(runs["idle"][0], steps), **runs}
-    rates = {name: nodes * steps / (last.before_s - first.after_s) for name, (nodes, _, first, last) in runs.items()}
-    for name, (nodes, started_s, first, last) in runs.items():
-        cpu_us = {role: used_s / nodes / steps * 1e6 for role, used_s in (last.cpu_s - first.cpu_s).items()}
-        shares = ", ".join(f"{role} {us:.0f}" for role, us in sorted(cpu_us.items())) if len(cpu_us) > 1 else ""
-        print(
-            f"{nodes:5} nodes, {name:11} {rates[name]:7,.0f} wakes/s, {rates[name] / rates['floor']:.2f} of the floor;"
-            f" start-up {(first.before_s - started_s) / nodes * 1e3:4.1f} ms a node;"
-            f" CPU {sum(cpu_us.values()):.0f} µs a wake {shares and f'({shares})'}"
-        )
+        for protocol in ("Idle", "Reservation"):
+            nodes, own_s, floor_s = race(config, protocol, floor)
+            assert nodes == expected
+            wakes = nodes * TURNS * STEPS_A_TURN
+            print(
+                f"{nodes:5} nodes, {protocol.lower():11} {wakes / own_s:6,.0f} wakes/s beside the floor's"
+                f" {wakes / floor_s:6,.0f}: {floor_s / own_s:.2f}"
+            )
+        floor.stdin.write(b"0\n")
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ _BACKLOG = 4096
 _LINGER_MS = 1000
 # Plain integers, since combining the enums takes longer than the call.
 _NOW, _MORE_NOW, _HAS_MORE = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE), int(zmq.RCVMORE)
+_EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
 
 
 class Port:
@@ -55,11 +56,9 @@ class Port:
 
     def _drain(self) -> None:
         socket, self._will_drain = self.socket, True
-        while not self.context.closed:
-            try:
-                sender, data = b"", socket.recv(_NOW)
-            except zmq.Again:
-                break
+        # Asking first costs less than the exception that ends a receive with nothing to get.
+        while not self.context.closed and socket.get(_EVENTS) & _READABLE:  # type: ignore[operator]
+            sender, data = b"", socket.recv(_NOW)
             if self._routed:
                 sender, data = data, socket.recv()
                 while socket.get(_HAS_MORE):  # No frame has parts. They must not pass for the next sender's id.

@@ -11,6 +11,7 @@ from roadtalk.nodes.clock import Clock
 from roadtalk.protocols import Message, Received
 
 _MEMORY_US = 3_000_000
+_LARGEST_KEPT_BYTES = 600  # Larger ones are timetables and the like, which nobody repeats.
 
 
 class _Reading(msgspec.Struct):
@@ -51,7 +52,8 @@ class Reader:
             if last.reusable:
                 return last.messages
         messages = self._decode(delivery)
-        self._last[delivery.sender] = _Reading(delivery.payload, delivery.type, messages)
+        if len(delivery.payload) <= _LARGEST_KEPT_BYTES:
+            self._last[delivery.sender] = _Reading(delivery.payload, delivery.type, messages)
         return messages
 
     def _decode(self, delivery: Delivery) -> tuple[Message, ...]:

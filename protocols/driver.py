@@ -34,6 +34,7 @@ class _Seat:
     agent: JunctionAgent[Any] | LaneAgent[Any]
     messages: tuple[type[Message], ...]
     command: Command | None = None
+    given: Command | None = None  # The same, as its agent gave it.
     state: str | None = None
     overlays: list[Overlay] = field(default_factory=list)
     last: Action = field(default_factory=lambda: Action(wake_s=-math.inf))
@@ -103,7 +104,7 @@ class Driver:
             if last.overlays is not None:
                 seat.overlays = last.overlays
             if command := last.command:
-                seat.command = _with_expiry(command, before, sight.now_s)
+                seat.command, seat.given = _with_expiry(command, seat.given, before, sight.now_s), command
         if last.wake_s < total.wake_s:
             total.wake_s = last.wake_s
         if last.wake_m < total.wake_m:
@@ -174,12 +175,13 @@ def _reach_m(speed_mps: float) -> float:
     return max(_REACH_M, stopping_distance_m(speed_mps, EASY_DECEL_MPS2) + _NOTICE_S * speed_mps)
 
 
-def _with_expiry(command: Command, before: Command | None, now_s: float) -> Command:
+def _with_expiry(command: Command, given: Command | None, before: Command | None, now_s: float) -> Command:
     """An agent that repeats its command renews it, but not at every step."""
     if command.expires_s is not None:
         return command
     recent = before and before.expires_s is not None and before.expires_s > now_s + COMMAND_LIFETIME_S - 2
-    if before and recent and replace(command, expires_s=before.expires_s) == before:
+    repeated = command is given and not command.lane_change
+    if before and recent and (repeated or replace(command, expires_s=before.expires_s) == before):
         return before
     return replace(command, expires_s=now_s + COMMAND_LIFETIME_S)
 

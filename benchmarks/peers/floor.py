@@ -1,6 +1,6 @@
-"""The floor: an empty lock-step round trip to one asyncio process for each node, over ZeroMQ. `floor.py NODES STEPS`
+"""The floor: an empty lock-step round trip to one asyncio process for each node, over ZeroMQ. `floor.py NODES`
 
-It prints a line and waits for one when the processes are up, and again when the steps are done.
+It prints a line whenever it is ready, and then reads how many steps to take. 0 ends it.
 """
 
 import asyncio
@@ -30,7 +30,7 @@ async def echo(endpoint):
     await asyncio.Future()
 
 
-async def conduct(endpoint, nodes, steps):
+async def conduct(endpoint, nodes):
     socket, readable = zmq.Context().socket(zmq.ROUTER), asyncio.Event()
     socket.backlog, socket.router_mandatory = 4096, True
     socket.bind(endpoint)
@@ -51,20 +51,19 @@ async def conduct(endpoint, nodes, steps):
             socket.send(frame)
 
     peers = await gather()
-    input("up\n")
-    for _ in range(steps):
-        send_all(b"wake")
-        await gather()
-    input("done\n")
+    while steps := int(input("ready\n")):
+        for _ in range(steps):
+            send_all(b"wake")
+            await gather()
     send_all(b"")
     for _ in peers:
         os.wait()
 
 
 if __name__ == "__main__":
-    nodes, steps = map(int, sys.argv[1:])
+    nodes = int(sys.argv[1])
     with tempfile.TemporaryDirectory() as folder:
         for _ in range(nodes):
             if not os.fork():
                 asyncio.run(echo(f"ipc://{folder}/floor"))
-        asyncio.run(conduct(f"ipc://{folder}/floor", nodes, steps))
+        asyncio.run(conduct(f"ipc://{folder}/floor", nodes))

@@ -33,6 +33,8 @@ class Negotiator(JunctionAgent[SettingsType]):
         self._crossing: Crossing | None = None
         self._in_command = False
         self._drawn = False, False
+        self._grounds: tuple[Passage | None, Crossing | None, bool, int] | None = None  # Of the standing command.
+        self._standing: Command
 
     def listen(self, sight: VehicleSight, inbox: Sequence[Received], action: Action) -> None:
         """Take in messages. The sensor frame may be old."""
@@ -97,9 +99,9 @@ class Negotiator(JunctionAgent[SettingsType]):
     def _past_stopping(self, sight: VehicleSight, crossing: Crossing) -> bool:
         if sight.odometer_m > crossing.hold_m or not can_stop_by(sight, self.route, crossing.hold_m):
             return True
-        mine = sight.path.next_crossing(sight.odometer_m) is crossing
-        committed = mine and sight.own.committed and (self.cleared or not self._in_command)
-        return committed and sight.own.on_trajectory and not hazard_in_the_way(sight, crossing)
+        committed = sight.own.committed and sight.own.on_trajectory and (self.cleared or not self._in_command)
+        mine = committed and sight.path.next_crossing(sight.odometer_m) is crossing
+        return mine and not hazard_in_the_way(sight, crossing)
 
     def _drive_through(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
         self.on_the_way(sight, crossing, action)
@@ -117,9 +119,9 @@ class Negotiator(JunctionAgent[SettingsType]):
         stop_m = give_way_at_m(sight, self.route, crossing, self.node.step_s, self.strangers)
         # A restarted node leaves the command of its former self standing, for as long as that goes well.
         if self._in_command or astray or stop_m < math.inf:
-            command = self._command(crossing)
-            action.command, self._in_command = replace(command, stop_at_m=stop_m), True
+            action.command, self._in_command = self._command(crossing), True
             if stop_m < math.inf:
+                action.command = replace(action.command, stop_at_m=stop_m)
                 action.wake_by(sight.now_s)
 
     def _overlays(self, crossing: Crossing | None) -> list[Overlay]:
@@ -131,7 +133,11 @@ class Negotiator(JunctionAgent[SettingsType]):
         return [way, Overlay("critical points", "points", points_m, "go", 1.0)] if self.cleared else [way]
 
     def _command(self, crossing: Crossing | None) -> Command:
-        if not self.plan or not crossing:
-            return Command(lights=self.lights)
-        openings = (Opening(crossing.hold_m, 0.0, self.plan.motion.end_s),) if self.cleared else ()
-        return Command(trajectory=self.plan.motion.shifted(crossing.origin_m), openings=openings, lights=self.lights)
+        """The same object for as long as nothing changes, which spares the driver a comparison."""
+        if (grounds := (self.plan, crossing, self.cleared, self.lights)) != self._grounds:
+            self._grounds, self._standing = grounds, Command(lights=self.lights)
+            if self.plan and crossing:
+                openings = (Opening(crossing.hold_m, 0.0, self.plan.motion.end_s),) if self.cleared else ()
+                trajectory = self.plan.motion.shifted(crossing.origin_m)
+                self._standing = Command(trajectory=trajectory, openings=openings, lights=self.lights)
+        return self._standing

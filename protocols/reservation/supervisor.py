@@ -43,7 +43,7 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
 
     def act(self, sight: Sight, inbox: Sequence[Received]) -> Action:
         action = Action()
-        if sight.fresh:
+        if sight.fresh and self._clients:
             self._forget(sight)
         for sender, message, _ in inbox:
             if isinstance(message, AskGeometry):
