@@ -56,12 +56,17 @@ class Port:
 
     def _drain(self) -> None:
         socket, self._will_drain = self.socket, True
-        # Asking first costs less than the exception that ends a receive with nothing to get.
-        while not self.context.closed and socket.get(_EVENTS) & _READABLE:  # type: ignore[operator]
-            sender, data = b"", socket.recv(_NOW)
+        while not self.context.closed:
+            try:
+                sender, data = b"", socket.recv(_NOW)
+            except zmq.Again:
+                break
             if self._routed:
                 sender, data = data, socket.recv()
                 while socket.get(_HAS_MORE):  # No frame has parts. They must not pass for the next sender's id.
                     data = socket.recv()[:0]
             self._on_frame(sender, data)
+            # A node gets one frame at a time, and asking costs less than the exception of a receive that fails.
+            if not (self._routed or self.context.closed or socket.get(_EVENTS) & _READABLE):  # type: ignore[operator]
+                break
         self._will_drain = False

@@ -114,8 +114,8 @@ class NodeCore:
 
     def _handle(self, wake: Wake) -> Reply:
         clock = self._clock
-        clock.skew_us = wake.skew_us
-        now_s = clock.local_s(wake.time_us)
+        clock.skew_us = skew_us = wake.skew_us
+        now_s = (wake.time_us + skew_us) / 1e6
         if wake.brief is not None:
             self._start(msgspec.msgpack.decode(wake.brief, type=Brief), now_s)
         if wake.sensors is not None:
@@ -125,7 +125,7 @@ class NodeCore:
 
         state = action.state if action.state != self._state else None
         self._state = action.state or self._state
-        command, wake_s = action.command and clock.in_true_time(action.command), clock.true_s(action.wake_s)
+        command, wake_s = action.command and clock.in_true_time(action.command), action.wake_s - skew_us / 1e6
         control = Control(command, wake_s, action.wake_m, action.wake_on_hazard, state, action.counts)
         control.measures = action.measures
         if action.overlays is not None and action.overlays != self._overlays:
@@ -157,13 +157,13 @@ class NodeCore:
             self._agent = protocol.supervisor(node, settings, setup.road.junctions[brief.junction])
 
     def _act(self, now_s: float, inbox: list[Received]) -> Action:
-        frame, sensed_s = self._frame, self._clock.local_s(self._frame.time_us)
+        frame, sensed_s = self._frame, (self._frame.time_us + self._clock.skew_us) / 1e6
         if not isinstance(self._agent, _DRIVERS):
-            return self._agent.act(Sight(now_s, sensed_s, frame.others), inbox)
+            return self._agent.act(Sight(now_s, sensed_s, frame.others, frame.hazards), inbox)
         assert frame.own
         if self._path is None or self._path.origin != frame.own.path_origin:
             self._path = self._route.path_from(frame.own.path_origin)
-        sight = VehicleSight(now_s, sensed_s, frame.others, frame.own, self._path, self._route.road)
+        sight = VehicleSight(now_s, sensed_s, frame.others, frame.own, self._path, self._route.road, frame.hazards)
         return self._agent.act(sight, inbox, alerted=frame.own.alerted and sight.fresh)
 
     def _write(self, outbox: list[tuple[str | None, Message]]) -> list[Send]:

@@ -12,6 +12,7 @@ from pathlib import Path
 from socket import socket
 from typing import Any, NamedTuple, NoReturn
 
+import msgspec
 import zmq
 
 from roadtalk.broker.frames import MAX_FRAME_BYTES, Batch, Tick, Tock, Wake, decode, encode
@@ -29,6 +30,8 @@ from roadtalk.nodes.setup import RunSetup
 from roadtalk.nodes.updates import Report
 from roadtalk.nodes.watchdog import Watchdog
 from roadtalk.nodes.words import Pace, Stop, Word
+
+_decode_wake = msgspec.msgpack.Decoder(Wake).decode
 
 _GRACE_S = 1.0  # How long an interrupted master still waits for the broker.
 _CONNECT_MS = 120_000
@@ -64,7 +67,7 @@ async def serve_node(protocols: Protocols, token: bytes, endpoint: str, lifeline
             core = NodeCore(data.decode(), protocols)
             take_name(data.decode())
         elif data != GOODBYE:
-            port.send(encode(core.handle(decode(data, Wake))))
+            port.send(encode(core.handle(_decode_wake(data))))
         else:
             core.close()
             leave()

@@ -13,10 +13,11 @@ _decode_others = msgspec.msgpack.Decoder(list[Seen]).decode
 
 
 class Sight:
-    def __init__(self, now_s: float, sensed_s: float, others: msgspec.Raw) -> None:
+    def __init__(self, now_s: float, sensed_s: float, others: msgspec.Raw, hazards: bool = True) -> None:
         self.now_s = now_s
         self.sensed_s = sensed_s  # Sensors are read between steps, so a node woken by a unicast has an older frame.
         self.fresh = sensed_s == now_s
+        self.hazards = hazards  # If false, nobody in sight shows hazard lights.
         self._others = others
 
     @lazy
@@ -25,8 +26,17 @@ class Sight:
 
 
 class VehicleSight(Sight):
-    def __init__(self, now_s: float, sensed_s: float, others: msgspec.Raw, own: Own, path: Path, road: RoadMap) -> None:
-        super().__init__(now_s, sensed_s, others)
+    def __init__(
+        self,
+        now_s: float,
+        sensed_s: float,
+        others: msgspec.Raw,
+        own: Own,
+        path: Path,
+        road: RoadMap,
+        hazards: bool = True,
+    ) -> None:
+        super().__init__(now_s, sensed_s, others, hazards)
         self.own = own
         self.path = path
         self.odometer_m = own.odometer_m

@@ -65,3 +65,4 @@ class SensorFrame(Struct, frozen=True, array_like=True):
     time_us: int
     own: Own | None  # None for a supervisor.
     others: Raw  # A list of Seen, decoded only if the agent looks.
+    hazards: bool = True  # False if none of them shows hazard lights, which spares most agents the look.

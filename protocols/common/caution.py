@@ -16,9 +16,11 @@ from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2, STANDING_MPS
 
 
 def hazard_in_the_way(sight: VehicleSight, crossing: Crossing) -> bool:
+    if not sight.hazards:
+        return False
     junction = crossing.junction
     astray = [seen for seen in sight.others if seen.lights & Lights.HAZARD]
-    return bool(astray) and any(other.may_conflict(junction, crossing.sweep) for other in sightings(junction, astray))
+    return any(other.may_conflict(junction, crossing.sweep) for other in sightings(junction, astray))
 
 
 def can_stop_by(sight: VehicleSight, route: Route, odometer_m: float) -> bool:
@@ -31,6 +33,8 @@ def give_way_at_m(sight: VehicleSight, route: Route, crossing: Crossing, step_s:
     `strangers` have agreed nothing with it. It treats them as they treat it: as if both were astray.
     """
     astray = bool(sight.own.body.lights & Lights.HAZARD)
+    if not (astray or sight.hazards or strangers):
+        return math.inf
     unplanned = [seen for seen in sight.others if astray or seen.lights & Lights.HAZARD or seen.id in strangers]
     stop_m = math.inf
     for other in sightings(crossing.junction, unplanned):

@@ -87,7 +87,8 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
     def _forget(self, sight: Sight) -> None:
         """Drop grants that have run out. Should their holder still be in the junction, `_objection` sees it there."""
         for vehicle, client in list(self._clients.items()):
-            client.grants = [grant for grant in client.grants if grant.motion.end_s + MARGIN_S > sight.sensed_s]
+            if client.grants:
+                client.grants = [grant for grant in client.grants if grant.motion.end_s + MARGIN_S > sight.sensed_s]
             if not client.grants and sight.now_s - client.heard_s > 2 * self._horizon_s:
                 del self._clients[vehicle]
 

@@ -75,7 +75,8 @@ class Vehicle(Negotiator[ReservationSettings]):
             if crossing and sight.odometer_m < (from_m := next_from_m(sight, crossing)):
                 action.wake_m = from_m
             return
-        self._take_answer(sight, crossing, action)
+        if self._answer or self._request:
+            self._take_answer(sight, crossing, action)
         if self._timetable is not None:
             timetable, self._timetable = self._timetable, None
             self._propose(sight, crossing, timetable)

@@ -13,6 +13,7 @@ import shapely
 from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
+from roadtalk.world.commands import Lights
 from roadtalk.world.geometry import Floats, Ints
 from roadtalk.world.junctions import Junction
 from roadtalk.world.physics.fleet import Fleet
@@ -87,7 +88,10 @@ def read_sensors(
         names = [*(fleet.ids[row] for row in rows), *(post.supervisor for post in posts)]
         bodies = [own.body if own else None for own in viewers]
         sights = list(map(flaws.blur, names, bodies, sights, repeat(time_us)))
-    return list(map(_encode, zip(repeat(time_us), viewers, sights)))  # Each is laid out as a SensorFrame.
+    hazards: Iterable[bool] = repeat(False)
+    if np.count_nonzero(fleet.lights & Lights.HAZARD.value):
+        hazards = (any(seen.lights & Lights.HAZARD for seen in others) for others in sights)
+    return list(map(_encode, zip(repeat(time_us), viewers, sights, hazards)))  # Each is laid out as a SensorFrame.
 
 
 def _as_xy(points: NDArray[np.complex128]) -> Floats:
