@@ -12,7 +12,7 @@ from roadtalk.broker.frames import Reply, Send, Wake
 from roadtalk.nodes.clock import Clock
 from roadtalk.nodes.control import Brief, Control
 from roadtalk.nodes.outside import OutsideDriver, ProgramError
-from roadtalk.nodes.reader import Reader
+from roadtalk.nodes.reader import Reader, decoder_of
 from roadtalk.nodes.setup import NodeSetup
 from roadtalk.protocols import (
     Action,
@@ -43,6 +43,7 @@ def _plain_number(value: object) -> object:
 
 
 _encode = msgspec.msgpack.Encoder(enc_hook=_plain_number).encode
+_decode_brief = msgspec.msgpack.Decoder(Brief).decode
 _decode_frame = msgspec.msgpack.Decoder(SensorFrame).decode
 
 
@@ -61,6 +62,7 @@ class Protocols:
                 readings = self.messages.setdefault(message.__name__, [])
                 if message not in readings:
                     readings.append(message)
+                    decoder_of(message)  # Made here, every forked node shares it.
         self._mixed = len(setup.lane_shares) > 1
         self._supervisors = setup.supervisors if self._mixed else {}
         self._spoken_by = lru_cache(maxsize=_MOST_SENDERS_KEPT)(self._messages_of)
@@ -117,7 +119,7 @@ class NodeCore:
         clock.skew_us = skew_us = wake.skew_us
         now_s = (wake.time_us + skew_us) / 1e6
         if wake.brief is not None:
-            self._start(msgspec.msgpack.decode(wake.brief, type=Brief), now_s)
+            self._start(_decode_brief(wake.brief), now_s)
         if wake.sensors is not None:
             self._frame = _decode_frame(wake.sensors)
         inbox, unreadable = self._reader.read(wake.inbox) if wake.inbox else ([], [])

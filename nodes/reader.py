@@ -60,14 +60,14 @@ class Reader:
         messages: tuple[Message, ...] = ()
         for kind in self._readings(delivery.sender, delivery.type):
             try:
-                messages += (_decoder(kind).decode(delivery.payload),)
+                messages += (decoder_of(kind).decode(delivery.payload),)
             except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
                 continue
         return messages
 
 
 @cache
-def _decoder(kind: type[Message]) -> msgspec.msgpack.Decoder[Any]:
+def decoder_of(kind: type[Message]) -> msgspec.msgpack.Decoder[Any]:
     return msgspec.msgpack.Decoder(kind)
 
 
