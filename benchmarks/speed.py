@@ -1,6 +1,6 @@
 """roadtalk beside SUMO on the same grids, in vehicle-seconds per wall second: `speed.py [small] [large] [scale]`.
 
-Each contender is a fresh process with an empty cache, timed from its start to its end. The whole takes 20 minutes.
+Each contender is a fresh process with an empty cache, timed from its start to its end. The whole takes 25 minutes.
 """
 
 import json

@@ -8,7 +8,10 @@ from roadtalk.nodes.master import Master
 from support import summary_of
 
 
-def test_the_broker_finds_every_node_where_the_master_has_it(monkeypatch):
+@pytest.mark.parametrize(
+    "keys", [{}, {"surroundings.model": "mezzo", "focus.junctions": ["j2-2"], "traffic.rate": 400}]
+)
+def test_the_broker_finds_every_node_where_the_master_has_it(monkeypatch, keys):
     masters, checked, begin_step, begin = set(), [], Master.begin_step, Broker.begin
 
     def begin_and_compare(broker, tick):
@@ -25,7 +28,7 @@ def test_the_broker_finds_every_node_where_the_master_has_it(monkeypatch):
     monkeypatch.setattr(Master, "begin_step", lambda master: masters.add(master) or begin_step(master))
     monkeypatch.setattr(Broker, "begin", begin_and_compare)
     restart = {"kind": "kill", "at": 10, "duration": 1, "node": "vehicle"}
-    summary_of("grid", {"road.block_length": 100}, duration=40, drain=0, faults=[restart])
+    summary_of("grid", {"road.block_length": 100, **keys}, duration=40, drain=0, faults=[restart])
     assert len(checked) >= 3
 
 

@@ -167,6 +167,7 @@ class Fleet(Table):
         self.command_lights[row] = self.lights[row] = Lights.HAZARD
 
     def remove(self, vehicle: Vehicle) -> None:
+        """The last row takes its place. The broker's roster counts on that."""
         del self.by_id[vehicle.trip.id]
         last, last_id = self.vehicles.pop(), self.ids.pop()
         self.leader[self.leader == vehicle.row] = -1
