@@ -24,6 +24,7 @@ soak-short: $(READY)
 	ROADTALK_SHARED=$(SHARED) $(BIN)/pytest -q -n 2 -m short benchmarks/soak
 
 bench: $(READY)
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt libsumo
 	for benchmark in benchmarks/*.py; do ROADTALK_SHARED=$(SHARED) $(BIN)/python $$benchmark || exit 1; done
 
 docs: $(READY)
