@@ -41,10 +41,11 @@ def test_the_audit_agrees_with_the_collisions_on_ice(tmp_path):
 
 
 @needs_shared
+@both_models
 @both_protocols
 @pytest.mark.parametrize("name", MAPS)
-def test_nobody_collides_on_real_maps(tmp_path, name, protocol):
-    values = {"physics.model": "pacejka", "radio.loss": 0.2, "duration": 150, "drain": 0}
+def test_nobody_collides_on_real_maps(tmp_path, name, protocol, model):
+    values = {"physics.model": model, "radio.loss": 0.2, "duration": 150, "drain": 0}
     summary = audited(Scenario.load(SHARED / "maps" / name / MAPS[name], values, protocol=protocol), tmp_path)
     print(name, protocol, summary["tracking"])
     assert summary["verdict"] in ("ok", "unfinished")
