@@ -18,6 +18,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    context_settings={"max_content_width": 120},
 )
 for _name in sorted((module.name for module in iter_modules(commands.__path__)), key=lambda name: name != "run"):
     if _command := getattr(import_module(f"{commands.__name__}.{_name}"), "command", None):

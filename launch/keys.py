@@ -15,6 +15,7 @@ from roadtalk.world.units import quantity
 
 FORMAT = 1  # Of scenario files.
 DEFAULT_JUNCTION_PROTOCOL = "reservation"
+DEFAULT_LANE_PROTOCOL = "mobil"
 
 
 class Keys(Struct, frozen=True, kw_only=True):

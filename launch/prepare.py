@@ -9,6 +9,7 @@ import msgspec
 from roadtalk.broker.presets import PRESETS
 from roadtalk.broker.trace import Trace
 from roadtalk.launch.fault_names import check_faults
+from roadtalk.launch.idle_keys import idle_keys
 from roadtalk.launch.scenario import Scenario
 from roadtalk.launch.staging import stage
 from roadtalk.launch.traces import read_trace
@@ -35,9 +36,9 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
     has_junctions = bool(contested) or on_a_map
     has_lanes = any(len(lanes) > 1 for lanes in road.roads.values())
     lane_shares = scenario.lane_shares if has_lanes or not has_junctions else {}
-    if keys.physics.idle:
-        warnings.warn(f"{scenario.name}: the path model ignores the keys of [physics]; set physics.model", stacklevel=1)
     at_work = [scenario.protocols["junction"], *lane_shares] if has_junctions else list(lane_shares)
+    for remark in idle_keys(scenario, at_work):
+        warnings.warn(f"{scenario.name}: {remark}", stacklevel=1)
     nodes = NodeSetup(
         road=road,
         junction_protocols={

@@ -10,7 +10,7 @@ import tomli_w
 
 from roadtalk.launch import schema
 from roadtalk.launch.including import with_included
-from roadtalk.launch.keys import DEFAULT_JUNCTION_PROTOCOL, FORMAT, Keys
+from roadtalk.launch.keys import DEFAULT_JUNCTION_PROTOCOL, DEFAULT_LANE_PROTOCOL, FORMAT, Keys
 from roadtalk.launch.layers import Layers, Origin, read_layers
 from roadtalk.protocols import Settings, registry
 from roadtalk.world.errors import InputError, KeyedError, unknown
@@ -18,7 +18,7 @@ from roadtalk.world.layouts import LAYOUTS, Layout
 from roadtalk.world.mapfile import MapFile
 from roadtalk.world.vehicles import BUILT_IN_TYPES, VehicleType
 
-_DEFAULT_PROTOCOLS = {"junction": DEFAULT_JUNCTION_PROTOCOL, "lane": "mobil"}
+_DEFAULT_PROTOCOLS = {"junction": DEFAULT_JUNCTION_PROTOCOL, "lane": DEFAULT_LANE_PROTOCOL}
 _ROUNDING = 1e-9
 ROADS: dict[str, type[Layout] | type[MapFile]] = {**LAYOUTS, "map": MapFile}
 

@@ -60,8 +60,10 @@ def _clean(value: object, info: inspect.Type, key: str, extra: dict[str, Any], l
             items = _table(value, key).items()
             return {name: _clean(item, info.value_type, _join(key, name), {}, locate) for name, item in items}
         case inspect.ListType() | inspect.VarTupleType():
+            if isinstance(info.item_type, inspect.StrType):
+                value = _as_ids(value)
             if not isinstance(value, list | tuple):
-                raise KeyedError(key, f"expected a list, not {_shown(value)}")
+                raise KeyedError(key, f"expected a list in [ ], not {_shown(value)}")
             return [_clean(item, info.item_type, f"{key}[{at}]", {}, locate) for at, item in enumerate(value)]
         case inspect.FloatType() | inspect.IntType():
             return _number(value, info, key, extra.get("unit", ""))
@@ -76,6 +78,15 @@ def _clean(value: object, info: inspect.Type, key: str, extra: dict[str, Any], l
                 raise KeyedError(key, f"expected text, not {_shown(value)}")
             return locate(key, str(value)) if extra.get("path") else str(value)
     return value
+
+
+def _as_ids(value: object) -> object:
+    """A shell takes the quotes off `["a", "b"]`, and many ids are numbers."""
+    if isinstance(value, str):
+        return [name.strip() for name in value.removeprefix("[").removesuffix("]").split(",")]
+    if type(value) is int:
+        return [str(value)]
+    return [str(item) if type(item) is int else item for item in value] if isinstance(value, list) else value
 
 
 def _either(value: object, info: inspect.UnionType, key: str, extra: dict[str, Any], locate: Locate) -> object:

@@ -173,7 +173,9 @@ def _write_parquet(path: Path, columns: Sequence[str], rows: Iterable[Row]) -> N
     try:
         arrow, parquet = import_module("pyarrow"), import_module("pyarrow.parquet")
     except ImportError:
-        raise InputError("format: parquet needs pyarrow; install roadtalk with its extra `parquet`") from None
+        raise InputError(
+            "format: parquet needs pyarrow; in roadtalk's folder, run `pip install '.[parquet]'`"
+        ) from None
     schema, rows = arrow.schema([(name, _PARQUET_TYPES.get(name, "float64")) for name in columns]), iter(rows)
     with whole_file(path) as partial, partial.open("wb") as file, parquet.ParquetWriter(file, schema) as writer:
         while group := list(islice(rows, _ROWS_PER_GROUP)):

@@ -8,7 +8,9 @@ import typer
 if TYPE_CHECKING:
     from roadtalk.launch.scenario import Scenario
 
-ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help="A built-in name or a TOML file.")]
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A built-in name, a TOML file, a .sumocfg or a map.")
+]
 ProtocolOption = Annotated[
     list[str] | None, typer.Option(metavar="NAME", help="A junction or lane protocol, or file.py:Name.")
 ]

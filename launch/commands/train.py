@@ -16,7 +16,7 @@ _ROUNDS = 20
 def command(
     scenarios: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[SCENARIO]...", help="To learn on; by default highways and narrowings."),
+        typer.Argument(metavar="SCENARIO", help="To learn on; by default highways and narrowings."),
     ] = None,
     out: Annotated[Path, typer.Option(metavar="FILE", help="Where to save the table.")] = Path("learned.toml"),
     seed: Annotated[int, typer.Option(metavar="N", help="Decides the traffic and the random choices.")] = 1,

@@ -30,7 +30,9 @@ class Reception:
             try:
                 from roadtalk.launch.machines.on_dask import cluster_at
             except ImportError:
-                raise InputError("cluster: this needs Dask; install roadtalk with its extra `cluster`") from None
+                raise InputError(
+                    "cluster: this needs Dask; in roadtalk's folder, run `pip install '.[cluster]'`"
+                ) from None
             self._cluster = stack.enter_context(cluster_at(placing.cluster, placing.wait_s))
             endpoint = endpoint or Endpoint(self._cluster.own_address(), 0)
             self._folder = make_keys(stack.enter_context(TemporaryDirectory(prefix="roadtalk-")))[0].parent

@@ -28,7 +28,7 @@ class Venue:
         if self.processes is not None and self.cluster is not None:
             raise InputError("jobs: a cluster's workers decide how many runs go at once; leave it out")
         if self.cluster is not None and not find_spec("distributed"):
-            raise InputError("cluster: this needs Dask; install roadtalk with its extra `cluster`")
+            raise InputError("cluster: this needs Dask; in roadtalk's folder, run `pip install '.[cluster]'`")
 
     def outcomes(self, jobs: Sequence[Job]) -> Generator[Outcome]:
         if self.cluster is not None:

@@ -50,7 +50,9 @@ _ERRORS = {"Lateral: front axle from its path": "lateral_m", "Along the path: fr
 def compose(folder: Path) -> Page:
     run, summary = Recording(Journal(folder)), _summary(folder)
     overview = Overview(run)
-    sections = [
+    # The tracking error comes first, since it may be what explains the collisions.
+    sections = [_tracking(summary["tracking"])] if isinstance(summary.get("tracking"), dict) else []
+    sections += [
         collisions.section(run, collision, number)
         for number, collision in enumerate(run.collisions[:_MOST_COLLISIONS], start=1)
     ]
@@ -63,8 +65,8 @@ def compose(folder: Path) -> Page:
         "Latency": charts.latencies(run),
     }
     sections += [Section(title, pictures=[picture]) for title, picture in pictures.items() if picture]
-    if isinstance(summary.get("tracking"), dict):
-        sections.append(_tracking(summary["tracking"]))
+    if isinstance(summary.get("by_lane_protocol"), dict):
+        sections.append(_lane_protocols(summary["by_lane_protocol"]))
     if run.notable:
         sections.append(_events(run))
     title = "{} under {}, seed {}".format(*map(run.header.labels.get, ("scenario", "protocol", "seed")))
@@ -100,6 +102,10 @@ def _facts(summary: dict[str, Any], folder: Path) -> dict[str, str]:
         numbers = [number for path in paths if (number := measure(summary, path)) is not None]
         if len(numbers) == len(paths):
             facts[name] = text.format(*(f"{n:z,.{0 if isinstance(n, int) or n >= 100 else 1}f}" for n in numbers))
+    for title, key, path in (("Counted", "counts", "figure"), ("Measured", "measures", "figure.mean")):
+        if isinstance(figures := summary.get(key), dict) and figures:
+            values = {name: measure({"figure": figure}, path) for name, figure in figures.items()}
+            facts[title] = ", ".join(f"{name.replace('_', ' ')} {value or 0:,.7g}" for name, value in values.items())
     return facts | _assumptions(folder) | ({"Digest": str(summary["digest"])} if "digest" in summary else {})
 
 
@@ -127,6 +133,19 @@ def _tracking(tracking: dict[str, Any]) -> Section:
         f"Trajectories given up because a vehicle could not keep to them: {measure(tracking, 'strayed') or 0:,}."
     )
     return Section("Tracking error", text, table=Table(("Error", "RMS, m", "Worst, m", "Vehicle", "Time, s"), rows))
+
+
+def _lane_protocols(groups: dict[str, Any]) -> Section:
+    columns = {
+        "Vehicles": "vehicles.demanded",
+        "Arrived": "vehicles.arrived",
+        "Crashed": "crashed",
+        "Mean delay, s": "delay_s.mean",
+        "Worst delay, s": "delay_s.max",
+    }
+    figures = {name: [measure(group, path) for path in columns.values()] for name, group in groups.items()}
+    rows = [(name, *("-" if n is None else f"{round(n, 2):zg}" for n in own)) for name, own in figures.items()]
+    return Section("By lane protocol", table=Table(("Protocol", *columns), rows))
 
 
 def _events(run: Recording) -> Section:

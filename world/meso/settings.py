@@ -15,8 +15,8 @@ class SurroundingsSettings(Struct, frozen=True, kw_only=True):
     model: Annotated[
         Literal["micro", "mezzo"], Meta(description="Outside the focus: bodies and nodes as inside it, or queues")
     ] = "micro"
-    min_speed: Annotated[float, quantity("", 0.01, 1, "Share of the free speed that is left at jam density")] = (
+    min_speed: Annotated[float, quantity("share", 0.01, 1, "Share of the free speed that is left at jam density")] = (
         BUSIEST_SHARE
     )
-    capacity: Annotated[float, quantity("", 0.01, 1, "Share of the time for which a turn is open")] = 1.0
+    capacity: Annotated[float, quantity("share", 0.01, 1, "Share of the time for which a turn is open")] = 1.0
     look_back: Annotated[int, quantity("", 1, 1000, "How many at the head of a queue may take their turns")] = 4
