@@ -115,7 +115,10 @@ class _Line:
                 raise InputError(f"keys: the run at {self._endpoint} does not allow this host's key")
             failures += event in (zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL, zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL)
             if failures == _MOST_FAILED_HANDSHAKES:
-                raise InputError(f"keys: what listens at {self._endpoint} is not the run that these keys were made for")
+                raise InputError(
+                    f"keys: what listens at {self._endpoint} is not the run that these keys were made for; "
+                    "if the run has --keys, so must its hosts"
+                )
 
     async def _next_event(self) -> int:
         while not self._monitor.poll(0):

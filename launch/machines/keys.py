@@ -74,6 +74,9 @@ def host_keys(folder: Path) -> HostKeys:
     """From a host's folder, or from the whole folder of keys if that has the default host."""
     if os.path.isfile(folder / DEFAULT_HOST / _HOST_SECRET):  # noqa: PTH113 - never raises
         folder /= DEFAULT_HOST
+    elif os.path.isfile(folder / _RUN_SECRET):  # noqa: PTH113
+        own = ", ".join(sorted(str(path.parent) for path in folder.glob(f"*/{_HOST_SECRET}")))
+        raise InputError(f"{folder}: these are the run's keys; give a host its own folder: {own or 'there is none'}")
     return HostKeys(*_read(folder / _HOST_SECRET), _read(folder / _RUN_PUBLIC)[0])
 
 

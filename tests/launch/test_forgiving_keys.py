@@ -1,9 +1,11 @@
+import re
 import warnings
 
 import pytest
 
-from roadtalk.launch import Scenario, report, run
+from roadtalk.launch import InputError, Scenario, make_keys, report, run
 from roadtalk.launch.layers import parse_setting
+from roadtalk.launch.machines.keys import host_keys
 from roadtalk.launch.prepare import prepare
 
 
@@ -54,3 +56,9 @@ def test_the_report_has_what_the_protocols_count_and_a_row_for_each(tmp_path):
     name, count = next(iter(summary["counts"].items()))
     assert f"{name.replace('_', ' ')} {count}" in page
     assert all(protocol in page.partition("By lane protocol")[2] for protocol in ("mobil", "p2p"))
+
+
+def test_a_host_that_is_given_the_runs_keys_is_told_which_are_its_own(tmp_path):
+    (own,) = make_keys(tmp_path / "keys", ["far"])
+    with pytest.raises(InputError, match=re.escape(str(own))):
+        host_keys(tmp_path / "keys")
