@@ -171,8 +171,7 @@ class Broker:
         return station
 
     def _is_running(self, node: str) -> bool:
-        station = self._stations.get(node)
-        return station is not None and not (station.dead or station.frozen)
+        return node in self._stations and self._stations[node].running
 
     def _send_all(self, source: Station, sends: list[Send]) -> None:
         was_dead = source.dead  # Of another's message in this same instant, which its own were sent alongside.

@@ -146,12 +146,12 @@ encode = msgspec.msgpack.Encoder().encode
 def decode(data: bytes, frame_type: type[FrameType]) -> FrameType:
     """Raises FrameError, whatever the bytes."""
     try:
-        frame: FrameType = _decoder(frame_type).decode(data)  # type: ignore[arg-type]
+        frame: FrameType = decoder_of(frame_type).decode(data)  # type: ignore[arg-type]
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise FrameError(f"not a {frame_type.__name__} frame: {error}") from None
     return frame
 
 
 @cache
-def _decoder(frame_type: type) -> msgspec.msgpack.Decoder[Any]:
+def decoder_of(frame_type: type) -> msgspec.msgpack.Decoder[Any]:
     return msgspec.msgpack.Decoder(frame_type)

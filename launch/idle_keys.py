@@ -16,7 +16,7 @@ def idle_keys(scenario: Scenario, at_work: Collection[str]) -> Iterator[str]:
     if keys.surroundings.model == "micro":
         if keys.surroundings != SurroundingsSettings():
             yield "the keys of [surroundings] need surroundings.model = mezzo"
-        if not (focus.junctions or focus.points or focus.vehicles):
+        if not focus.names_anything:
             if focus != FocusSettings():
                 yield "focus.radius needs focus.junctions, focus.points or focus.vehicles"
         elif keys.physics.model == "path":

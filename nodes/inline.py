@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from roadtalk.broker.frames import Reply, Tick, Tock, Wake
+from roadtalk.broker.frames import Act, Batch, Reply, Tick, Tock
 from roadtalk.nodes.collector import collecting_seldom
 from roadtalk.nodes.conductor import Conductor
-from roadtalk.nodes.node import NodeCore, Protocols
+from roadtalk.nodes.node import Protocols
+from roadtalk.nodes.packed import Packed
 from roadtalk.nodes.setup import RunSetup
 from roadtalk.nodes.updates import Report
-from roadtalk.nodes.watchdog import AgentHung, Watchdog
+from roadtalk.nodes.watchdog import Watchdog
 from roadtalk.nodes.words import Words
 
 
@@ -17,35 +18,19 @@ class InlineFleet:
 
     def __init__(self, setup: RunSetup, watchdog: Watchdog) -> None:
         self._broker = setup.make_broker()
-        self._protocols = Protocols(setup.nodes)
-        self._nodes: dict[str, NodeCore] = {}
-        self._watchdog = watchdog
+        self._packed = Packed(Protocols(setup.nodes), watchdog, send=lambda _: None)
 
     def step(self, tick: Tick) -> Tock:
         self._broker.begin(tick)
-        for node in list(self._nodes) if tick.last else tick.leaves:
-            self._nodes.pop(node).close()
-        for join in tick.joins:
-            if join.node in self._nodes:
-                self._nodes[join.node].close(for_good=False)
-            self._nodes[join.node] = NodeCore(join.node, self._protocols)
-        error = None
-        while not error and (wakes := self._broker.next_round()):
-            replies, error = self._round(wakes, tick.time_us)
-            self._broker.absorb(replies)
+        acts: list[tuple[str, Act]] = [(node, "leave") for node in (self._packed.nodes if tick.last else tick.leaves)]
+        acts += [(join.node, "start") for join in tick.joins]
+        answer = self._packed.handle(Batch(tick.time_us, acts))
+        while not answer.error and (wakes := self._broker.next_round()):
+            answer = self._packed.handle(Batch(tick.time_us, wakes=wakes))
+            self._broker.absorb(dict.fromkeys(wakes, Reply()) | answer.replies)
         tock = self._broker.finish()
-        tock.error = error or tock.error
+        tock.error = answer.error or tock.error
         return tock
-
-    def _round(self, wakes: dict[str, Wake], time_us: int) -> tuple[dict[str, Reply], str | None]:
-        replies = dict.fromkeys(wakes, Reply())
-        for node, wake in wakes.items():
-            try:
-                with self._watchdog:
-                    replies[node] = self._nodes[node].handle(wake)
-            except AgentHung:
-                return replies, f"node {node} hung at {time_us / 1e6:g} s: no answer in {self._watchdog.timeout_s:g} s"
-        return replies, None
 
 
 def run_inline(setup: RunSetup, report: Report, words: Words, started_s: float) -> dict[str, Any]:

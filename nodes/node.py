@@ -8,11 +8,11 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from roadtalk.broker.frames import Reply, Send, Wake
+from roadtalk.broker.frames import Reply, Send, Wake, decoder_of
 from roadtalk.nodes.clock import Clock
 from roadtalk.nodes.control import Brief, Control
 from roadtalk.nodes.outside import OutsideDriver, ProgramError
-from roadtalk.nodes.reader import Reader, decoder_of
+from roadtalk.nodes.reader import Reader
 from roadtalk.nodes.setup import NodeSetup
 from roadtalk.protocols import (
     Action,
@@ -116,8 +116,8 @@ class NodeCore:
 
     def _handle(self, wake: Wake) -> Reply:
         clock = self._clock
-        clock.skew_us = skew_us = wake.skew_us
-        now_s = (wake.time_us + skew_us) / 1e6
+        clock.skew_us = wake.skew_us
+        now_s = clock.local_s(wake.time_us)
         if wake.brief is not None:
             self._start(_decode_brief(wake.brief), now_s)
         if wake.sensors is not None:
@@ -127,7 +127,7 @@ class NodeCore:
 
         state = action.state if action.state != self._state else None
         self._state = action.state or self._state
-        command, wake_s = action.command and clock.in_true_time(action.command), action.wake_s - skew_us / 1e6
+        command, wake_s = action.command and clock.in_true_time(action.command), clock.true_s(action.wake_s)
         control = Control(command, wake_s, action.wake_m, action.wake_on_hazard, state, action.counts)
         control.measures = action.measures
         if action.overlays is not None and action.overlays != self._overlays:
@@ -159,7 +159,7 @@ class NodeCore:
             self._agent = protocol.supervisor(node, settings, setup.road.junctions[brief.junction])
 
     def _act(self, now_s: float, inbox: list[Received]) -> Action:
-        frame, sensed_s = self._frame, (self._frame.time_us + self._clock.skew_us) / 1e6
+        frame, sensed_s = self._frame, self._clock.local_s(self._frame.time_us)
         if not isinstance(self._agent, _DRIVERS):
             return self._agent.act(Sight(now_s, sensed_s, frame.others, frame.hazards), inbox)
         assert frame.own

@@ -1,4 +1,4 @@
-"""Carries many nodes in this process, as a host of the `packed` placement does."""
+"""Carries many nodes in this process, for a host of the `packed` placement and for `inline`."""
 
 import time
 from collections.abc import Callable
@@ -16,13 +16,13 @@ class Packed:
         self._protocols = protocols
         self._watchdog = watchdog
         self._send = send
-        self._nodes: dict[str, NodeCore] = {}
+        self.nodes: dict[str, NodeCore] = {}
 
     async def exchange(self, batch: Batch) -> Answer:
         return self.handle(batch)
 
     def handle(self, batch: Batch) -> Answer:
-        nodes, watchdog, answer = self._nodes, self._watchdog, Answer()
+        nodes, watchdog, answer = self.nodes, self._watchdog, Answer()
         for node, act in batch.acts:  # A frozen node is only not woken.
             if act in ("start", "kill", "leave") and node in nodes:
                 nodes.pop(node).close(for_good=act == "leave")

@@ -1,12 +1,10 @@
 """Turns what the radio delivers to a node into its agents' inbox."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
-from typing import Any
 
 import msgspec
 
-from roadtalk.broker.frames import Delivery
+from roadtalk.broker.frames import Delivery, decoder_of
 from roadtalk.nodes.clock import Clock
 from roadtalk.protocols import Message, Received
 
@@ -64,11 +62,6 @@ class Reader:
             except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
                 continue
         return messages
-
-
-@cache
-def decoder_of(kind: type[Message]) -> msgspec.msgpack.Decoder[Any]:
-    return msgspec.msgpack.Decoder(kind)
 
 
 def _immutable(messages: tuple[Message, ...]) -> bool:

@@ -31,7 +31,7 @@ class Lights(IntFlag):
     TURN_LEFT = 32  # For the turn at its next hold point. LEFT and RIGHT are for lane changes.
     TURN_RIGHT = 64
 
-    __rand__ = int.__rand__  # type: ignore[assignment]  # Makes `seen.lights & Lights.BRAKE` ten times quicker.
+    __rand__ = int.__rand__  # type: ignore[assignment]  # Makes `seen.lights & Lights.BRAKE` build no flag.
 
 
 class Trajectory(Struct, frozen=True, array_like=True, dict=True):

@@ -3,23 +3,20 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, TypeAlias
+from typing import Annotated
 
 import numpy as np
 from msgspec import Meta, Struct, field
-from numpy.typing import NDArray
 
 from roadtalk.world.errors import KeyedError, unknown
-from roadtalk.world.geometry import Bools, Floats
+from roadtalk.world.geometry import Bools, Floats, Points
 from roadtalk.world.road import RoadMap
 from roadtalk.world.trips import Trip
 from roadtalk.world.units import quantity
 
-Points: TypeAlias = NDArray[np.complex128]  # x + iy
-
 MOST_PLACES = 1000
 _NOBODY: Points = np.empty(0, dtype=np.complex128)
-_JOINED = re.compile(r"\+\d+$")  # Ends the id of a junction that has taken in its neighbours.
+JOINED = re.compile(r"\+\d+$")  # Ends the id of a junction that has taken in its neighbours.
 
 
 class FocusSettings(Struct, frozen=True, kw_only=True):
@@ -37,6 +34,10 @@ class FocusSettings(Struct, frozen=True, kw_only=True):
             raise ValueError("write each of its points as [x, y]")
         if len(self.junctions) + len(self.points) + len(self.vehicles) > MOST_PLACES:
             raise ValueError(f"it may name at most {MOST_PLACES:,} junctions, points and vehicles")
+
+    @property
+    def names_anything(self) -> bool:
+        return bool(self.junctions or self.points or self.vehicles)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,7 @@ class Focus:
 
 def find_focus(settings: FocusSettings, road: RoadMap, trips: Sequence[Trip]) -> Focus | None:
     """The focus on a surveyed map, or None if the settings name nothing. Raises KeyedError for what is not there."""
-    if not (settings.junctions or settings.points or settings.vehicles):
+    if not settings.names_anything:
         return None
     known = {trip.id for trip in trips}
     for name in (name for name in settings.vehicles if name not in known):
@@ -76,7 +77,7 @@ def junction_places(road: RoadMap) -> dict[str, complex]:
     """By the ids that results use, and by the map's own, which differ where close junctions became one."""
     ends: dict[str, list[Floats]] = {}
     for link in road.links:
-        if not _JOINED.search(link.junction):
+        if not JOINED.search(link.junction):
             ends.setdefault(link.junction, []).extend(
                 (road.lanes[link.source].points[-1, :2], road.lanes[link.target].points[0, :2])
             )

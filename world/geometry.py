@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
+Points: TypeAlias = NDArray[np.complex128]  # x + iy
 
 _TURN_SAMPLES = 48
 _SPIRAL_SHARE = 0.2  # Of a turn's length, at each end; an arc fills the rest.
@@ -22,6 +23,10 @@ _FRONT, _LEFT = np.array([[1], [1], [-1], [-1]]), np.array([[1], [-1], [-1], [1]
 
 def direction(heading_rad: float) -> Floats:
     return np.array([math.cos(heading_rad), math.sin(heading_rad)])
+
+
+def as_xy(points: Points) -> Floats:
+    return points.view(np.float64).reshape(-1, 2)
 
 
 def stations(points: Floats) -> Floats:

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roadtalk.world.focus import Points
-from roadtalk.world.geometry import Floats, Ints
+from roadtalk.world.geometry import Floats, Ints, Points
 from roadtalk.world.meso.links import Link
 from roadtalk.world.physics.lanes import LaneAxis
 from roadtalk.world.road import RoadMap

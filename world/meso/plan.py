@@ -1,6 +1,5 @@
 """Works out, before a run, what is in focus and how each trip passes in and out of it."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -8,7 +7,7 @@ import msgspec
 
 from roadtalk.world.errors import KeyedError
 from roadtalk.world.fitting import Journey
-from roadtalk.world.focus import Focus, FocusSettings, find_focus
+from roadtalk.world.focus import JOINED, Focus, FocusSettings, find_focus
 from roadtalk.world.layouts.base import Obstacle
 from roadtalk.world.meso.area import Area
 from roadtalk.world.meso.itineraries import Itineraries, Itinerary, Run
@@ -50,7 +49,7 @@ def plan_surroundings(
         raise KeyedError("focus.vehicles", "mezzo surroundings need a focus that stays put; name junctions or points")
     # Which junctions are joined is known only after a survey, so `j7+2` stands for the first of them.
     drawn = {link.junction for link in road.links}
-    names = [name if name in drawn else re.sub(r"\+\d+$", "", name) for name in wanted.junctions]
+    names = [name if name in drawn else JOINED.sub("", name) for name in wanted.junctions]
     focus = find_focus(msgspec.structs.replace(wanted, junctions=names), road, trips)
     if focus is None:
         raise KeyedError("surroundings.model", "mezzo needs something to surround; set focus.junctions or focus.points")

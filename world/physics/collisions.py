@@ -1,15 +1,12 @@
 """The collision checker: oriented rectangles, swept across each step. It knows nothing of lanes or protocols."""
 
 import math
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
-from roadtalk.world.geometry import Floats
-
-Points: TypeAlias = NDArray[np.complex128]
+from roadtalk.world.geometry import Floats, Points, as_xy
 
 NEAR_MISS_M = 0.5
 _HEADROOM_M = 3.0  # Bodies further apart than this in height pass over one another.
@@ -36,7 +33,7 @@ def close_encounters(
     radius_m = np.hypot(length_m, width_m) / 2
     moved = after.centre - before.centre
     reach_m = 2 * (radius_m.max() + np.abs(moved).max()) + NEAR_MISS_M
-    tree = cKDTree(after.centre.view(np.float64).reshape(-1, 2), balanced_tree=False, compact_nodes=False)
+    tree = cKDTree(as_xy(after.centre), balanced_tree=False, compact_nodes=False)
     a, b = tree.query_pairs(reach_m, output_type="ndarray").T
     if not len(a):
         return []

@@ -10,11 +10,10 @@ from statistics import NormalDist
 import msgspec
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
 from roadtalk.world.commands import Lights
-from roadtalk.world.geometry import Floats, Ints
+from roadtalk.world.geometry import Ints, as_xy
 from roadtalk.world.junctions import Junction
 from roadtalk.world.physics.fleet import Fleet
 from roadtalk.world.road import RoadMap
@@ -76,8 +75,8 @@ def read_sensors(
     own_rows = np.array(rows, dtype=np.int64)
     eyes = np.concatenate([fleet.centre[own_rows], [complex(post.x_m, post.y_m) for post in posts]])
     ranges_m = [settings.range] * len(rows) + [settings.range + post.radius_m for post in posts]
-    tree = cKDTree(_as_xy(fleet.centre), balanced_tree=False, compact_nodes=False)
-    in_range = tree.query_ball_point(_as_xy(eyes), ranges_m, return_sorted=True).tolist()
+    tree = cKDTree(as_xy(fleet.centre), balanced_tree=False, compact_nodes=False)
+    in_range = tree.query_ball_point(as_xy(eyes), ranges_m, return_sorted=True).tolist()
     body_of = _bodies(fleet, list(set().union(*in_range))).__getitem__
 
     viewers: list[Own | None] = [*_own_states(fleet, own_rows, map(body_of, rows)), *[None] * len(posts)]
@@ -92,10 +91,6 @@ def read_sensors(
     if np.count_nonzero(fleet.lights & Lights.HAZARD.value):
         hazards = (any(seen.lights & Lights.HAZARD for seen in others) for others in sights)
     return list(map(_encode, zip(repeat(time_us), viewers, sights, hazards)))  # Each is laid out as a SensorFrame.
-
-
-def _as_xy(points: NDArray[np.complex128]) -> Floats:
-    return points.view(np.float64).reshape(-1, 2)
 
 
 def _bodies(fleet: Fleet, rows: list[int]) -> dict[int, Seen]:

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from roadtalk.world.commands import Lights
-from roadtalk.world.focus import Points
-from roadtalk.world.geometry import Floats, Ints
+from roadtalk.world.geometry import Floats, Ints, Points
 from roadtalk.world.physics.fleet import Fleet, Vehicle
 from roadtalk.world.routes import PathOrigin
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from roadtalk.world.focus import Focus, Points
-from roadtalk.world.geometry import Bools, Floats, Ints
+from roadtalk.world.focus import Focus
+from roadtalk.world.geometry import Bools, Floats, Ints, Points
 from roadtalk.world.handling import RETURN_M, TANGENT_REACH_M
 from roadtalk.world.physics.dynamics import bicycle, pacejka
 from roadtalk.world.physics.dynamics.chassis import Actuators, Chassis, within
