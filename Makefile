@@ -9,7 +9,7 @@ run: $(READY)
 	$(BIN)/roadtalk run crossroads --report
 
 test: $(READY)
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --ignore tests/soak
 
 check: $(READY)
 	$(BIN)/ruff check .
@@ -18,17 +18,17 @@ check: $(READY)
 
 # Many seeds, and the real data in $(SHARED) where that folder exists.
 soak: $(READY)
-	ROADTALK_SHARED=$(SHARED) $(BIN)/pytest -q -n 2 benchmarks/soak
+	ROADTALK_SHARED=$(SHARED) $(BIN)/pytest -q -n 2 tests/soak
 
 soak-short: $(READY)
-	ROADTALK_SHARED=$(SHARED) $(BIN)/pytest -q -n 2 -m short benchmarks/soak
+	ROADTALK_SHARED=$(SHARED) $(BIN)/pytest -q -n 2 -m short tests/soak
 
 bench: $(READY)
 	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt libsumo
 	for benchmark in benchmarks/*.py; do ROADTALK_SHARED=$(SHARED) $(BIN)/python $$benchmark || exit 1; done
 
 docs: $(READY)
-	$(BIN)/python docs/make_keys.py > docs/keys.md
+	$(BIN)/python docs/make_keys.py > docs/reference/keys.md
 
 clean:
 	rm -rf .venv build dist *.egg-info

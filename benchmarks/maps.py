@@ -10,7 +10,7 @@ from pathlib import Path
 import sumo
 
 from roadtalk.launch import Scenario
-from roadtalk.launch.staging import stage
+from roadtalk.launch.scenario.build_world import stage
 
 
 def measure(name, path, folder, values):

@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 
 from roadtalk.launch import Scenario, run
-from roadtalk.launch.staging import stage
+from roadtalk.launch.scenario.build_world import stage
 
 LEAST_SPEED_UP = 5
 MOST_TRIP_ERROR = 0.2

@@ -12,15 +12,15 @@ from pathlib import Path
 import numpy as np
 
 from roadtalk.launch import Scenario, run
-from roadtalk.launch.staging import stage
-from roadtalk.results.journal import JOURNAL, Journal, JournalWriter
+from roadtalk.launch.scenario.build_world import stage
+from roadtalk.results.journal.records import Body, Chunk, Event, Heard, Sent, States
+from roadtalk.results.journal.stream import JOURNAL, Journal, JournalWriter
 from roadtalk.results.recorder import header_of
-from roadtalk.results.records import Body, Chunk, Event, Heard, Sent, States
 from roadtalk.results.viewer.replay import Replay
 from roadtalk.results.viewer.server import Viewer
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-from viewing import CHROMIUM, LAPTOP, chromium, served
+from support.viewing import CHROMIUM, LAPTOP, chromium, served
 
 VEHICLES = 1000
 OPEN_S, FRAME_MS = 2.0, 33.0

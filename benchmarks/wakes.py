@@ -16,7 +16,7 @@ from xml.etree import ElementTree
 from peers.grids import make_grid
 
 from roadtalk.launch import Remote, Scenario, run
-from roadtalk.launch.templates import raise_file_limit
+from roadtalk.launch.placement.forkserver import raise_file_limit
 from roadtalk.nodes.updates import Progress
 
 PEERS = Path(__file__).parent / "peers"

@@ -3,14 +3,15 @@
 broker.begin(tick)
 while wakes := broker.next_round():
     broker.absorb({node: reply to its wake, ...})
-tock = broker.finish()
+result = broker.finish()
 """
 
 import heapq
 from collections.abc import Iterable, Mapping
 from operator import attrgetter
 
-from roadtalk.broker.faults import Fault
+from roadtalk.broker.faults.injector import FaultInjector
+from roadtalk.broker.faults.spec import Fault
 from roadtalk.broker.frames import (
     DELIVERED,
     Delivery,
@@ -19,17 +20,16 @@ from roadtalk.broker.frames import (
     Reception,
     Reply,
     Send,
-    Tick,
-    Tock,
+    StepGrant,
+    StepResult,
     Transmission,
     Wake,
 )
-from roadtalk.broker.radio import Radio
-from roadtalk.broker.roster import Layout, Roster
-from roadtalk.broker.saboteur import Saboteur
-from roadtalk.broker.settings import RadioSettings
-from roadtalk.broker.stations import Fate, Mail, Station
-from roadtalk.broker.trace import Trace
+from roadtalk.broker.node_state import Fate, Mail, NodeState
+from roadtalk.broker.node_table import Layout, NodeTable
+from roadtalk.broker.radio.model import Radio
+from roadtalk.broker.radio.settings import RadioSettings
+from roadtalk.broker.radio.trace import Trace
 
 MAX_INBOX = 4096
 _WORKING_SHARE = 0.3  # A node's radio counts as working while at least this share of its traffic gets through.
@@ -47,40 +47,40 @@ class Broker:
         self._radio = Radio(settings, seed, traces or {})
         self._slot_us = round(settings.slot * 1e6)
         self._step_us = step_us
-        self._roster = Roster()
-        self._stations = self._roster.by_name
+        self._node_table = NodeTable()
+        self._stations = self._node_table.by_name
         self._layout = Layout(b"")
-        self._saboteur = Saboteur(seed, step_us, self._roster, self._radio)
-        self._saboteur.add(faults)
+        self._injector = FaultInjector(seed, step_us, self._node_table, self._radio)
+        self._injector.add(faults)
         self._unicast_wakes: list[tuple[int, str]] = []  # A heap.
         self._awaiting_broadcast: set[str] = set()
         self._handed: dict[str, list[Mail]] = {}  # With the wakes that await a reply.
         self._sensors: dict[str, bytes] = {}
         self._serial = 0
         self._now_us = self._end_us = 0
-        self._tock = Tock()
+        self._result = StepResult()
 
-    def begin(self, tick: Tick) -> None:
-        self._tock = Tock()
-        self._now_us, self._end_us = tick.time_us, tick.time_us + self._step_us
-        self._sensors = tick.sensors
-        for station in sorted(self._roster.dead, key=attrgetter("number")):
+    def begin(self, grant: StepGrant) -> None:
+        self._result = StepResult()
+        self._now_us, self._end_us = grant.time_us, grant.time_us + self._step_us
+        self._sensors = grant.sensors
+        for station in sorted(self._node_table.dead, key=attrgetter("number")):
             for mail in station.take_arrived(self._now_us):  # What is still in the air may reach its next incarnation.
                 self._fail(mail.serial, station.name, "receiver_dead", mail.distance_cm)
-        for node in list(self._stations) if tick.last else tick.leaves:
-            self._remove(node, "run_ended" if tick.last else "receiver_gone")
-        joined = list(filter(None, map(self._admit, tick.joins)))
-        if tick.roster is not None:
-            self._roster.arrange(tick.roster)
-        self._layout = Layout(tick.positions)
-        if not tick.last:
-            self._saboteur.add(tick.faults)
-            self._saboteur.begin_step(self._now_us, joined)
-            self._radio.begin_step(self._now_us, self._roster.in_order, self._layout.points)
-        if tick.poll_links:
+        for node in list(self._stations) if grant.last else grant.leaves:
+            self._remove(node, "run_ended" if grant.last else "receiver_gone")
+        joined = list(filter(None, map(self._admit, grant.joins)))
+        if grant.node_table is not None:
+            self._node_table.arrange(grant.node_table)
+        self._layout = Layout(grant.positions)
+        if not grant.last:
+            self._injector.add(grant.faults)
+            self._injector.begin_step(self._now_us, joined)
+            self._radio.begin_step(self._now_us, self._node_table.in_order, self._layout.points)
+        if grant.poll_links:
             for node, station in self._stations.items():
                 if station.jammed or station.lost > (1 - _WORKING_SHARE) * station.tried:
-                    self._tock.cut_off.append(node)
+                    self._result.cut_off.append(node)
                 station.tried, station.lost, station.jammed = 0, 0, False
 
     def next_round(self) -> dict[str, Wake]:
@@ -97,52 +97,52 @@ class Broker:
             if station.inbox:
                 self._handed[node] = arrived = station.take_arrived(now_us)
                 inbox = [Delivery(mail.sender, mail.send.type, mail.send.payload, mail.arrived_us) for mail in arrived]
-            skew_us = self._saboteur.skew_us(node, now_us) if self._saboteur.skewing else 0
-            wakes[node] = Wake(now_us, sensors.get(node), inbox, station.brief, skew_us)
-            station.brief = None
-        self._tock.wakeups += len(wakes)
+            skew_us = self._injector.skew_us(node, now_us) if self._injector.skewing else 0
+            wakes[node] = Wake(now_us, sensors.get(node), inbox, station.node_init, skew_us)
+            station.node_init = None
+        self._result.wakeups += len(wakes)
         return wakes
 
     def absorb(self, replies: dict[str, Reply]) -> None:
-        tock, now_us = self._tock, self._now_us
+        result, now_us = self._result, self._now_us
         for node in sorted(replies):
             station, reply = self._stations[node], replies[node]
             for place, mail in enumerate(self._handed.pop(node, ())):
                 fate = "malformed" if place in reply.unreadable else DELIVERED
-                tock.receptions.append(Reception(mail.serial, node, fate, mail.latency_us, now_us, mail.distance_cm))
+                result.receptions.append(Reception(mail.serial, node, fate, mail.latency_us, now_us, mail.distance_cm))
             station.wake_on = reply.wake_on
             if station.inbox and reply.wake_on:
                 self._awaiting_broadcast.add(node)
             if reply.control:
-                tock.controls.append((node, now_us, reply.control))
-            if reply.error and not tock.error:
-                tock.error = f"node {node} failed at {now_us / 1e6:g} s:\n{reply.error.rstrip()}"
+                result.controls.append((node, now_us, reply.control))
+            if reply.error and not result.error:
+                result.error = f"node {node} failed at {now_us / 1e6:g} s:\n{reply.error.rstrip()}"
             if reply.sends and station.has_radio:
                 self._send_all(station, reply.sends)
             elif reply.sends:
                 station.jammed = True
 
-    def take_opening(self) -> Tock:
+    def take_opening(self) -> StepResult:
         """After a step's first round: all that the master needs to move the vehicles. `finish` gives the rest."""
-        tock = self._tock
-        notices = tock.notices + self._saboteur.take_notices()
-        opening = Tock(tock.controls, cut_off=tock.cut_off, notices=notices, partial=True)
-        tock.controls, tock.cut_off, tock.notices = [], [], []
+        result = self._result
+        notices = result.notices + self._injector.take_notices()
+        opening = StepResult(result.controls, cut_off=result.cut_off, notices=notices, partial=True)
+        result.controls, result.cut_off, result.notices = [], [], []
         return opening
 
     def lose(self, node: str) -> None:
         """Carry on without a node whose process was killed from outside. It owes no reply."""
         station = self._stations[node]
         station.inbox += self._handed.pop(node, ())
-        self._roster.kill(station)
-        self._tock.notices.append(Notice(self._now_us, "lost", node))
+        self._node_table.kill(station)
+        self._result.notices.append(Notice(self._now_us, "lost", node))
 
     def busy_ratio(self, node: str) -> float:
         """The share of the time for which a node senses the 802.11p channel to be busy."""
         return self._radio.channel.busy_ratio(self._stations[node]) if self._radio.channel else 0.0
 
-    def finish(self) -> Tock:
-        self._saboteur.end_step(self._end_us)
+    def finish(self) -> StepResult:
+        self._injector.end_step(self._end_us)
         woken = {node for wake_us, node in self._unicast_wakes if wake_us == self._end_us}
         for node in list(self._awaiting_broadcast):
             station = self._stations[node]
@@ -151,38 +151,38 @@ class Broker:
                 self._awaiting_broadcast.remove(node)
             elif min(arrivals_us) <= self._end_us:
                 woken.add(node)
-        self._tock.mail = sorted(filter(self._is_running, woken))
-        self._tock.quiet = not (self._unicast_wakes or self._awaiting_broadcast or self._radio.needs_every_step)
-        self._tock.notices += self._saboteur.take_notices()
-        self._tock.due_us = self._saboteur.due_us
-        return self._tock
+        self._result.mail = sorted(filter(self._is_running, woken))
+        self._result.quiet = not (self._unicast_wakes or self._awaiting_broadcast or self._radio.needs_every_step)
+        self._result.notices += self._injector.take_notices()
+        self._result.due_us = self._injector.due_us
+        return self._result
 
-    def _admit(self, join: Join) -> Station | None:
+    def _admit(self, join: Join) -> NodeState | None:
         """Returns the node's station, unless it had one before a restart."""
         if station := self._stations.get(join.node):
-            station.brief = join.brief
-            self._roster.revive(station)
+            station.node_init = join.node_init
+            self._node_table.revive(station)
             return None
         has_radio = join.role != "vehicle" or self._radio.is_fitted_to(join.node)
         if not has_radio:
-            self._tock.notices.append(Notice(self._now_us, "no_radio", join.node))
-        station = Station(join.node, join.role, has_radio, join.brief)
-        self._roster.add(station)
+            self._result.notices.append(Notice(self._now_us, "no_radio", join.node))
+        station = NodeState(join.node, join.role, has_radio, join.node_init)
+        self._node_table.add(station)
         return station
 
     def _is_running(self, node: str) -> bool:
         return node in self._stations and self._stations[node].running
 
-    def _send_all(self, source: Station, sends: list[Send]) -> None:
+    def _send_all(self, source: NodeState, sends: list[Send]) -> None:
         was_dead = source.dead  # Of another's message in this same instant, which its own were sent alongside.
         for number, send in enumerate(sends):
             self._transmit(source, send, f"{self._now_us}/{number}")
-            if self._saboteur.listening:
-                self._saboteur.overhear(source, send, self._now_us)
+            if self._injector.listening:
+                self._injector.overhear(source, send, self._now_us)
                 if source.dead and not was_dead:
                     return
 
-    def _transmit(self, source: Station, send: Send, stamp: str) -> None:
+    def _transmit(self, source: NodeState, send: Send, stamp: str) -> None:
         self._serial += 1
         if send.to is None:
             count = self._carry(source, self._audience(source), send, stamp)
@@ -193,30 +193,30 @@ class Broker:
             count = self._carry(source, {target: distance_m}, send, stamp)
         else:
             count = self._post(source, target, distance_m, send, "out_of_range" if target.has_radio else "no_radio")
-        self._tock.transmissions.append(
+        self._result.transmissions.append(
             Transmission(self._serial, self._now_us, source.name, send.type, send.payload, count)
         )
 
-    def _audience(self, source: Station) -> dict[Station, float]:
+    def _audience(self, source: NodeState) -> dict[NodeState, float]:
         """Those that a broadcast reaches, with their distances."""
-        radio, stations = self._radio, self._roster.in_order
+        radio, stations = self._radio, self._node_table.in_order
         return {
             station: distance_m
             for place, distance_m in self._layout.within(radio.range_m, source)
             if (station := stations[place]) is not source and radio.reaches(source, station, distance_m)
         }
 
-    def _carry(self, source: Station, audience: dict[Station, float], send: Send, stamp: str) -> int:
+    def _carry(self, source: NodeState, audience: dict[NodeState, float], send: Send, stamp: str) -> int:
         """Returns how many receptions this makes."""
         fates = self._radio.carry(source, list(audience), len(send.payload), send.to is None, self._now_us, stamp)
         count = 0
         for (target, distance_m), fate in zip(audience.items(), fates, strict=True):
-            if self._saboteur.jamming:
-                fate = self._saboteur.tamper(source, target, send, stamp, fate, self._layout.points, self._now_us)
+            if self._injector.jamming:
+                fate = self._injector.tamper(source, target, send, stamp, fate, self._layout.points, self._now_us)
             count += self._post(source, target, distance_m, send, fate)
         return count
 
-    def _post(self, source: Station, target: Station, distance_m: float, send: Send, fate: Fate) -> int:
+    def _post(self, source: NodeState, target: NodeState, distance_m: float, send: Send, fate: Fate) -> int:
         """Returns how many receptions this makes: more than one if the message is duplicated."""
         distance_cm = round(distance_m * 100)
         source.tried += 1
@@ -237,18 +237,18 @@ class Broker:
         return len(fate)
 
     def _fail(self, serial: int, node: str, fate: str, distance_cm: int | None) -> None:
-        self._tock.receptions.append(Reception(serial, node, fate, None, None, distance_cm))
+        self._result.receptions.append(Reception(serial, node, fate, None, None, distance_cm))
 
     def _remove(self, node: str, fate_in_flight: str) -> None:
         station = self._stations[node]
-        self._roster.remove(station)
+        self._node_table.remove(station)
         for mail in station.inbox:
             if mail.arrived_us <= self._now_us:
-                self._tock.receptions.append(
+                self._result.receptions.append(
                     Reception(mail.serial, node, DELIVERED, mail.latency_us, None, mail.distance_cm)
                 )
             else:
                 self._fail(mail.serial, node, fate_in_flight, mail.distance_cm)
         self._awaiting_broadcast.discard(node)
-        self._saboteur.forget(node)
+        self._injector.forget(node)
         self._radio.forget(node)

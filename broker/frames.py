@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 import msgspec
 from msgspec import Struct
 
-from roadtalk.broker.faults import Fault
+from roadtalk.broker.faults.spec import Fault
 
 FrameType = TypeVar("FrameType")
 
@@ -29,17 +29,17 @@ class FrameError(ValueError):
 class Join(Struct, array_like=True):
     node: str
     incarnation: int
-    brief: bytes  # What the node is, handed to it with its first wake.
+    node_init: bytes  # What the node is, handed to it with its first wake.
     role: str = "vehicle"  # Or "supervisor".
 
 
-class Tick(Struct, array_like=True):
+class StepGrant(Struct, array_like=True):
     """Master to broker: the grant for one step."""
 
     time_us: int
     sensors: dict[str, bytes]  # An opaque frame for each node that is due.
-    positions: bytes  # x and y of each node on the roster, as float64.
-    roster: list[str] | None = None  # With None, it follows from the joins and leaves; see `Roster`.
+    positions: bytes  # x and y of each node on the node table, as float64.
+    node_table: list[str] | None = None  # With None, it follows from the joins and leaves; see `NodeTable`.
     joins: list[Join] = []
     leaves: list[str] = []
     poll_links: bool = False
@@ -60,7 +60,7 @@ class Wake(Struct, array_like=True, gc=False):
     time_us: int
     sensors: bytes | None  # None inside a step.
     inbox: list[Delivery]
-    brief: bytes | None = None
+    node_init: bytes | None = None
     skew_us: int = 0  # How far the node's own clock is ahead of these times.
 
 
@@ -92,7 +92,7 @@ class Answer(Struct, array_like=True):
     """Host to broker. Unless there is an error, each node that was woken has replied or is lost."""
 
     replies: dict[str, Reply] = {}
-    started: list[tuple[str, int]] = []  # As in Tock.
+    started: list[tuple[str, int]] = []  # As in StepResult.
     lost: list[str] = []
     error: str | None = None
     partial: bool = False  # More follows.
@@ -123,7 +123,7 @@ class Notice(NamedTuple):
     fault: int | None = None  # Its place among the run's faults.
 
 
-class Tock(Struct, array_like=True):
+class StepResult(Struct, array_like=True):
     """Broker to master: what came of a step."""
 
     controls: list[tuple[str, int, bytes]] = []  # Each with its node and its time.

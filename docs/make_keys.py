@@ -5,8 +5,8 @@ import json
 import msgspec
 from msgspec import inspect
 
-from roadtalk.launch.keys import Keys
-from roadtalk.launch.scenario import ROADS
+from roadtalk.launch.scenario.model import ROADS
+from roadtalk.launch.scenario.schema import Keys
 from roadtalk.protocols import registry
 from roadtalk.world.vehicles import VehicleType
 

@@ -9,16 +9,17 @@ for _variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", 
     os.environ.setdefault(_variable, "1")
 
 if TYPE_CHECKING:
-    from roadtalk.launch.machines.host import host
-    from roadtalk.launch.machines.keys import make_keys
-    from roadtalk.launch.remote import Remote
-    from roadtalk.launch.runner import Result, RunFailed, run, run_async
-    from roadtalk.launch.scenario import Scenario
-    from roadtalk.launch.sweeping.sweep import sweep
-    from roadtalk.results.export import export
+    from roadtalk.launch.cluster.curve_keys import make_keys
+    from roadtalk.launch.cluster.host import host
+    from roadtalk.launch.control import Remote
+    from roadtalk.launch.experiments.sweep.api import sweep
+    from roadtalk.launch.result import Result, RunFailed
+    from roadtalk.launch.runner import run, run_async
+    from roadtalk.launch.scenario.model import Scenario
+    from roadtalk.results.export.tables import export
     from roadtalk.results.report import report
     from roadtalk.results.sweeps import Sweep
-    from roadtalk.world.errors import InputError
+    from roadtalk.world.inputs.errors import InputError
 
 __all__ = [
     "InputError",
@@ -38,19 +39,19 @@ __all__ = [
 
 # Loaded on first use, so that `roadtalk --help` does not wait for numpy.
 _HOMES = {
-    "InputError": "world.errors",
-    "Remote": "launch.remote",
-    "Result": "launch.runner",
-    "RunFailed": "launch.runner",
-    "Scenario": "launch.scenario",
+    "InputError": "world.inputs.errors",
+    "Remote": "launch.control",
+    "Result": "launch.result",
+    "RunFailed": "launch.result",
+    "Scenario": "launch.scenario.model",
     "Sweep": "results.sweeps",
-    "export": "results.export",
-    "host": "launch.machines.host",
-    "make_keys": "launch.machines.keys",
+    "export": "results.export.tables",
+    "host": "launch.cluster.host",
+    "make_keys": "launch.cluster.curve_keys",
     "report": "results.report",
     "run": "launch.runner",
     "run_async": "launch.runner",
-    "sweep": "launch.sweeping.sweep",
+    "sweep": "launch.experiments.sweep.api",
 }
 
 

@@ -10,7 +10,7 @@ import typer
 
 from roadtalk.launch import commands
 from roadtalk.launch.commands import exits
-from roadtalk.world.errors import InputError
+from roadtalk.world.inputs.errors import InputError
 
 app = typer.Typer(
     help="Run fleets of vehicle processes over a lossy radio, and learn whether their protocol keeps them apart.",

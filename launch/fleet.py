@@ -4,14 +4,14 @@ import contextlib
 import pickle
 from typing import Any
 
-from roadtalk.launch.limits import check_room, peak_nodes
-from roadtalk.launch.placing import Placing
-from roadtalk.launch.scenario import Scenario
-from roadtalk.launch.templates import template_process
-from roadtalk.nodes.quarters import Quarters
-from roadtalk.nodes.setup import RunSetup
+from roadtalk.launch.placement.forkserver import forkserver_process
+from roadtalk.launch.placement.limits import check_room, peak_nodes
+from roadtalk.launch.placement.options import PlacementOptions
+from roadtalk.launch.scenario.model import Scenario
+from roadtalk.nodes.config import RunSetup
+from roadtalk.nodes.run_control import CommandQueue
+from roadtalk.nodes.runtime.placement import PlacementConfig
 from roadtalk.nodes.updates import Report
-from roadtalk.nodes.words import Words
 
 _POLL_S = 0.02
 
@@ -21,39 +21,43 @@ class FleetLost(Exception):
 
 
 class Fleet:
-    """Make it first: its template then imports while the launcher reads the map. It ends with the stack."""
+    """Make it first: its fork server then imports while the launcher reads the map. It ends with the stack."""
 
-    def __init__(self, placing: Placing, stack: contextlib.ExitStack) -> None:
-        self._placing = placing
-        self._reception = None
-        if placing.from_outside:
-            from roadtalk.launch.machines.reception import Reception
+    def __init__(self, placement_options: PlacementOptions, stack: contextlib.ExitStack) -> None:
+        self._placement_options = placement_options
+        self._listening = None
+        if placement_options.from_outside:
+            from roadtalk.launch.cluster.listen import Listening
 
-            self._reception = Reception(placing, stack)
-        descriptors = [self._reception.listener.fileno()] if self._reception else []
-        self._template = placing.template or stack.enter_context(template_process("template", *descriptors))
-        self._quarters: Quarters
+            self._listening = Listening(placement_options, stack)
+        descriptors = [self._listening.listener.fileno()] if self._listening else []
+        self._forkserver = placement_options.forkserver or stack.enter_context(
+            forkserver_process("forkserver", *descriptors)
+        )
+        self._placement_config: PlacementConfig
 
     def make_room(self, setup: RunSetup, scenario: Scenario) -> None:
         """Raises InputError if the nodes cannot live where they are wanted."""
-        if self._reception:
-            self._quarters = self._reception.quarters(setup, scenario.files)
-            check_room(0, own_processes=False, hosts=self._quarters.hosts)
+        if self._listening:
+            self._placement_config = self._listening.placement_config(setup, scenario.files)
+            check_room(0, own_processes=False, hosts=self._placement_config.hosts)
         else:
-            self._quarters = Quarters(self._placing.forked_hosts)
-            check_room(peak_nodes(setup), own_processes=not self._quarters.hosts, hosts=self._quarters.hosts)
+            self._placement_config = PlacementConfig(self._placement_options.forked_hosts)
+            check_room(
+                peak_nodes(setup), own_processes=not self._placement_config.hosts, hosts=self._placement_config.hosts
+            )
 
-    def run(self, setup: RunSetup, report: Report, words: Words, started_s: float) -> dict[str, Any]:
-        connection = self._template
-        if self._reception:
-            self._reception.call_hosts()
+    def run(self, setup: RunSetup, report: Report, commands: CommandQueue, started_s: float) -> dict[str, Any]:
+        connection = self._forkserver
+        if self._listening:
+            self._listening.call_hosts()
         try:
             connection.send_bytes(pickle.dumps((setup, started_s)))
-            connection.send(self._quarters)
+            connection.send(self._placement_config)
             while True:
-                while (word := words.next(0.0)) is not None:
+                while (command := commands.next(0.0)) is not None:
                     with contextlib.suppress(ConnectionError):  # The run has just ended; its summary is on its way.
-                        connection.send(word)
+                        connection.send(command)
                 if not connection.poll(_POLL_S):
                     continue
                 update = connection.recv()

@@ -15,8 +15,8 @@ import pytest
 
 if TYPE_CHECKING:
     from roadtalk.launch.hunt import HuntResult
-    from roadtalk.launch.runner import Result
-    from roadtalk.launch.scenario import Scenario
+    from roadtalk.launch.result import Result
+    from roadtalk.launch.scenario.model import Scenario
     from roadtalk.protocols import Protocol
 
 
@@ -75,8 +75,8 @@ class Fleet:
 
 
 def _load(source: Any, values: Mapping[str, object] | None, protocol: object, keys: dict[str, object]) -> Scenario:
-    from roadtalk.launch.scenario import Scenario
-    from roadtalk.world.errors import InputError
+    from roadtalk.launch.scenario.model import Scenario
+    from roadtalk.world.inputs.errors import InputError
 
     if isinstance(protocol, type):  # By its file, so that other processes can load it too.
         if protocol.__qualname__ != protocol.__name__:

@@ -7,51 +7,22 @@ import time
 import tomllib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from roadtalk.broker.faults import Fault
-from roadtalk.launch.fault_names import check_faults
+from roadtalk.broker.faults.spec import Fault
+from roadtalk.launch.control import Remote, check_speed
 from roadtalk.launch.fleet import Fleet, FleetLost
-from roadtalk.launch.folders import SCENARIO, claim_folder
-from roadtalk.launch.placing import DEFAULT_WAIT_S, Placing
-from roadtalk.launch.placing import PLACEMENTS as PLACEMENTS
-from roadtalk.launch.prepare import prepare
-from roadtalk.launch.remote import Remote, check_speed
-from roadtalk.launch.scenario import Scenario
+from roadtalk.launch.placement.options import DEFAULT_WAIT_S, PlacementOptions
+from roadtalk.launch.result import Interrupted, Result, RunFailed
+from roadtalk.launch.run_folders import SCENARIO, claim_folder
+from roadtalk.launch.scenario.build import prepare
+from roadtalk.launch.scenario.fault_names import check_faults
+from roadtalk.launch.scenario.model import Scenario
 from roadtalk.nodes.updates import Injected, Update
-
-
-@dataclass(frozen=True)
-class Result:
-    summary: dict[str, Any]  # As in summary.json.
-    folder: Path | None
-
-    @property
-    def verdict(self) -> str:
-        """`ok`, `unfinished`, `collision` or `deadlock`."""
-        return str(self.summary["verdict"])
-
-    @property
-    def digest(self) -> str:
-        return str(self.summary["digest"])
-
-
-class RunFailed(RuntimeError):
-    """The emulator or an agent's code failed. `result` has what was recorded up to then, if anything."""
-
-    def __init__(self, message: str, result: Result | None = None) -> None:
-        super().__init__(message)
-        self.result = result
-
-
-class Interrupted(KeyboardInterrupt):
-    def __init__(self, result: Result) -> None:
-        super().__init__()
-        self.result = result
 
 
 def run(
@@ -77,13 +48,13 @@ def run(
     they connect to `listen` with the `keys` or are started on the Dask `cluster`; either may take `wait` seconds.
     Raises InputError for bad input and RunFailed if code fails. Ctrl-C saves the results so far before it is raised.
     """
-    placing = Placing.of(placement, hosts, listen, keys, cluster, wait)
-    return run_placed(scenario, placing, out, speed, overwrite, on_update, remote)
+    placement_options = PlacementOptions.of(placement, hosts, listen, keys, cluster, wait)
+    return run_placed(scenario, placement_options, out, speed, overwrite, on_update, remote)
 
 
 def run_placed(
     scenario: Scenario | str | Path,
-    placing: Placing,
+    placement_options: PlacementOptions,
     out: str | Path | None,
     speed: float | None,
     overwrite: bool,
@@ -92,7 +63,7 @@ def run_placed(
 ) -> Result:
     own_remote, interrupt = remote or Remote(), threading.Event()
     with _stopping_on_signals(own_remote, interrupt):
-        result = _execute(scenario, own_remote, bool(remote), out, placing, speed, overwrite, on_update)
+        result = _execute(scenario, own_remote, bool(remote), out, placement_options, speed, overwrite, on_update)
     if interrupt.is_set():
         raise Interrupted(result)
     return result
@@ -114,7 +85,7 @@ async def run_async(
     wait: float = DEFAULT_WAIT_S,
 ) -> Result:
     """`run` for asyncio tests and notebooks. Cancelling it stops the fleet and saves the results so far."""
-    placing = Placing.of(placement, hosts, listen, keys, cluster, wait)
+    placement_options = PlacementOptions.of(placement, hosts, listen, keys, cluster, wait)
     loop, own_remote = asyncio.get_running_loop(), remote or Remote()
 
     def report(update: Update) -> None:
@@ -122,7 +93,7 @@ async def run_async(
             loop.call_soon_threadsafe(on_update, update)
 
     running = loop.run_in_executor(
-        None, _execute, scenario, own_remote, bool(remote), out, placing, speed, overwrite, report
+        None, _execute, scenario, own_remote, bool(remote), out, placement_options, speed, overwrite, report
     )
     try:
         return await asyncio.shield(running)
@@ -137,7 +108,7 @@ def _execute(
     remote: Remote,
     steered: bool,
     out: str | Path | None,
-    placing: Placing,
+    placement_options: PlacementOptions,
     speed: float | None,
     overwrite: bool,
     on_update: Callable[[Update], None] | None,
@@ -156,21 +127,21 @@ def _execute(
             on_update(update)
 
     with ExitStack() as stack:
-        fleet = None if placing.placement == "inline" else Fleet(placing, stack)
-        setup = prepare(scenario, placing.placement, speed)
+        fleet = None if placement_options.placement == "inline" else Fleet(placement_options, stack)
+        setup = prepare(scenario, placement_options.placement, speed)
         if fleet:
             fleet.make_room(setup, scenario)
         if folder:
             claim_folder(folder, scenario, overwrite)
             setup = replace(setup, folder=folder.resolve())
-        words, paused = remote.attach(lambda fault: check_faults([fault], setup.nodes, setup.trips))
+        commands, paused = remote.attach(lambda fault: check_faults([fault], setup.nodes, setup.trips))
         setup = replace(setup, steered=steered, paused=paused)
         if fleet:
             start = fleet.run
         else:
-            from roadtalk.nodes.inline import run_inline as start  # The physics is slow to import.
+            from roadtalk.nodes.runtime.inline import run_inline as start  # The physics is slow to import.
         try:
-            result = Result(start(setup, report, words, started_s), folder)
+            result = Result(start(setup, report, commands, started_s), folder)
         except FleetLost as error:
             raise RunFailed(str(error)) from None
     if result.summary["ended"] == "interrupted" and steered and setup.folder:

@@ -10,10 +10,10 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
-from roadtalk.launch.runner import Result
-from roadtalk.launch.scenario import Scenario
+from roadtalk.launch.result import Result
+from roadtalk.launch.scenario.model import Scenario
 from roadtalk.nodes.updates import Update
-from roadtalk.results.records import Event
+from roadtalk.results.journal.records import Event
 
 _VERDICT_STYLES = {"ok": "bold green", "unfinished": "bold yellow", "collision": "bold red", "deadlock": "bold red"}
 _ENDINGS = {

@@ -5,8 +5,8 @@ from typing import TypeAlias
 
 from msgspec import Struct
 
-from roadtalk.broker.faults import Fault
-from roadtalk.results.records import Event
+from roadtalk.broker.faults.spec import Fault
+from roadtalk.results.journal.records import Event
 
 
 class Progress(Struct, frozen=True):

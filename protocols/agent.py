@@ -14,11 +14,11 @@ from msgspec import Struct
 
 from roadtalk.protocols.sight import Sight, VehicleSight
 from roadtalk.world.commands import Command
-from roadtalk.world.junctions import Junction
+from roadtalk.world.network.junctions import Junction
+from roadtalk.world.network.road import RoadMap
+from roadtalk.world.network.routes import Route
+from roadtalk.world.network.stretches import Stretch
 from roadtalk.world.overlays import Overlay
-from roadtalk.world.road import RoadMap
-from roadtalk.world.routes import Route
-from roadtalk.world.stretches import Stretch
 
 _VERSIONS_PER_INCARNATION = 1_000_000
 

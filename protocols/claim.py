@@ -12,23 +12,22 @@ from msgspec.structs import replace
 from roadtalk.protocols import (
     Action,
     Command,
+    Crossing,
+    Junction,
     JunctionAgent,
     Message,
     Opening,
     Protocol,
     Received,
+    RoadMap,
     Settings,
+    Sweep,
     Trajectory,
     VehicleSight,
     quantity,
 )
-from roadtalk.protocols.common.planner import Planner
-from roadtalk.protocols.common.scene import AT_HOLD_M, is_next, vehicle_in_front
-from roadtalk.world.geometry import heading_of
-from roadtalk.world.junctions import Junction, Sweep
-from roadtalk.world.road import RoadMap
-from roadtalk.world.routes import Crossing
-from roadtalk.world.vehicles import STANDING_MPS
+from roadtalk.protocols.toolkit import STANDING_MPS, heading_of
+from roadtalk.protocols.toolkit.junction import AT_HOLD_M, Planner, is_next, vehicle_in_front
 
 _RETRY_S = 0.5
 _WORTH_CHANGING_S = 1.0

@@ -6,13 +6,22 @@ It is not safe. A plan that was not heard, or was made at the same time, is not 
 from collections.abc import Sequence
 
 from roadtalk.protocols import Action, Message, Protocol, Received, Settings
-from roadtalk.protocols.common.lanes.driver import Wish
-from roadtalk.protocols.common.lanes.forecast import Course, Forecast
-from roadtalk.protocols.common.lanes.planning import Depth, Headway, OpenLimit, Period, PlanningDriver
-from roadtalk.protocols.common.lanes.plans import Plan
-from roadtalk.protocols.common.lanes.search import Found, Search
-from roadtalk.protocols.common.lanes.space import Space, Terrain
-from roadtalk.protocols.common.lanes.surroundings import Surroundings
+from roadtalk.protocols.toolkit.lanes import (
+    Course,
+    Depth,
+    Forecast,
+    Found,
+    Headway,
+    OpenLimit,
+    Period,
+    Plan,
+    PlanningDriver,
+    Search,
+    Space,
+    Surroundings,
+    Terrain,
+    Wish,
+)
 
 
 class SharePlan(Message, frozen=True):

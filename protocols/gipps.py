@@ -3,12 +3,17 @@
 from typing import Annotated
 
 from roadtalk.protocols import Protocol, Settings, quantity
-from roadtalk.protocols.common.lanes.driver import LaneDriver, Wish
-from roadtalk.protocols.common.lanes.gaps import HEAVY_LENGTH_M, gap_is_safe
-from roadtalk.protocols.common.lanes.needs import Need
-from roadtalk.protocols.common.lanes.surroundings import Body, Surroundings, Track
-from roadtalk.world.following import GIPPS_REACTION_S
-from roadtalk.world.kinematics import safe_speed_mps, stopping_distance_m
+from roadtalk.protocols.toolkit import GIPPS_REACTION_S, safe_speed_mps, stopping_distance_m
+from roadtalk.protocols.toolkit.lanes import (
+    HEAVY_LENGTH_M,
+    Body,
+    LaneDriver,
+    Need,
+    Surroundings,
+    Track,
+    Wish,
+    gap_is_safe,
+)
 
 
 class GippsSettings(Settings, frozen=True, kw_only=True):

@@ -10,15 +10,18 @@ from typing import Annotated
 
 from msgspec.structs import replace
 
-from roadtalk.protocols import Action, Message, Protocol, Received, Seen, VehicleSight, quantity
-from roadtalk.protocols.common.headlights import HeadlightAgent, HeadlightSettings, Stage
-from roadtalk.protocols.common.rivals import CREEPING_MPS, Rival, Way, queue_heads
-from roadtalk.protocols.common.scene import vehicle_in_front
-from roadtalk.world.commands import Finite
-from roadtalk.world.junctions import Movement
-from roadtalk.world.kinematics import safe_speed_mps, stopping_distance_m
-from roadtalk.world.routes import Crossing
-from roadtalk.world.vehicles import EASY_DECEL_MPS2, STANDING_MPS
+from roadtalk.protocols import Action, Crossing, Message, Movement, Protocol, Received, Seen, VehicleSight, quantity
+from roadtalk.protocols.toolkit import EASY_DECEL_MPS2, STANDING_MPS, Finite, safe_speed_mps, stopping_distance_m
+from roadtalk.protocols.toolkit.junction import (
+    CREEPING_MPS,
+    HeadlightAgent,
+    HeadlightSettings,
+    Rival,
+    Stage,
+    Way,
+    queue_heads,
+    vehicle_in_front,
+)
 
 _PLAN_LIFETIME_S = 10.0
 _FALL_BACK_MPS2 = 2.0  # The hardest that it brakes to open a gap in the virtual lane.

@@ -5,12 +5,21 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from roadtalk.protocols import Action, Protocol, Settings, quantity
-from roadtalk.protocols.common.lanes.courtesy import fall_in_behind
-from roadtalk.protocols.common.lanes.driver import LaneDriver, Wish
-from roadtalk.protocols.common.lanes.gaps import braking_for_mps2, gap_is_safe
-from roadtalk.protocols.common.lanes.needs import Need
-from roadtalk.protocols.common.lanes.overtaking import has_overtaking_lane, overtaking_wish
-from roadtalk.protocols.common.lanes.surroundings import Body, Surroundings, Track
+from roadtalk.protocols.toolkit.lanes import (
+    Body,
+    LaneDriver,
+    Need,
+    Surroundings,
+    Track,
+    Wish,
+    braking_for_mps2,
+    fall_in_behind,
+    gap_is_safe,
+    has_overtaking_lane,
+    overtaking_wish,
+)
+
+__all__ = ["Mobil", "MobilSettings"]
 
 _CONGESTED_MPS = 60 / 3.6  # v_crit: slower traffic may be passed on the right.
 

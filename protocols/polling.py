@@ -17,10 +17,16 @@ from roadtalk.protocols import (
     VehicleSight,
     quantity,
 )
-from roadtalk.protocols.common.scene import has_room, is_next, standing_room_m, vehicle_in_front
-from roadtalk.protocols.common.token import Token, drive_in, drive_through
-from roadtalk.world.kinematics import stopping_distance_m
-from roadtalk.world.vehicles import EASY_DECEL_MPS2
+from roadtalk.protocols.toolkit import EASY_DECEL_MPS2, stopping_distance_m
+from roadtalk.protocols.toolkit.junction import (
+    Token,
+    drive_in,
+    drive_through,
+    has_room,
+    is_next,
+    standing_room_m,
+    vehicle_in_front,
+)
 
 _ASK_EARLY_S = 1.5
 _FORGET_S = 5.0

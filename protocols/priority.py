@@ -1,11 +1,8 @@
 """The rules of the road (Neckář 2020, 4.2 and 5.3). It sends no messages."""
 
-from roadtalk.protocols import Protocol, VehicleSight
-from roadtalk.protocols.common.give_way import GiveWayAgent, GiveWaySettings
-from roadtalk.protocols.common.right_of_way import by_the_map, superiors
-from roadtalk.protocols.common.rivals import Rival, rivals_of
-from roadtalk.world.routes import Crossing
-from roadtalk.world.vehicles import size_class
+from roadtalk.protocols import Crossing, Protocol, VehicleSight
+from roadtalk.protocols.toolkit import size_class
+from roadtalk.protocols.toolkit.junction import GiveWayAgent, GiveWaySettings, Rival, by_the_map, rivals_of, superiors
 
 _MINOR_SHARE = 0.3
 

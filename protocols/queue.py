@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 from roadtalk.protocols import (
     Action,
+    Crossing,
     JunctionAgent,
     Message,
     Overlay,
@@ -18,10 +19,17 @@ from roadtalk.protocols import (
     VehicleSight,
     quantity,
 )
-from roadtalk.protocols.common.scene import Sighting, has_room, is_next, standing_room_m, vehicle_in_front
-from roadtalk.protocols.common.token import Token, drive_in, drive_through
-from roadtalk.world.routes import Crossing
-from roadtalk.world.vehicles import STANDING_MPS
+from roadtalk.protocols.toolkit import STANDING_MPS
+from roadtalk.protocols.toolkit.junction import (
+    Sighting,
+    Token,
+    drive_in,
+    drive_through,
+    has_room,
+    is_next,
+    standing_room_m,
+    vehicle_in_front,
+)
 
 _REMIND_S = 1.0  # A queued vehicle repeats its request this often, in case the supervisor has restarted.
 _FORGET_S = 5.0

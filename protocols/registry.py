@@ -6,19 +6,36 @@ from functools import cache
 from importlib import import_module
 from importlib.metadata import entry_points
 from pathlib import Path
-from pkgutil import iter_modules
 from typing import Literal
 
 from roadtalk.protocols.agent import JunctionAgent, LaneAgent, LaneSupervisorAgent, Protocol, SupervisorAgent
-from roadtalk.world.errors import InputError, unknown
+from roadtalk.world.inputs.errors import InputError, unknown
 
 ENTRY_POINT_GROUP = "roadtalk.protocols"
 
-# Every other module of this package defines one protocol, and gives it its name.
-_NOT_PROTOCOLS = {"agent", "common", "driver", "registry", "sight"}
-BUILT_IN = [
-    m.name.replace("_", "-") for m in iter_modules([str(Path(__file__).parent)]) if m.name not in _NOT_PROTOCOLS
-]
+# Each as module:Class within this package. A protocol is imported only when it is asked for.
+BUILT_IN = {
+    "claim": "claim:PublishedClaim",
+    "claim-ack": "claim_ack:ClaimAck",
+    "coop-basic": "coop_basic:CoopBasic",
+    "gipps": "gipps:Gipps",
+    "gsd": "gsd:Gsd",
+    "lane-schedule": "lane_schedule:LaneSchedule",
+    "learned": "learned:Learned",
+    "mobil": "mobil:Mobil",
+    "none": "none:NoProtocol",
+    "p2p": "p2p:PeerToPeer",
+    "platoon": "platoon:Platoon",
+    "polling": "polling:Polling",
+    "priority": "priority:Priority",
+    "queue": "queue:Queue",
+    "reservation": "reservation:Reservation",
+    "safe-distance": "safe_distance:SafeDistance",
+    "signal": "signal:Signal",
+    "signal-conflict": "signal_conflict:SignalConflict",
+    "signal-sotl": "signal_sotl:SignalSotl",
+    "tiles": "tiles:Tiles",
+}
 
 
 def names() -> list[str]:
@@ -43,8 +60,8 @@ def short_name(name: str) -> str:
 def find(name: str) -> type[Protocol]:
     found: object
     if name in BUILT_IN:
-        module = import_module(f"roadtalk.protocols.{name.replace('-', '_')}")
-        (found,) = (value for value in _protocols_in(vars(module)).values() if value.__module__ == module.__name__)
+        module, _, attribute = BUILT_IN[name].partition(":")
+        found = getattr(import_module(f"roadtalk.protocols.{module}"), attribute)
     elif parts := split_file_name(name):
         found = _from_file(*parts)
     elif installed := entry_points(group=ENTRY_POINT_GROUP, name=name):

@@ -3,14 +3,23 @@
 import math
 from typing import Annotated
 
-from roadtalk.protocols import Action, Lights, Protocol, Settings, Trajectory, quantity
-from roadtalk.protocols.common.lanes.driver import LaneDriver, Wish
-from roadtalk.protocols.common.lanes.gaps import REACTION_S, gap_is_safe, presumed_kind
-from roadtalk.protocols.common.lanes.manoeuvres import MANOEUVRE_S, accelerated_mps, decelerated_mps
-from roadtalk.protocols.common.lanes.needs import CLOSE_S
-from roadtalk.protocols.common.lanes.spacing import Spacing
-from roadtalk.protocols.common.lanes.surroundings import Body, Surroundings, Track
-from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2, VehicleType
+from roadtalk.protocols import Action, Lights, Protocol, Settings, Trajectory, VehicleType, quantity
+from roadtalk.protocols.toolkit import COMFORTABLE_DECEL_MPS2
+from roadtalk.protocols.toolkit.lanes import (
+    CLOSE_S,
+    MANOEUVRE_S,
+    REACTION_S,
+    Body,
+    LaneDriver,
+    Spacing,
+    Surroundings,
+    Track,
+    Wish,
+    accelerated_mps,
+    decelerated_mps,
+    gap_is_safe,
+    presumed_kind,
+)
 
 
 class SafeDistanceSettings(Settings, frozen=True, kw_only=True):

@@ -5,9 +5,9 @@ from operator import itemgetter
 import msgspec
 
 from roadtalk.world.lazy import lazy
-from roadtalk.world.road import RoadMap
-from roadtalk.world.routes import Crossing, Path
-from roadtalk.world.sight import Own, Seen
+from roadtalk.world.network.road import RoadMap
+from roadtalk.world.network.routes import Crossing, Path
+from roadtalk.world.sensing import Own, Seen
 
 _decode_others = msgspec.msgpack.Decoder(list[Seen]).decode
 

@@ -4,10 +4,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from roadtalk.protocols import Protocol, Sight, quantity
-from roadtalk.protocols.common.signals import Controller, Green, Phase, SignalSettings, SignalVehicle, stages_of
-from roadtalk.world.junctions import Movement
-from roadtalk.world.road import SignalProgram
+from roadtalk.protocols import Movement, Protocol, Sight, SignalProgram, quantity
+from roadtalk.protocols.toolkit.junction import Controller, Green, Phase, SignalSettings, SignalVehicle, stages_of
 
 _LONGEST_PROMISE_S = 30.0
 _GREEN = "Gg"

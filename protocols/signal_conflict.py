@@ -6,10 +6,15 @@ Vehicles are jobs at the nodes of the conflict graph, which are the movements. G
 import math
 
 from roadtalk.protocols import Protocol
-from roadtalk.protocols.common.adaptive_signals import AdaptiveController, AdaptiveSettings
-from roadtalk.protocols.common.right_of_way import conflict_graph
-from roadtalk.protocols.common.rivals import CREEPING_MPS
-from roadtalk.protocols.common.signals import Arrival, Phase, SignalVehicle
+from roadtalk.protocols.toolkit.junction import (
+    CREEPING_MPS,
+    AdaptiveController,
+    AdaptiveSettings,
+    Arrival,
+    Phase,
+    SignalVehicle,
+    conflict_graph,
+)
 
 
 class Supervisor(AdaptiveController[AdaptiveSettings]):

@@ -3,9 +3,15 @@
 from typing import Annotated
 
 from roadtalk.protocols import Protocol, quantity
-from roadtalk.protocols.common.adaptive_signals import AdaptiveController, AdaptiveSettings
-from roadtalk.protocols.common.rivals import CREEPING_MPS
-from roadtalk.protocols.common.signals import Arrival, Phase, SignalVehicle, stages_of
+from roadtalk.protocols.toolkit.junction import (
+    CREEPING_MPS,
+    AdaptiveController,
+    AdaptiveSettings,
+    Arrival,
+    Phase,
+    SignalVehicle,
+    stages_of,
+)
 
 
 class SotlSettings(AdaptiveSettings, frozen=True, kw_only=True):

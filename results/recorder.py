@@ -11,9 +11,8 @@ from typing import Any
 import msgspec
 
 from roadtalk.protocols import registry
-from roadtalk.results.journal import JournalWriter
-from roadtalk.results.metrics import Metrics
-from roadtalk.results.records import (
+from roadtalk.results.export.csv_files import VehicleTable
+from roadtalk.results.journal.records import (
     FORMAT,
     Body,
     Chunk,
@@ -26,11 +25,12 @@ from roadtalk.results.records import (
     States,
     TripRecord,
 )
-from roadtalk.results.tables import VehicleTable
-from roadtalk.world.junctions import Junction
-from roadtalk.world.road import RoadMap
-from roadtalk.world.stretches import Stretch
-from roadtalk.world.trips import Trip
+from roadtalk.results.journal.stream import JournalWriter
+from roadtalk.results.metrics.summary import Metrics
+from roadtalk.world.demand.trips import Trip
+from roadtalk.world.network.junctions import Junction
+from roadtalk.world.network.road import RoadMap
+from roadtalk.world.network.stretches import Stretch
 
 SUMMARY = "summary.json"
 _CHUNK_US = 5_000_000

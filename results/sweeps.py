@@ -1,6 +1,6 @@
 """What a sweep's folder holds, and the two tables that are made from it.
 
-`sweep.json` is the plan. `runs.jsonl` is the ledger: a line for each run that has ended, under its fingerprint.
+`sweep.json` is the plan. `runs.jsonl` is the checkpoint: a line for each run that has ended, under its fingerprint.
 """
 
 import json
@@ -16,12 +16,12 @@ from typing import Any, Self
 import msgspec
 from msgspec import Struct
 
-from roadtalk.results import intervals
-from roadtalk.results.tables import write_csv
-from roadtalk.world.errors import InputError
+from roadtalk.results.export.csv_files import write_csv
+from roadtalk.results.metrics import intervals
+from roadtalk.world.inputs.errors import InputError
 
 FORMAT = 1  # Of both files.
-PLAN, LEDGER, RUNS, SUMMARY = "sweep.json", "runs.jsonl", "runs.csv", "summary.csv"
+PLAN, CHECKPOINT, RUNS, SUMMARY = "sweep.json", "runs.jsonl", "runs.csv", "summary.csv"
 FAILED = "failed"
 
 Row = dict[str, Any]
@@ -73,7 +73,7 @@ class Point(Struct, frozen=True):
     fingerprints: list[str]  # Of its runs, by seed.
 
 
-class Plan(Struct, frozen=True, kw_only=True):
+class SweepPlan(Struct, frozen=True, kw_only=True):
     format: int = FORMAT
     scenario: str
     axes: list[Axis]
@@ -89,7 +89,7 @@ class Plan(Struct, frozen=True, kw_only=True):
 
 
 class Outcome(Struct, frozen=True, kw_only=True):
-    """A line of the ledger. A run has a summary or an error."""
+    """A line of the checkpoint. A run has a summary or an error."""
 
     format: int = FORMAT
     fingerprint: str
@@ -101,17 +101,17 @@ class Outcome(Struct, frozen=True, kw_only=True):
 class Sweep:
     """The result of a sweep. Public: `runs`, `summary` and `folder`."""
 
-    plan: Plan
+    plan: SweepPlan
     outcomes: Mapping[str, Outcome]
     folder: Path | None
 
     @classmethod
     def read(cls, folder: Path) -> Self:
         try:
-            plan = _decoded((folder / PLAN).read_bytes(), Plan, folder / PLAN)
+            plan = _decoded((folder / PLAN).read_bytes(), SweepPlan, folder / PLAN)
         except OSError as error:
             raise InputError(f"{folder / PLAN}: cannot read it: {error.strerror}") from None
-        return cls(plan, read_ledger(folder / LEDGER), folder)
+        return cls(plan, read_checkpoint(folder / CHECKPOINT), folder)
 
     @cached_property
     def runs(self) -> list[Row]:
@@ -178,7 +178,7 @@ def measure(summary: Mapping[str, Any], path: str) -> float | None:
     return found if isinstance(found, int | float) else None
 
 
-def read_ledger(path: Path) -> dict[str, Outcome]:
+def read_checkpoint(path: Path) -> dict[str, Outcome]:
     """A last line that was cut short is left out. Of two lines for one run, the later counts."""
     try:
         with path.open("rb") as file:
@@ -195,7 +195,7 @@ class _Versioned(Struct):
     format: int
 
 
-def _decoded(data: bytes, kind: type[Plan] | type[Outcome], where: object) -> Any:
+def _decoded(data: bytes, kind: type[SweepPlan] | type[Outcome], where: object) -> Any:
     try:
         if (version := msgspec.json.decode(data, type=_Versioned).format) == FORMAT:
             return msgspec.json.decode(data, type=kind)

@@ -12,7 +12,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 def test_the_key_reference_is_current():
     written = runpy.run_path(str(ROOT / "docs" / "make_keys.py"))["page"]()
-    assert (ROOT / "docs" / "keys.md").read_text(encoding="utf-8") == written, "run `make docs`"
+    assert (ROOT / "docs" / "reference" / "keys.md").read_text(encoding="utf-8") == written, "run `make docs`"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -8,11 +8,11 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta, Struct, field
 
-from roadtalk.world.errors import KeyedError, unknown
+from roadtalk.world.demand.trips import Trip
 from roadtalk.world.geometry import Bools, Floats, Points
-from roadtalk.world.road import RoadMap
-from roadtalk.world.trips import Trip
-from roadtalk.world.units import quantity
+from roadtalk.world.inputs.errors import KeyedError, unknown
+from roadtalk.world.inputs.units import quantity
+from roadtalk.world.network.road import RoadMap
 
 MOST_PLACES = 1000
 _NOBODY: Points = np.empty(0, dtype=np.complex128)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from roadtalk.world.units import quantity
+from roadtalk.world.inputs.units import quantity
 
 EASY_DECEL_MPS2 = 2.5  # How a vehicle brakes for what it has long seen coming: a curve, a limit, a hold point.
 COMFORTABLE_DECEL_MPS2 = 4.0  # Anything harder is counted as an emergency.

@@ -1,4 +1,4 @@
-"""What the commands that do many runs into a ledger share."""
+"""What the commands that do many runs into a checkpoint share."""
 
 import signal
 import sys
@@ -19,7 +19,7 @@ OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Discard the 
 @contextmanager
 def resumable(folder: Path) -> Iterator[None]:
     """Turns Ctrl-C, SIGTERM and the loss of a cluster into an exit that says how to go on."""
-    from roadtalk.launch.runner import RunFailed
+    from roadtalk.launch.result import RunFailed
 
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

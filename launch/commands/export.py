@@ -11,7 +11,7 @@ def command(
     file_format: Annotated[str, typer.Option("--format", metavar="FORMAT", help="csv or parquet.")] = "csv",
 ) -> None:
     """Write a run's trajectories, messages and events into its folder."""
-    from roadtalk.results.export import export
+    from roadtalk.results.export.tables import export
 
     for path in export(folder, file_format):
         print(path)

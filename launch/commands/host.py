@@ -8,7 +8,7 @@ import typer
 
 from roadtalk.launch.commands import exits
 from roadtalk.launch.commands.options import KeysOption
-from roadtalk.launch.placing import DEFAULT_WAIT_S
+from roadtalk.launch.placement.options import DEFAULT_WAIT_S
 
 
 def command(
@@ -21,7 +21,7 @@ def command(
 ) -> None:
     """Carry nodes for a run on another machine, until it is over."""
     from roadtalk.launch import RunFailed
-    from roadtalk.launch.machines.host import host
+    from roadtalk.launch.cluster.host import host
 
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))  # So that it clears up.
     try:

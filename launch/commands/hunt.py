@@ -31,12 +31,12 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Search random traffic, radios and faults for a failure, and shrink it. Exits 1 if one is found."""
-    from roadtalk.launch.folders import fresh_folder
+    from roadtalk.launch.batch.progress import counting_runs
     from roadtalk.launch.hunt import hunt
     from roadtalk.launch.hunt.ranges import Ranges
-    from roadtalk.launch.layers import parse_setting
-    from roadtalk.launch.progress import counting_runs
-    from roadtalk.launch.runner import RunFailed
+    from roadtalk.launch.result import RunFailed
+    from roadtalk.launch.run_folders import fresh_folder
+    from roadtalk.launch.scenario.loader import parse_setting
 
     ranges = Ranges(vehicles, tuple(extras or ()), tuple(parse_setting(text)[0] for text in settings or ()))
     with contextlib.redirect_stdout(sys.stderr):  # Whatever a user's protocol prints.

@@ -9,8 +9,8 @@ from roadtalk.launch.commands.options import JsonOption
 def command(as_json: JsonOption = False) -> None:
     """List the built-in scenarios and the protocols."""
     from roadtalk.launch import terminal
-    from roadtalk.launch.layers import built_in_names
-    from roadtalk.launch.scenario import Scenario
+    from roadtalk.launch.scenario.loader import built_in_names
+    from roadtalk.launch.scenario.model import Scenario
     from roadtalk.protocols import registry
 
     scenarios = [

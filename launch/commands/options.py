@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from roadtalk.launch.scenario import Scenario
+    from roadtalk.launch.scenario.model import Scenario
 
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A built-in name, a TOML file, a .sumocfg or a map.")
@@ -23,8 +23,8 @@ _KEY_OF_FLAG = {"loss": "radio.loss", "latency": "radio.latency"}
 
 def load_scenario(source: str, settings: list[str] | None, **flags: object) -> "Scenario":
     """The scenario with each `--set` applied, and then the flags that were given."""
-    from roadtalk.launch.layers import parse_setting
-    from roadtalk.launch.scenario import Scenario
+    from roadtalk.launch.scenario.loader import parse_setting
+    from roadtalk.launch.scenario.model import Scenario
 
     overrides = [(f"{source}, --set", *parse_setting(text)) for text in settings or ()]
     for flag, value in flags.items():

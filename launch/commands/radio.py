@@ -23,10 +23,10 @@ def command(
 ) -> None:
     """Measure a radio's delivery ratio by distance, with beacons between parked nodes."""
     from roadtalk.launch import terminal
-    from roadtalk.launch.delivery import delivery_curve
-    from roadtalk.launch.layers import parse_setting
-    from roadtalk.launch.prepare import load_radio
-    from roadtalk.launch.scenario import Scenario
+    from roadtalk.launch.experiments.delivery_curve import delivery_curve
+    from roadtalk.launch.scenario.build import load_radio
+    from roadtalk.launch.scenario.loader import parse_setting
+    from roadtalk.launch.scenario.model import Scenario
 
     flags: list[tuple[str, str, object]] = [
         ("radio", "radio", {"loss": 0.0, "beacons": "fixed"}),

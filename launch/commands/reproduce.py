@@ -8,7 +8,7 @@ import typer
 
 from roadtalk.launch.commands import exits
 from roadtalk.launch.commands.batches import ClusterOption, JobsOption, OverwriteOption, resumable
-from roadtalk.launch.reproduce import STUDIES
+from roadtalk.launch.experiments.reproduce import STUDIES
 
 
 def command(
@@ -22,13 +22,13 @@ def command(
 ) -> None:
     """Run a published experiment, and print its figures beside ours."""
     from roadtalk.launch import terminal
-    from roadtalk.launch.folders import fresh_folder
-    from roadtalk.launch.reproduce import comparing
-    from roadtalk.launch.sweeping.batch import Venue
+    from roadtalk.launch.batch.executor import Executor
+    from roadtalk.launch.experiments.reproduce import comparing
+    from roadtalk.launch.run_folders import fresh_folder
 
     study, folder = comparing.find_study(name, quick, seeds), out or fresh_folder(name)
     with resumable(folder):
-        findings = comparing.compare(study, name, folder, Venue(jobs, cluster), overwrite)
+        findings = comparing.compare(study, name, folder, Executor(jobs, cluster), overwrite)
     print(study.source)
     for title, figures in findings.tables.items():
         print(f"\n{title}")

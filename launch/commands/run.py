@@ -18,7 +18,8 @@ from roadtalk.launch.commands.options import (
     SetOption,
     load_scenario,
 )
-from roadtalk.launch.placing import DEFAULT_WAIT_S, Placing
+from roadtalk.launch.placement.options import DEFAULT_WAIT_S, PlacementOptions
+from roadtalk.launch.result import Interrupted, Result, RunFailed
 
 
 def command(
@@ -45,24 +46,24 @@ def command(
 ) -> None:
     """Run a scenario. Exits 1 after a collision or a deadlock."""
     with (
-        Placing.of(placement, hosts, listen, keys, cluster, wait).warming() as placing,
+        PlacementOptions.of(placement, hosts, listen, keys, cluster, wait).warming() as placement_options,
         contextlib.redirect_stdout(sys.stderr),  # Whatever a user's protocol prints.
     ):
         from roadtalk.launch import runner, terminal
-        from roadtalk.launch.folders import fresh_folder
+        from roadtalk.launch.run_folders import fresh_folder
 
-        result: runner.Result | None
+        result: Result | None
         loaded = load_scenario(
             scenario, settings, protocol=protocol, seed=seed, duration=duration, loss=loss, latency=latency
         )
         try:
             with terminal.progress(loaded) as show:
                 folder = out or fresh_folder(loaded.name)
-                result = runner.run_placed(loaded, placing, folder, speed, overwrite, show)
+                result = runner.run_placed(loaded, placement_options, folder, speed, overwrite, show)
             code = exits.UNSAFE if result.verdict in ("collision", "deadlock") else 0
-        except runner.Interrupted as interrupted:
+        except Interrupted as interrupted:
             result, code = interrupted.result, exits.INTERRUPTED
-        except runner.RunFailed as failure:
+        except RunFailed as failure:
             print(f"error: {failure}")
             result, code = failure.result, exits.FAILED
     if result and as_json:

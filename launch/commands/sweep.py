@@ -32,9 +32,9 @@ def command(
     overwrite: OverwriteOption = False,
 ) -> None:
     """Run every combination of some keys, times seeds. Give the same folder again to resume."""
-    from roadtalk.launch.folders import fresh_folder
-    from roadtalk.launch.sweeping.grid import parse_vary
-    from roadtalk.launch.sweeping.sweep import sweep
+    from roadtalk.launch.experiments.sweep.api import sweep
+    from roadtalk.launch.experiments.sweep.grid import parse_vary
+    from roadtalk.launch.run_folders import fresh_folder
 
     with contextlib.redirect_stdout(sys.stderr):  # Whatever a user's protocol prints.
         base = load_scenario(scenario, settings, protocol=protocol, duration=duration)

@@ -25,14 +25,14 @@ def command(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it is there.")] = False,
 ) -> None:
     """Learn a table for the lane protocol `learned`."""
-    from roadtalk.launch.runner import RunFailed
-    from roadtalk.launch.scenario import Scenario
-    from roadtalk.launch.training import course, saving
+    from roadtalk.launch.experiments.training import loop, saving
+    from roadtalk.launch.result import RunFailed
+    from roadtalk.launch.scenario.model import Scenario
 
     saving.check_writable(out, overwrite)
-    lessons = [Scenario.load(source) for source in scenarios] if scenarios else course.usual_lessons()
+    episodes = [Scenario.load(source) for source in scenarios] if scenarios else loop.usual_episodes()
     try:
-        trained = course.train(lessons, seed, rounds, jobs)
+        trained = loop.train(episodes, seed, rounds, jobs)
     except (KeyboardInterrupt, RunFailed) as error:
         failed = isinstance(error, RunFailed)
         print(f"error: {error}" if failed else "interrupted; no table was saved", file=sys.stderr)

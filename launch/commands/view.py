@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from roadtalk.launch.commands.options import ProtocolOption, SetOption, load_scenario
-from roadtalk.world.errors import InputError, unknown
+from roadtalk.world.inputs.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from roadtalk.results.viewer.server import Viewer
@@ -25,7 +25,7 @@ def command(
     browser: Annotated[bool, typer.Option(help="Open a browser, if this is a terminal.")] = True,
 ) -> None:
     """Watch a run in a browser, replayed or live."""
-    from roadtalk.results.viewer.guard import is_loopback
+    from roadtalk.results.viewer.origin_check import is_loopback
     from roadtalk.results.viewer.replay import Replay
     from roadtalk.results.viewer.server import Viewer, serve
 
@@ -38,7 +38,7 @@ def command(
             _open_browser(address)
 
     if not _is_replay(source):
-        viewer = _studio(source, protocol, settings, placement)
+        viewer = _live_server(source, protocol, settings, placement)
     elif protocol or settings:
         raise InputError(f"{source}: a replay takes no --protocol or --set; to run it anew, view its scenario.toml")
     else:
@@ -47,8 +47,8 @@ def command(
 
 
 def _is_replay(source: str) -> bool:
-    from roadtalk.launch.layers import built_in_names
-    from roadtalk.results.journal import JOURNAL
+    from roadtalk.launch.scenario.loader import built_in_names
+    from roadtalk.results.journal.stream import JOURNAL
 
     path = Path(source).expanduser()
     if source in built_in_names():
@@ -56,16 +56,16 @@ def _is_replay(source: str) -> bool:
     return path.is_dir() or (not path.exists() and not path.suffix and len(path.parts) > 1)
 
 
-def _studio(source: str, protocol: list[str] | None, settings: list[str] | None, placement: str) -> "Viewer":
-    from roadtalk.launch.prepare import prepare
-    from roadtalk.launch.runner import PLACEMENTS
-    from roadtalk.launch.viewing.studio import Studio
+def _live_server(source: str, protocol: list[str] | None, settings: list[str] | None, placement: str) -> "Viewer":
+    from roadtalk.launch.placement.options import PLACEMENTS
+    from roadtalk.launch.scenario.build import prepare
+    from roadtalk.launch.viewer.live_server import LiveServer
 
     if placement not in PLACEMENTS:
         raise InputError(f"--placement: {unknown('placement', placement, PLACEMENTS)}")
     scenario = load_scenario(source, settings, protocol=protocol)
     prepare(scenario, placement)  # So that what is wrong with a file is said here, and not in the browser.
-    return Studio(scenario, placement, lambda folder: print(f"Run folder: {folder}", file=sys.stderr))
+    return LiveServer(scenario, placement, lambda folder: print(f"Run folder: {folder}", file=sys.stderr))
 
 
 def _open_browser(address: str) -> None:

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from roadtalk.launch.hunt.trials import Values
-from roadtalk.launch.prepare import prepare
-from roadtalk.launch.scenario import Scenario
-from roadtalk.nodes.setup import RunSetup
+from roadtalk.launch.scenario.build import prepare
+from roadtalk.launch.scenario.model import Scenario
+from roadtalk.nodes.config import RunSetup
 from roadtalk.protocols import registry
-from roadtalk.world.errors import InputError
-from roadtalk.world.trips import time_alone_s
+from roadtalk.world.demand.trips import time_alone_s
+from roadtalk.world.inputs.errors import InputError
 
 EXTRAS = ("breakdowns", "sensors", "no-radio")  # With these a crash can be unavoidable, so they must be asked for.
 DEFAULT_VEHICLES = 8

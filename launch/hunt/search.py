@@ -10,14 +10,15 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from roadtalk.launch.batch.pool import CallFailed, call_all
 from roadtalk.launch.hunt.ranges import DEFAULT_VEHICLES, EXTRAS, Ranges
 from roadtalk.launch.hunt.shrinking import shrink
 from roadtalk.launch.hunt.story import tell
 from roadtalk.launch.hunt.trials import Failure, Outcome, Values, try_out
-from roadtalk.launch.pool import CallFailed, call_all, core_count
-from roadtalk.launch.runner import RunFailed
-from roadtalk.launch.scenario import Scenario
-from roadtalk.world.errors import InputError, unknown
+from roadtalk.launch.placement.options import core_count
+from roadtalk.launch.result import RunFailed
+from roadtalk.launch.scenario.model import Scenario
+from roadtalk.world.inputs.errors import InputError, unknown
 
 FORMAT = 1  # Of hunt.json.
 REPRO, REPORT, RUN = "repro.toml", "hunt.json", "run"

@@ -7,9 +7,9 @@ from textwrap import shorten
 
 import msgspec
 
-from roadtalk.results.export import exchanges
-from roadtalk.results.journal import Journal
-from roadtalk.results.records import Heard, Sent
+from roadtalk.results.export.tables import exchanges
+from roadtalk.results.journal.records import Heard, Sent
+from roadtalk.results.journal.stream import Journal
 
 _LAST_MESSAGES = 16
 _LATE_US = 500_000

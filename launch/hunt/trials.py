@@ -4,10 +4,11 @@ import warnings
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from roadtalk.launch.runner import RunFailed, run
-from roadtalk.launch.scenario import Scenario
+from roadtalk.launch.result import RunFailed
+from roadtalk.launch.runner import run
+from roadtalk.launch.scenario.model import Scenario
 from roadtalk.nodes.updates import Update
-from roadtalk.results.records import Event
+from roadtalk.results.journal.records import Event
 
 Values: TypeAlias = dict[str, Any]  # A scenario as `to_dict` gives it.
 # "stuck" is traffic that has not drained long after the faults healed; "error" is an agent that raised or hung.
@@ -17,7 +18,7 @@ Failure: TypeAlias = Literal["collision", "deadlock", "stuck", "error"]
 class Outcome(NamedTuple):
     failure: Failure | None
     what: str  # The failure in words.
-    involved: list[str]  # The vehicles that the referee named.
+    involved: list[str]  # The vehicles that the safety monitor named.
     summary: dict[str, Any]
 
 

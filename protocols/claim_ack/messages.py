@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from roadtalk.protocols import Message, Settings, quantity
-from roadtalk.protocols.common.passage import Passage
+from roadtalk.protocols.toolkit.junction import Passage
 
 
 class ClaimAckSettings(Settings, frozen=True, kw_only=True):

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from roadtalk.protocols import Junction
 from roadtalk.protocols.claim_ack.messages import Cancel, Claim
-from roadtalk.protocols.common.passage import MARGIN_S, Passage, horizon_s
-from roadtalk.world.junctions import Junction
+from roadtalk.protocols.toolkit.junction import MARGIN_S, Passage, horizon_s
 
 
 @dataclass(slots=True)

@@ -5,16 +5,23 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from roadtalk.protocols import Action, Lights, Received, VehicleSight
+from roadtalk.protocols import Action, Crossing, Lights, Received, VehicleSight
 from roadtalk.protocols.claim_ack.messages import Ack, Cancel, Claim, ClaimAckSettings
 from roadtalk.protocols.claim_ack.peers import Peers
-from roadtalk.protocols.common.all_way_stop import AllWayStop
-from roadtalk.protocols.common.caution import hazard_in_the_way
-from roadtalk.protocols.common.negotiator import Negotiator
-from roadtalk.protocols.common.passage import MARGIN_S, Passage, clash, horizon_s, is_ahead
-from roadtalk.protocols.common.planner import Planner
-from roadtalk.protocols.common.scene import is_next, sightings, vehicle_in_front
-from roadtalk.world.routes import Crossing
+from roadtalk.protocols.toolkit.junction import (
+    MARGIN_S,
+    AllWayStop,
+    Negotiator,
+    Passage,
+    Planner,
+    clash,
+    hazard_in_the_way,
+    horizon_s,
+    is_ahead,
+    is_next,
+    sightings,
+    vehicle_in_front,
+)
 
 _RETRY_S = 0.4
 _STALE_S = 2.0  # A claim that is neither firm nor acknowledged stops counting after this much silence.

@@ -1,1 +1,1 @@
-"""What protocols have in common. It is built on the public agent API alone."""
+"""Earlier homes of names that are now in `roadtalk.protocols.toolkit`. They stay importable."""

@@ -6,7 +6,7 @@ Each is repeated for as long as it holds and runs out by itself, so none needs a
 from typing import Annotated
 
 from roadtalk.protocols import Message, Settings, quantity
-from roadtalk.world.commands import Finite
+from roadtalk.protocols.toolkit import Finite
 
 
 class LaneScheduleSettings(Settings, frozen=True, kw_only=True):

@@ -5,12 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from roadtalk.protocols import Action, LaneSupervisorAgent, Overlay, Received, Seen, Sight
-from roadtalk.protocols.common.lanes.courtesy import SLOW_MPS
-from roadtalk.protocols.common.lanes.gaps import can_follow, least_gap_m, presumed_kind
-from roadtalk.protocols.common.lanes.surroundings import Body, leading_into
 from roadtalk.protocols.lane_schedule.messages import Blocked, Intent, LaneScheduleSettings, OpenGap, Order
-from roadtalk.world.kinematics import stopping_distance_m
-from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2, EASY_DECEL_MPS2
+from roadtalk.protocols.toolkit import COMFORTABLE_DECEL_MPS2, EASY_DECEL_MPS2, stopping_distance_m
+from roadtalk.protocols.toolkit.lanes import SLOW_MPS, Body, can_follow, leading_into, least_gap_m, presumed_kind
 
 _LOOK_ROUND_S = 1.0  # Between looks for obstructions, while nobody asks.
 _ROOM_M = 2.0

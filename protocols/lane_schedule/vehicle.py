@@ -4,16 +4,24 @@ import math
 from collections.abc import Sequence
 from typing import TypeVar
 
-from roadtalk.protocols import Action, Received
-from roadtalk.protocols.common.lanes.courtesy import FREE, SLOW_MPS, Restraint, fall_in_behind, stop_near
-from roadtalk.protocols.common.lanes.driver import LaneDriver, Wish
-from roadtalk.protocols.common.lanes.gaps import room_to_pull_out_m
-from roadtalk.protocols.common.lanes.needs import Need, need_of
-from roadtalk.protocols.common.lanes.surroundings import Body, Surroundings, Track
+from roadtalk.protocols import Action, Received, Stretch
 from roadtalk.protocols.lane_schedule.messages import Blocked, Intent, LaneScheduleSettings, OpenGap, Order
-from roadtalk.world.kinematics import stopping_distance_m
-from roadtalk.world.stretches import Stretch, stretches_of
-from roadtalk.world.vehicles import EASY_DECEL_MPS2
+from roadtalk.protocols.toolkit import EASY_DECEL_MPS2, stopping_distance_m, stretches_of
+from roadtalk.protocols.toolkit.lanes import (
+    FREE,
+    SLOW_MPS,
+    Body,
+    LaneDriver,
+    Need,
+    Restraint,
+    Surroundings,
+    Track,
+    Wish,
+    fall_in_behind,
+    need_of,
+    room_to_pull_out_m,
+    stop_near,
+)
 
 Word = TypeVar("Word", Order, OpenGap, Blocked)
 

@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple, Self
 from msgspec import Struct
 
 from roadtalk.protocols.learned.features import FEATURES
-from roadtalk.world.errors import unknown
+from roadtalk.protocols.toolkit import unknown
 
 MAX_ROWS = 5_000
 

@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import Annotated
 
 from roadtalk.protocols import Action, Command, LaneAgent, Received, Settings, VehicleSight
-from roadtalk.protocols.common.included import included_file
-from roadtalk.protocols.common.lanes.manoeuvres import Tally
-from roadtalk.protocols.common.lanes.surroundings import Strips, Surroundings
 from roadtalk.protocols.learned.features import Situation, situation_of
 from roadtalk.protocols.learned.table import Choice, Table
+from roadtalk.protocols.toolkit import included_file
+from roadtalk.protocols.toolkit.lanes import Strips, Surroundings, Tally
 
 SHIPPED_TABLE = Path(__file__).with_name("table.toml")
 _PERIOD_S = 1.0

@@ -4,11 +4,9 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from roadtalk.protocols import Action
-from roadtalk.protocols.common.lanes.forecast import Course, Forecast
-from roadtalk.protocols.common.lanes.search import Conflict, Found, Search, Step
-from roadtalk.protocols.common.lanes.space import Space, Terrain
 from roadtalk.protocols.p2p.messages import Candidate, P2pSettings
-from roadtalk.world.vehicles import EASY_DECEL_MPS2
+from roadtalk.protocols.toolkit import EASY_DECEL_MPS2
+from roadtalk.protocols.toolkit.lanes import Conflict, Course, Forecast, Found, Search, Space, Step, Terrain
 
 WORTH_S = 0.3  # The least gain for which a plan is changed.
 _WORTH_ASKING_S = 1.0

@@ -5,9 +5,8 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from roadtalk.protocols import Message, Settings, quantity
-from roadtalk.protocols.common.lanes.planning import Depth, Headway, OpenLimit, Period
-from roadtalk.protocols.common.lanes.plans import Plan
-from roadtalk.world.commands import Finite
+from roadtalk.protocols.toolkit import Finite
+from roadtalk.protocols.toolkit.lanes import Depth, Headway, OpenLimit, Period, Plan
 
 
 class Intent(Message, frozen=True):

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-from roadtalk.protocols.common.lanes.forecast import Course, Forecast
-from roadtalk.protocols.common.lanes.plans import Plan
 from roadtalk.protocols.p2p.messages import Intent
+from roadtalk.protocols.toolkit.lanes import Course, Forecast, Plan
 
 _FORGET_S = 60.0
 _CLOCKS_APART_S = 0.5

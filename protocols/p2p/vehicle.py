@@ -5,18 +5,21 @@ import random
 from collections.abc import Sequence
 
 from roadtalk.protocols import Action, Received
-from roadtalk.protocols.common.lanes.driver import Wish
-from roadtalk.protocols.common.lanes.forecast import Forecast
-from roadtalk.protocols.common.lanes.manoeuvres import MANOEUVRE_S
-from roadtalk.protocols.common.lanes.needs import need_of
-from roadtalk.protocols.common.lanes.planning import PlanningDriver
-from roadtalk.protocols.common.lanes.plans import Plan, beat_at
-from roadtalk.protocols.common.lanes.search import Found
-from roadtalk.protocols.common.lanes.surroundings import Surroundings
 from roadtalk.protocols.p2p.choices import WORTH_S, Choices
 from roadtalk.protocols.p2p.messages import Candidate, Choice, Confirm, Intent, Offer, P2pSettings
 from roadtalk.protocols.p2p.peers import Peers
 from roadtalk.protocols.p2p.talks import Agreed, Talks
+from roadtalk.protocols.toolkit.lanes import (
+    MANOEUVRE_S,
+    Forecast,
+    Found,
+    Plan,
+    PlanningDriver,
+    Surroundings,
+    Wish,
+    beat_at,
+    need_of,
+)
 
 _TIME_TO_TALK_S = 1.2  # At least, before the plans on offer part.
 _TIME_TO_ACT_S = 0.2

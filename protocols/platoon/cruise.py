@@ -3,13 +3,16 @@
 import math
 
 from roadtalk.protocols import Trajectory
-from roadtalk.protocols.common.lanes.gaps import braking_for_mps2, least_gap_m, presumed_kind
-from roadtalk.protocols.common.lanes.surroundings import Body, Surroundings
 from roadtalk.protocols.platoon.messages import Beacon
 from roadtalk.protocols.platoon.settings import PlatoonSettings
-from roadtalk.world.following import idm_free
-from roadtalk.world.kinematics import GUARD_GAP_M, stopping_distance_m
-from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2, HARDEST_DECEL_MPS2
+from roadtalk.protocols.toolkit import (
+    COMFORTABLE_DECEL_MPS2,
+    GUARD_GAP_M,
+    HARDEST_DECEL_MPS2,
+    idm_free,
+    stopping_distance_m,
+)
+from roadtalk.protocols.toolkit.lanes import Body, Surroundings, braking_for_mps2, least_gap_m, presumed_kind
 
 CONTROL_PERIOD_S = 0.1
 

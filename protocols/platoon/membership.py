@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from roadtalk.protocols import Action, Node
-from roadtalk.protocols.common.lanes.surroundings import Surroundings
 from roadtalk.protocols.platoon.cruise import merging_gap_m
 from roadtalk.protocols.platoon.messages import (
     Agreement,
@@ -21,6 +20,7 @@ from roadtalk.protocols.platoon.messages import (
 from roadtalk.protocols.platoon.peers import Peers
 from roadtalk.protocols.platoon.places import Place, body_to_follow, is_on_offer
 from roadtalk.protocols.platoon.settings import PlatoonSettings
+from roadtalk.protocols.toolkit.lanes import Surroundings
 
 _LONGEST_MANOEUVRE_S = 40.0
 _REST_S = 10.0  # After a manoeuvre that came to nothing.

@@ -5,7 +5,7 @@ from typing import Annotated
 from msgspec import Meta
 
 from roadtalk.protocols import Message
-from roadtalk.world.commands import Finite
+from roadtalk.protocols.toolkit import Finite
 
 Size = Annotated[float, Meta(ge=0, le=1000)]
 

@@ -3,9 +3,9 @@
 from itertools import pairwise
 from typing import NamedTuple
 
-from roadtalk.protocols.common.lanes.surroundings import Body, Surroundings, Track
 from roadtalk.protocols.platoon.peers import Peers
 from roadtalk.protocols.platoon.settings import PlatoonSettings
+from roadtalk.protocols.toolkit.lanes import Body, Surroundings, Track
 
 UNDER_WAY = 0.8  # A platoon that is slower than this share of its pace is held up.
 _SPARE_MPS = 0.5  # A follower must be this much faster than the pace, to close a gap.

@@ -4,10 +4,10 @@ import math
 from statistics import fmean
 
 from roadtalk.protocols import Action
-from roadtalk.protocols.common.lanes.surroundings import Surroundings
 from roadtalk.protocols.platoon.messages import Beacon
 from roadtalk.protocols.platoon.settings import PlatoonSettings
-from roadtalk.world.vehicles import STANDING_MPS
+from roadtalk.protocols.toolkit import STANDING_MPS
+from roadtalk.protocols.toolkit.lanes import Surroundings
 
 _PACE_GAIN_PER_S = 0.5
 _SLOWING_MPS2 = 0.5  # Down to the pace.

@@ -4,11 +4,6 @@ import math
 from collections.abc import Sequence
 
 from roadtalk.protocols import Action, Lights, Received, VehicleSight, mobil
-from roadtalk.protocols.common.lanes.courtesy import Restraint
-from roadtalk.protocols.common.lanes.driver import Wish
-from roadtalk.protocols.common.lanes.needs import Need, need_of
-from roadtalk.protocols.common.lanes.overtaking import has_overtaking_lane
-from roadtalk.protocols.common.lanes.surroundings import Surroundings
 from roadtalk.protocols.platoon.cruise import (
     CONTROL_PERIOD_S,
     Cruise,
@@ -25,6 +20,7 @@ from roadtalk.protocols.platoon.places import UNDER_WAY, Place, body_to_follow, 
 from roadtalk.protocols.platoon.roster import Roster
 from roadtalk.protocols.platoon.settings import PlatoonSettings
 from roadtalk.protocols.platoon.trials import Pacemaker, WaveGauge, is_cue
+from roadtalk.protocols.toolkit.lanes import Need, Restraint, Surroundings, Wish, has_overtaking_lane, need_of
 
 _LONE_PERIOD_S = 0.5
 _LISTEN_S = 1.0

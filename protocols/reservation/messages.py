@@ -6,9 +6,8 @@ heeds only the newest, and a duplicate changes nothing.
 
 from typing import Annotated, Literal
 
-from roadtalk.protocols import Message, Settings, quantity
-from roadtalk.protocols.common.passage import Passage
-from roadtalk.world.junctions import Conflict, Sweep
+from roadtalk.protocols import Conflict, Message, Settings, Sweep, quantity
+from roadtalk.protocols.toolkit.junction import Passage
 
 
 class ReservationSettings(Settings, frozen=True, kw_only=True):

@@ -4,9 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from roadtalk.protocols import Action, Received, Sight, SupervisorAgent
-from roadtalk.protocols.common.passage import MARGIN_S, Passage, clash, horizon_s, is_ahead
-from roadtalk.protocols.common.scene import unaccounted_for
+from roadtalk.protocols import Action, Received, Sight, SupervisorAgent, Sweep
 from roadtalk.protocols.reservation.messages import (
     AskGeometry,
     Geometry,
@@ -16,7 +14,7 @@ from roadtalk.protocols.reservation.messages import (
     Request,
     ReservationSettings,
 )
-from roadtalk.world.junctions import Sweep
+from roadtalk.protocols.toolkit.junction import MARGIN_S, Passage, clash, horizon_s, is_ahead, unaccounted_for
 
 _OLDEST_FRAME_S = 0.5
 _PATIENCE_S = 3.0  # After this long without a slot, a vehicle gets precedence over those that came later.

@@ -3,11 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from roadtalk.protocols import Action, Received, VehicleSight
-from roadtalk.protocols.common.negotiator import Negotiator
-from roadtalk.protocols.common.passage import Passage
-from roadtalk.protocols.common.planner import Planner
-from roadtalk.protocols.common.scene import is_next, next_from_m, vehicle_in_front
+from roadtalk.protocols import Action, Conflict, Crossing, Received, Sweep, VehicleSight
 from roadtalk.protocols.reservation.messages import (
     AskGeometry,
     Geometry,
@@ -17,10 +13,8 @@ from roadtalk.protocols.reservation.messages import (
     Request,
     ReservationSettings,
 )
-from roadtalk.world.junctions import Conflict, Sweep
-from roadtalk.world.kinematics import stopping_distance_m
-from roadtalk.world.routes import Crossing
-from roadtalk.world.vehicles import EASY_DECEL_MPS2
+from roadtalk.protocols.toolkit import EASY_DECEL_MPS2, stopping_distance_m
+from roadtalk.protocols.toolkit.junction import Negotiator, Passage, Planner, is_next, next_from_m, vehicle_in_front
 
 _BACK_OFF_S = 0.5  # Between questions, when the answer was that it has to wait.
 _QUEUEING_S = 2.0

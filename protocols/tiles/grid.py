@@ -7,11 +7,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from roadtalk.world import geometry
-from roadtalk.world.geometry import Floats, Ints
-from roadtalk.world.junctions import Junction, Movement
-from roadtalk.world.road import RoadMap
-from roadtalk.world.vehicles import VehicleType, size_class
+from roadtalk.protocols import Junction, Movement, RoadMap, VehicleType
+from roadtalk.protocols.toolkit import Floats, Ints, geometry, size_class
 
 Points: TypeAlias = NDArray[np.complex128]  # x + iy
 

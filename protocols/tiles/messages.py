@@ -8,10 +8,9 @@ from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta, Struct
 
-from roadtalk.protocols import Message, Settings, Trajectory, quantity
-from roadtalk.protocols.common.passage import MARGIN_S
-from roadtalk.world.commands import Finite, NotNan
-from roadtalk.world.vehicles import VehicleType
+from roadtalk.protocols import Message, Settings, Trajectory, VehicleType, quantity
+from roadtalk.protocols.toolkit import Finite, NotNan
+from roadtalk.protocols.toolkit.junction import MARGIN_S
 
 Reason: TypeAlias = Literal["early", "in_front", "full", "obstructed", "restarting", "invalid"]
 

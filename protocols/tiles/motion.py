@@ -12,16 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roadtalk.protocols import Trajectory
-from roadtalk.protocols.common.planner import INTERVAL_S, sample_times_s
+from roadtalk.protocols import Movement, RoadMap, Route, Trajectory, VehicleType
 from roadtalk.protocols.tiles.messages import Way
-from roadtalk.world.following import FREE_ACCEL
-from roadtalk.world.geometry import Floats
-from roadtalk.world.junctions import Movement
-from roadtalk.world.kinematics import STOP_SHORT_M, safe_speed_mps
-from roadtalk.world.road import RoadMap
-from roadtalk.world.routes import Route
-from roadtalk.world.vehicles import EASY_DECEL_MPS2, VehicleType, size_class
+from roadtalk.protocols.toolkit import EASY_DECEL_MPS2, FREE_ACCEL, STOP_SHORT_M, Floats, safe_speed_mps, size_class
+from roadtalk.protocols.toolkit.junction import INTERVAL_S, sample_times_s
 
 RUN_OUT_M = 60.0  # A trip goes on this far past the junction, so that those behind know how it speeds away.
 FIRM_DECEL_MPS2 = 3.0

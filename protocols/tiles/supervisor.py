@@ -12,15 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from roadtalk.protocols import Action, Received, Sight, SupervisorAgent, Trajectory
-from roadtalk.protocols.common.passage import MARGIN_S, horizon_s
-from roadtalk.protocols.common.planner import INTERVAL_S, sample_times_s
-from roadtalk.protocols.common.scene import unaccounted_for
 from roadtalk.protocols.tiles.messages import Cancel, Confirm, Done, Reason, Reject, Request, TilesSettings
 from roadtalk.protocols.tiles.motion import FIRM_DECEL_MPS2, Course
 from roadtalk.protocols.tiles.order import best_order
 from roadtalk.protocols.tiles.timetable import Timetable, Trip
-from roadtalk.world.kinematics import stopping_distance_m
-from roadtalk.world.vehicles import size_class
+from roadtalk.protocols.toolkit import size_class, stopping_distance_m
+from roadtalk.protocols.toolkit.junction import INTERVAL_S, MARGIN_S, horizon_s, sample_times_s, unaccounted_for
 
 _RETRY_S = 0.6
 _SILENCE_S = 3.0  # A lane keeps its claim to be served first for this long after it last asked.

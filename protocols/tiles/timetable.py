@@ -8,16 +8,12 @@ from operator import eq
 
 import numpy as np
 
-from roadtalk.protocols import Overlay, Seen, Sight, Trajectory
-from roadtalk.protocols.common.passage import MARGIN_S
-from roadtalk.protocols.common.planner import sample_times_s
+from roadtalk.protocols import Junction, Movement, Overlay, RoadMap, Seen, Sight, Trajectory
 from roadtalk.protocols.tiles.grid import Grid
 from roadtalk.protocols.tiles.messages import TilesSettings, Way
 from roadtalk.protocols.tiles.motion import Course, Guard, Limits, guards_of
-from roadtalk.world.geometry import Floats
-from roadtalk.world.junctions import Junction, Movement
-from roadtalk.world.road import RoadMap
-from roadtalk.world.vehicles import size_class
+from roadtalk.protocols.toolkit import Floats, size_class
+from roadtalk.protocols.toolkit.junction import MARGIN_S, sample_times_s
 
 _PRECISION_S = 0.06
 _ATTEMPTS = 12

@@ -2,15 +2,20 @@
 
 from collections.abc import Sequence
 
-from roadtalk.protocols import Action, Received, Trajectory, VehicleSight
-from roadtalk.protocols.common.caution import hazard_in_the_way
-from roadtalk.protocols.common.negotiator import Negotiator
-from roadtalk.protocols.common.passage import Passage
-from roadtalk.protocols.common.scene import has_room, is_next, next_from_m, standing_room_m, vehicle_in_front
+from roadtalk.protocols import Action, Crossing, Received, Trajectory, VehicleSight
 from roadtalk.protocols.tiles.messages import Cancel, Confirm, Done, Reject, Request, TilesSettings, Way
 from roadtalk.protocols.tiles.motion import RUN_OUT_M, Course, guards_of
 from roadtalk.protocols.tiles.timetable import limits_behind
-from roadtalk.world.routes import Crossing
+from roadtalk.protocols.toolkit.junction import (
+    Negotiator,
+    Passage,
+    has_room,
+    hazard_in_the_way,
+    is_next,
+    next_from_m,
+    standing_room_m,
+    vehicle_in_front,
+)
 
 _APPROACH_S = 7.0
 _BACK_OFF_S = 0.5

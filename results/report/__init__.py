@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from roadtalk.world.errors import InputError
+from roadtalk.world.inputs.errors import InputError
 
 REPORT, FIGURES = "report.html", "figures"
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
-from roadtalk.results.export import body_of, exchanges_in
-from roadtalk.results.records import Event, Heard, Sent
+from roadtalk.results.export.tables import body_of, exchanges_in
+from roadtalk.results.journal.records import Event, Heard, Sent
 from roadtalk.results.report.page import BAD, FAINT, INK, Picture, Section, Table, colour, label, new_figure
 from roadtalk.results.report.reading import DELIVERED, Recording
 from roadtalk.results.report.roads import body_outline, draw_road, xy

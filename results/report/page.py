@@ -13,8 +13,8 @@ import matplotlib.style
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from roadtalk.results.export.csv_files import whole_file
 from roadtalk.results.report import FIGURES, discard
-from roadtalk.results.tables import whole_file
 
 WIDTH_IN = 9.6
 INK, FAINT, BAD = "#22272e", "#8a929c", "#d11f2f"

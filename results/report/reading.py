@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from roadtalk.results.export import exchanges_in
-from roadtalk.results.journal import Journal
-from roadtalk.results.records import Body, Chunk, Event, FixedBody, TripRecord
+from roadtalk.results.export.tables import exchanges_in
+from roadtalk.results.journal.records import Body, Chunk, Event, FixedBody, TripRecord
+from roadtalk.results.journal.stream import Journal
 from roadtalk.world.geometry import Floats
 
 DELIVERED = "delivered"

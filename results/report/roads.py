@@ -12,7 +12,7 @@ from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from roadtalk.results.records import Header
+from roadtalk.results.journal.records import Header
 from roadtalk.results.report.page import BAD, COLOURS, FAINT, WIDTH_IN, Picture, colour, label, new_figure
 from roadtalk.results.report.reading import Recording, Track
 from roadtalk.world.geometry import Floats

@@ -7,17 +7,17 @@ from typing import Any
 
 import msgspec
 
-from roadtalk.results.journal import Journal
+from roadtalk.results.journal.stream import Journal
 from roadtalk.results.recorder import SUMMARY
 from roadtalk.results.report import charts, collisions
 from roadtalk.results.report.page import Page, Section, Table, Tone, counted
 from roadtalk.results.report.reading import Recording
 from roadtalk.results.report.roads import Overview
 from roadtalk.results.sweeps import measure
-from roadtalk.world.errors import InputError
+from roadtalk.world.inputs.errors import InputError
+from roadtalk.world.inputs.text_files import read_text
 from roadtalk.world.physics.dynamics.settings import PhysicsSettings
-from roadtalk.world.sight import SensorSettings
-from roadtalk.world.textfiles import read_text
+from roadtalk.world.sensing import SensorSettings
 
 _MOST_COLLISIONS = 20
 _MOST_EVENTS = 300

@@ -3,10 +3,10 @@
 import zipfile
 from pathlib import Path
 
-from roadtalk.results.export import TABLES
-from roadtalk.results.journal import JOURNAL, Journal
+from roadtalk.results.export.csv_files import VEHICLES, write_csv
+from roadtalk.results.export.tables import TABLES
+from roadtalk.results.journal.stream import JOURNAL, Journal
 from roadtalk.results.recorder import SUMMARY
-from roadtalk.results.tables import VEHICLES, write_csv
 
 _SAVED = (SUMMARY, VEHICLES, "scenario.toml")
 _ARCHIVE = "run.zip"

@@ -9,11 +9,11 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from roadtalk.results.export import body_of
-from roadtalk.results.journal import Entry, Journal
-from roadtalk.results.outline import LASTING, Standing
-from roadtalk.results.records import Chunk, Drawing, Heard, Sent
-from roadtalk.world.meso.settings import GLIMPSE_US
+from roadtalk.results.export.tables import body_of
+from roadtalk.results.journal.index import LASTING, Standing
+from roadtalk.results.journal.records import Chunk, Drawing, Heard, Sent
+from roadtalk.results.journal.stream import Entry, Journal
+from roadtalk.world.meso.settings import ESTIMATE_PERIOD_US
 
 WINDOW_US = 2_000_000
 MOST_RECEPTIONS = 20_000  # In a window. Beyond that, an even sample of the transmissions is shown.
@@ -48,7 +48,7 @@ class Replay:
         """All that is needed to draw any moment of one stretch of `WINDOW_US`."""
         step_us, known = self.journal.header.step_us, len(self._entries)
         from_us, until_us = number * WINDOW_US - step_us, (number + 1) * WINDOW_US + step_us
-        reach_us = GLIMPSE_US if "surroundings" in self.journal.header.labels else 0  # To the glimpses on either side.
+        reach_us = ESTIMATE_PERIOD_US if "surroundings" in self.journal.header.labels else 0  # To the next estimates.
         places = self._places(from_us - reach_us, until_us + reach_us)
         standing, chunks = self._standing(places.start), [self._chunk(place) for place in places]
         events = [event for latest in standing.events.values() for event in latest.values()]

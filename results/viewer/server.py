@@ -19,9 +19,9 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from roadtalk.results.viewer import downloads
-from roadtalk.results.viewer.guard import add_headers, guard
+from roadtalk.results.viewer.origin_check import add_headers, guard
 from roadtalk.results.viewer.replay import Replay
-from roadtalk.world.errors import InputError
+from roadtalk.world.inputs.errors import InputError
 
 LARGEST_REQUEST_BYTES = 32 * 2**20
 _STATIC = Path(__file__).parent / "static"

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from roadtalk.broker.faults import Fault
+from roadtalk.broker.faults.spec import Fault
 from roadtalk.broker.frames import (
     Delivery,
     FrameError,
@@ -16,26 +16,28 @@ from roadtalk.broker.frames import (
     Notice,
     Reply,
     Send,
-    Tick,
-    Tock,
+    StepGrant,
+    StepResult,
     Wake,
     decode,
     encode,
 )
 from roadtalk.launch import InputError, run
-from roadtalk.launch.prepare import prepare
-from roadtalk.nodes.control import Brief
-from roadtalk.nodes.node import NodeCore, Protocols
-from roadtalk.results.journal import JOURNAL, Journal
-from roadtalk.world.sight import SensorFrame
-from support import staged
+from roadtalk.launch.scenario.build import prepare
+from roadtalk.nodes.agent.core import NodeCore, Protocols
+from roadtalk.nodes.payloads import NodeInit
+from roadtalk.results.journal.stream import JOURNAL, Journal
+from roadtalk.world.sensing import SensorFrame
+from support.runs import staged
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
 FRAMES = [
-    Tick(5, {"v1": b"x"}, bytes(16), ["v1"], [Join("v1", 0, b"b")], faults=[Fault(kind="kill", node="v1", at=3.0)]),
+    StepGrant(
+        5, {"v1": b"x"}, bytes(16), ["v1"], [Join("v1", 0, b"b")], faults=[Fault(kind="kill", node="v1", at=3.0)]
+    ),
     Wake(5, b"x", [Delivery("v2", "Claim", b"y", 4)]),
     Reply([Send(None, "Claim", b"y")], b"z", ["Claim"], [0]),
-    Tock([("v1", 5, b"z")], ["v1"], notices=[Notice(5, "kill", "v1", 0)]),
+    StepResult([("v1", 5, b"z")], ["v1"], notices=[Notice(5, "kill", "v1", 0)]),
 ]
 EDITS = st.lists(st.tuples(st.integers(0, 2**20), st.integers(0, 2), st.binary(max_size=3)), min_size=1, max_size=4)
 NESTED = b"\x91" * 100_000
@@ -71,11 +73,11 @@ def test_messages_are_read_or_counted_as_malformed(sample):
     scenario, folder = sample
     protocols = Protocols(prepare(scenario, "inline").nodes)
     sent = [message for chunk in Journal(folder).chunks() for message in chunk.sent]
-    sensors, brief = encode(SensorFrame(0, None, [])), encode(Brief(0, junction="j1"))
+    sensors, node_init = encode(SensorFrame(0, None, [])), encode(NodeInit(0, junction="j1"))
 
     def deliver(message, payload):
         delivery = Delivery(message.sender, message.type, payload, 0)
-        return NodeCore("supervisor-j1", protocols).handle(Wake(0, sensors, [delivery], brief))
+        return NodeCore("supervisor-j1", protocols).handle(Wake(0, sensors, [delivery], node_init))
 
     @seeded
     @given(message=st.sampled_from(sent), edits=EDITS, noise=st.binary(max_size=40))

@@ -1,9 +1,9 @@
 from collections import Counter
 
 import pytest
-from parked import Parked
 
-from roadtalk.broker.faults import Trigger
+from roadtalk.broker.faults.spec import Trigger
+from support.parked import Parked
 
 PLACES = {"v1": 0, "v2": 100, "rsu": 200}
 EVERYBODY_SPEAKS = {node: [(None, "Hello")] for node in PLACES}

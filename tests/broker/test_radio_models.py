@@ -5,19 +5,19 @@ from statistics import mean
 
 import numpy as np
 import pytest
-from parked import Parked
 from typer.testing import CliRunner
 
-from roadtalk.broker.beacons import CamRules
-from roadtalk.broker.channel import airtime_us
-from roadtalk.broker.presets import PRESETS
-from roadtalk.broker.propagation import Propagation, path_loss_db
-from roadtalk.broker.settings import LinkSettings
-from roadtalk.broker.trace import Trace
+from roadtalk.broker.radio.cam import CamRules
+from roadtalk.broker.radio.ieee80211p import airtime_us
+from roadtalk.broker.radio.presets import PRESETS
+from roadtalk.broker.radio.propagation import Propagation, path_loss_db
+from roadtalk.broker.radio.settings import LinkSettings
+from roadtalk.broker.radio.trace import Trace
 from roadtalk.launch import InputError, Scenario, run
 from roadtalk.launch.cli import app
-from roadtalk.launch.traces import read_trace
-from support import staged
+from roadtalk.launch.scenario.delay_traces import read_trace
+from support.parked import Parked
+from support.runs import staged
 
 PAIR = {"v1": 0, "v2": 100}
 HELLO = {"v1": [(None, "Hello", 190)]}

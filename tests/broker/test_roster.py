@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from roadtalk.broker.core import Broker
-from roadtalk.broker.roster import Layout
-from roadtalk.broker.stations import Station
-from roadtalk.nodes.master import Master
-from support import summary_of
+from roadtalk.broker.node_state import NodeState
+from roadtalk.broker.node_table import Layout
+from roadtalk.nodes.master.core import Master
+from support.runs import summary_of
 
 
 @pytest.mark.parametrize(
@@ -14,16 +14,16 @@ from support import summary_of
 def test_the_broker_finds_every_node_where_the_master_has_it(monkeypatch, keys):
     masters, checked, begin_step, begin = set(), [], Master.begin_step, Broker.begin
 
-    def begin_and_compare(broker, tick):
-        begin(broker, tick)
-        if tick.leaves or tick.joins:
+    def begin_and_compare(broker, grant):
+        begin(broker, grant)
+        if grant.leaves or grant.joins:
             (master,) = masters
             truth = {name: master.fleet.centre[vehicle.row] for name, vehicle in master.fleet.by_id.items()}
             truth |= {name: complex(post.x_m, post.y_m) for name, post in master._supervisors.items()}
-            stations = broker._roster.in_order
+            stations = broker._node_table.in_order
             assert {station.name: broker._layout.points[station.place] for station in stations} == truth
             assert [stations[station.place] for station in stations] == stations
-            checked.extend(tick.leaves)
+            checked.extend(grant.leaves)
 
     monkeypatch.setattr(Master, "begin_step", lambda master: masters.add(master) or begin_step(master))
     monkeypatch.setattr(Broker, "begin", begin_and_compare)
@@ -40,4 +40,4 @@ def test_a_search_of_one_strip_misses_nobody_in_range(size_m):
     for place in range(-100, 100):
         distances_m = np.abs(points - points[place]).tolist()
         in_range = [(other, distance_m) for other, distance_m in enumerate(distances_m) if distance_m <= 300]
-        assert layout.within(300, Station("a", "vehicle", True, place=place)) == in_range
+        assert layout.within(300, NodeState("a", "vehicle", True, place=place)) == in_range

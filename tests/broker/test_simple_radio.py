@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from roadtalk.broker.core import Broker
-from roadtalk.broker.frames import Join, Reply, Send, Tick
-from roadtalk.broker.settings import RadioSettings
+from roadtalk.broker.frames import Join, Reply, Send, StepGrant
+from roadtalk.broker.radio.settings import RadioSettings
 
 STEP_US = 100_000
 PLACES = {"a": 0, "b": 100, "far": 1000}
@@ -19,12 +19,12 @@ def converse(speak, steps, due=("a",), **settings):
     for step in range(steps + 1):
         first = {"roster": list(PLACES), "joins": [Join(node, 0, b"") for node in PLACES]} if step == 0 else {}
         awake = PLACES if step == 0 else [*due, *mail] if step < steps else ()
-        broker.begin(Tick(step * STEP_US, dict.fromkeys(awake, b""), positions, last=step == steps, **first))
+        broker.begin(StepGrant(step * STEP_US, dict.fromkeys(awake, b""), positions, last=step == steps, **first))
         while woken := broker.next_round():
             wakes += woken.items()
             broker.absorb({node: speak(node, wake) for node, wake in woken.items()})
-        tock = broker.finish()
-        receptions, mail = receptions + tock.receptions, tock.mail
+        result = broker.finish()
+        receptions, mail = receptions + result.receptions, result.mail
     return wakes, sorted(receptions, key=lambda reception: reception.serial)
 
 

@@ -10,15 +10,16 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import pytest
-from sweep_support import dask_cluster
 
-from roadtalk.launch import InputError, Remote, RunFailed, Scenario, limits, run
-from roadtalk.launch.machines.host import host
-from roadtalk.launch.machines.keys import host_keys, make_keys, run_keys
-from roadtalk.launch.prepare import prepare
+from roadtalk.launch import InputError, Remote, RunFailed, Scenario, run
+from roadtalk.launch.cluster.curve_keys import host_keys, make_keys, run_keys
+from roadtalk.launch.cluster.host import host
+from roadtalk.launch.placement import limits
+from roadtalk.launch.scenario.build import prepare
 from roadtalk.nodes.updates import Progress
-from roadtalk.results.journal import Journal
-from support import ROADTALK, command_line, exported, staged
+from roadtalk.results.journal.stream import Journal
+from support.runs import ROADTALK, command_line, exported, staged
+from support.sweeps import dask_cluster
 
 OWN_PROTOCOL = """
 from roadtalk.protocols import registry

@@ -5,7 +5,7 @@ import tomllib
 import pytest
 
 from roadtalk.launch import InputError, Scenario, run
-from support import SAMPLES, command_line, exported, staged
+from support.runs import SAMPLES, command_line, exported, staged
 
 QUICK = ("--placement", "inline", "--duration", "10")
 FAULTY = SAMPLES / "faulty_protocols.py"

@@ -4,9 +4,9 @@ import warnings
 import pytest
 
 from roadtalk.launch import InputError, Scenario, make_keys, report, run
-from roadtalk.launch.layers import parse_setting
-from roadtalk.launch.machines.keys import host_keys
-from roadtalk.launch.prepare import prepare
+from roadtalk.launch.cluster.curve_keys import host_keys
+from roadtalk.launch.scenario.build import prepare
+from roadtalk.launch.scenario.loader import parse_setting
 
 
 def load(source, *settings):

@@ -11,9 +11,9 @@ from roadtalk.launch import InputError, Scenario, run
 from roadtalk.launch.cli import app
 from roadtalk.launch.hunt import hunt
 from roadtalk.launch.hunt.ranges import Ranges
-from support import SAMPLES
+from support.runs import SAMPLES
 
-PLANTED = Path(__file__).with_name("planted_bugs.py")
+PLANTED = Path(__file__).parents[1] / "support" / "planted_bugs.py"
 
 
 def test_the_hunt_shrinks_a_collision_of_claim_to_a_repro_that_replays_in_any_placement(tmp_path):

@@ -4,10 +4,10 @@ from collections import Counter
 import pytest
 
 from roadtalk.launch import Scenario, run
-from roadtalk.launch.prepare import prepare
-from roadtalk.launch.sweeping.jobs import Job
-from roadtalk.world.errors import InputError
-from support import assert_safe_and_drained
+from roadtalk.launch.batch.jobs import Job
+from roadtalk.launch.scenario.build import prepare
+from roadtalk.world.inputs.errors import InputError
+from support.runs import assert_safe_and_drained
 
 SHORT = {"duration": 16, "traffic.interval": 2, "road.length": 300, "road.length_after": 50}
 TWINS = """

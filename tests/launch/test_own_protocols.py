@@ -5,13 +5,13 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from tutorial_support import FIRST_DRAFT, HUNT, REPLAY, RUN, SWEEP, blocks, mended, shell
 
 from roadtalk.launch import InputError, Scenario, run
-from roadtalk.launch.runner import PLACEMENTS
-from roadtalk.launch.sweeping.grid import lay_out, parse_vary
+from roadtalk.launch.experiments.sweep.grid import lay_out, parse_vary
+from roadtalk.launch.placement.options import PLACEMENTS
 from roadtalk.protocols import registry
-from support import exported, staged
+from support.runs import exported, staged
+from support.tutorial import FIRST_DRAFT, HUNT, REPLAY, RUN, SWEEP, blocks, mended, shell
 
 FAILING_SEED = 8  # Saves the runs before it. If the hunt's draws change, it goes on from here.
 

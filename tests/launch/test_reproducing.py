@@ -1,16 +1,16 @@
 import pytest
-from sweep_support import rows_of
 
 from roadtalk.launch import InputError, Scenario, run
-from roadtalk.launch.reproduce import STUDIES
-from roadtalk.launch.reproduce.comparing import cells_of, compare, find_study, scenario_of
-from roadtalk.launch.reproduce.study import RUNS_THAT_COLLIDED, Comparison, Line, Measure, Setup, Study
-from roadtalk.launch.sweeping.batch import Venue
-from roadtalk.launch.sweeping.jobs import perform
-from roadtalk.world.schedules import Spawn
+from roadtalk.launch.batch.executor import Executor
+from roadtalk.launch.batch.jobs import perform
+from roadtalk.launch.experiments.reproduce import STUDIES
+from roadtalk.launch.experiments.reproduce.comparing import cells_of, compare, find_study, scenario_of
+from roadtalk.launch.experiments.reproduce.study import RUNS_THAT_COLLIDED, Comparison, Line, Measure, Setup, Study
+from roadtalk.world.demand.schedules import Spawn
+from support.sweeps import rows_of
 
 
-class InThisProcess(Venue):
+class InThisProcess(Executor):
     def outcomes(self, jobs):
         yield from map(perform, jobs)
 

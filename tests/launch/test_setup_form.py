@@ -2,15 +2,15 @@ import json
 import time
 
 import pytest
-from viewing import ask, fetch, served
 
 from roadtalk.launch import InputError, Scenario
-from roadtalk.launch.layers import built_in_names
-from roadtalk.launch.staging import stage
-from roadtalk.launch.viewing import fields
-from roadtalk.launch.viewing.form import Draft, Upload, check
-from roadtalk.launch.viewing.studio import Studio
+from roadtalk.launch.scenario.build_world import stage
+from roadtalk.launch.scenario.loader import built_in_names
+from roadtalk.launch.viewer import fields
+from roadtalk.launch.viewer.form import Draft, Upload, check
+from roadtalk.launch.viewer.live_server import LiveServer
 from roadtalk.protocols import registry
+from support.viewing import ask, fetch, served
 
 
 @pytest.fixture
@@ -106,7 +106,7 @@ def test_a_bad_schedule_is_named_as_the_user_knows_it(form):
 def test_a_run_needs_no_page_and_is_saved_when_the_viewer_closes(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     folders = []
-    with served(Studio(Scenario.load("merge"), "inline", folders.append)) as address:
+    with served(LiveServer(Scenario.load("merge"), "inline", folders.append)) as address:
         assert ask(f"{address}api/live", {"action": "pause"}) == {"error": "no run is going on"}
         assert fetch(f"{address}api/start", {}, Origin="http://site.example")[0] == 403
         assert ask(f"{address}api/start", {"values": {"duration": "2", "drain": "0"}}) == {}

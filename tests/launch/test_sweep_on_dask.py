@@ -2,7 +2,9 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from sweep_support import (
+
+from roadtalk.launch import InputError, sweep
+from support.sweeps import (
     HELD_SEED,
     SEEDS,
     dask_cluster,
@@ -11,8 +13,6 @@ from sweep_support import (
     undisturbed_digests,
     write_experiment,
 )
-
-from roadtalk.launch import InputError, sweep
 
 pytest.importorskip("distributed")
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from sweep_support import write_experiment
 
 from roadtalk.launch import InputError, Scenario, sweep
-from roadtalk.launch.staging import stage
-from roadtalk.launch.sweeping.grid import lay_out, parse_vary
-from roadtalk.launch.sweeping.jobs import Job, perform
+from roadtalk.launch.batch.jobs import Job, perform
+from roadtalk.launch.experiments.sweep.grid import lay_out, parse_vary
+from roadtalk.launch.scenario.build_world import stage
+from support.sweeps import write_experiment
 
 
 @pytest.mark.parametrize(

@@ -3,13 +3,13 @@ import sys
 from pathlib import Path
 
 import pytest
-from sweep_support import SEEDS, held_run, rows_of, started, undisturbed_digests, wait_for, write_experiment
 from typer.testing import CliRunner
 
 from roadtalk.launch import InputError, Scenario, run, sweep
+from roadtalk.launch.batch.checkpoint import open_checkpoint
 from roadtalk.launch.cli import app
-from roadtalk.launch.sweeping.ledger import open_ledger
-from roadtalk.results.sweeps import Outcome, read_ledger
+from roadtalk.results.sweeps import Outcome, read_checkpoint
+from support.sweeps import SEEDS, held_run, rows_of, started, undisturbed_digests, wait_for, write_experiment
 
 DONE, FAILED = Outcome(fingerprint="a-1", summary={"verdict": "ok"}), Outcome(fingerprint="a-2", error="no")
 
@@ -60,23 +60,23 @@ def test_runs_that_raise_or_kill_their_process_are_recorded_and_the_rest_go_on(t
 
 @pytest.fixture
 def used(tmp_path):
-    with open_ledger(tmp_path, {"a-1", "a-2"}, (), overwrite=False) as ledger:
-        ledger.add(DONE)
-        ledger.add(FAILED)
+    with open_checkpoint(tmp_path, {"a-1", "a-2"}, (), overwrite=False) as checkpoint:
+        checkpoint.add(DONE)
+        checkpoint.add(FAILED)
     return tmp_path
 
 
 def test_a_wider_sweep_takes_over_finished_runs_and_tries_failed_ones_again(used):
-    with open_ledger(used, {"a-1", "a-2", "a-3"}, (), overwrite=False) as ledger:
-        assert ledger.outcomes == {"a-1": DONE}
+    with open_checkpoint(used, {"a-1", "a-2", "a-3"}, (), overwrite=False) as checkpoint:
+        assert checkpoint.outcomes == {"a-1": DONE}
 
 
 def test_another_experiments_runs_are_discarded_only_when_asked(used):
-    with pytest.raises(InputError, match="1 of the runs"), open_ledger(used, {"b-1"}, (), overwrite=False):
+    with pytest.raises(InputError, match="1 of the runs"), open_checkpoint(used, {"b-1"}, (), overwrite=False):
         pass
-    assert len(read_ledger(used / "runs.jsonl")) == 2
-    with open_ledger(used, {"b-1"}, (), overwrite=True) as ledger:
-        assert ledger.outcomes == read_ledger(used / "runs.jsonl") == {}
+    assert len(read_checkpoint(used / "runs.jsonl")) == 2
+    with open_checkpoint(used, {"b-1"}, (), overwrite=True) as checkpoint:
+        assert checkpoint.outcomes == read_checkpoint(used / "runs.jsonl") == {}
 
 
 @pytest.mark.parametrize("name", ["runs.csv", "journal.msgpack"])

@@ -4,12 +4,12 @@ import tomllib
 import numpy as np
 import pytest
 
-from roadtalk.launch.training.experience import CRASH_S, HORIZON_S, STEP, steps_in
-from roadtalk.launch.training.fitting import fit
+from roadtalk.launch.experiments.training.experience import CRASH_S, HORIZON_S, STEP, steps_in
+from roadtalk.launch.experiments.training.fitting import fit
 from roadtalk.protocols.learned.features import FEATURES
 from roadtalk.protocols.learned.table import Choice, Table
-from roadtalk.results.records import Event
-from support import command_line, summary_of
+from roadtalk.results.journal.records import Event
+from support.runs import command_line, summary_of
 
 SIDE, LEVEL, ENDS, FAST = (1 << FEATURES.index(name) for name in ("side", "side_level", "ends", "fast"))
 

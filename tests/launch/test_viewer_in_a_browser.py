@@ -7,16 +7,16 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 from playwright.sync_api import expect
-from viewing import CHROMIUM, LAPTOP, chromium, served
 
 from roadtalk.launch import Scenario, run
-from roadtalk.launch.viewing.studio import Studio
-from roadtalk.results.journal import Journal, JournalWriter
-from roadtalk.results.records import FORMAT, Body, Chunk, Drawing, Event, Header, Heard, LaneShape, Sent, States
+from roadtalk.launch.viewer.live_server import LiveServer
+from roadtalk.results.journal.records import FORMAT, Body, Chunk, Drawing, Event, Header, Heard, LaneShape, Sent, States
+from roadtalk.results.journal.stream import Journal, JournalWriter
 from roadtalk.results.viewer.replay import Replay
 from roadtalk.results.viewer.server import Viewer
 from roadtalk.world.overlays import Overlay
-from support import staged
+from support.runs import staged
+from support.viewing import CHROMIUM, LAPTOP, chromium, served
 
 pytestmark = pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="there is no Chromium on PATH")
 PATIENCE_MS = 120_000
@@ -104,7 +104,7 @@ def is_running(process_id):
 def test_a_live_run_is_set_up_steered_and_saved_to_replay_alike(monkeypatch, show, tmp_path):
     monkeypatch.chdir(tmp_path)
     folders = []
-    page = show(Studio(Scenario.load("crossroads", duration=600), "process", folders.append))
+    page = show(LiveServer(Scenario.load("crossroads", duration=600), "process", folders.append))
     page.get_by_label("Junction protocol").select_option("reservation")
     expect(page.get_by_text("reservation settings")).to_be_visible()
     loss = page.locator("[name='radio.loss']")

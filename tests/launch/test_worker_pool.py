@@ -4,8 +4,8 @@ from itertools import count
 
 import pytest
 
-from roadtalk.launch.pool import CallFailed, call_all
-from roadtalk.launch.progress import counting_runs
+from roadtalk.launch.batch.pool import CallFailed, call_all
+from roadtalk.launch.batch.progress import counting_runs
 
 
 def test_a_call_that_raises_prints_or_kills_its_process_costs_only_itself():

@@ -10,14 +10,14 @@ import pytest
 import zmq
 import zmq.asyncio
 
-from roadtalk.broker import port
 from roadtalk.broker.frames import Answer, Batch, Reply, Send, Wake, decode, encode
-from roadtalk.broker.gate import PING, Dismissal, Entry, Gate, Hello, Ready, Welcome
-from roadtalk.broker.hosts import Host, Hosts
-from roadtalk.broker.link import Link
-from roadtalk.broker.processes import Order, Processes
-from roadtalk.launch.machines.endpoints import Endpoint, listening
-from roadtalk.nodes import packed
+from roadtalk.broker.transport import zmq_socket
+from roadtalk.broker.transport.hosts import Host, Hosts
+from roadtalk.broker.transport.listener import PING, Disconnect, Entry, Hello, HostListener, Ready, Welcome
+from roadtalk.broker.transport.processes import Order, Processes
+from roadtalk.broker.transport.socketpair import Link
+from roadtalk.launch.cluster.endpoints import Endpoint, listening
+from roadtalk.nodes.runtime import packed
 
 LIMIT_BYTES = 10_000
 VERSIONS = {"roadtalk": "1.0"}
@@ -27,7 +27,7 @@ BOTH = Batch(0, [("a", "start"), ("b", "start")], dict.fromkeys("ab", Wake(0, No
 
 @pytest.fixture
 async def dealer(monkeypatch):
-    monkeypatch.setattr(port, "MAX_FRAME_BYTES", LIMIT_BYTES)
+    monkeypatch.setattr(zmq_socket, "MAX_FRAME_BYTES", LIMIT_BYTES)
     context, made = zmq.asyncio.Context(), []
 
     def connect(endpoint, **options):
@@ -49,7 +49,7 @@ async def gated(dealer):
         listener, endpoint = stack.enter_context(listening(Endpoint("127.0.0.1", 0)))
         hosts = Hosts(agent_timeout_s=30)
         entry = Entry(str(endpoint), listener.detach(), run_secret, frozenset([public]), VERSIONS, b"kit")
-        stack.callback(Gate(entry, hosts).close)
+        stack.callback(HostListener(entry, hosts).close)
         keys = {"curve_publickey": public, "curve_secretkey": secret, "curve_serverkey": run_public}
         yield hosts, lambda: dealer(str(endpoint), **keys)
 
@@ -105,7 +105,7 @@ async def test_another_version_is_refused_by_name_and_sent_nothing(gated):
     hosts, connect = gated
     peer = connect()
     await peer.send(encode(Hello({"roadtalk": "0.9"}, "box", 1)))
-    assert await next_frame(peer, Dismissal) == Dismissal("the host has roadtalk 0.9, and the run has 1.0")
+    assert await next_frame(peer, Disconnect) == Disconnect("the host has roadtalk 0.9, and the run has 1.0")
     assert (await hosts.muster(1, 0.01)).startswith("0 of 1 hosts had joined")
 
 

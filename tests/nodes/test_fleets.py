@@ -11,8 +11,8 @@ import pytest
 
 from roadtalk.launch import RunFailed, Scenario, run_async
 from roadtalk.nodes.updates import Progress
-from roadtalk.results.journal import JOURNAL, Journal
-from support import ROADTALK, SAMPLES, exported, summary_of
+from roadtalk.results.journal.stream import JOURNAL, Journal
+from support.runs import ROADTALK, SAMPLES, exported, summary_of
 
 
 def node_process_ids(folder):

@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 
 from roadtalk.launch import InputError, Scenario, run
-from roadtalk.launch.remote import Remote
+from roadtalk.launch.control import Remote
 from roadtalk.nodes.updates import Progress
-from roadtalk.results.journal import Journal
-from support import exported, staged
+from roadtalk.results.journal.stream import Journal
+from support.runs import exported, staged
 
 CROSSING = {"north": ["0,car,straight"], "east": ["0.2,car,straight"]}
 SHORT = {"road.arm_length": 60, "protocol": "reservation"}

@@ -10,7 +10,7 @@ import pytest
 import zmq
 
 from roadtalk.launch import InputError, RunFailed, run
-from support import exported, staged
+from support.runs import exported, staged
 
 EXAMPLE = Path(__file__).parents[2] / "launch" / "examples" / "outside_node.py"
 

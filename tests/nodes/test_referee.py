@@ -1,11 +1,11 @@
 import pytest
 
-from roadtalk.launch.staging import stage
-from roadtalk.nodes.referee import DEADLOCK_S, Referee
+from roadtalk.launch.scenario.build_world import stage
+from roadtalk.nodes.master.monitor import DEADLOCK_S, SafetyMonitor
 from roadtalk.world.physics.collisions import Poses
 from roadtalk.world.physics.fleet import Fleet
-from roadtalk.world.physics.steering import place_bodies
-from support import staged
+from roadtalk.world.physics.lateral import place_bodies
+from support.runs import staged
 
 
 @pytest.mark.parametrize(("other_stood_s", "events"), [(0, []), (30, ["deadlock"])])
@@ -19,5 +19,5 @@ def test_waiting_for_one_that_moves_at_the_far_side_of_a_wide_junction_is_no_dea
     place_bodies(fleet)
     assert abs(fleet.centre[0] - fleet.centre[1]) > 60
     fleet.stood_s[:] = DEADLOCK_S, other_stood_s
-    called = Referee(fleet, 100_000).judge(Poses(fleet.centre, fleet.facing), 200_000_000)
+    called = SafetyMonitor(fleet, 100_000).judge(Poses(fleet.centre, fleet.facing), 200_000_000)
     assert [event.kind for event in called] == events

@@ -9,13 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from roadtalk.launch import Scenario, run
-from roadtalk.launch.prepare import prepare
-from roadtalk.results.journal import Journal
+from roadtalk.launch.scenario.build import prepare
+from roadtalk.results.journal.stream import Journal
 from roadtalk.results.report.reading import Recording
 from roadtalk.results.viewer.replay import Replay
-from roadtalk.world.errors import InputError
-from sumo_files import STAGGERED, connect, edge, write_case
-from support import assert_safe_and_drained, command_line, exported, staged, summary_of
+from roadtalk.world.inputs.errors import InputError
+from support.runs import assert_safe_and_drained, command_line, exported, staged, summary_of
+from support.sumo_files import STAGGERED, connect, edge, write_case
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no two paths")
 
@@ -159,8 +159,11 @@ def test_no_vehicle_is_lost_or_doubled(tmp_path_factory, seed, junctions, radius
 
     serials = {trip.id: serial for serial, trip in enumerate(planned)}
     bodies = {states.time_us: states.table["serial"].tolist() for chunk in chunks for states in chunk.states}
-    for glimpse in (glimpse for chunk in chunks for glimpse in chunk.glimpses):
-        now_s, seen = glimpse.time_us / 1e6, Counter([*glimpse.table["serial"].tolist(), *bodies[glimpse.time_us]])
+    for estimates in (estimates for chunk in chunks for estimates in chunk.glimpses):
+        now_s, seen = (
+            estimates.time_us / 1e6,
+            Counter([*estimates.table["serial"].tolist(), *bodies[estimates.time_us]]),
+        )
         for trip in trips:
             if trip.status == "waiting" or abs(trip.end_s - now_s) > 0.2 or trip.status == "on_road":
                 started = trip.entered_s is not None and trip.entered_s <= now_s + 1e-6
@@ -182,7 +185,7 @@ def test_the_report_and_the_viewer_show_each_visit_and_those_outside(twice_in_fo
     assert command_line("report", twice_in_focus.folder)[0] == 0
     assert "the verdict is on these alone" in (twice_in_focus.folder / "report.html").read_text(encoding="utf-8")
     window = Replay(twice_in_focus.folder).window(10)
-    assert [glimpse.time_us / 1e6 for glimpse in window["glimpses"]] == [19, 20, 21, 22, 23]
+    assert [estimates.time_us / 1e6 for estimates in window["glimpses"]] == [19, 20, 21, 22, 23]
     now = [states for kind in ("states", "glimpses") for states in window[kind] if states.time_us == 21_000_000]
     assert [states.table["serial"].tolist() for states in now] == [[2], [1, 0]]
 

@@ -1,7 +1,7 @@
 import pytest
 
 from roadtalk.launch import Scenario
-from roadtalk.launch.staging import stage
+from roadtalk.launch.scenario.build_world import stage
 from roadtalk.protocols.claim import Claim, Rules
 
 OPPOSITE = {"south": "north", "north": "south", "east": "west", "west": "east"}

@@ -5,7 +5,7 @@ import csv
 import pytest
 
 from roadtalk.launch import run
-from support import assert_safe_and_drained, staged, summary_of
+from support.runs import assert_safe_and_drained, staged, summary_of
 
 ARMS = ("north", "east", "south", "west")
 

@@ -3,12 +3,12 @@
 import math
 
 import pytest
-from scripted_junction import JUNCTION, Car
 
 from roadtalk.launch import run
 from roadtalk.protocols import Lights, Received
 from roadtalk.protocols.gsd import GsdSettings, Plan, Vehicle
-from support import assert_safe_and_drained, exported, staged
+from support.runs import assert_safe_and_drained, exported, staged
+from support.scripted_junction import JUNCTION, Car
 
 ABREAST = {"south": ["0,car,straight"], "east": ["0,car,straight"]}
 OPPOSITE = {"south": ["0,car,straight"], "north": ["0,car,straight"]}

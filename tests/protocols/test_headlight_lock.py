@@ -1,13 +1,13 @@
 """What `priority`, `gsd` and the signals have in common: the junction is locked by headlights."""
 
 import pytest
-from scripted_junction import Car
 
 from roadtalk.launch import run
 from roadtalk.protocols import Lights
-from roadtalk.protocols.common.give_way import GiveWaySettings
 from roadtalk.protocols.priority import Vehicle
-from support import assert_safe_and_drained, staged
+from roadtalk.protocols.toolkit.junction.give_way import GiveWaySettings
+from support.runs import assert_safe_and_drained, staged
+from support.scripted_junction import Car
 
 CROSSING = {"south": ["0,car,straight"], "east": ["0,car,straight"]}
 

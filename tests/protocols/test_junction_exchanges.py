@@ -3,7 +3,7 @@
 import pytest
 
 from roadtalk.launch import run
-from support import assert_safe_and_drained, exported, staged
+from support.runs import assert_safe_and_drained, exported, staged
 
 MEETING = {"south": ["0,car,straight"], "east": ["0,car,straight", "2,van,left"], "north": ["0.2,car,left"]}
 SHORT_ARMS = {"road.arm_length": 90}

@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from roadtalk.launch import run
-from support import assert_safe_and_drained, staged, summary_of
+from support.runs import assert_safe_and_drained, staged, summary_of
 
 LAYOUTS = st.sampled_from(
     [

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from scripted_lanes import Bench, Put
 
 from roadtalk.protocols import Lights
-from roadtalk.world.builder import LaneDraft, RoadBuilder
 from roadtalk.world.layouts.base import Site
 from roadtalk.world.layouts.highway import Highway, Narrowing, Obstruction
-from support import assert_safe_and_drained, summary_of
+from roadtalk.world.network.builder import LaneDraft, RoadBuilder
+from support.runs import assert_safe_and_drained, summary_of
+from support.scripted_lanes import Bench, Put
 
 SAFE = ("mobil", "gipps", "safe-distance", "p2p")
 NARROWING = Narrowing(length=300, length_after=50)

@@ -2,14 +2,14 @@ import re
 import shutil
 
 import pytest
-from scripted_lanes import Bench, Put
 
 from roadtalk.launch import InputError, Scenario, run
-from roadtalk.launch.sweeping.jobs import Job, perform
+from roadtalk.launch.batch.jobs import Job, perform
 from roadtalk.protocols.learned.features import FEATURES, Situation
 from roadtalk.protocols.learned.table import Row, Table
 from roadtalk.world.layouts.highway import Highway, Narrowing
-from support import SAMPLES, assert_safe_and_drained, summary_of
+from support.runs import SAMPLES, assert_safe_and_drained, summary_of
+from support.scripted_lanes import Bench, Put
 
 SAMPLE = SAMPLES / "learned-table-1.toml"
 SHORT = {"duration": 10, "traffic.interval": 3, "road.length": 300, "road.length_after": 50, "protocol": "learned"}

@@ -1,7 +1,7 @@
 import pytest
-from scripted_lanes import Bench, Put
 
 from roadtalk.world.layouts.highway import TwoWay
+from support.scripted_lanes import Bench, Put
 
 SITE = TwoWay(length=3000).build()
 PAIR = {"truck": Put("truck", 0, 80, 15, speed_factor=15 / 27.8), "car": Put("car", 0, 40, 15)}

@@ -4,15 +4,15 @@ import msgspec
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scripted_lanes import Bench, Put
 
 from roadtalk.launch import Scenario, run
 from roadtalk.protocols import Action
-from roadtalk.protocols.common.lanes.plans import Plan
 from roadtalk.protocols.p2p.messages import Candidate, Choice, Confirm, Decline, Intent, Offer
 from roadtalk.protocols.p2p.peers import Peers
 from roadtalk.protocols.p2p.talks import Talks
+from roadtalk.protocols.toolkit.lanes.plans import Plan
 from roadtalk.world.layouts.highway import Highway, Narrowing
+from support.scripted_lanes import Bench, Put
 
 SITE = Narrowing(length=700, length_after=300).build()
 # The car gets past the truck before its lane ends only if the truck eases off.

@@ -8,9 +8,9 @@ import pytest
 
 from roadtalk.launch import Scenario, run, sweep
 from roadtalk.launch.hunt import hunt
-from roadtalk.launch.prepare import prepare
-from roadtalk.results.export import trajectory_rows
-from roadtalk.results.journal import Journal
+from roadtalk.launch.scenario.build import prepare
+from roadtalk.results.export.tables import trajectory_rows
+from roadtalk.results.journal.stream import Journal
 from tests.support import assert_safe_and_drained, summary_of
 
 # Four cars in one lane, and one period of the wave as soon as they have closed up.

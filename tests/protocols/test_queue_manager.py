@@ -3,12 +3,12 @@
 from collections import Counter
 
 import pytest
-from merge_support import MISHAPS, SHORT_MERGE, Outcome, cars, mishaps
-from scripted_junction import JUNCTION, ROAD, Car, frame_of
 
 from roadtalk.protocols import Node, Received, Sight
 from roadtalk.protocols.queue import Confirm, Done, Go, Queue, QueueSettings, Reject, Request, Supervisor
-from support import exported
+from support.merges import MISHAPS, SHORT_MERGE, Outcome, cars, mishaps
+from support.runs import exported
+from support.scripted_junction import JUNCTION, ROAD, Car, frame_of
 
 NORTH, BEHIND, EAST = Car("a", "north", "south"), Car("b", "north", "south"), Car("c", "east", "west")
 SPAWNS = {"target": cars(0, 2), "merge": cars(0)}

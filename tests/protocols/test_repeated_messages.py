@@ -1,6 +1,6 @@
 from roadtalk.broker.frames import Delivery, encode
-from roadtalk.nodes.clock import Clock
-from roadtalk.nodes.reader import Reader
+from roadtalk.nodes.agent.clock import Clock
+from roadtalk.nodes.agent.inbox import Reader
 from roadtalk.protocols import Message
 
 

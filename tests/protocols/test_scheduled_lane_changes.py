@@ -1,9 +1,9 @@
 """`lane-schedule`: the supervisor opens the gap and orders the change, and a vehicle that hears nothing waits."""
 
 import pytest
-from merge_support import MISHAPS, Outcome, cars, mishaps
 
 from roadtalk.protocols.lane_schedule import LaneSchedule
+from support.merges import MISHAPS, Outcome, cars, mishaps
 
 SLIP = {"road.angle": 5, "road.lead_in": 100, "road.lead_out": 40}
 ABREAST = {"merge": cars(0), "target": cars(0.1)}

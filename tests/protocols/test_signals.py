@@ -5,17 +5,17 @@ from dataclasses import replace
 from itertools import combinations
 
 import pytest
-from scripted_junction import JUNCTION, ROAD, Car, frame_of
 
 from roadtalk.launch import Scenario, run
-from roadtalk.launch.staging import stage
+from roadtalk.launch.scenario.build_world import stage
 from roadtalk.protocols import Node, Received, Sight
-from roadtalk.protocols.common.right_of_way import conflict_graph
-from roadtalk.protocols.common.signals import Green, Phase, SignalSettings, SignalVehicle
 from roadtalk.protocols.signal import FixedTimeSettings, Supervisor
+from roadtalk.protocols.toolkit.junction.right_of_way import conflict_graph
+from roadtalk.protocols.toolkit.junction.signals import Green, Phase, SignalSettings, SignalVehicle
 from roadtalk.world.layouts.crossroads import Crossroads
-from roadtalk.world.road import SignalProgram
-from support import assert_safe_and_drained, exported, staged
+from roadtalk.world.network.road import SignalProgram
+from support.runs import assert_safe_and_drained, exported, staged
+from support.scripted_junction import JUNCTION, ROAD, Car, frame_of
 
 SIGNALS = ("signal", "signal-sotl", "signal-conflict")
 SHORT = {"road.arm_length": 60}

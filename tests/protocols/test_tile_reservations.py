@@ -6,9 +6,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 import shapely
-from merge_support import MISHAPS, SHORT_MERGE, Outcome, aim4_spawns, cars, mishaps
 from msgspec.structs import replace
-from scripted_junction import CAR, JUNCTION, ROAD, Car, frame_of
 
 from roadtalk.protocols import Lights, Node, Received, Sight, Trajectory
 from roadtalk.protocols.tiles import Tiles
@@ -17,6 +15,8 @@ from roadtalk.protocols.tiles.messages import Cancel, Confirm, Done, Reject, Req
 from roadtalk.protocols.tiles.order import best_order
 from roadtalk.protocols.tiles.supervisor import Supervisor
 from roadtalk.world import geometry
+from support.merges import MISHAPS, SHORT_MERGE, Outcome, aim4_spawns, cars, mishaps
+from support.scripted_junction import CAR, JUNCTION, ROAD, Car, frame_of
 
 NORTH, EAST = Car("a", "north", "south"), Car("c", "east", "west")
 SPAWNS = {"target": cars(0, 2), "merge": cars(0)}

@@ -6,8 +6,8 @@ from collections import Counter
 import pytest
 
 from roadtalk.launch import InputError, Scenario, run
-from roadtalk.results.journal import JOURNAL
-from support import exported
+from roadtalk.results.journal.stream import JOURNAL
+from support.runs import exported
 
 
 @pytest.fixture(scope="module")

@@ -8,13 +8,13 @@ from types import FunctionType, ModuleType
 import pytest
 
 from roadtalk.launch import Scenario, run
-from roadtalk.nodes.inline import InlineFleet
-from roadtalk.nodes.master import Master
-from roadtalk.results.export import exchanges
-from roadtalk.results.journal import Journal, JournalWriter
-from roadtalk.results.metrics import Metrics
-from roadtalk.results.records import FORMAT, Chunk, Header, Heard, Sent, TripRecord
-from roadtalk.results.tables import VehicleTable
+from roadtalk.nodes.master.core import Master
+from roadtalk.nodes.runtime.inline import InlineFleet
+from roadtalk.results.export.csv_files import VehicleTable
+from roadtalk.results.export.tables import exchanges
+from roadtalk.results.journal.records import FORMAT, Chunk, Header, Heard, Sent, TripRecord
+from roadtalk.results.journal.stream import Journal, JournalWriter
+from roadtalk.results.metrics.summary import Metrics
 
 CHUNK_US = 5_000_000
 
@@ -34,16 +34,16 @@ def reachable(roots, but):
 
 @pytest.mark.parametrize("protocol", ["reservation", "tiles", "queue"])
 def test_master_broker_and_supervisors_forget_vehicles_that_left(protocol, tmp_path, monkeypatch):
-    remembered, fleets, last_tick, step = set(), set(), Master.last_tick, InlineFleet.step
+    remembered, fleets, last_grant, step = set(), set(), Master.last_grant, InlineFleet.step
 
-    def last_tick_after_a_census(master):
+    def last_grant_after_a_census(master):
         master._recorder.flush()
         demand = {id(master._setup), id(master._setup.trips)}
         remembered.update(item for item in reachable([master, *fleets], but=demand) if isinstance(item, str))
-        return last_tick(master)
+        return last_grant(master)
 
-    monkeypatch.setattr(InlineFleet, "step", lambda fleet, tick: fleets.add(fleet) or step(fleet, tick))
-    monkeypatch.setattr(Master, "last_tick", last_tick_after_a_census)
+    monkeypatch.setattr(InlineFleet, "step", lambda fleet, grant: fleets.add(fleet) or step(fleet, grant))
+    monkeypatch.setattr(Master, "last_tick", last_grant_after_a_census)
     values = {"road.arm_length": 80, "traffic.rate": 150, "radio.burst": 3, "duration": 130, "drain": 0}
     run(Scenario.load("crossroads", values, protocol=protocol), placement="inline", out=tmp_path / "run")
     trips = [trip for chunk in Journal(tmp_path / "run").chunks() for trip in chunk.trips]

@@ -4,11 +4,11 @@ from xml.etree import ElementTree
 import pytest
 
 from roadtalk.launch import InputError, export, run
-from roadtalk.results.journal import Journal
+from roadtalk.results.journal.stream import Journal
 from roadtalk.results.report import collisions, page, report
 from roadtalk.results.report import run as run_report
 from roadtalk.results.report.reading import Recording
-from support import exported, staged
+from support.runs import exported, staged
 
 NAME = "<script>alert(1)</script> $\\frac$ 東京"
 FIGURES = {"collision-1", "map", "distance", "delay", "vehicles", "messages"}

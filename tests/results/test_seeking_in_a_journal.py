@@ -4,11 +4,11 @@ from collections import Counter
 import pytest
 
 from roadtalk.launch import InputError, Scenario, run
-from roadtalk.results.export import exchanges
-from roadtalk.results.journal import JOURNAL, Journal
-from roadtalk.results.outline import Standing
+from roadtalk.results.export.tables import exchanges
+from roadtalk.results.journal.index import Standing
+from roadtalk.results.journal.stream import JOURNAL, Journal
 from roadtalk.results.viewer.replay import WINDOW_US, Replay
-from support import SAMPLES
+from support.runs import SAMPLES
 
 
 @pytest.fixture(scope="module")

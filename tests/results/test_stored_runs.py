@@ -7,7 +7,7 @@ from collections import Counter
 import pytest
 
 from roadtalk.launch import report, run
-from support import SAMPLES, exported
+from support.runs import SAMPLES, exported
 
 
 @pytest.mark.filterwarnings("error::UserWarning")

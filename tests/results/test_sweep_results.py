@@ -4,13 +4,13 @@ from itertools import islice, product
 
 import msgspec
 import pytest
-from sweep_support import rows_of
 
 from roadtalk.launch import InputError
-from roadtalk.results import intervals
+from roadtalk.results.metrics import intervals
 from roadtalk.results.report import page, report, sweep_figures
-from roadtalk.results.sweeps import Axis, Outcome, Plan, Point, Sweep, collisions_in_words
-from support import SAMPLES
+from roadtalk.results.sweeps import Axis, Outcome, Point, Sweep, SweepPlan, collisions_in_words
+from support.runs import SAMPLES
+from support.sweeps import rows_of
 
 HOSTILE = "=1+<i>$x$\x07"
 
@@ -23,7 +23,7 @@ def made_up(axes, delay_of):
         for fingerprint, off_s in zip(points[-1].fingerprints, (-1, 1), strict=True):
             summary = {"verdict": "ok", "collisions": 0, "delay_s": {"mean": delay_of(*values) + off_s}}
             outcomes[fingerprint] = Outcome(fingerprint=fingerprint, summary=summary)
-    return Sweep(Plan(scenario=HOSTILE, axes=axes, seeds=[1, 2], points=points), outcomes, None)
+    return Sweep(SweepPlan(scenario=HOSTILE, axes=axes, seeds=[1, 2], points=points), outcomes, None)
 
 
 def test_intervals_match_the_printed_tables():

@@ -6,12 +6,12 @@ import sys
 import zipfile
 
 import pytest
-from viewing import ask, fetch, served
 
 from roadtalk.launch import InputError, Scenario, run
 from roadtalk.launch.commands.view import command as view
 from roadtalk.results.viewer.replay import Replay
 from roadtalk.results.viewer.server import Viewer
+from support.viewing import ask, fetch, served
 
 
 @pytest.fixture(scope="module")

@@ -1,11 +1,11 @@
 """`traffic.fleet = "aim4"` drives as AIM4 does, and only when it is asked for."""
 
 import pytest
-from merge_support import Outcome, cars
 
 from roadtalk.launch import Scenario, run
-from roadtalk.launch.staging import stage
-from roadtalk.world.errors import InputError
+from roadtalk.launch.scenario.build_world import stage
+from roadtalk.world.inputs.errors import InputError
+from support.merges import Outcome, cars
 
 AIM4 = {"traffic.fleet": "aim4"}
 

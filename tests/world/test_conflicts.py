@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from roadtalk.launch import Scenario
-from roadtalk.launch.staging import stage
+from roadtalk.launch.scenario.build_world import stage
 from roadtalk.world import geometry
-from roadtalk.world.footprints import Track
+from roadtalk.world.conflicts.footprints import Track
 from roadtalk.world.vehicles import BUILT_IN_TYPES, size_class
 
 CAR, BUS = (size_class(BUILT_IN_TYPES[name].length) for name in ("car", "bus"))

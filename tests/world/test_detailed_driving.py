@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from roadtalk.launch import Scenario, run
-from roadtalk.launch.staging import stage
-from roadtalk.results.journal import Journal
+from roadtalk.launch.scenario.build_world import stage
+from roadtalk.results.journal.stream import Journal
 from roadtalk.results.report.reading import Recording
 from roadtalk.results.report.run import compose
-from support import assert_safe_and_drained, command_line, staged
+from support.runs import assert_safe_and_drained, command_line, staged
 
 SHORT_ARMS = {"road.arm_length": 70}
 RIVALS = {"north": ["0,bus,left", "3,car,right"], "east": ["0,car,left"], "south": ["0.5,van,straight"]}

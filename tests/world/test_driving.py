@@ -4,13 +4,13 @@ from itertools import pairwise
 import pytest
 
 from roadtalk.launch import Scenario, run
-from roadtalk.launch.staging import stage
+from roadtalk.launch.scenario.build_world import stage
+from roadtalk.world.car_following import gipps, idm
 from roadtalk.world.commands import Command, Lights, Opening, Trajectory
-from roadtalk.world.following import gipps, idm
+from roadtalk.world.physics.commands import expire_commands, obey
 from roadtalk.world.physics.fleet import Fleet
-from roadtalk.world.physics.orders import expire_commands, obey
-from roadtalk.world.physics.pedals import drive
-from support import exported, staged, summary_of
+from roadtalk.world.physics.longitudinal import drive
+from support.runs import exported, staged, summary_of
 
 STEP_S = 0.1
 

@@ -1,15 +1,16 @@
 import numpy as np
 import pytest
 
-from roadtalk.launch import Scenario, schema
-from roadtalk.launch.staging import stage
-from roadtalk.world.errors import KeyedError
+from roadtalk.launch import Scenario
+from roadtalk.launch.scenario import conversion
+from roadtalk.launch.scenario.build_world import stage
 from roadtalk.world.focus import FocusSettings, find_focus
+from roadtalk.world.inputs.errors import KeyedError
 
 
 def focus_of(**values):
     world = stage(Scenario.load("crossroads", duration=30))
-    return find_focus(schema.convert(values, FocusSettings, "focus", lambda _, path: path), world.road, world.trips)
+    return find_focus(conversion.convert(values, FocusSettings, "focus", lambda _, path: path), world.road, world.trips)
 
 
 def test_a_table_that_names_nothing_is_no_focus():

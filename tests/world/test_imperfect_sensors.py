@@ -3,10 +3,10 @@ from statistics import mean, stdev
 import pytest
 
 from roadtalk.launch import Scenario, run
-from roadtalk.launch.staging import stage
+from roadtalk.launch.scenario.build_world import stage
 from roadtalk.world.physics.sensors import Flaws
-from roadtalk.world.sight import Seen, SensorSettings
-from support import staged
+from roadtalk.world.sensing import Seen, SensorSettings
+from support.runs import staged
 
 
 def body(name, x_m, y_m):

@@ -4,12 +4,12 @@ from itertools import pairwise, product
 
 import numpy as np
 import pytest
-from merge_support import Outcome, cars
 
 from roadtalk.launch import Scenario
-from roadtalk.launch.staging import stage
-from roadtalk.world.errors import InputError
+from roadtalk.launch.scenario.build_world import stage
+from roadtalk.world.inputs.errors import InputError
 from roadtalk.world.layouts.merge import MERGES
+from support.merges import Outcome, cars
 
 
 def joins(road):

@@ -4,11 +4,11 @@ import math
 
 import pytest
 
+from roadtalk.world.demand.trips import Trip
 from roadtalk.world.meso.itineraries import Run, Section, Turn
 from roadtalk.world.meso.links import Network, Traveller, running_speed_mps
 from roadtalk.world.meso.settings import SurroundingsSettings
-from roadtalk.world.routes import Stop
-from roadtalk.world.trips import Trip
+from roadtalk.world.network.routes import Stop
 from roadtalk.world.vehicles import VehicleType
 
 STRAIGHT_ON = Turn((), 0.0, math.inf, math.inf, 1)

@@ -1,7 +1,7 @@
 import pytest
 
 from roadtalk.launch import InputError
-from roadtalk.world.schedules import Spawn, read_schedule
+from roadtalk.world.demand.schedules import Spawn, read_schedule
 from roadtalk.world.vehicles import BUILT_IN_TYPES
 
 EXPECTED = [Spawn(0.5, "SUV"), Spawn(1206.25, "van")]

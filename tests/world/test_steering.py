@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from scripted_lanes import Bench, Put
 
 from roadtalk.protocols import Command, Lights
 from roadtalk.world.layouts.highway import Highway, Narrowing, Obstruction
-from roadtalk.world.physics.orders import obey
+from roadtalk.world.physics.commands import obey
+from support.scripted_lanes import Bench, Put
 
 
 def steered(layout, side, **vehicles):

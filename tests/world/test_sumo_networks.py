@@ -5,9 +5,10 @@ import shutil
 import pytest
 
 from roadtalk.launch import InputError, Scenario, run
-from roadtalk.world import footprints, xmlfiles
-from sumo_files import LINE, STAGGERED, connect, edge, world_of, write_case
-from support import assert_safe_and_drained, command_line, exported, summary_of
+from roadtalk.world.conflicts import footprints
+from roadtalk.world.inputs import xml_files
+from support.runs import assert_safe_and_drained, command_line, exported, summary_of
+from support.sumo_files import LINE, STAGGERED, connect, edge, world_of, write_case
 
 FLOW = '<flow id="f" from="a" to="b" end="12" number="3"/>'
 CROSS_FLOWS = FLOW + "".join(f'<flow id="{w}" from="{w}-in" to="{w}-out" end="12" number="3"/>' for w in ("up", "down"))
@@ -203,7 +204,7 @@ def test_a_config_is_known_by_what_it_holds(tmp_path, encoding):
     ids=range(8),
 )
 def test_a_broken_network_exits_2(tmp_path, monkeypatch, data, cause):
-    monkeypatch.setattr(xmlfiles, "MAX_XML_BYTES", 2**20)
+    monkeypatch.setattr(xml_files, "MAX_XML_BYTES", 2**20)
     path = write_case(tmp_path, FLOW)
     (tmp_path / "map.net.xml").write_bytes(data)
     code, _, error = command_line("run", path, "--out", tmp_path / "run")

@@ -1,7 +1,7 @@
 import pytest
 
 from roadtalk.launch import InputError, Scenario
-from sumo_files import LINE, connect, edge, world_of, write_case
+from support.sumo_files import LINE, connect, edge, world_of, write_case
 
 AB = 'from="a" to="b"'
 TWO_LANES = (

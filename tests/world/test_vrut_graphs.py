@@ -3,12 +3,24 @@ import re
 
 import numpy as np
 import pytest
-from vrut_files import arc, bare_crossing, crossroads, graph, line, motorway, path_id, ring, road, row, write_map
 
 from roadtalk.launch import InputError
-from roadtalk.world.vrut import reader
-from roadtalk.world.vrut.network import read_network
-from support import command_line
+from roadtalk.world.importers.vrut import reader
+from roadtalk.world.importers.vrut.network import read_network
+from support.runs import command_line
+from support.vrut_files import (
+    arc,
+    bare_crossing,
+    crossroads,
+    graph,
+    line,
+    motorway,
+    path_id,
+    ring,
+    road,
+    row,
+    write_map,
+)
 
 STRAIGHT = row("lane", 'id="0" type="0" o="1"', line(0, 200, 11), 1)
 

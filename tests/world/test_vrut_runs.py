@@ -2,12 +2,12 @@ import csv
 from pathlib import Path
 
 import pytest
-from vrut_files import bare_crossing, crossroads, motorway, ring, write_map
 
 from roadtalk.launch import Scenario, run
-from roadtalk.world import mapfile
-from roadtalk.world.trips import Trip
-from support import assert_safe_and_drained, command_line, summary_of
+from roadtalk.world.demand.trips import Trip
+from roadtalk.world.importers import mapfile
+from support.runs import assert_safe_and_drained, command_line, summary_of
+from support.vrut_files import bare_crossing, crossroads, motorway, ring, write_map
 
 
 def delays_s(folder, text, monkeypatch, cars):
@@ -64,7 +64,7 @@ def test_random_trips_get_through(tmp_path, text, protocol):
 
 @pytest.mark.filterwarnings("error")
 def test_the_example_in_the_docs_runs(tmp_path):
-    page = (Path(__file__).parents[2] / "docs" / "maps.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "how-to" / "maps.md").read_text(encoding="utf-8")
     path = write_map(tmp_path, page.partition("```xml")[2].partition("```")[0])
     assert_safe_and_drained(summary_of(path, {"traffic.interval": 2}, protocol="priority", duration=20))
 

@@ -5,9 +5,9 @@ from typing import Annotated
 
 from msgspec import Struct
 
-from roadtalk.world.builder import LANE_WIDTH_M
-from roadtalk.world.road import RoadMap
-from roadtalk.world.units import quantity
+from roadtalk.world.inputs.units import quantity
+from roadtalk.world.network.builder import LANE_WIDTH_M
+from roadtalk.world.network.road import RoadMap
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ import math
 from itertools import permutations
 from typing import Annotated, ClassVar
 
-from roadtalk.world.builder import RoadBuilder
 from roadtalk.world.geometry import direction
+from roadtalk.world.inputs.units import quantity
 from roadtalk.world.layouts.base import Entry, Layout, Site
-from roadtalk.world.road import Turn
-from roadtalk.world.units import quantity
+from roadtalk.world.network.builder import RoadBuilder
+from roadtalk.world.network.road import Turn
 
 ARM_QUARTERS = {"east": 0, "north": 1, "west": 2, "south": 3}
 _TURNS: dict[int, Turn] = {1: "right", 2: "straight", 3: "left"}

@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta
 
-from roadtalk.world.builder import LaneDraft, RoadBuilder
+from roadtalk.world.inputs.units import quantity
 from roadtalk.world.layouts.base import Entry, Layout, Obstacle, Site
-from roadtalk.world.units import quantity
+from roadtalk.world.network.builder import LaneDraft, RoadBuilder
 
 Length = Annotated[float, quantity("m", 100, 50_000, "Of the road, or up to where it narrows")]
 SpeedLimit = Annotated[float, quantity("m/s", 2, 60, "On every lane")]

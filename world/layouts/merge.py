@@ -9,10 +9,10 @@ from typing import Annotated, ClassVar
 import numpy as np
 
 from roadtalk.world import geometry
-from roadtalk.world.builder import LaneDraft, RoadBuilder
 from roadtalk.world.geometry import Floats
+from roadtalk.world.inputs.units import quantity
 from roadtalk.world.layouts.base import Entry, Layout, Site
-from roadtalk.world.units import quantity
+from roadtalk.world.network.builder import LaneDraft, RoadBuilder
 
 _TANGENT_PER_RADIUS = 1.22  # A turn with clothoid ends needs this much more room than a plain arc.
 _SHORTEST_TANGENT_M = 16.0  # With the default radius, the zone then shrinks all the way from 5° to 90°.

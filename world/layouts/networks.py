@@ -6,11 +6,11 @@ from typing import Annotated
 
 import numpy as np
 
-from roadtalk.world.builder import LaneDraft, RoadBuilder
 from roadtalk.world.geometry import Floats, direction
+from roadtalk.world.inputs.units import quantity
 from roadtalk.world.layouts.base import Entry, Layout, Site
 from roadtalk.world.layouts.crossroads import ARM_QUARTERS, link_arms
-from roadtalk.world.units import quantity
+from roadtalk.world.network.builder import LaneDraft, RoadBuilder
 
 Place = tuple[int, int]
 _STEPS = ((1, 0), (0, 1), (-1, 0), (0, -1))  # By quarter turns from east.

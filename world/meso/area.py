@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from roadtalk.world import geometry
-from roadtalk.world.fitting import Fitted, Journey
+from roadtalk.world.conflicts.preprocess import Fitted, Journey
 from roadtalk.world.focus import Focus, junction_places
 from roadtalk.world.kinematics import stopping_distance_m
-from roadtalk.world.road import RoadMap
+from roadtalk.world.network.road import RoadMap
 from roadtalk.world.vehicles import EASY_DECEL_MPS2, size_class
 
 _SPACING_M = 2.0

@@ -10,11 +10,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from msgspec.structs import replace
 
-from roadtalk.world.builder import with_curves_along
+from roadtalk.world.demand.trips import Trip
 from roadtalk.world.meso.area import Area, Span
-from roadtalk.world.road import Lane, Link, RoadMap
-from roadtalk.world.routes import Route, Stop
-from roadtalk.world.trips import Trip
+from roadtalk.world.network.builder import with_curves_along
+from roadtalk.world.network.road import Lane, Link, RoadMap
+from roadtalk.world.network.routes import Route, Stop
 from roadtalk.world.vehicles import VehicleType
 
 _SHORTEST_VISIT_M = 5.0

@@ -14,9 +14,9 @@ from dataclasses import dataclass, field
 from itertools import count
 from operator import attrgetter
 
+from roadtalk.world.demand.trips import Trip
 from roadtalk.world.meso.itineraries import Itinerary, Run, Section, Turn, Visit
 from roadtalk.world.meso.settings import BUSIEST_SHARE, SurroundingsSettings
-from roadtalk.world.trips import Trip
 from roadtalk.world.vehicles import EASY_DECEL_MPS2, VehicleType
 
 JAM_PER_M = 0.14  # In one lane.
@@ -77,14 +77,14 @@ class Traveller:
 
 
 @dataclass(slots=True, eq=False)
-class Link:
+class MesoLink:
     section: Section
     storage_m: float  # Of lane.
     used_m: float = 0.0
     vehicles: list[Traveller] = field(default_factory=list)  # By `ready_s`, so the queue comes first.
     departing: deque[Traveller] = field(default_factory=deque)  # Their trips begin here, once there is room.
     servers_s: dict[Section, float] = field(default_factory=dict)  # When the turn to each next link is free again.
-    waiting: dict["Link", None] = field(default_factory=dict)  # The links that want room here, longest first.
+    waiting: dict["MesoLink", None] = field(default_factory=dict)  # The links that want room here, longest first.
     due_s: float = math.inf
     entries: int = 0
 
@@ -105,15 +105,15 @@ class Network:
     ) -> None:
         self._settings = settings
         self._began, self._hand_over, self._ended = began, hand_over, ended
-        self.links: dict[Section, Link] = {}
+        self.links: dict[Section, MesoLink] = {}
         self.count = 0  # Of the vehicles on them.
-        self._agenda: list[tuple[float, int, Link]] = []  # A heap.
+        self._agenda: list[tuple[float, int, MesoLink]] = []  # A heap.
         self._order = count()
 
-    def link(self, section: Section) -> Link:
+    def link(self, section: Section) -> MesoLink:
         if section not in self.links:
             length_m = max(section.until_m - section.from_m, _LEAST_STORAGE_M)
-            self.links[section] = Link(section, length_m * len(section.lanes))
+            self.links[section] = MesoLink(section, length_m * len(section.lanes))
         return self.links[section]
 
     def depart(self, traveller: Traveller) -> None:
@@ -153,12 +153,12 @@ class Network:
         self.count += 1
         self._wake(link, traveller.ready_s)
 
-    def _wake(self, link: Link, time_s: float) -> None:
+    def _wake(self, link: MesoLink, time_s: float) -> None:
         if time_s < link.due_s:
             link.due_s = time_s
             heapq.heappush(self._agenda, (time_s, next(self._order), link))
 
-    def _let_depart(self, link: Link, now_s: float) -> None:
+    def _let_depart(self, link: MesoLink, now_s: float) -> None:
         while link.departing:
             if (due_s := link.departing[0].trip.depart_s) > now_s:
                 self._wake(link, due_s)
@@ -170,7 +170,7 @@ class Network:
             self._began(traveller, now_s)
             self.put(traveller, now_s)
 
-    def _serve(self, link: Link, now_s: float, step_end_s: float) -> None:
+    def _serve(self, link: MesoLink, now_s: float, step_end_s: float) -> None:
         """Let all go who can, and come back when the next one may."""
         place, look_back = 0, max(self._settings.look_back, len(link.section.lanes))
         shut: list[object] = []  # Nobody passes another who waits for the same turn.
@@ -195,7 +195,7 @@ class Network:
                 shut.append(way)
                 place += 1
 
-    def _takes_turn(self, link: Link, onward: Run, trip: Trip, now_s: float) -> bool:
+    def _takes_turn(self, link: MesoLink, onward: Run, trip: Trip, now_s: float) -> bool:
         target = self.link(onward.section)
         if (free_s := link.servers_s.get(onward.section, 0.0)) > now_s:
             self._wake(link, free_s)
@@ -208,7 +208,7 @@ class Network:
         link.servers_s[onward.section] = now_s + _headway_s(onward.turn, trip.kind, free_mps) / self._settings.capacity
         return True
 
-    def _leave(self, link: Link, place: int, now_s: float) -> None:
+    def _leave(self, link: MesoLink, place: int, now_s: float) -> None:
         traveller = link.vehicles.pop(place)
         kind, onward = traveller.trip.kind, traveller.onward
         link.used_m = link.used_m - kind.length - kind.min_gap if link.vehicles else 0.0

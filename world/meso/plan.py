@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 
 import msgspec
 
-from roadtalk.world.errors import KeyedError
-from roadtalk.world.fitting import Journey
+from roadtalk.world.conflicts.preprocess import Journey
+from roadtalk.world.demand.trips import Trip, time_alone_s
 from roadtalk.world.focus import JOINED, Focus, FocusSettings, find_focus
+from roadtalk.world.inputs.errors import KeyedError
 from roadtalk.world.layouts.base import Obstacle
 from roadtalk.world.meso.area import Area
 from roadtalk.world.meso.itineraries import Itineraries, Itinerary, Run
 from roadtalk.world.meso.settings import SurroundingsSettings
-from roadtalk.world.road import RoadMap
-from roadtalk.world.trips import Trip, time_alone_s
+from roadtalk.world.network.road import RoadMap
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class MesoPlan:
     settings: SurroundingsSettings
     focus: Focus
     road: RoadMap  # It has every lane, but the roads and the junctions of the focus alone.
@@ -43,7 +43,7 @@ def plan_surroundings(
     journeys: Iterable[Journey],
     obstacles: Sequence[Obstacle] = (),
     imported: bool = False,
-) -> Plan:
+) -> MesoPlan:
     """`road` is not yet surveyed. Raises KeyedError for a focus that cannot have surroundings."""
     if wanted.vehicles:
         raise KeyedError("focus.vehicles", "mezzo surroundings need a focus that stays put; name junctions or points")
@@ -61,7 +61,7 @@ def plan_surroundings(
     finder, surveyed = Itineraries(road, area), area.fitted.road
     itineraries = {trip.id: itinerary for trip in trips if (itinerary := finder.of(trip))}
     roads = {name: lanes for name, lanes in surveyed.roads.items() if name in in_focus}
-    return Plan(settings, focus, replace(surveyed, roads=roads), itineraries)
+    return MesoPlan(settings, focus, replace(surveyed, roads=roads), itineraries)
 
 
 def _check_border(road: RoadMap, area: Area, obstacles: Sequence[Obstacle]) -> None:

@@ -4,11 +4,11 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from roadtalk.world.units import quantity
+from roadtalk.world.inputs.units import quantity
 
 # The share of a town's speed limit at which cars that follow by IDM make their greatest flow. Any denser, they queue.
 BUSIEST_SHARE = 0.66
-GLIMPSE_US = 1_000_000  # How often the places of the vehicles outside are estimated for the journal.
+ESTIMATE_PERIOD_US = 1_000_000  # How often the places of the vehicles outside are estimated for the journal.
 
 
 class SurroundingsSettings(Struct, frozen=True, kw_only=True):

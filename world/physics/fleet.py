@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from roadtalk.world.commands import Command, Lights, Opening
+from roadtalk.world.demand.trips import Trip
 from roadtalk.world.geometry import Floats, Ints
 from roadtalk.world.layouts.base import Obstacle
-from roadtalk.world.physics.lanes import LaneAxis
-from roadtalk.world.physics.table import Column, Table
-from roadtalk.world.road import RoadMap
-from roadtalk.world.routes import Crossing, Path, Route
-from roadtalk.world.trips import Trip
+from roadtalk.world.network.road import RoadMap
+from roadtalk.world.network.routes import Crossing, Path, Route
+from roadtalk.world.physics.columns import Column, ColumnTable
+from roadtalk.world.physics.lane_axis import LaneAxis
 from roadtalk.world.vehicles import EASY_DECEL_MPS2, VehicleType
 
 _LOOK_AHEAD_M = 150.0  # At least; more for a vehicle that needs longer to stop.
@@ -36,7 +36,7 @@ class Vehicle:
     filled: tuple[Path, int, int, int] | None = None  # Which of those lanes its window holds now.
 
 
-class Fleet(Table):
+class Fleet(ColumnTable):
     serial = Column(np.int64, 0)  # The index of its trip.
     length_m = Column(np.float64, 0)
     width_m = Column(np.float64, 0)

@@ -14,11 +14,11 @@ from scipy.spatial import cKDTree
 
 from roadtalk.world.commands import Lights
 from roadtalk.world.geometry import Ints, as_xy
-from roadtalk.world.junctions import Junction
+from roadtalk.world.network.junctions import Junction
+from roadtalk.world.network.road import RoadMap
+from roadtalk.world.network.stretches import Stretch
 from roadtalk.world.physics.fleet import Fleet
-from roadtalk.world.road import RoadMap
-from roadtalk.world.sight import Own, Seen, SensorSettings
-from roadtalk.world.stretches import Stretch
+from roadtalk.world.sensing import Own, Seen, SensorSettings
 
 _encode = msgspec.msgpack.Encoder().encode
 _NORMAL = NormalDist()

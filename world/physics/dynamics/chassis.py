@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from roadtalk.world.geometry import Floats
+from roadtalk.world.physics.columns import Column, ColumnTable
 from roadtalk.world.physics.dynamics.settings import PhysicsSettings
-from roadtalk.world.physics.table import Column, Table
 
 _STEERING_RATE_RAD_S = 1.2
 
 
-class Chassis(Table):
+class Chassis(ColumnTable):
     """Forces are per unit of mass, so no vehicle needs one."""
 
     wheelbase_m = Column(np.float64, 0)

@@ -13,7 +13,7 @@ from roadtalk.world.physics.dynamics.chassis import Actuators, Chassis, within
 from roadtalk.world.physics.dynamics.settings import PhysicsSettings
 from roadtalk.world.physics.dynamics.tracking import Tracking
 from roadtalk.world.physics.fleet import Fleet, Vehicle
-from roadtalk.world.physics.steering import waypoints
+from roadtalk.world.physics.lateral import waypoints
 from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2
 
 _MODELS = {

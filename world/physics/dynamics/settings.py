@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from roadtalk.world.handling import Handling
-from roadtalk.world.units import quantity
+from roadtalk.world.inputs.units import quantity
 
 GRAVITY_MPS2 = 9.81
 

@@ -1,0 +1,60 @@
+"""What the broker keeps for each node."""
+
+from dataclasses import dataclass, field
+from operator import attrgetter
+from typing import TypeAlias
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from roadtalk.broker.frames import Send
+
+Points: TypeAlias = NDArray[np.complex128]  # x + iy, by place on the node table.
+Fate: TypeAlias = list[int] | str  # Of a reception: the delay of each copy that arrives, or the reason why none does.
+
+# By arrival, then by sender, then by the sender's own order. Never by when a socket spoke.
+_MAIL_ORDER = attrgetter("arrived_us", "sender", "serial", "latency_us")
+
+
+class Mail(Struct, gc=False):
+    arrived_us: int
+    sender: str
+    serial: int
+    latency_us: int
+    distance_cm: int
+    send: Send
+
+
+@dataclass(slots=True, eq=False)
+class NodeState:
+    name: str
+    role: str
+    has_radio: bool
+    node_init: bytes | None = None
+    at_roadside: bool = field(init=False)  # Its links are V2I.
+    number: int = 0  # In the order of joining.
+    place: int = 0  # On the node table.
+    inbox: list[Mail] = field(default_factory=list)
+    wake_on: list[str] = field(default_factory=list)
+    dead: bool = False
+    frozen: bool = False
+    # Since the master last asked whose radio works.
+    tried: int = 0
+    lost: int = 0
+    jammed: bool = False
+
+    def __post_init__(self) -> None:
+        self.at_roadside = self.role != "vehicle"
+
+    @property
+    def running(self) -> bool:
+        return not (self.dead or self.frozen)
+
+    def take_arrived(self, now_us: int) -> list[Mail]:
+        mails = sorted(self.inbox, key=_MAIL_ORDER)
+        if mails and mails[-1].arrived_us > now_us:
+            self.inbox = [mail for mail in self.inbox if mail.arrived_us > now_us]
+            return mails[: len(mails) - len(self.inbox)]
+        self.inbox.clear()
+        return mails

@@ -1,0 +1,1 @@
+"""Radio models: whether a message reaches each receiver, and when."""

@@ -1,0 +1,1 @@
+"""The sockets that join the broker to the master, to node processes and to hosts."""

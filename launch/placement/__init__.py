@@ -1,0 +1,1 @@
+"""Where a run's nodes live on this machine, and whether it has room for them."""

@@ -1,0 +1,76 @@
+"""From a scenario to its world: the surveyed map, the trips and the obstacles."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from roadtalk.launch.scenario.model import Scenario
+from roadtalk.world.conflicts.preprocess import Fitted, Journey
+from roadtalk.world.demand.generate import make_trips, warn_of_lost, with_following
+from roadtalk.world.demand.trips import Trip
+from roadtalk.world.handling import Handling
+from roadtalk.world.importers.mapfile import MapFile
+from roadtalk.world.layouts.base import Layout, Obstacle, Site
+from roadtalk.world.meso.plan import MesoPlan, plan_surroundings
+from roadtalk.world.network.road import RoadMap
+from roadtalk.world.vehicles import VehicleType
+
+
+@dataclass(frozen=True)
+class Stage:
+    road: RoadMap
+    trips: list[Trip]
+    obstacles: tuple[Obstacle, ...]
+    surroundings: MesoPlan | None = None
+
+
+def stage(scenario: Scenario) -> Stage:
+    keys, layout, handling = scenario.keys, scenario.layout, scenario.keys.physics.handling
+    obstacles: tuple[Obstacle, ...] = ()
+    with scenario.blaming():
+        if isinstance(layout, MapFile):
+            road, trips = layout.load(keys.traffic, scenario.types, keys.duration, keys.seed)
+            trips = with_following(trips, keys.traffic)
+            road = replace(road, handling=handling)
+            journeys = [Journey(trip.roads, trip.kind) for trip in trips]
+            if keys.surroundings.model == "mezzo":
+                return _surrounded(scenario, road, trips, journeys, obstacles)
+            fitted = Fitted(road, journeys, imported=True)
+        else:
+            trips, obstacles = (
+                make_trips(_site(layout), keys.traffic, scenario.types, keys.duration, keys.seed),
+                _site(layout).obstacles,
+            )
+            # The whole mix counts, so that hold points do not move with the seed.
+            mixed = (scenario.types[name] for name, weight in keys.traffic.mix.items() if weight)
+            kinds = frozenset({*mixed, *(trip.kind for trip in trips)})
+            if keys.surroundings.model == "mezzo":
+                road = replace(_site(layout).road, handling=handling)
+                return _surrounded(scenario, road, trips, _journeys(layout, kinds), obstacles)
+            fitted = _fitted(layout, kinds, handling)
+    placed = {trip.id: fitted.place(trip) for trip in trips}
+    warn_of_lost(scenario.name, [name for name, trip in placed.items() if trip is None])
+    return Stage(fitted.road, [trip for trip in placed.values() if trip], obstacles)
+
+
+def _surrounded(
+    scenario: Scenario, road: RoadMap, trips: list[Trip], journeys: list[Journey], obstacles: tuple[Obstacle, ...]
+) -> Stage:
+    keys, imported = scenario.keys, isinstance(scenario.layout, MapFile)
+    plan = plan_surroundings(keys.surroundings, keys.focus, road, trips, journeys, obstacles, imported)
+    warn_of_lost(scenario.name, [trip.id for trip in trips if trip.id not in plan.itineraries])
+    return Stage(plan.road, [trip for trip in trips if trip.id in plan.itineraries], obstacles, plan)
+
+
+@lru_cache(maxsize=4)
+def _site(layout: Layout) -> Site:
+    return layout.build()
+
+
+@lru_cache(maxsize=4)
+def _fitted(layout: Layout, kinds: frozenset[VehicleType], handling: Handling | None) -> Fitted:
+    return Fitted(replace(_site(layout).road, handling=handling), _journeys(layout, kinds), imported=False)
+
+
+def _journeys(layout: Layout, kinds: frozenset[VehicleType]) -> list[Journey]:
+    routes = [roads for entry in _site(layout).entries.values() for roads in entry.routes.values()]
+    return [Journey(roads, kind) for roads in routes for kind in sorted(kinds, key=repr)]

@@ -1,0 +1,45 @@
+"""Catches misspelt names in faults.
+
+A name that is sound but plays no part in this run, such as "supervisor" under a protocol that has none, is let through:
+one list of faults should serve a sweep over protocols and seeds. Such a fault is reported as never having fired.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from roadtalk.broker.faults.spec import MAX_FAULTS, PARTIES, ROLES, Fault, listed
+from roadtalk.nodes.config import NodeSetup
+from roadtalk.protocols import registry
+from roadtalk.world.demand.trips import Trip
+from roadtalk.world.inputs.errors import KeyedError, unknown
+
+_NEEDS_NO_CHECK = re.compile(r"v\d+|.*[*?\[].*", re.DOTALL)  # How many vehicles there are depends on the seed.
+
+
+def check_faults(faults: Sequence[Fault], setup: NodeSetup, trips: Sequence[Trip]) -> None:
+    if len(faults) > MAX_FAULTS:
+        raise KeyedError("faults", f"there are {len(faults):,}; the limit is {MAX_FAULTS:,}")
+    if not faults:
+        return
+    nodes = {
+        *ROLES,
+        *setup.supervisors,
+        *(trip.id for trip in trips),
+        *(junction.supervisor for junction in setup.road.junctions.values()),
+    }
+    types = _message_types(setup.settings)
+    for number, fault in enumerate(faults):
+        named = {key: getattr(fault, key) for key in ("node", "peer", "sender", "receiver", "type")}
+        if fault.after:
+            named |= {f"after.{key}": getattr(fault.after, key) for key in ("sender", "receiver", "type")}
+        for key, names in named.items():
+            for name in (name for name in listed(names) if not _NEEDS_NO_CHECK.fullmatch(name)):
+                if key.endswith("type"):
+                    if name not in types and name not in _message_types(registry.BUILT_IN):
+                        raise KeyedError(f"faults[{number}].{key}", unknown("message type", name, types))
+                elif name not in nodes and not (name in PARTIES and key in ("node", "peer")):
+                    raise KeyedError(f"faults[{number}].{key}", unknown("node", name, nodes))
+
+
+def _message_types(protocols: Iterable[str]) -> set[str]:
+    return {message.__name__ for name in protocols for message in registry.find(name).messages}

@@ -1,0 +1,182 @@
+"""A vehicle's or supervisor's node, free of I/O: a Wake goes in and a Reply comes out."""
+
+import traceback
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from roadtalk.broker.frames import Reply, Send, Wake, decoder_of
+from roadtalk.nodes.agent.clock import Clock
+from roadtalk.nodes.agent.external import OutsideDriver, ProgramError
+from roadtalk.nodes.agent.inbox import InboxDecoder
+from roadtalk.nodes.agent.multiplexer import Choice, Multiplexer
+from roadtalk.nodes.config import NodeSetup
+from roadtalk.nodes.payloads import NodeInit, NodeOutput
+from roadtalk.protocols import (
+    Action,
+    LaneSupervisorAgent,
+    Message,
+    Node,
+    Received,
+    Sight,
+    SupervisorAgent,
+    VehicleSight,
+    registry,
+)
+from roadtalk.world.network.routes import Path, Route
+from roadtalk.world.overlays import Overlay
+from roadtalk.world.sensing import SensorFrame
+
+MAX_PAYLOAD_BYTES = 65_536
+MAX_SENDS = 1_000
+_MOST_SENDERS_KEPT = 4096
+_DRIVERS = Multiplexer, OutsideDriver
+
+
+def _plain_number(value: object) -> object:
+    if isinstance(value, np.generic):
+        return value.item()
+    raise TypeError(f"a {type(value).__name__} cannot be sent")
+
+
+_encode = msgspec.msgpack.Encoder(enc_hook=_plain_number).encode
+_decode_node_init = msgspec.msgpack.Decoder(NodeInit).decode
+_decode_frame = msgspec.msgpack.Decoder(SensorFrame).decode
+
+
+class Protocols:
+    """The protocols of a run, loaded once and shared by its nodes."""
+
+    def __init__(self, setup: NodeSetup) -> None:
+        self.setup = setup
+        self._choices = {}
+        # Two protocols may use one name for different messages, so a type may have several readings.
+        self.messages: dict[str, list[type[Message]]] = {}
+        for name, values in setup.settings.items():
+            protocol = registry.find(name)
+            self._choices[name] = Choice(protocol, msgspec.convert(values, protocol.settings))
+            for message in protocol.messages:
+                readings = self.messages.setdefault(message.__name__, [])
+                if message not in readings:
+                    readings.append(message)
+                    decoder_of(message)  # Made here, every forked node shares it.
+        self._mixed = len(setup.lane_shares) > 1
+        self._supervisors = setup.supervisors if self._mixed else {}
+        self._spoken_by = lru_cache(maxsize=_MOST_SENDERS_KEPT)(self._messages_of)
+
+    def on_lanes(self, name: str | None) -> Choice | None:
+        return self._choices[name] if name else None
+
+    def readings(self, sender: str, type_name: str) -> Sequence[type[Message]]:
+        """What a message may be. Nobody sends those of a lane protocol that it does not run."""
+        kinds, setup = self.messages.get(type_name, ()), self.setup
+        if len(kinds) < 2 or not self._mixed or sender in setup.outside:
+            return kinds
+        return [kind for kind in kinds if kind in self._spoken_by(sender)]
+
+    def _messages_of(self, sender: str) -> set[type[Message]]:
+        setup = self.setup
+        lane = setup.supervised_lane_protocol if sender in self._supervisors else setup.lane_protocol_of(sender)
+        own = filter(None, {*setup.junction_protocols.values(), lane})
+        return {kind for name in own for kind in self._choices[name].protocol.messages}
+
+    def at_junction(self, junction: str) -> Choice:
+        return self._choices[self.setup.junction_protocols[junction]]
+
+
+class NodeCore:
+    def __init__(self, name: str, protocols: Protocols) -> None:
+        self._name = name
+        self._protocols = protocols
+        self._outside: OutsideDriver | None = None
+        self._agent: Multiplexer | OutsideDriver | SupervisorAgent[Any] | LaneSupervisorAgent[Any]
+        self._route: Route
+        self._frame: SensorFrame
+        self._clock = Clock()
+        self._reader = InboxDecoder(protocols.readings, self._clock)
+        self._path: Path | None = None
+        self._state: str | None = None
+        self._overlays: list[Overlay] = []
+
+    def handle(self, wake: Wake) -> Reply:
+        try:
+            return self._handle(wake)
+        except ProgramError as error:
+            return Reply(error=str(error))
+        except Exception:  # Whatever an agent raises ends the run, with the node's name.
+            return Reply(error=traceback.format_exc())
+
+    def close(self, for_good: bool = True) -> None:
+        """Else it is about to be started afresh."""
+        if self._outside:
+            self._outside.close(for_good)
+
+    def _handle(self, wake: Wake) -> Reply:
+        clock = self._clock
+        clock.skew_us = wake.skew_us
+        now_s = clock.local_s(wake.time_us)
+        if wake.node_init is not None:
+            self._start(_decode_node_init(wake.node_init), now_s)
+        if wake.sensors is not None:
+            self._frame = _decode_frame(wake.sensors)
+        inbox, unreadable = self._reader.read(wake.inbox) if wake.inbox else ([], [])
+        action = self._act(now_s, inbox)
+
+        state = action.state if action.state != self._state else None
+        self._state = action.state or self._state
+        command, wake_s = action.command and clock.in_true_time(action.command), clock.true_s(action.wake_s)
+        output = NodeOutput(command, wake_s, action.wake_m, action.wake_on_hazard, state, action.counts)
+        output.measures = action.measures
+        if action.overlays is not None and action.overlays != self._overlays:
+            self._overlays = output.overlays = action.overlays
+        wake_on = [message.__name__ for message in action.wake_on] if action.wake_on else []
+        return Reply(self._write(action.outbox) if action.outbox else [], _encode(output), wake_on, unreadable)
+
+    def _start(self, node_init: NodeInit, now_s: float) -> None:
+        protocols, setup = self._protocols, self._protocols.setup
+        step_s = setup.step_us / 1e6
+        node = Node(self._name, node_init.incarnation, now_s, setup.road, step_s, setup.sensors.range, setup.seed)
+        node.restarted &= not node_init.entering
+        if node_init.trip:
+            self._route = node_init.trip.route(setup.road)
+            if port := setup.outside.get(self._name):
+                self._outside = OutsideDriver(node, node_init.trip, port, protocols.messages, setup.outside_timeout_s)
+            lane = protocols.on_lanes(setup.lane_protocol_of(self._name))
+            self._agent = self._outside or Multiplexer(node, self._route, protocols.at_junction, lane)
+        elif node_init.stretch:
+            lane = protocols.on_lanes(setup.supervised_lane_protocol)
+            assert lane
+            protocol, settings = lane
+            assert protocol.supervisor and issubclass(protocol.supervisor, LaneSupervisorAgent)
+            self._agent = protocol.supervisor(node, settings, node_init.stretch)
+        else:
+            assert node_init.junction is not None
+            protocol, settings = protocols.at_junction(node_init.junction)
+            assert protocol.supervisor and issubclass(protocol.supervisor, SupervisorAgent)
+            self._agent = protocol.supervisor(node, settings, setup.road.junctions[node_init.junction])
+
+    def _act(self, now_s: float, inbox: list[Received]) -> Action:
+        frame, sensed_s = self._frame, self._clock.local_s(self._frame.time_us)
+        if not isinstance(self._agent, _DRIVERS):
+            return self._agent.act(Sight(now_s, sensed_s, frame.others, frame.hazards), inbox)
+        assert frame.own
+        if self._path is None or self._path.origin != frame.own.path_origin:
+            self._path = self._route.path_from(frame.own.path_origin)
+        sight = VehicleSight(now_s, sensed_s, frame.others, frame.own, self._path, self._route.road, frame.hazards)
+        return self._agent.act(sight, inbox, alerted=frame.own.alerted and sight.fresh)
+
+    def _write(self, outbox: list[tuple[str | None, Message]]) -> list[Send]:
+        if len(outbox) > MAX_SENDS:
+            raise ValueError(f"{len(outbox)} messages in one wake; the limit is {MAX_SENDS}")
+        sends = [Send(to, type(message).__name__, _encode(message)) for to, message in outbox]
+        for send in sends:
+            if send.type not in self._protocols.messages:
+                raise TypeError(f"{send.type} is not among the protocol's `messages`")
+            if len(send.payload) > MAX_PAYLOAD_BYTES:
+                raise ValueError(f"a {send.type} of {len(send.payload)} bytes; the limit is {MAX_PAYLOAD_BYTES}")
+            if send.to is not None and not isinstance(send.to, str):
+                raise TypeError(f"a {send.type} is addressed to {send.to!r}, which is not a node's id")
+        return sends

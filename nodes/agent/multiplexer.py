@@ -1,0 +1,201 @@
+"""Runs a vehicle's agents together: one for each junction within reach, and one for its lane."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import Any, NamedTuple
+
+from msgspec.structs import replace
+
+from roadtalk.protocols.agent import Action, JunctionAgent, LaneAgent, Message, Node, Protocol, Received, Settings
+from roadtalk.protocols.sight import VehicleSight
+from roadtalk.world.commands import COMMAND_LIFETIME_S, Command, Lights
+from roadtalk.world.kinematics import stopping_distance_m
+from roadtalk.world.network.junctions import Junction
+from roadtalk.world.network.routes import Path, Route
+from roadtalk.world.overlays import Overlay
+from roadtalk.world.vehicles import EASY_DECEL_MPS2
+
+_REACH_M = 160.0  # At least; more for a vehicle that needs longer to stop.
+_NOTICE_S = 4.0
+_PAST_CLEAR_M = 40.0  # A junction's agent is kept this much longer, to finish its trajectory and say goodbye.
+
+
+class Choice(NamedTuple):
+    """A protocol with its settings."""
+
+    protocol: type[Protocol]
+    settings: Settings
+
+
+@dataclass(slots=True)
+class _Slot:
+    agent: JunctionAgent[Any] | LaneAgent[Any]
+    messages: tuple[type[Message], ...]
+    command: Command | None = None
+    given: Command | None = None  # The same, as its agent gave it.
+    state: str | None = None
+    overlays: list[Overlay] = field(default_factory=list)
+    last: Action = field(default_factory=lambda: Action(wake_s=-math.inf))
+    until_m: float = math.inf
+    superseded: bool = False  # Its junction is behind, and the agent of the next one has taken over the driving.
+
+
+class Multiplexer:
+    def __init__(self, node: Node, route: Route, at_junction: Callable[[str], Choice], lane: Choice | None) -> None:
+        self._node = node
+        self._route = route
+        self._at_junction = at_junction
+        self._junction_slots: dict[int, _Slot] = {}  # By leg of the route.
+        self._slots: list[_Slot] = []  # The same, in order.
+        self._lane_slot = None
+        # What the seats were last worked out from, and the next places at which they change.
+        self._path: Path | None = None
+        self._lane, self._desired_mps, self._usual_reach_m = -1, 0.0, _REACH_M
+        self._unassigned_hold_m = self._first_until_m = -math.inf
+        if lane and issubclass(lane.protocol.vehicle, LaneAgent):
+            self._lane_slot = _Slot(lane.protocol.vehicle(node, lane.settings, route), lane.protocol.messages)
+
+    def act(self, sight: VehicleSight, inbox: Sequence[Received], alerted: bool) -> Action:
+        """`alerted` says that something happened to the vehicle, which every agent should get to see."""
+        total = Action()
+        changed = self._update_slots(sight, total)
+        slots, earlier = self._slots, None
+        total.overlays = []
+        for slot in slots:
+            changed |= self._consult(slot, sight, inbox, alerted, total)
+            if earlier and earlier.command and not earlier.command.openings:
+                earlier.superseded |= bool(slot.command and slot.command.trajectory)
+            earlier = slot
+        lane_command = None
+        if lane_slot := self._lane_slot:
+            sight.lane_locked = any(self._locks_lane(slot, sight) for slot in slots)
+            changed |= self._consult(lane_slot, sight, inbox, alerted, total)
+            if (lane_command := lane_slot.command) and lane_command.lane_change:
+                lane_slot.command = replace(lane_command, lane_change=0)
+                lane_command = lane_slot.command if sight.lane_locked else lane_command
+        if changed:
+            commands = [slot.command for slot in slots if slot.command and not slot.superseded]
+            commands += [lane_command] if lane_command else []
+            total.command = reduce(_more_restrictive, commands) if commands else Command()
+        total.state = total.state or "cruising"
+        return total
+
+    def _consult(
+        self, slot: _Slot, sight: VehicleSight, inbox: Sequence[Received], alerted: bool, total: Action
+    ) -> bool:
+        """Let one agent act if it is due, and add its wishes to the total. Returns whether its command changed."""
+        mail = [received for received in inbox if isinstance(received.message, slot.messages)] if inbox else []
+        before, last = slot.command, slot.last
+        if before and before.expires_s is not None and before.expires_s <= sight.now_s:
+            slot.command = None
+        if mail or alerted or (sight.fresh and (sight.now_s >= last.wake_s - 1e-6 or sight.odometer_m >= last.wake_m)):
+            asked_s, slot.last = last.wake_s, slot.agent.act(sight, mail)
+            last = slot.last
+            if not sight.fresh:  # Else a stream of unicasts could put off its next look for ever.
+                last.wake_by(asked_s)
+            total.outbox += last.outbox
+            total.measures += last.measures
+            for name, times in last.counts.items():
+                total.count(name, times)
+            if last.state is not None:
+                slot.state = last.state
+            if last.overlays is not None:
+                slot.overlays = last.overlays
+            if command := last.command:
+                slot.command, slot.given = _with_expiry(command, slot.given, before, sight.now_s), command
+        if last.wake_s < total.wake_s:
+            total.wake_s = last.wake_s
+        if last.wake_m < total.wake_m:
+            total.wake_m = last.wake_m
+        total.wake_on += last.wake_on
+        total.wake_on_hazard |= last.wake_on_hazard
+        total.state = total.state or slot.state
+        if slot.overlays:
+            total.overlays = [*(total.overlays or ()), *slot.overlays]
+        return slot.command is not before and slot.command != before
+
+    @staticmethod
+    def _locks_lane(slot: _Slot, sight: VehicleSight) -> bool:
+        command = slot.command
+        if not command or sight.odometer_m > slot.until_m - _PAST_CLEAR_M:
+            return False
+        planned = command.trajectory is not None or bool(command.lights & Lights.FLASH)
+        return planned or any(opening.until_s < math.inf for opening in command.openings)
+
+    def _update_slots(self, sight: VehicleSight, total: Action) -> bool:
+        """Seat an agent for each junction within reach. Returns whether a command went with an old one."""
+        if (lane := sight.own.body.lane) != self._lane:
+            self._lane, self._desired_mps = lane, self._route.desired_speed_mps(lane)
+            self._usual_reach_m = _reach_m(self._desired_mps)
+        reach_m = self._usual_reach_m if sight.speed_mps <= self._desired_mps else _reach_m(sight.speed_mps)
+        dropped = False
+        next_m = min(self._unassigned_hold_m - reach_m, self._first_until_m)
+        if sight.path is not self._path or sight.odometer_m >= next_m:
+            dropped = self._assign_slots(sight, reach_m)
+            next_m = min(self._unassigned_hold_m - reach_m, self._first_until_m)
+        total.wake_m = next_m
+        return dropped
+
+    def _assign_slots(self, sight: VehicleSight, reach_m: float) -> bool:
+        path, slots = sight.path, self._junction_slots
+        ahead = [(c.leg, c.junction, c.hold_m, c.clear_m + _PAST_CLEAR_M) for c in path.crossings]
+        if path.dead_end_m < math.inf and (found := self._junction_beyond_dead_end(sight)):
+            ahead.append((path.legs[-1], found, path.dead_end_m, math.inf))
+        self._path, self._unassigned_hold_m = path, math.inf
+        current = set()
+        for leg, junction, hold_m, until_m in ahead:
+            if sight.odometer_m >= until_m:
+                continue
+            if leg not in slots:
+                if sight.odometer_m < hold_m - reach_m:
+                    self._unassigned_hold_m = hold_m
+                    break
+                protocol, settings = self._at_junction(junction.id)
+                assert issubclass(protocol.vehicle, JunctionAgent)
+                slots[leg] = _Slot(
+                    protocol.vehicle(self._node, settings, self._route, junction, leg), protocol.messages
+                )
+            slots[leg].until_m = until_m
+            current.add(leg)
+        gone = [slots.pop(leg) for leg in slots.keys() - current]
+        self._slots = [slots[leg] for leg in sorted(slots)]
+        self._first_until_m = min([slot.until_m for slot in self._slots], default=math.inf)
+        return any(slot.command for slot in gone)
+
+    def _junction_beyond_dead_end(self, sight: VehicleSight) -> Junction | None:
+        """A vehicle still in the wrong lane is already near the junction, and others may need its answers."""
+        road = self._node.road
+        lanes = road.roads[self._route.roads[sight.path.legs[-1]]]
+        return next((hold[0] for lane in lanes if (hold := road.hold_on(lane))), None)
+
+
+def _reach_m(speed_mps: float) -> float:
+    return max(_REACH_M, stopping_distance_m(speed_mps, EASY_DECEL_MPS2) + _NOTICE_S * speed_mps)
+
+
+def _with_expiry(command: Command, given: Command | None, before: Command | None, now_s: float) -> Command:
+    """An agent that repeats its command renews it, but not at every step."""
+    if command.expires_s is not None:
+        return command
+    recent = before and before.expires_s is not None and before.expires_s > now_s + COMMAND_LIFETIME_S - 2
+    repeated = command is given and not command.lane_change
+    if before and recent and (repeated or replace(command, expires_s=before.expires_s) == before):
+        return before
+    return replace(command, expires_s=now_s + COMMAND_LIFETIME_S)
+
+
+def _more_restrictive(a: Command, b: Command) -> Command:
+    """Of two trajectories `a`'s holds: that of the nearer junction, and a junction's before the lane's."""
+    return Command(
+        trajectory=a.trajectory or b.trajectory,
+        openings=a.openings + b.openings,
+        max_speed_mps=min(a.max_speed_mps, b.max_speed_mps),
+        accel_mps2=min(a.accel_mps2, b.accel_mps2),
+        stop_at_m=min(a.stop_at_m, b.stop_at_m),
+        lane_change=a.lane_change or b.lane_change,
+        cruise=a.cruise and b.cruise,
+        lights=a.lights | b.lights,
+        expires_s=min((c.expires_s for c in (a, b) if c.expires_s is not None), default=None),
+    )

@@ -1,0 +1,92 @@
+"""All that a run needs, worked out by the launcher and handed to the placement."""
+
+import math
+import random
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from roadtalk.broker.core import Broker
+from roadtalk.broker.faults.spec import Fault
+from roadtalk.broker.radio.settings import RadioSettings
+from roadtalk.broker.radio.trace import Trace
+from roadtalk.protocols import registry
+from roadtalk.world.demand.trips import Trip
+from roadtalk.world.focus import Focus
+from roadtalk.world.layouts.base import Obstacle
+from roadtalk.world.meso.plan import MesoPlan
+from roadtalk.world.network.junctions import Junction
+from roadtalk.world.network.road import RoadMap
+from roadtalk.world.network.stretches import Stretch, all_stretches
+from roadtalk.world.physics.dynamics.settings import PhysicsSettings
+from roadtalk.world.sensing import SensorSettings
+
+
+@dataclass(frozen=True)
+class NodeSetup:
+    """What every node may know. It holds nobody's route."""
+
+    road: RoadMap
+    junction_protocols: dict[str, str]  # The protocol's name, for each junction that traffic contests.
+    lane_shares: dict[str, float]  # Of the vehicles, by lane protocol. Empty if none has anything to do.
+    settings: dict[str, dict[str, Any]]  # By protocol name.
+    sensors: SensorSettings
+    step_us: int
+    seed: int
+    outside: dict[str, int] = field(default_factory=dict)  # The port of each vehicle that a program drives.
+    outside_timeout_s: float = 10.0
+
+    @property
+    def at_work(self) -> set[str]:
+        """The protocols that some node runs."""
+        return {*self.junction_protocols.values(), *self.lane_shares}
+
+    @property
+    def supervised_lane_protocol(self) -> str | None:
+        return next((name for name in self.lane_shares if registry.find(name).supervisor), None)
+
+    def lane_protocol_of(self, vehicle: str) -> str | None:
+        """Each vehicle has a draw of its own, so a mix leaves the traffic as it is."""
+        if len(self.lane_shares) < 2:
+            return next(iter(self.lane_shares), None)
+        draws = random.Random(f"{self.seed}/lane-protocol/{vehicle}")
+        return draws.choices(list(self.lane_shares), list(self.lane_shares.values()))[0]
+
+    @property
+    def supervisors(self) -> dict[str, Junction | Stretch]:
+        """By node id, what each supervisor watches."""
+        supervised = {name for name in self.at_work if registry.find(name).supervisor}
+        posts: list[Junction | Stretch] = [
+            self.road.junctions[name] for name, protocol in self.junction_protocols.items() if protocol in supervised
+        ]
+        if self.supervised_lane_protocol:
+            posts += all_stretches(self.road)
+        return {post.supervisor: post for post in posts}
+
+
+@dataclass(frozen=True)
+class RunSetup:
+    nodes: NodeSetup
+    trips: list[Trip]
+    obstacles: tuple[Obstacle, ...]
+    radio: RadioSettings
+    duration_s: float
+    drain_s: float
+    warmup_s: float
+    stop_on_collision: bool
+    agent_timeout_s: float
+    speed: float | None  # Simulated seconds per wall second; None is flat out.
+    folder: Path | None
+    labels: dict[str, Any] = field(default_factory=dict)  # The first keys of the summary.
+    faults: tuple[Fault, ...] = ()
+    traces: dict[str, Trace] = field(default_factory=dict)  # By file name.
+    tow_after_s: float = math.inf
+    stop_at_s: float = math.inf
+    physics: PhysicsSettings = field(default_factory=PhysicsSettings)
+    focus: Focus | None = None
+    surroundings: MesoPlan | None = None
+    steered: bool = False  # A remote control is attached.
+    paused: bool = False  # It waits for the remote control before its first step.
+
+    def make_broker(self) -> Broker:
+        return Broker(self.radio, self.nodes.seed, self.nodes.step_us, self.faults, self.traces)

@@ -1,0 +1,283 @@
+"""The time master, free of I/O. Every placement drives this same core:
+
+while not master.ended:
+    tick = master.begin_step()
+    master.end_step(broker's result for it, or None if the tick is None)
+master.settle(broker's result for master.last_tick())
+"""
+
+import math
+from typing import Literal
+
+import msgspec
+import numpy as np
+
+from roadtalk.broker.faults.spec import Fault
+from roadtalk.broker.frames import Join, StepGrant, StepResult, encode
+from roadtalk.nodes.config import RunSetup
+from roadtalk.nodes.master.meso_boundary import MesoBoundary
+from roadtalk.nodes.master.monitor import SafetyMonitor
+from roadtalk.nodes.master.node_faults import NodeFaults
+from roadtalk.nodes.master.scheduler import WakeScheduler
+from roadtalk.nodes.payloads import NodeInit
+from roadtalk.results.journal.records import Ending, Event, States, TripRecord
+from roadtalk.results.recorder import Recorder
+from roadtalk.world.demand.trips import time_alone_s
+from roadtalk.world.network.stretches import Stretch
+from roadtalk.world.physics.collisions import Poses
+from roadtalk.world.physics.dynamics.detail import Dynamics
+from roadtalk.world.physics.fleet import Fleet, Vehicle
+from roadtalk.world.physics.insertion import Insertion
+from roadtalk.world.physics.lateral import advance_lane_changes, place_bodies
+from roadtalk.world.physics.longitudinal import drive
+
+
+class Master:
+    def __init__(self, setup: RunSetup, recorder: Recorder) -> None:
+        self._setup = setup
+        self._recorder = recorder
+        self._step_us = setup.nodes.step_us
+        self.fleet = Fleet(setup.nodes.road)
+        for number, obstacle in enumerate(setup.obstacles, start=1):
+            self.fleet.add_obstacle(number, obstacle)
+        place_bodies(self.fleet)
+        for body in self.fleet.vehicles:
+            recorder.obstacle(body.trip, complex(self.fleet.centre[body.row]), complex(self.fleet.facing[body.row]))
+        self.dynamics = None
+        if setup.physics.model != "path":
+            self.dynamics = Dynamics(self.fleet, setup.physics, setup.focus, self._step_us / 1e6)
+        plan = setup.surroundings
+        self._surroundings = MesoBoundary(plan, setup.trips, self.fleet, recorder, self._step_us) if plan else None
+        self._insertion = self._surroundings or Insertion(self.fleet, setup.trips)
+        self._trip_log = self._surroundings or recorder
+        self._monitor = SafetyMonitor(self.fleet, self._step_us)
+        self._supervisors = setup.nodes.supervisors
+        posts = self._supervisors.values()
+        self._supervisor_positions = np.array([complex(p.x_m, p.y_m) for p in posts], dtype=np.complex128).tobytes()
+        self._node_faults = NodeFaults(self.fleet, recorder, setup.faults, setup.tow_after_s)
+        self._joins = [self._join(node, 0) for node in self._supervisors]
+        self._scheduler = WakeScheduler(setup.nodes, self.fleet, recorder, self._node_faults)
+        self._injected: list[Fault] = []
+        self._broker_due_us = 0
+        self._leaves: list[str] = []
+        self._last_result = StepResult()
+        self._opening: StepResult | None = None
+        self._entries: dict[str, tuple[float, float]] = {}  # Time and odometer, of those on the road.
+        self.time_us = 0
+        self.ended: Ending | None = None
+        self.error: str | None = None
+        self._check_for_end()
+
+    @property
+    def now_s(self) -> float:
+        return self.time_us / 1e6
+
+    @property
+    def on_road(self) -> int:
+        return len(self._entries) + (self._surroundings.outside if self._surroundings else 0)
+
+    def _vehicles(self) -> list[Vehicle]:
+        """Obstacles are added first and never removed, so they keep the first rows."""
+        return self.fleet.vehicles[len(self._setup.obstacles) :]
+
+    def inject(self, fault: Fault) -> Fault:
+        """Add a fault that starts with the next step at the earliest. Returns it as a scenario must state it."""
+        fault = msgspec.structs.replace(fault, at=max(fault.at, self.now_s))
+        self._injected.append(fault)
+        self._node_faults.faults.append(fault)
+        return fault
+
+    def begin_step(self) -> StepGrant | None:
+        """The grant for this step; None if the broker has nothing to do in it."""
+        fleet = self.fleet
+        if entered := self._insertion.admit(self.now_s, self._step_us / 1e6):
+            self._place_bodies()
+        for vehicle in entered:
+            self._entries[vehicle.trip.id] = self.now_s, float(fleet.odometer_m[vehicle.row])
+            self._joins.append(self._join(vehicle.trip.id, self._node_faults.incarnation_at_entry(vehicle.trip.id)))
+            self._trip_log.vehicle_entered(self.time_us, int(fleet.serial[vehicle.row]), vehicle.trip)
+        self._record_states()
+        self._joins += [self._join(*restart, restarted=True) for restart in self._node_faults.take_restarts()]
+
+        sensors = self._scheduler.due_frames(self.time_us, self._last_result.mail)
+        changed, poll = bool(self._joins or self._leaves), self._monitor.wants_links(self.time_us)
+        faults_due = self._injected or self.time_us >= self._broker_due_us
+        if not (sensors or changed or poll or faults_due) and self._last_result.quiet:
+            return None
+        # The broker keeps its node table in the order of the fleet's rows, from the joins and leaves.
+        positions = fleet.centre[len(self._setup.obstacles) :].tobytes() + self._supervisor_positions
+        grant = StepGrant(
+            self.time_us, sensors, positions, None, self._joins, self._leaves, poll, faults=self._injected
+        )
+        self._joins, self._leaves, self._injected = [], [], []
+        return grant
+
+    def open_step(self, opening: StepResult) -> None:
+        """Optional, before `end_step`: move the vehicles while the broker is still at the step's later rounds."""
+        self._opening = opening
+        self._act_and_move(opening)
+
+    def end_step(self, result: StepResult | None) -> None:
+        opening, self._opening = self._opening, None
+        if result:
+            self._broker_due_us = result.due_us
+        self._last_result = result = result or StepResult()
+        self._recorder.radio(result.transmissions, result.receptions, result.wakeups)
+        for node, process_id in result.started:
+            self._recorder.process_started(self.time_us, node, process_id)
+        if result.error:
+            if opening and self.ended in ("collision", "deadlock"):  # Of a move that the failure calls off.
+                self.ended = None
+            self.stop("failed", result.error)
+            return
+        if not opening:
+            self._act_and_move(result)
+        now_s, parts = self.now_s, (opening, result) if opening else (result,)
+        self.time_us += self._step_us
+        # A command never acts before it was given: one given inside the step starts with the next.
+        for part in parts:
+            for node, time_us, data in part.controls:
+                if time_us / 1e6 > now_s:
+                    self._take_output(node, data, inside_step=True)
+        notices = [notice for part in parts for notice in part.notices if notice.time_us / 1e6 > now_s]
+        self._node_faults.take(notices, self.now_s)
+        self._let_vehicles_go()
+        self._check_for_end()
+
+    def stop(self, ending: Ending, error: str | None = None) -> None:
+        if not self.ended:
+            self.ended, self.error = ending, error
+            if error:
+                self._recorder.event(Event(self.time_us, "failure", "", error))
+
+    def last_grant(self) -> StepGrant:
+        return StepGrant(self.time_us, {}, b"", last=True)
+
+    def settle(self, result: StepResult) -> None:
+        """Account for the messages and the vehicles that were still on their way."""
+        if self.ended != "failed":
+            self._record_states()  # So that a collision in the last step shows in the trajectories.
+        self._recorder.radio(result.transmissions, result.receptions, 0)
+        self._recorder.add_counts(self._scheduler.counts)
+        if self.dynamics:
+            self._recorder.tracking(self.dynamics.summary())
+        self._node_faults.settle(self.time_us)
+        for vehicle in sorted(self._vehicles(), key=lambda vehicle: self.fleet.serial[vehicle.row]):
+            self._record_trip(vehicle, "on_road")
+        if self._surroundings:
+            self._surroundings.settle(self.now_s)
+        for serial in self._insertion.not_entered():
+            trip = self._setup.trips[serial]
+            if trip.depart_s <= self.now_s:
+                self._recorder.trip(TripRecord.waiting(trip, self.fleet.road.lanes[trip.lane].id, self.now_s))
+
+    def _join(self, node: str, incarnation: int, restarted: bool = False) -> Join:
+        if post := self._supervisors.get(node):
+            node_init = (
+                NodeInit(incarnation, stretch=post)
+                if isinstance(post, Stretch)
+                else NodeInit(incarnation, junction=post.id)
+            )
+            return Join(node, incarnation, encode(node_init), "supervisor")
+        return Join(
+            node, incarnation, encode(NodeInit(incarnation, self.fleet.by_id[node].trip, entering=not restarted))
+        )
+
+    def _record_states(self) -> None:
+        fleet, rows = self.fleet, slice(len(self._setup.obstacles), None)
+        motion = fleet.centre[rows], fleet.facing[rows], fleet.speed_mps[rows]
+        self._recorder.states(
+            States.of(self.time_us, fleet.serial[rows], *motion, fleet.lane[rows], fleet.lights[rows])
+        )
+
+    def _take_output(self, node: str, data: bytes, inside_step: bool = False) -> None:
+        if error := self._scheduler.take_output(node, data, self.time_us, inside_step):
+            self.stop("failed", error)
+
+    def _act_and_move(self, result: StepResult) -> None:
+        if self._monitor.wants_links(self.time_us):
+            self._monitor.note_cut_off([*result.cut_off, *self._node_faults.held_up(self._supervisors)], self.time_us)
+        for node, time_us, data in result.controls:
+            if time_us == self.time_us:
+                self._take_output(node, data)
+        self._node_faults.take([notice for notice in result.notices if notice.time_us == self.time_us], self.now_s)
+        if self._entries:
+            self._move(self.now_s)
+
+    def _move(self, now_s: float) -> None:
+        fleet = self.fleet
+        before, odometers_m = Poses(fleet.centre.copy(), fleet.facing.copy()), fleet.odometer_m.copy()
+        drive(fleet, now_s, self._step_us / 1e6, self.dynamics)
+        advance_lane_changes(fleet, fleet.odometer_m - odometers_m)
+        for row in (fleet.odometer_m >= fleet.relocate_m).nonzero()[0].tolist():
+            fleet.locate(fleet.vehicles[row])
+        self._place_bodies()
+        for event in self._monitor.judge(before, self.time_us + self._step_us):
+            self._recorder.event(event)
+            if event.kind == "deadlock":
+                self.stop("deadlock")
+            elif event.kind == "collision" and self._setup.stop_on_collision:
+                self.stop("collision")
+
+    def _place_bodies(self) -> None:
+        place_bodies(self.fleet)
+        if self.dynamics:
+            self.dynamics.place()
+
+    def _let_vehicles_go(self) -> None:
+        fleet = self.fleet
+        for vehicle in [fleet.vehicles[row] for row in (fleet.odometer_m >= fleet.arrival_m).nonzero()[0].tolist()]:
+            self._remove(vehicle, "arrived")
+        for vehicle in self._node_faults.to_tow(self.now_s):
+            self._remove(vehicle, "towed")
+
+    def _remove(self, vehicle: Vehicle, status: Literal["arrived", "towed"]) -> None:
+        for event in self._monitor.release(vehicle.trip.id):
+            self._recorder.event(event)
+        self._record_trip(vehicle, status)
+        self._node_faults.forget(vehicle.trip.id, may_return=self._surroundings is not None)
+        self._leaves.append(vehicle.trip.id)
+        self.fleet.remove(vehicle)
+
+    def _check_for_end(self) -> None:
+        setup = self._setup
+        if self.now_s >= setup.duration_s - 1e-9 and self._insertion.finished and not self.on_road:
+            self.stop("drained")
+        elif self.now_s >= setup.duration_s + setup.drain_s - 1e-9:
+            self.stop("time")
+        elif self.now_s >= setup.stop_at_s - 1e-9:
+            self.stop("interrupted")
+
+    def _record_trip(self, vehicle: Vehicle, status: Literal["arrived", "towed", "on_road"]) -> None:
+        fleet, row, trip, arrived = self.fleet, vehicle.row, vehicle.trip, status == "arrived"
+        entered_s, entered_m = self._entries.pop(trip.id)
+        end_s, end_m = self.now_s, float(fleet.odometer_m[row])
+        if arrived:  # Back to the moment within the step.
+            end_s -= min((end_m - vehicle.path.arrival_m) / max(float(fleet.speed_mps[row]), 0.1), self._step_us / 1e6)
+            end_m = max(vehicle.path.arrival_m, entered_m)
+        collisions, near_misses = self._monitor.tally(trip.id)
+        record = TripRecord(
+            vehicle=trip.id,
+            type=trip.type_name,
+            entry=trip.entry,
+            entry_lane=fleet.road.lanes[trip.lane].id,
+            exit=trip.roads[-1],
+            status=status,
+            depart_s=trip.depart_s,
+            entered_s=entered_s,
+            end_s=end_s,
+            alone_s=time_alone_s(trip, vehicle.route, math.inf if arrived else end_m),
+            distance_m=end_m - entered_m,
+            max_accel_mps2=float(fleet.peak_accel_mps2[row]),
+            max_decel_mps2=float(fleet.peak_decel_mps2[row]),
+            emergency_brakes=int(fleet.emergency_brakes[row]),
+            lane_changes=int(fleet.lane_changes[row]),
+            collisions=collisions,
+            near_misses=near_misses,
+            min_speed_mps=float(fleet.least_speed_mps[row]),
+            max_speed_mps=float(fleet.peak_speed_mps[row]),
+            final_speed_mps=float(fleet.speed_mps[row]),
+            final_x_m=float(fleet.centre[row].real),
+            final_y_m=float(fleet.centre[row].imag),
+        )
+        self._trip_log.trip(record)

@@ -1,0 +1,90 @@
+"""The master's dealings with its nodes: which of them are due, what they sense, and what they ask for."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import msgspec
+import numpy as np
+
+from roadtalk.nodes.config import NodeSetup
+from roadtalk.nodes.master.node_faults import NodeFaults
+from roadtalk.nodes.payloads import LONGEST_SLEEP_S, NodeOutput
+from roadtalk.results.journal.records import Drawing
+from roadtalk.results.recorder import Recorder
+from roadtalk.world.commands import Lights
+from roadtalk.world.physics.commands import expire_commands, obey
+from roadtalk.world.physics.fleet import Fleet
+from roadtalk.world.physics.sensors import Flaws, read_sensors
+
+_decode_output = msgspec.msgpack.Decoder(NodeOutput).decode
+
+
+class WakeScheduler:
+    def __init__(self, setup: NodeSetup, fleet: Fleet, recorder: Recorder, node_faults: NodeFaults) -> None:
+        self._fleet = fleet
+        self._recorder = recorder
+        self._node_faults = node_faults
+        self._sensors = sensors = setup.sensors
+        self._flaws = None if sensors.exact else Flaws(sensors, setup.road, setup.seed)
+        self._supervisors = setup.supervisors
+        self._supervisor_wakes_s = dict.fromkeys(self._supervisors, -math.inf)
+        self.counts: Counter[str] = Counter()
+
+    def due_frames(self, time_us: int, with_mail: Sequence[str]) -> dict[str, bytes]:
+        """An encoded sensor frame for each node that this step wakes."""
+        fleet, due_s = self._fleet, time_us / 1e6 + 1e-6
+        expire_commands(fleet, due_s)
+        if (hazards := (fleet.lights & Lights.HAZARD.value).nonzero()[0]).size:
+            (watching,) = fleet.wake_on_hazard.nonzero()
+            distances_m = np.abs(fleet.centre[watching, None] - fleet.centre[hazards])
+            fleet.notify[watching[distances_m.min(axis=1) <= self._sensors.range]] = True
+        if recovered := self._node_faults.take_recovered():
+            fleet.notify[[fleet.by_id[node].row for node in recovered if node in fleet.by_id]] = True
+        due = fleet.notify | (fleet.wake_s <= due_s) | (fleet.odometer_m >= fleet.wake_m)
+        for node in (*with_mail, *recovered):
+            if node in self._supervisors:
+                self._supervisor_wakes_s[node] = -math.inf
+            elif vehicle := fleet.by_id.get(node):
+                due[vehicle.row] = True
+        rows = due.nonzero()[0].tolist()
+        supervisors = [node for node, wake_s in self._supervisor_wakes_s.items() if wake_s <= due_s]
+        if halted := self._node_faults.halted:
+            rows = [row for row in rows if fleet.ids[row] not in halted]
+            supervisors = [node for node in supervisors if node not in halted]
+        if not rows and not supervisors:
+            return {}
+        posts = [self._supervisors[node] for node in supervisors]
+        frames = read_sensors(fleet, self._sensors, time_us, rows, posts, self._flaws)
+        fleet.notify[:] = False
+        return dict(zip([*map(fleet.ids.__getitem__, rows), *supervisors], frames, strict=True))
+
+    def take_output(self, node: str, data: bytes, time_us: int, inside_step: bool) -> str | None:
+        """Act on what a node said after a wake. Returns an error if that is not valid."""
+        now_s = time_us / 1e6
+        try:
+            output = _decode_output(data)
+        except (msgspec.DecodeError, UnicodeDecodeError) as error:
+            return f"node {node} failed at {now_s:g} s: its action is not valid: {error}"
+        if output.counts:
+            self.counts.update(output.counts)
+        if output.measures:
+            self._recorder.add_measures(output.measures)
+        if output.state:
+            self._node_faults.show_state(node, time_us, output.state)
+        if output.overlays is not None:
+            self._recorder.drawing(Drawing(time_us, node, output.overlays))
+        # Inside a step a wake is only brought forward, or a stream of unicasts could put off a fresh frame for ever.
+        wake_s = min(output.wake_s, now_s + LONGEST_SLEEP_S)
+        if node in self._supervisors:
+            if not inside_step or wake_s < self._supervisor_wakes_s[node]:
+                self._supervisor_wakes_s[node] = wake_s
+            return None
+        fleet = self._fleet
+        vehicle = fleet.by_id[node]
+        if not inside_step or wake_s < fleet.wake_s.item(vehicle.row):
+            fleet.wake_s[vehicle.row] = wake_s
+        fleet.wake_m[vehicle.row], fleet.wake_on_hazard[vehicle.row] = output.wake_m, output.wake_on_hazard
+        if output.command and not self._node_faults.withholds(node, output.command):
+            obey(fleet, vehicle, output.command, now_s)
+        return None

@@ -1,0 +1,35 @@
+"""What a node and the time master say to each other. The broker carries it unread."""
+
+import math
+
+from msgspec import Struct
+
+from roadtalk.world.commands import Command, Finite, NotNan
+from roadtalk.world.demand.trips import Trip
+from roadtalk.world.network.stretches import Stretch
+from roadtalk.world.overlays import Overlay
+
+LONGEST_SLEEP_S = 10.0  # Keeps inboxes short, and the journal's messages close to their order.
+
+
+class NodeInit(Struct):
+    """Master to node, once: which vehicle it is, or what it supervises."""
+
+    incarnation: int
+    trip: Trip | None = None
+    junction: str | None = None
+    stretch: Stretch | None = None
+    entering: bool = False  # Its vehicle has only now come onto the road, or back into the focus.
+
+
+class NodeOutput(Struct, array_like=True):
+    """Node to master, after each wake."""
+
+    command: Command | None = None
+    wake_s: NotNan = math.inf
+    wake_m: NotNan = math.inf
+    wake_on_hazard: bool = False
+    state: str | None = None  # Only when it changes.
+    counts: dict[str, int] = {}
+    overlays: list[Overlay] | None = None  # Only when they change.
+    measures: list[tuple[str, Finite]] = []

@@ -1,0 +1,1 @@
+"""The processes and event loops that carry the cores, in each placement."""

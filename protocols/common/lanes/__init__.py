@@ -1,1 +1,0 @@
-"""What lane protocols share. Read `surroundings`, `gaps`, `needs` and `courtesy`, then `driver`."""

@@ -1,0 +1,41 @@
+"""What protocols share, whether they work at junctions or in lanes. Only the names in `__all__` are public."""
+
+from roadtalk.protocols.toolkit.included_files import included_file
+from roadtalk.world import geometry
+from roadtalk.world.car_following import FREE_ACCEL, GIPPS_REACTION_S, idm_free
+from roadtalk.world.commands import Finite, NotNan
+from roadtalk.world.geometry import Floats, Ints, heading_of
+from roadtalk.world.inputs.errors import unknown
+from roadtalk.world.kinematics import GUARD_GAP_M, STOP_SHORT_M, safe_speed_mps, stopping_distance_m
+from roadtalk.world.network.stretches import stretches_of
+from roadtalk.world.vehicles import (
+    COMFORTABLE_DECEL_MPS2,
+    EASY_DECEL_MPS2,
+    HARDEST_DECEL_MPS2,
+    STANDING_MPS,
+    size_class,
+)
+
+__all__ = [
+    "COMFORTABLE_DECEL_MPS2",
+    "EASY_DECEL_MPS2",
+    "FREE_ACCEL",
+    "GIPPS_REACTION_S",
+    "GUARD_GAP_M",
+    "HARDEST_DECEL_MPS2",
+    "STANDING_MPS",
+    "STOP_SHORT_M",
+    "Finite",
+    "Floats",
+    "Ints",
+    "NotNan",
+    "geometry",
+    "heading_of",
+    "idm_free",
+    "included_file",
+    "safe_speed_mps",
+    "size_class",
+    "stopping_distance_m",
+    "stretches_of",
+    "unknown",
+]

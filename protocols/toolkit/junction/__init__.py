@@ -1,0 +1,81 @@
+"""What junction protocols share. Only the names in `__all__` are public."""
+
+from roadtalk.protocols.toolkit.junction.adaptive_signals import AdaptiveController, AdaptiveSettings
+from roadtalk.protocols.toolkit.junction.all_way_stop import AllWayStop
+from roadtalk.protocols.toolkit.junction.caution import hazard_in_the_way
+from roadtalk.protocols.toolkit.junction.give_way import GiveWayAgent, GiveWaySettings
+from roadtalk.protocols.toolkit.junction.headlights import HeadlightAgent, HeadlightSettings, Stage
+from roadtalk.protocols.toolkit.junction.negotiator import Negotiator
+from roadtalk.protocols.toolkit.junction.passage import MARGIN_S, Passage, clash, horizon_s, is_ahead
+from roadtalk.protocols.toolkit.junction.perception import (
+    AT_HOLD_M,
+    Sighting,
+    has_room,
+    is_next,
+    next_from_m,
+    sightings,
+    standing_room_m,
+    unaccounted_for,
+    vehicle_in_front,
+)
+from roadtalk.protocols.toolkit.junction.right_of_way import by_the_map, conflict_graph, superiors
+from roadtalk.protocols.toolkit.junction.rivals import CREEPING_MPS, Rival, Way, queue_heads, rivals_of
+from roadtalk.protocols.toolkit.junction.signals import (
+    Arrival,
+    Controller,
+    Green,
+    Phase,
+    SignalSettings,
+    SignalVehicle,
+    stages_of,
+)
+from roadtalk.protocols.toolkit.junction.speed_planner import INTERVAL_S, Planner, sample_times_s
+from roadtalk.protocols.toolkit.junction.token import Token, drive_in, drive_through
+
+__all__ = [
+    "AT_HOLD_M",
+    "CREEPING_MPS",
+    "INTERVAL_S",
+    "MARGIN_S",
+    "AdaptiveController",
+    "AdaptiveSettings",
+    "AllWayStop",
+    "Arrival",
+    "Controller",
+    "GiveWayAgent",
+    "GiveWaySettings",
+    "Green",
+    "HeadlightAgent",
+    "HeadlightSettings",
+    "Negotiator",
+    "Passage",
+    "Phase",
+    "Planner",
+    "Rival",
+    "Sighting",
+    "SignalSettings",
+    "SignalVehicle",
+    "Stage",
+    "Token",
+    "Way",
+    "by_the_map",
+    "clash",
+    "conflict_graph",
+    "drive_in",
+    "drive_through",
+    "has_room",
+    "hazard_in_the_way",
+    "horizon_s",
+    "is_ahead",
+    "is_next",
+    "next_from_m",
+    "queue_heads",
+    "rivals_of",
+    "sample_times_s",
+    "sightings",
+    "stages_of",
+    "standing_room_m",
+    "superiors",
+    "unaccounted_for",
+    "vehicle_in_front",
+]

@@ -1,0 +1,134 @@
+"""Reads sensed bodies as traffic at a junction."""
+
+import math
+from collections.abc import Container, Iterable, Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+from roadtalk.protocols import Lights, Seen, VehicleSight
+from roadtalk.world.kinematics import soonest_arrival_s
+from roadtalk.world.network.junctions import Conflict, Junction, Movement, Sweep
+from roadtalk.world.network.road import RoadMap
+from roadtalk.world.network.routes import Crossing
+from roadtalk.world.vehicles import FASTEST_SHARE_OF_LIMIT, size_class
+
+_STRONGEST_ACCEL_MPS2 = 5.0
+AT_HOLD_M = 1.0
+
+
+class Sighting(NamedTuple):
+    """A vehicle that is on its way to a junction or in it."""
+
+    seen: Seen
+    places: list[tuple[Movement, float]]  # Each movement that it may be on, and its position there.
+
+    @property
+    def to_hold_m(self) -> float:
+        """Below zero once it has entered."""
+        return min(movement.hold_m - at_m for movement, at_m in self.places)
+
+    @property
+    def inside(self) -> bool:
+        return self.to_hold_m < 0
+
+    @property
+    def astray(self) -> bool:
+        return bool(self.seen.lights & Lights.HAZARD)
+
+    def conflicts_ahead(self, junction: Junction, sweep: Sweep) -> Iterator[tuple[Conflict, float]]:
+        """The critical points that it may share with `sweep` and has not left behind, each with its position."""
+        own, size = junction.conflicts[sweep], size_class(self.seen.length_m)
+        for movement, at_m in self.places:
+            conflict = own.get((movement.index, size))
+            if conflict and at_m < conflict.other_past_m:
+                yield conflict, at_m
+
+    def may_conflict(self, junction: Junction, sweep: Sweep) -> bool:
+        return any(self.conflicts_ahead(junction, sweep))
+
+    def soonest_entry_s(self, road: RoadMap) -> float:
+        top_mps = road.lanes[self.seen.lane].speed_limit_mps * FASTEST_SHARE_OF_LIMIT
+        return soonest_arrival_s(self.to_hold_m, self.seen.speed_mps, _STRONGEST_ACCEL_MPS2, top_mps)
+
+
+def sightings(junction: Junction, others: Iterable[Seen]) -> list[Sighting]:
+    """Those on the junction's entry lanes, and those in it that have not cleared it."""
+    found = []
+    for seen in others:
+        if movements := junction.movements_over.get(seen.lane):
+            size = size_class(seen.length_m)
+            places = [(m, at_m) for m, start_m in movements if (at_m := start_m + seen.lane_m) < m.clear_m.get(size, 0)]
+            if places:
+                found.append(Sighting(seen, places))
+    return found
+
+
+def unaccounted_for(junction: Junction, others: Iterable[Seen], granted: Container[str]) -> list[Sighting]:
+    """Those whose motion no grant tells: they have strayed from theirs, or are inside without one."""
+    suspects = [seen for seen in others if seen.lights & Lights.HAZARD or seen.id not in granted]
+    return [other for other in sightings(junction, suspects) if other.astray or other.inside]
+
+
+@lru_cache(maxsize=4096)
+def outline(
+    road: RoadMap, junction: Junction, sweep: Sweep
+) -> tuple[list[tuple[float, float]], list[tuple[float, float]]]:
+    """For drawing: a movement's line, and the critical points on it."""
+    way = junction.movements[sweep[0]]
+    line_m = [way.hold_m + (way.exit_m - way.hold_m) * share / 10 for share in range(11)]
+    points_m = sorted({round(c.start_m + 1.5) for c in junction.conflicts[sweep].values()})
+    return [road.point_on(way.lanes, way.starts_m, m) for m in line_m], [
+        road.point_on(way.lanes, way.starts_m, m) for m in points_m
+    ]
+
+
+def vehicle_in_front(sight: VehicleSight, crossing: Crossing) -> Seen | None:
+    """The nearest vehicle between this one and its hold point."""
+    ahead = sight.ahead
+    return ahead[0][1] if ahead and ahead[0][0] <= crossing.hold_m else None
+
+
+def is_next(sight: VehicleSight, crossing: Crossing) -> bool:
+    """Whether the vehicle has left every earlier junction, stop and lane change behind."""
+    return sight.own.body.leaving_lane < 0 and sight.odometer_m >= next_from_m(sight, crossing)
+
+
+def next_from_m(sight: VehicleSight, crossing: Crossing) -> float:
+    """Where the last junction or stop before this crossing is behind the vehicle."""
+    path = sight.path
+    at = path.crossings.index(crossing)
+    from_m = path.crossings[at - 1].clear_m if at else -math.inf
+    for halt_m in path.stops_m.values():
+        if from_m < halt_m < crossing.hold_m:
+            from_m = halt_m
+    return from_m
+
+
+def standing_room_m(
+    sight: VehicleSight, crossing: Crossing, road: RoadMap, min_gap_m: float, expected: dict[str, float]
+) -> float:
+    """How far the vehicle could get past the junction if all those ahead of it queued up at their next stop.
+
+    `expected` gives the lengths of those that will take the same exit before it.
+    """
+    path = sight.path
+    exit_m = crossing.origin_m + crossing.movement.exit_m
+    room_m = path.next_stop_m(crossing.hold_m + 0.01)
+    if room_m == math.inf and (hold := road.hold_on(path.lanes[-1])) and path.starts_m[-2] >= exit_m - 0.01:
+        room_m = path.starts_m[-2] + hold[1]  # Its own route ends, but others will be stopping there.
+    lengths_m = dict(expected)
+    for front_m, seen in reversed(sight.ahead):
+        if crossing.hold_m < front_m < room_m + seen.length_m + min_gap_m:
+            lengths_m.pop(seen.id, None)
+            stop_m = front_m if seen.speed_mps < 1 and front_m > exit_m else room_m
+            room_m = min(room_m, stop_m) - seen.length_m - min_gap_m
+    room_m -= sum(length_m + min_gap_m for length_m in lengths_m.values())
+    source, target = (road.lanes[lane].road or "" for lane in (crossing.movement.entry, crossing.movement.exit))
+    if source not in road.ring_spare_m:
+        room_m -= road.ring_spare_m.get(target, 0.0)
+    return math.inf if room_m > path.arrival_m else room_m
+
+
+def has_room(sight: VehicleSight, crossing: Crossing, room_m: float) -> bool:
+    """The end of a route counts as room."""
+    return room_m > min(crossing.clear_m, sight.path.arrival_m) + 0.5

@@ -1,0 +1,184 @@
+"""Turns a journal into tables. Each is streamed, so memory does not grow with the run."""
+
+import heapq
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from importlib import import_module
+from itertools import chain, islice
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from roadtalk.results.export.csv_files import whole_file, write_csv
+from roadtalk.results.export.meso_positions import Position, thinned
+from roadtalk.results.journal.records import Body, Chunk, Event, Heard, Sent, States
+from roadtalk.results.journal.stream import Journal
+from roadtalk.world.inputs.errors import InputError, unknown
+
+_EVENT_LAG_US = 60_000_000  # How long after its time an event may still be written.
+_LATE_US = 30_000_000  # Longer than any node sleeps.
+_ROWS_PER_GROUP = 100_000
+_PARQUET_TYPES = {
+    **dict.fromkeys(
+        ("vehicle", "lane", "sender", "receiver", "type", "fate", "body", "kind", "node", "detail"), "string"
+    ),
+    **dict.fromkeys(("lights", "estimated", "bytes", "id"), "int64"),
+}  # All other columns are quantities.
+
+Row = Sequence[object]
+
+
+def trajectory_rows(journal: Journal) -> Iterator[Row]:
+    moments = _positions(journal)
+    return thinned(moments) if "surroundings" in journal.header.labels else chain.from_iterable(moments)
+
+
+def _positions(journal: Journal) -> Iterator[list[Position]]:
+    """Those of each step in turn."""
+    bodies: dict[int, Body] = {}
+    lanes = [lane.id for lane in journal.header.lanes]
+    for chunk in journal.chunks():
+        bodies.update((body.serial, body) for body in chunk.bodies)
+        tables: dict[int, dict[int, States]] = defaultdict(dict)
+        for estimated, own in enumerate((chunk.states, chunk.glimpses)):
+            for states in own:
+                tables[states.time_us][estimated] = states
+        for time_us, moment in sorted(tables.items()):
+            rows, time_s = [], time_us / 1e6
+            for estimated, states in moment.items():
+                table = np.sort(states.table, order="serial")
+                for serial, x_m, y_m, heading_rad, speed_mps, lane, lights in table.tolist():
+                    if (body := bodies.get(serial)) is None or not 0 <= lane < len(lanes):
+                        cause = f"unknown vehicle or lane at {time_s} s"
+                        raise InputError(f"{journal.path}: the journal is damaged: {cause}")
+                    pose, size = (x_m, y_m, round(heading_rad, 4), round(speed_mps, 3)), (body.length_m, body.width_m)
+                    rows.append(Position(time_s, body.vehicle, *pose, *size, lanes[lane], lights, estimated))
+            yield rows
+        if chunk.trips:
+            gone = {trip.vehicle for trip in chunk.trips}
+            bodies = {serial: body for serial, body in bodies.items() if body.vehicle not in gone}
+
+
+def exchanges(journal: Journal) -> Iterator[tuple[Sent, list[Heard]]]:
+    return exchanges_in(_with_late_receptions_moved_up(journal))
+
+
+def _with_late_receptions_moved_up(journal: Journal) -> Iterator[Chunk]:
+    """A message may lie in a frozen node's inbox to the end. Waiting for its fate would hold up all after it."""
+    late: defaultdict[int, list[Heard]] = defaultdict(list)
+    count = 0
+    for chunk, overdue in _aged(journal):
+        count += 1
+        for heard in chunk.heard:
+            if heard.serial <= overdue:
+                late[heard.serial].append(heard)
+    for chunk, overdue in islice(_aged(journal), count):  # The journal may have grown meanwhile.
+        chunk.heard = [heard for heard in chunk.heard if heard.serial > overdue]
+        chunk.heard += [heard for sent in chunk.sent for heard in late.pop(sent.serial, ())]
+        yield chunk
+
+
+def _aged(journal: Journal) -> Iterator[tuple[Chunk, int]]:
+    """Each chunk, with the serial of the last transmission that was long before it."""
+    recent: deque[tuple[int, int]] = deque()
+    overdue = -1
+    for entry in journal.entries():
+        while recent and recent[0][0] < entry.from_us - _LATE_US:
+            _, overdue = recent.popleft()
+        chunk = journal.chunk(entry)
+        if chunk.sent:
+            recent.append((entry.until_us, chunk.sent[-1].serial))
+        yield chunk, overdue
+
+
+def exchanges_in(chunks: Iterable[Chunk]) -> Iterator[tuple[Sent, list[Heard]]]:
+    """Each transmission with its receptions, in the order sent. A reception is journalled once its fate is known."""
+    waiting: dict[int, tuple[Sent, list[Heard]]] = {}
+    for chunk in chunks:
+        waiting.update((sent.serial, (sent, [])) for sent in chunk.sent)
+        for heard in chunk.heard:
+            if heard.serial in waiting:
+                waiting[heard.serial][1].append(heard)
+        for serial, (sent, receptions) in list(waiting.items()):
+            if len(receptions) < sent.receivers:
+                break
+            yield waiting.pop(serial)
+    yield from waiting.values()
+
+
+def message_rows(journal: Journal) -> Iterator[Row]:
+    for sent, receptions in exchanges(journal):
+        body = body_of(sent)
+        for heard in sorted(receptions, key=lambda heard: heard.receiver):
+            arrived_s = None if heard.latency_us is None else (sent.sent_us + heard.latency_us) / 1e6
+            handled_s = None if heard.handled_us is None else heard.handled_us / 1e6
+            distance_m = None if heard.distance_cm is None else heard.distance_cm / 100
+            route = sent.sent_us / 1e6, sent.sender, heard.receiver
+            yield *route, sent.type, len(sent.payload), heard.fate, arrived_s, handled_s, distance_m, body, sent.serial
+
+
+def body_of(sent: Sent) -> str:
+    """The payload as JSON, or in hexadecimal if it is not msgpack that JSON can show."""
+    try:
+        return msgspec.json.encode(msgspec.msgpack.decode(sent.payload)).decode()
+    except (msgspec.MsgspecError, TypeError, ValueError, RecursionError):
+        return sent.payload.hex()
+
+
+def event_rows(journal: Journal) -> Iterator[Row]:
+    """In order of time, though a near miss is journalled only once it is over."""
+    pending: list[tuple[int, int, Event]] = []
+    events = (event for chunk in journal.chunks() for event in chunk.events)
+    for number, event in enumerate(events):
+        heapq.heappush(pending, (event.time_us, number, event))
+        while pending[0][0] < event.time_us - _EVENT_LAG_US:
+            yield _event_row(heapq.heappop(pending)[2])
+    yield from (_event_row(event) for _, _, event in sorted(pending))
+
+
+def _event_row(event: Event) -> Row:
+    return event.time_us / 1e6, event.kind, event.node, event.detail
+
+
+class ExportTable(NamedTuple):
+    columns: str
+    rows: Callable[[Journal], Iterator[Row]]
+
+
+TABLES = {
+    "trajectories": ExportTable(" ".join(Position._fields), trajectory_rows),
+    "messages": ExportTable(
+        "sent_s sender receiver type bytes fate arrived_s handled_s distance_m body id", message_rows
+    ),
+    "events": ExportTable("time_s kind node detail", event_rows),
+}
+
+
+def export(folder: str | Path, file_format: str = "csv") -> list[Path]:
+    """Write trajectories, messages and events into a run folder, as `csv` or `parquet`, and return their paths."""
+    writers = {"csv": write_csv, "parquet": _write_parquet}
+    if file_format not in writers:
+        raise InputError(f"format: {unknown('format', file_format, writers)}")
+    journal, written = Journal(Path(folder)), []
+    for name, table in TABLES.items():
+        written.append(Path(folder) / f"{name}.{file_format}")
+        try:
+            writers[file_format](written[-1], table.columns.split(), table.rows(journal))
+        except OSError as error:
+            raise InputError(f"{written[-1]}: cannot write it: {error.strerror}") from None
+    return written
+
+
+def _write_parquet(path: Path, columns: Sequence[str], rows: Iterable[Row]) -> None:
+    try:
+        arrow, parquet = import_module("pyarrow"), import_module("pyarrow.parquet")
+    except ImportError:
+        raise InputError(
+            "format: parquet needs pyarrow; in roadtalk's folder, run `pip install '.[parquet]'`"
+        ) from None
+    schema, rows = arrow.schema([(name, _PARQUET_TYPES.get(name, "float64")) for name in columns]), iter(rows)
+    with whole_file(path) as partial, partial.open("wb") as file, parquet.ParquetWriter(file, schema) as writer:
+        while group := list(islice(rows, _ROWS_PER_GROUP)):
+            writer.write_table(arrow.table(list(zip(*group, strict=True)), schema=schema))

@@ -1,0 +1,203 @@
+"""What the journal holds."""
+
+from typing import Any, Literal, Self, TypeAlias
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from roadtalk.world.demand.trips import Trip
+from roadtalk.world.geometry import Floats, Ints
+from roadtalk.world.overlays import Overlay
+
+FORMAT = 1  # Of the run folder: the journal and the summary.
+
+Ending: TypeAlias = Literal["drained", "time", "collision", "deadlock", "interrupted", "failed"]
+
+STATE_ROW = np.dtype(
+    [
+        ("serial", "<i4"),
+        ("x_m", "<f8"),
+        ("y_m", "<f8"),
+        ("heading_rad", "<f4"),
+        ("speed_mps", "<f4"),
+        ("lane", "<i4"),
+        ("lights", "u1"),
+    ]
+)
+
+
+class LaneShape(Struct, array_like=True):
+    id: str
+    width_m: float
+    in_junction: bool
+    points_m: list[tuple[float, float]]
+    left: int | None = None  # The lane beside it that runs the same way.
+    overtaking: bool = False  # It lies on the ground of an oncoming lane.
+    hold_m: float | None = None  # Where on it vehicles wait for a junction.
+
+
+class Header(Struct):
+    format: int
+    labels: dict[str, Any]
+    step_us: int
+    lanes: list[LaneShape]
+    junctions: dict[str, tuple[float, float]]
+    supervisors: dict[str, tuple[float, float]] = {}  # Those that run, by node id.
+
+
+class Body(Struct, array_like=True):
+    """Written when a vehicle enters. States name it by its serial."""
+
+    serial: int
+    vehicle: str
+    type: str
+    length_m: float
+    width_m: float
+
+
+class FixedBody(Struct, array_like=True):
+    """An obstacle. It is in the first chunk, and in no States."""
+
+    id: str
+    x_m: float
+    y_m: float
+    heading_rad: float
+    length_m: float
+    width_m: float
+
+
+class States(Struct, array_like=True, gc=False):
+    """Every vehicle at one step."""
+
+    time_us: int
+    rows: bytes  # Of STATE_ROW.
+
+    @classmethod
+    def of(
+        cls,
+        time_us: int,
+        serial: Ints,
+        centre: NDArray[np.complex128],
+        facing: NDArray[np.complex128],
+        speed_mps: Floats,
+        lane: Ints,
+        lights: Ints,
+    ) -> Self:
+        rows = np.empty(len(serial), dtype=STATE_ROW)
+        # Millimetres are plenty, compress well, and keep the last bits of arithmetic out of the digest.
+        place = centre.round(3)
+        rows["serial"], rows["x_m"], rows["y_m"] = serial, place.real, place.imag
+        rows["heading_rad"], rows["speed_mps"] = np.arctan2(facing.imag, facing.real), speed_mps
+        rows["lane"], rows["lights"] = lane, lights
+        return cls(time_us, rows.tobytes())
+
+    @property
+    def table(self) -> NDArray[np.void]:
+        return np.frombuffer(self.rows, dtype=STATE_ROW)
+
+
+class Event(Struct, frozen=True, array_like=True, gc=False):
+    time_us: int
+    kind: str
+    node: str
+    detail: str = ""
+    other: str = ""  # The second vehicle of a collision or a near miss.
+
+
+class Drawing(Struct, array_like=True):
+    """All of a node's overlays, which stand until its next Drawing or until it leaves."""
+
+    time_us: int
+    node: str
+    overlays: list[Overlay]
+
+
+class Sent(Struct, frozen=True, array_like=True, gc=False):
+    serial: int
+    sent_us: int
+    sender: str
+    type: str
+    payload: bytes
+    receivers: int
+
+
+class Heard(Struct, frozen=True, array_like=True, gc=False):
+    serial: int
+    receiver: str
+    fate: str
+    latency_us: int | None
+    handled_us: int | None
+    distance_cm: int | None
+
+
+class TripRecord(Struct, frozen=True, kw_only=True):
+    """Written when a vehicle arrives, or else when the run ends."""
+
+    vehicle: str
+    type: str
+    entry: str
+    entry_lane: str
+    exit: str
+    status: Literal["arrived", "towed", "on_road", "waiting"]
+    depart_s: float  # As planned.
+    entered_s: float | None
+    end_s: float
+    alone_s: float = 0.0  # For the distance that it covered, on an empty road with no protocol.
+    distance_m: float = 0.0
+    max_accel_mps2: float = 0.0
+    max_decel_mps2: float = 0.0
+    emergency_brakes: int = 0
+    lane_changes: int = 0
+    collisions: int = 0
+    near_misses: int = 0
+    min_speed_mps: float | None = None
+    max_speed_mps: float | None = None
+    final_speed_mps: float | None = None
+    final_x_m: float | None = None
+    final_y_m: float | None = None
+    lane_protocol: str = ""  # Empty where the road has no work for one.
+
+    @classmethod
+    def waiting(cls, trip: Trip, entry_lane: str, now_s: float) -> Self:
+        return cls(
+            vehicle=trip.id,
+            type=trip.type_name,
+            entry=trip.entry,
+            entry_lane=entry_lane,
+            exit=trip.roads[-1],
+            status="waiting",
+            depart_s=trip.depart_s,
+            entered_s=None,
+            end_s=now_s,
+        )
+
+    @property
+    def trip_s(self) -> float:
+        return self.end_s - self.depart_s
+
+    @property
+    def delay_s(self) -> float:
+        return self.trip_s - self.alone_s
+
+    @property
+    def on_road_s(self) -> float:
+        return 0.0 if self.entered_s is None else self.end_s - self.entered_s
+
+    @property
+    def mean_speed_mps(self) -> float | None:
+        return self.distance_m / self.on_road_s if self.on_road_s > 0 else None
+
+
+class Chunk(Struct):
+    """A few seconds of a run."""
+
+    bodies: list[Body] = []
+    obstacles: list[FixedBody] = []
+    states: list[States] = []
+    events: list[Event] = []
+    sent: list[Sent] = []
+    heard: list[Heard] = []
+    trips: list[TripRecord] = []
+    drawings: list[Drawing] = []
+    glimpses: list[States] = []  # Of the vehicles in mesoscopic surroundings, once a second. These are estimates.

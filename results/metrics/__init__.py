@@ -1,0 +1,1 @@
+"""The figures of a run's summary, and confidence intervals over many runs."""

@@ -1,0 +1,42 @@
+"""The radios against published curves and measured traces. With `-s` it prints the errors."""
+
+import csv
+import json
+import os
+from pathlib import Path
+from statistics import mean, median
+
+import pytest
+from typer.testing import CliRunner
+
+from roadtalk.launch.cli import app
+from roadtalk.launch.scenario.delay_traces import read_trace
+from support.parked import Parked
+
+FOLDER = Path(os.environ.get("ROADTALK_SHARED", "missing")) / "radio"
+FLAGS = {"density": "vehicles_per_km", "bitrate": "mbit_s", "hz": "hz", "power": "power_dbm", "bytes": "bytes"}
+
+pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="needs the reference data")
+
+
+@pytest.mark.parametrize("number", [*range(9), pytest.param(9, marks=pytest.mark.short)])
+def test_80211p_matches_the_published_curve(number):
+    with (FOLDER / "80211p-pdr.csv").open(newline="", encoding="utf-8") as file:
+        row = list(csv.DictReader(file))[number]
+    flags = [f"--{flag}={row[column]}" for flag, column in FLAGS.items()]
+    curve = json.loads(CliRunner().invoke(app, ["radio", "--model=802.11p", *flags, "--json"]).stdout)
+    error = mean(
+        abs(pdr - float(row[f"pdr_{at_m}m"])) for at_m, pdr in zip(curve["distance_m"], curve["pdr"], strict=True)
+    )
+    print(*flags, f"error {error:.3f}, busy ratio {curve['cbr']:.2f}")
+    assert error <= 0.03
+
+
+@pytest.mark.short
+@pytest.mark.parametrize(("name", "median_ms", "worst_ms"), [("5g-arterial.txt", 19, 287), ("5g-rural.txt", 41, 8182)])
+def test_a_replayed_trace_has_the_measured_delays(name, median_ms, worst_ms):
+    trace = read_trace(FOLDER / name)
+    parked = Parked({"v1": 0, "v2": 50}, traces={name: trace}, model="trace", trace=name)
+    latencies_us = parked.repeat(trace.length_us // 100_000, {"v1": [("v2", "Hello")]}).latencies_us("v1", "v2")
+    assert median(latencies_us) / 1000 == pytest.approx(median_ms, rel=0.1)
+    assert worst_ms - 100 <= max(latencies_us) / 1000 <= worst_ms

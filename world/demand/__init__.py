@@ -1,0 +1,1 @@
+"""Who drives where and when: random traffic, schedules, trips and routing."""

@@ -1,0 +1,1 @@
+"""Reads maps and traffic from SUMO, OpenStreetMap, OpenDRIVE and VRUT files."""

@@ -1,0 +1,64 @@
+"""Loads a SUMO config, or a bare map that SUMO can read: its roads, its signals and its trips."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from roadtalk.world.demand.generate import warn_of_lost
+from roadtalk.world.demand.trips import Trip
+from roadtalk.world.importers.sumo.config import Config, read_config
+from roadtalk.world.importers.sumo.convert import FORMATS, converted
+from roadtalk.world.importers.sumo.network import Network, read_network, read_program
+from roadtalk.world.importers.sumo.traffic import read_traffic
+from roadtalk.world.importers.sumo.trips import TripMaker
+from roadtalk.world.inputs.xml_files import read_root
+from roadtalk.world.network.bridges import with_bridges
+from roadtalk.world.network.road import RoadMap
+from roadtalk.world.vehicles import VehicleType
+
+_ENDLESS_S = 3600.0
+
+
+def duration_s(config: Config) -> float | None:
+    """Up to the config's end, or else up to its last departure."""
+    if config.end_s is not None:
+        return config.end_s - config.begin_s
+    traffic = read_traffic(config)
+    if not traffic.demands:
+        return None
+    span_s = traffic.last_departure_s(config) - config.begin_s
+    return math.floor(span_s) + 1.0 if span_s < 86_400 else _ENDLESS_S
+
+
+def load(
+    path: Path, lefthand: bool, mixed: Sequence[VehicleType], span_s: float, seed: int
+) -> tuple[RoadMap, list[Trip] | None, Counter[str]]:
+    """The map, its trips and what was skipped. If the files have no traffic, the map is for the `mixed` types."""
+    config = read_config(path)
+    declared = read_traffic(config)
+    departures = declared.departures(config, config.begin_s + span_s, seed)
+    kinds = [departure.type.kind for departure in departures] if declared.demands else mixed
+    network = _network(config, lefthand, frozenset({"passenger", *(kind.category for kind in kinds if kind)}))
+
+    programs = {j: read_program(declared.programs[i]) for j, i in network.signal_ids.items() if i in declared.programs}
+    signals = {
+        j: replace(p, offset_s=p.offset_s - config.begin_s) for j, p in (network.road.signals | programs).items()
+    }
+    trips = None
+    if declared.demands:
+        maker = TripMaker(network, declared, config.begin_s)
+        made = {departure.id: maker.trip(departure) for departure in departures}
+        trips = [trip for trip in made.values() if trip]
+        warn_of_lost(str(path), [name for name, trip in made.items() if trip is None])
+    road = with_bridges(replace(network.road, signals=signals), network.ends)
+    return road, trips, network.skipped + declared.skipped
+
+
+def _network(config: Config, lefthand: bool, categories: frozenset[str]) -> Network:
+    root = read_root(config.network).tag
+    if root not in FORMATS:
+        return read_network(config.network, categories)
+    with converted(config.network, root, lefthand) as path:
+        return read_network(path, categories)

@@ -1,0 +1,1 @@
+"""What reading any user's file needs: errors, units, text, XML and a disk cache."""

@@ -1,0 +1,180 @@
+"""Streams XML files, plain or gzipped, with errors that name the file and the line."""
+
+import codecs
+import gzip
+import math
+import zlib
+from collections.abc import Container, Iterator
+from dataclasses import dataclass, field
+from io import BufferedIOBase
+from itertools import islice
+from pathlib import Path
+from xml.parsers import expat
+
+from roadtalk.world.inputs.errors import InputError
+
+MAX_XML_BYTES = 256 * 2**20
+_MAX_DEPTH = 32
+_BLOCK_BYTES = 2**18
+_GZIP_MARK = b"\x1f\x8b"
+_SECONDS_PER = (1, 60, 3600, 86_400)
+
+
+@dataclass(slots=True)
+class Element:
+    tag: str
+    values: dict[str, str]
+    path: Path
+    line: int
+    children: list["Element"] = field(default_factory=list)
+
+    def error(self, cause: str) -> InputError:
+        name = f" {self.values['id']!r}" if "id" in self.values else ""
+        return InputError(f"{self.path}: line {self.line}: {self.tag}{name}: {cause}")
+
+    def text(self, key: str) -> str:
+        if key not in self.values:
+            raise self.error(f"the attribute {key} is missing")
+        return self.values[key]
+
+    def number(self, key: str, default: float | None = None) -> float:
+        return default if default is not None and key not in self.values else self.parse(key, self.text(key))
+
+    def integer(self, key: str, least: int = -(2**31), most: int = 2**31, default: int | None = None) -> int:
+        number = float(self.number(key, default))
+        if not (number.is_integer() and least <= number <= most):
+            raise self.error(f"{key}: {self.text(key)[:40]!r} is not a whole number from {least} to {most}")
+        return int(number)
+
+    def time_s(self, key: str, default: float | None = None) -> float:
+        """Seconds, or a clock time such as 7:30:00 with days in front if need be."""
+        if default is not None and key not in self.values:
+            return default
+        parts = self.text(key).split(":")
+        if len(parts) > len(_SECONDS_PER):
+            raise self.error(f"{key}: {self.text(key)!r} is not a time")
+        return sum(self.parse(key, part) * unit_s for part, unit_s in zip(reversed(parts), _SECONDS_PER, strict=False))
+
+    def parse(self, key: str, text: str) -> float:
+        try:
+            number = float(text)
+        except ValueError:
+            number = math.nan
+        if not math.isfinite(number):
+            raise self.error(f"{key}: {text[:40]!r} is not a finite number")
+        return number
+
+    def find(self, tag: str) -> list["Element"]:
+        return [child for child in self.children if child.tag == tag]
+
+
+def looks_like_xml(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            start = file.read(256)
+    except OSError:
+        return False
+    return start.startswith(_GZIP_MARK) or start.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<")
+
+
+def read_root(path: Path) -> Element:
+    """The root element, without its children."""
+    return next(_elements(path, MAX_XML_BYTES))
+
+
+def read_children(path: Path) -> Iterator[Element]:
+    """Each child of the root, whole."""
+    return islice(_elements(path, MAX_XML_BYTES), 1, None)
+
+
+def read_forest(path: Path, tops: Container[str], most_bytes: int) -> Iterator[Element]:
+    """As `read_children`, but a file that starts with one of `tops` is taken to have no root around them."""
+    rootless = next(_elements(path, most_bytes)).tag in tops
+    return islice(_elements(path, most_bytes, rootless), 1, None)
+
+
+def _elements(path: Path, most_bytes: int, rootless: bool = False) -> Iterator[Element]:
+    parser = expat.ParserCreate()
+    opened: list[Element] = []
+    ready: list[Element] = []
+
+    blank_lines = 0
+
+    def line() -> int:
+        return parser.CurrentLineNumber + blank_lines
+
+    def start(tag: str, values: dict[str, str]) -> None:
+        element = Element(tag, {key: value.strip() for key, value in values.items()}, path, line())
+        if not opened:
+            ready.append(element)
+        elif len(opened) > _MAX_DEPTH:
+            raise element.error(f"nested more than {_MAX_DEPTH} deep")
+        elif len(opened) > 1:
+            opened[-1].children.append(element)
+        opened.append(element)
+
+    def end(_: str) -> None:
+        element = opened.pop()
+        if len(opened) == 1:
+            ready.append(element)
+
+    def refuse_entity(*_: object) -> None:
+        raise InputError(f"{path}: line {line()}: XML entities are not accepted")
+
+    parser.StartElementHandler, parser.EndElementHandler, parser.EntityDeclHandler = start, end, refuse_entity
+    try:
+        with _open(path, most_bytes) as file:
+            first = file.read(_BLOCK_BYTES)
+            block, closing = first.lstrip(b" \t\r\n"), b""  # Nothing may come before the declaration.
+            blank_lines = len(first[: len(first) - len(block) + 1].splitlines()) - 1 if block else 0
+            if rootless:
+                block, closing = _with_root(block)
+            while True:
+                try:
+                    parser.Parse(block or closing, not block)
+                except expat.ExpatError:
+                    yield from ready  # What comes before the fault is good, and may be all that is wanted.
+                    raise
+                yield from ready
+                ready.clear()
+                if not block:
+                    return
+                block = file.read(_BLOCK_BYTES)
+    except expat.ExpatError as error:
+        place = f"line {error.lineno + blank_lines}, column {error.offset}"
+        raise InputError(f"{path}: broken or truncated XML: {expat.ErrorString(error.code)}: {place}") from None
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{path}: broken or truncated gzip: {error}") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+    except InputError:
+        raise
+    except (LookupError, ValueError) as error:
+        raise InputError(f"{path}: its declared encoding cannot be read ({error}); save it as UTF-8") from None
+
+
+def _with_root(start: bytes) -> tuple[bytes, bytes]:
+    """The start of a file with a root opened after its mark and its declaration, and what closes that root."""
+    wide = {
+        codecs.BOM_UTF16_LE: "utf-16-le",
+        b"<\0": "utf-16-le",
+        codecs.BOM_UTF16_BE: "utf-16-be",
+        b"\0<": "utf-16-be",
+    }
+    codec = wide.get(start[:2], "utf-8")
+    at = len(start) - len(start.removeprefix("\ufeff".encode(codec)))
+    if start.startswith("<?xml".encode(codec), at):
+        at = start.index("?>".encode(codec)) + len("?>".encode(codec))
+    return start[:at] + "<file>".encode(codec) + start[at:], "</file>".encode(codec)
+
+
+def _open(path: Path, most_bytes: int) -> BufferedIOBase:
+    with path.open("rb") as file:
+        zipped = file.read(2) == _GZIP_MARK
+    size = path.stat().st_size
+    if zipped:  # Unpacking is far quicker than parsing, so the size is found first.
+        with gzip.open(path) as unpacked:
+            size = unpacked.seek(most_bytes + 1)
+    if size > most_bytes:
+        raise InputError(f"{path}: larger than the limit of {most_bytes // 2**20} MiB{' once unpacked' * zipped}")
+    return gzip.open(path) if zipped else path.open("rb")

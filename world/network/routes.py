@@ -1,0 +1,255 @@
+"""From a route, which is a list of roads, to the lanes that a vehicle drives.
+
+Positions on a path are readings of the vehicle's odometer, taken at its front bumper.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from roadtalk.world.geometry import Floats
+from roadtalk.world.kinematics import braking_envelope
+from roadtalk.world.lazy import lazy
+from roadtalk.world.network.junctions import Junction, Movement, Sweep
+from roadtalk.world.network.road import Link, RoadMap
+from roadtalk.world.vehicles import VehicleType, size_class
+
+_SPARE_FOR_CHANGE_M = 1.0
+_SHORTCUT_COST = 3.0
+_CHANGE_COST_M = 100.0  # A lane change costs more the less road there is to spare for it.
+
+
+class PathOrigin(NamedTuple):
+    """Where a path begins. With the route, this is all it takes to work the path out."""
+
+    lane: int
+    leg: int  # The index in the route of the lane's road.
+    start_m: float
+
+
+class Stop(NamedTuple):
+    """A halt on the way, such as at a bus stop. It is made in whichever lane the vehicle is in by then."""
+
+    leg: int
+    lane: int
+    at_m: float  # Of the front bumper, on that lane.
+    dwell_s: float
+    until_s: float = 0.0
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Crossing:
+    """One passage of a path through a contested junction."""
+
+    junction: Junction
+    movement: Movement
+    size: int
+    leg: int  # Of the entry lane.
+    origin_m: float  # The odometer at the movement's zero.
+    sweep: Sweep
+    hold_m: float
+    clear_m: float
+
+    @classmethod
+    def of(cls, junction: Junction, movement: Movement, size: int, leg: int, origin_m: float) -> "Crossing":
+        ends_m = origin_m + movement.hold_m, origin_m + movement.clear_m[size]
+        return cls(junction, movement, size, leg, origin_m, (movement.index, size), *ends_m)
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """The lanes that a vehicle drives from its origin on, for as long as it changes none."""
+
+    origin: PathOrigin
+    lanes: tuple[int, ...]
+    legs: tuple[int, ...]
+    starts_m: tuple[float, ...]  # One more than there are lanes.
+    blocks_until_m: tuple[float, ...]  # For each lane, how far the vehicle gets before it is off that lane for good.
+    crossings: tuple[Crossing, ...]
+    arrival_m: float  # Infinite when the path does not reach the end of the route.
+    dead_end_m: float  # The last place from which the lane changes still needed can be made; else infinite.
+    stops_m: dict[int, float]  # By their index in the route's stops.
+
+    @lazy
+    def crossings_by_leg(self) -> dict[int, Crossing]:
+        return {crossing.leg: crossing for crossing in reversed(self.crossings)}
+
+    def index_at(self, odometer_m: float) -> int:
+        return bisect_right(self.starts_m, odometer_m, 1, len(self.lanes)) - 1
+
+    def next_crossing(self, odometer_m: float) -> Crossing | None:
+        """The first crossing whose hold point has not been passed."""
+        for crossing in self.crossings:
+            if crossing.hold_m >= odometer_m:
+                return crossing
+        return None
+
+    def next_stop_m(self, odometer_m: float) -> float:
+        """The first place from here on that the vehicle may not pass unasked."""
+        crossing = self.next_crossing(odometer_m)
+        return min(crossing.hold_m if crossing else math.inf, self.dead_end_m, self.next_halt_m(odometer_m))
+
+    def next_halt_m(self, odometer_m: float) -> float:
+        return min((at_m for at_m in self.stops_m.values() if at_m >= odometer_m), default=math.inf)
+
+
+class Route:
+    """A vehicle's roads, with the best way on from each of their lanes."""
+
+    def __init__(
+        self,
+        road: RoadMap,
+        roads: Sequence[str],
+        kind: VehicleType,
+        speed_factor: float = 1.0,
+        stops: Sequence[Stop] = (),
+        arrive_m: float = math.inf,
+    ) -> None:
+        self.stops = stops
+        self._arrive_m = arrive_m
+        self.road = road
+        self.roads = tuple(roads)
+        self.kind = kind
+        self.speed_factor = speed_factor
+        self._onward: list[dict[int, Link]] = [{} for _ in roads]
+        self._exit_lanes: list[dict[int, int]] = [{} for _ in roads]
+        self._choose_lanes()
+
+    @property
+    def entry_lanes(self) -> list[int]:
+        """The lanes of the first road from which the route can be driven."""
+        return list(self._exit_lanes[0])
+
+    def changes_needed(self, lane: int, leg: int) -> int | None:
+        """How many lanes to move over on this road, to the left if positive. None if the route is lost from there."""
+        best = self._exit_lanes[leg].get(lane)
+        lanes = self.road.roads[self.roads[leg]]
+        return None if best is None else lanes.index(best) - lanes.index(lane)
+
+    def change_room_m(self, changes: int) -> float:
+        """The least road that so many lane changes take."""
+        return changes * (self.kind.lane_change_m + _SPARE_FOR_CHANGE_M)
+
+    def arrival_on_m(self, lane: int) -> float:
+        """Where on a lane of the last road the trip ends: in neither of the junctions at its ends."""
+        clear_m = self.road.clear_from_m(lane, size_class(self.kind.length)) + 1
+        return min(max(self._arrive_m, clear_m), self.road.usable_m(lane))
+
+    def desired_speed_mps(self, lane: int) -> float:
+        return min(self.kind.max_speed, self.road.lanes[lane].speed_limit_mps * self.speed_factor)
+
+    def path_from(self, origin: PathOrigin) -> Path:
+        lanes, legs = [origin.lane], [origin.leg]
+        while link := self._onward[legs[-1]].get(lanes[-1]):
+            lanes += [*link.via, link.target]
+            legs += [legs[-1]] * len(link.via) + [legs[-1] + 1]
+        starts_m = tuple(accumulate([self.road.lanes[lane].length_m for lane in lanes], initial=origin.start_m))
+        size = size_class(self.kind.length)
+        blocks_until_m = [end_m + self.kind.length for end_m in starts_m[1:]]
+        crossings = []
+        driven, movements_from = tuple(lanes), self.road.movements_from
+        for at, lane in enumerate(lanes):
+            for junction, movement in movements_from.get(lane, ()):
+                if movement.lanes == driven[at : at + len(movement.lanes)]:
+                    blocks_m = [starts_m[at + 1] + end_m for end_m in movement.blocks_m[size]]
+                    blocks_until_m[at : at + len(blocks_m)] = blocks_m
+                    if lane in junction.contested_entries:
+                        crossings.append(Crossing.of(junction, movement, size, legs[at], starts_m[at + 1]))
+        if legs[-1] < len(self.roads) - 1:
+            needed_m = self.change_room_m(abs(self.changes_needed(lanes[-1], legs[-1]) or 1))
+            ends_m = math.inf, starts_m[-2] + self._usable_m(lanes[-1]) - needed_m
+        else:
+            ends_m = starts_m[-2] + self.arrival_on_m(lanes[-1]), math.inf
+        layout = driven, tuple(legs), starts_m, tuple(blocks_until_m), tuple(crossings)
+        return Path(origin, *layout, *ends_m, self.stops_along(lanes, starts_m, origin.leg))
+
+    def stops_along(self, lanes: Sequence[int], starts_m: Sequence[float], first_leg: int) -> dict[int, float]:
+        """The position of each stop that lies on these lanes, by its index."""
+        on_roads = [at for at, lane in enumerate(lanes) if self.road.lanes[lane].road] if self.stops else []
+        return {
+            number: starts_m[at] + self.road.abreast_m(stop.lane, stop.at_m, lanes[at])
+            for leg, at in enumerate(on_roads, start=first_leg)
+            for number, stop in enumerate(self.stops)
+            if stop.leg == leg
+        }
+
+    def lanes_alone(self, lane: int) -> list[int]:
+        """The lanes of the whole route on an empty map, taking each lane change as already made."""
+        lanes: list[int] = []
+        for exits, onward in zip(self._exit_lanes, self._onward, strict=True):
+            lanes.append(exits[lane])
+            if link := onward.get(lanes[-1]):
+                lanes += link.via
+                lane = link.target
+        return lanes
+
+    def speed_caps(self, lanes: Sequence[int], starts_m: Sequence[float], at_m: Floats) -> tuple[Floats, Floats]:
+        """At rising positions along `lanes`: the desired speed, and the squared speed that limits and curves allow."""
+        desired_mps, curve_mps2 = np.empty_like(at_m), np.empty_like(at_m)
+        bounds = [0, *at_m.searchsorted(starts_m[1 : len(lanes)]).tolist(), len(at_m)]
+        tight: list[tuple[float, float]] = []
+        for at, (index, first, last) in enumerate(zip(lanes, bounds, bounds[1:], strict=False)):
+            if first == len(at_m):
+                break
+            own = self.road.lanes[index]
+            if own.tight_mps < math.inf and at + 1 < len(starts_m):
+                tight.append((starts_m[at + 1], own.tight_mps))
+            if not last:
+                continue
+            desired_mps[first:last] = wanted_mps = self.desired_speed_mps(index)
+            if own.even_curve_mps2:
+                curve_mps2[first:last] = own.even_curve_mps2
+            else:
+                on_lane_m = at_m[first:last] - starts_m[at]
+                curve_mps2[first:last] = np.interp(on_lane_m, own.curve_stations_m, own.curve_mps2)
+            if first:  # A lane may be shorter than the spacing of the positions.
+                curve_mps2[first - 1] = min(curve_mps2[first - 1], own.curve_mps2[0], wanted_mps**2)
+        for end_m, tight_mps in tight:
+            trailing = curve_mps2[at_m.searchsorted(end_m) : at_m.searchsorted(end_m + self.kind.length, "right")]
+            np.minimum(trailing, tight_mps**2, out=trailing)
+        caps_mps2 = np.minimum(desired_mps**2, np.maximum(curve_mps2, self.kind.slowest_turn_mps**2))
+        return desired_mps, braking_envelope(caps_mps2, at_m, self.kind.brake_factor)
+
+    def _choose_lanes(self) -> None:
+        """Work back from the last road, so that each choice of link leaves the least lane changing for later."""
+        cost_ahead: dict[int, float] = {}
+        for leg in reversed(range(len(self.roads))):
+            lanes = self.road.roads[self.roads[leg]]
+            admitted = list(filter(self._admits, lanes))
+            leaving = dict.fromkeys(admitted, 0.0) if leg == len(self.roads) - 1 else {}
+            for lane in admitted:
+                for link in self.road.links_from[lane]:
+                    if link.target in cost_ahead and all(map(self._admits, link.via)):
+                        cost = cost_ahead[link.target] + _SHORTCUT_COST * link.shortcut
+                        if cost < leaving.get(lane, math.inf):
+                            leaving[lane], self._onward[leg][lane] = cost, link
+            cost_ahead = {}
+            for lane in admitted if leaving else ():
+                cost, best = min((c + self._change_cost(lanes, lane, other), other) for other, c in leaving.items())
+                if cost < math.inf:
+                    cost_ahead[lane], self._exit_lanes[leg][lane] = cost, best
+                    if self.stops:
+                        cost_ahead[lane] += sum(abs(stop.lane - lane) for stop in self.stops if stop.leg == leg)
+
+    def _change_cost(self, lanes: tuple[int, ...], lane: int, other: int) -> float:
+        if lane == other:
+            return 0.0
+        low, high = sorted((lanes.index(lane), lanes.index(other)))
+        clear_m = self.road.clear_from_m(lane, size_class(self.kind.length))
+        usable_m = self._usable_m(lane) - max(self.kind.length, clear_m + _SPARE_FOR_CHANGE_M)
+        if usable_m < self.change_room_m(high - low) or not all(map(self._admits, lanes[low : high + 1])):
+            return math.inf
+        return (high - low) * (1 + _CHANGE_COST_M / (usable_m - self.change_room_m(high - low) + 1))
+
+    def _usable_m(self, lane: int) -> float:
+        """A lane change must be over before any hold point of the road."""
+        road, name = self.road, self.road.lanes[lane].road
+        return min(road.abreast_m(other, road.usable_m(other), lane) for other in road.roads.get(name or "", (lane,)))
+
+    def _admits(self, lane: int) -> bool:
+        return self.road.lanes[lane].admits(self.kind.category)

@@ -1,0 +1,125 @@
+"""Lets demanded vehicles onto the road when there is room. One that cannot enter waits; none is dropped."""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from roadtalk.world.demand.trips import Trip, entry_speed_mps
+from roadtalk.world.kinematics import STOP_SHORT_M, stopping_distance_m
+from roadtalk.world.network.road import RoadMap
+from roadtalk.world.network.routes import Path, Route
+from roadtalk.world.physics.fleet import Fleet, Vehicle
+from roadtalk.world.vehicles import EASY_DECEL_MPS2
+
+_JUNCTION_EXIT_M = 30.0
+
+
+@dataclass(slots=True)
+class Entrant:
+    """A vehicle at the head of its queue."""
+
+    trip: Trip
+    route: Route
+    path: Path
+    speed_mps: float  # On an empty road.
+    spare_m: float  # How far along it could start at that speed.
+    lanes_in_reach: int
+    blocker: tuple[int, int, int] | None = None
+
+    @classmethod
+    def of(cls, trip: Trip, road: RoadMap) -> "Entrant":
+        route = trip.route(road)
+        path = trip.first_path(route)
+        speed_mps = entry_speed_mps(trip, route, path)
+        stopping_m = stopping_distance_m(speed_mps, EASY_DECEL_MPS2)
+        spare_m = path.next_stop_m(0.0) - STOP_SHORT_M - stopping_m
+        reach_m = stopping_m + speed_mps * trip.kind.headway + 50
+        return cls(trip, route, path, speed_mps, spare_m, path.index_at(reach_m) + 1)
+
+
+class Insertion:
+    def __init__(self, fleet: Fleet, trips: Sequence[Trip], only: Iterable[int] | None = None) -> None:
+        """`trips` are in order of departure. `only` gives the serials of those to let in, if not all."""
+        self._fleet = fleet
+        self._trips = trips
+        self._coming = deque(range(len(trips)) if only is None else only)
+        self._queues: dict[tuple[int, float], deque[int]] = {}
+        self._heads: dict[int, Entrant] = {}  # Of the queues, by serial.
+
+    @property
+    def finished(self) -> bool:
+        return not self._coming and not self._queues
+
+    def not_entered(self) -> list[int]:
+        return sorted([*(serial for queue in self._queues.values() for serial in queue), *self._coming])
+
+    def admit(self, now_s: float, step_s: float) -> list[Vehicle]:
+        while self._coming and (trip := self._trips[self._coming[0]]).depart_s <= now_s + 1e-9:
+            queue = self._queues.setdefault((trip.lane, trip.depart_m), deque())
+            queue.append(self._coming.popleft())
+            if len(queue) == 1:
+                self._heads[queue[0]] = Entrant.of(trip, self._fleet.road)
+        entered = []
+        for serial, head in sorted(self._heads.items()):
+            if vehicle := self.enter(serial, head, now_s - head.trip.depart_s, step_s):
+                entered.append(vehicle)
+                self._move_up((head.trip.lane, head.trip.depart_m))
+        return entered
+
+    def _move_up(self, place: tuple[int, float]) -> None:
+        queue = self._queues[place]
+        del self._heads[queue.popleft()]
+        if queue:
+            self._heads[queue[0]] = Entrant.of(self._trips[queue[0]], self._fleet.road)
+        else:
+            del self._queues[place]
+
+    def enter(self, serial: int, ready: Entrant, late_s: float, step_s: float) -> Vehicle | None:
+        """Put one vehicle on the road, if there is room."""
+        fleet, trip = self._fleet, ready.trip
+        # One that is on time starts as far along as it would have come since, so that steps add no delay.
+        odometer_m = max(min(ready.speed_mps * late_s, ready.spare_m), 0.0) if late_s < step_s else 0.0
+        speed_mps = self._speed_in_traffic(ready, odometer_m)
+        return None if speed_mps is None else fleet.add(serial, trip, ready.route, ready.path, odometer_m, speed_mps)
+
+    def _speed_in_traffic(self, ready: Entrant, odometer_m: float) -> float | None:
+        """The speed at which to enter, or None to wait. Nobody enters slower than the traffic ahead to squeeze in."""
+        fleet = self._fleet
+        # Whoever was in the way at the last step most likely still is, and that saves looking at the whole fleet.
+        if ready.blocker:
+            index, row, column = ready.blocker
+            still_there = row < fleet.count and fleet.window_lane.item(row, column) == ready.path.lanes[index]
+            if still_there and self._speed_beside(ready, odometer_m, index, row, column) is None:
+                return None
+        speed_mps, lanes = ready.speed_mps, fleet.window_lane.ravel()
+        for index in range(ready.lanes_in_reach):
+            for cell in (lanes == ready.path.lanes[index]).nonzero()[0].tolist():
+                row, column = divmod(cell, fleet.window_lane.shape[1])
+                if (allowed_mps := self._speed_beside(ready, odometer_m, index, row, column)) is None:
+                    ready.blocker = index, row, column
+                    return None
+                speed_mps = min(speed_mps, allowed_mps)
+        return speed_mps
+
+    def _speed_beside(self, ready: Entrant, odometer_m: float, index: int, row: int, column: int) -> float | None:
+        """What one vehicle allows. Lane `index` of the newcomer's path is in that `column` of its window."""
+        fleet, kind, other_m = self._fleet, ready.trip.kind, self._fleet.odometer_m.item(row)
+        if other_m >= fleet.window_until_m.item(row, column):
+            return math.inf
+        lane_m = other_m + fleet.window_shift_m.item(row, column) - fleet.axis.start_m.item(ready.path.lanes[index])
+        ahead_m, other_mps = lane_m + ready.path.starts_m[index] - odometer_m, fleet.speed_mps.item(row)
+        if ahead_m > 0 and lane_m >= 0:
+            gap_m = ahead_m - fleet.length_m.item(row) - kind.min_gap
+            if gap_m < min(ready.speed_mps, other_mps) * kind.headway:
+                return None
+            decel_mps2 = EASY_DECEL_MPS2 * kind.brake_factor
+            lag_mps = decel_mps2 * kind.headway
+            return math.sqrt(lag_mps**2 + other_mps**2 + 2 * decel_mps2 * gap_m) - lag_mps
+        if index > 0:
+            return math.inf
+        let_in = fleet.open_until_s.item(row) > -math.inf or fleet.in_junction[row]
+        if let_in and lane_m < 0 and ready.trip.depart_m < _JUNCTION_EXIT_M:
+            return None  # It was let into the junction behind on the strength of the room here.
+        needed_m = stopping_distance_m(other_mps, EASY_DECEL_MPS2) + other_mps * fleet.headway_s.item(row)
+        return None if -ahead_m - kind.length < needed_m + fleet.min_gap_m.item(row) else math.inf
