@@ -1,6 +1,8 @@
 """What protocols share, whether they work at junctions or in lanes. Only the names in `__all__` are public."""
 
 from roadtalk.protocols.toolkit.included_files import included_file
+from roadtalk.protocols.toolkit.states import StateMachine
+from roadtalk.protocols.toolkit.timers import RestartWait, Retry, VersionFilter
 from roadtalk.world import geometry
 from roadtalk.world.car_following import FREE_ACCEL, GIPPS_REACTION_S, idm_free
 from roadtalk.world.commands import Finite, NotNan
@@ -29,6 +31,10 @@ __all__ = [
     "Floats",
     "Ints",
     "NotNan",
+    "RestartWait",
+    "Retry",
+    "StateMachine",
+    "VersionFilter",
     "geometry",
     "heading_of",
     "idm_free",

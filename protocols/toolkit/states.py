@@ -1,0 +1,44 @@
+"""Named states, with every transition in one table."""
+
+from collections.abc import Mapping
+from enum import Enum
+from typing import Generic, TypeVar
+
+State = TypeVar("State", bound=Enum)
+Event = TypeVar("Event", bound=Enum)
+
+
+class StateMachine(Generic[State, Event]):
+    """Holds a state that changes only as a table allows. States and events are members of two enums.
+
+    ```python
+    door = StateMachine({Door.SHUT: {Push.OPEN: Door.AJAR}, Door.AJAR: {Push.CLOSE: Door.SHUT}}, Door.SHUT)
+    door.fire(Push.OPEN)
+    ```
+    """
+
+    def __init__(self, transitions: Mapping[State, Mapping[Event, State]], initial: State) -> None:
+        self._transitions = transitions
+        self._initial = initial
+        self.state = initial
+        """The present state."""
+
+    def allows(self, event: Event) -> bool:
+        """Whether the table has this event in the present state."""
+        return event in self._transitions.get(self.state, ())
+
+    def fire(self, event: Event) -> None:
+        """Move to the next state. An event that the table lacks is a bug in the protocol, and raises RuntimeError."""
+        try:
+            self.state = self._transitions[self.state][event]
+        except KeyError:
+            raise RuntimeError(f"the event {event.name} cannot happen in the state {self.state.name}") from None
+
+    def mermaid(self) -> str:
+        """The table as a Mermaid state diagram."""
+        lines = ["stateDiagram-v2", f"    [*] --> {self._initial.name}"]
+        for state, moves in self._transitions.items():
+            for target in dict.fromkeys(moves.values()):
+                events = ", ".join(event.name.lower().replace("_", " ") for event in moves if moves[event] is target)
+                lines.append(f"    {state.name} --> {target.name}: {events}")
+        return "\n".join(lines)
