@@ -9,6 +9,10 @@ from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2, EASY_DECEL_MPS2
 
 STOP_SHORT_M = 0.2  # A vehicle aims to stop this far before a point that it must not pass.
 GUARD_GAP_M = 0.8  # The gap that cruise control defends even against a commanded trajectory.
+# A vehicle has strayed from its trajectory once it is off by this distance plus this time, or by this speed.
+TRACKING_TOLERANCE_M = 0.2
+TRACKING_TOLERANCE_S = 0.06
+TRACKING_TOLERANCE_MPS = 1.0
 
 
 def stopping_distance_m(speed_mps: float, decel_mps2: float = COMFORTABLE_DECEL_MPS2) -> float:

@@ -7,13 +7,10 @@ from msgspec.structs import replace
 
 from roadtalk.world.commands import COMMAND_LIFETIME_S, Command
 from roadtalk.world.geometry import Floats, Ints
+from roadtalk.world.kinematics import TRACKING_TOLERANCE_M, TRACKING_TOLERANCE_MPS, TRACKING_TOLERANCE_S
 from roadtalk.world.physics.fleet import Fleet, Vehicle
 from roadtalk.world.physics.lateral import begin_lane_change
 
-# A vehicle further than this from its trajectory has strayed. The protocols' margins cover anything less.
-_TOLERANCE_M = 0.2
-_TOLERANCE_S = 0.06
-_TOLERANCE_MPS = 1.0
 _CATCH_UP_PER_S = 1.0
 
 
@@ -66,8 +63,8 @@ def track_trajectories(fleet: Fleet, now_s: float, step_s: float) -> tuple[Ints,
     planned_m = fleet.plan_m[rows, index[0]] + (before_mps[0] + planned_mps[0]) / 2 * share[0] * interval_s
 
     behind_m, speed_mps = planned_m - fleet.odometer_m[rows], fleet.speed_mps[rows]
-    strayed = (np.abs(behind_m) > _TOLERANCE_M + _TOLERANCE_S * speed_mps) | (
-        np.abs(planned_mps[0] - speed_mps) > _TOLERANCE_MPS
+    strayed = (np.abs(behind_m) > TRACKING_TOLERANCE_M + TRACKING_TOLERANCE_S * speed_mps) | (
+        np.abs(planned_mps[0] - speed_mps) > TRACKING_TOLERANCE_MPS
     )
     over = end_s <= now_s
     fleet.behind_m[rows], fleet.strayed[rows], dropped = behind_m, strayed & ~over, strayed | over
