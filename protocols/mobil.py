@@ -19,7 +19,7 @@ from roadtalk.protocols.toolkit.lanes import (
     overtaking_wish,
 )
 
-__all__ = ["Mobil", "MobilSettings"]
+__all__ = ["Mobil", "MobilSettings", "Vehicle"]
 
 _CONGESTED_MPS = 60 / 3.6  # v_crit: slower traffic may be passed on the right.
 

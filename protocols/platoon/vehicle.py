@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from roadtalk.protocols import Action, Lights, Received, VehicleSight, mobil
+from roadtalk.protocols import Action, Lights, Received, VehicleSight
+from roadtalk.protocols.mobil import Vehicle as MobilVehicle
 from roadtalk.protocols.platoon.cruise import (
     CONTROL_PERIOD_S,
     Cruise,
@@ -31,7 +32,7 @@ _NEARLY_M = 1.0
 _OVERTAKING_S = 15.0
 
 
-class Vehicle(mobil.Vehicle):
+class Vehicle(MobilVehicle):
     settings: PlatoonSettings
 
     def start(self) -> None:
