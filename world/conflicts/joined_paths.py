@@ -57,22 +57,25 @@ class Ways:
         for index in (lane for name in self._inner for lane in road.roads[name]):
             lanes[index] = replace(lanes[index], road=None, left=None, right=None)
         names = self._joined_names(users)
-        ways: dict[tuple[int, int], int] = {}
+        ways: dict[tuple[int, int], list[int]] = defaultdict(list)  # Several where each is closed to somebody.
         kinds_on: dict[int, set[VehicleType]] = defaultdict(set)
         for passing in sorted(users, key=lambda passing: (len(passing), passing)):
             for category in sorted({kind.category for kind in users[passing]}):
                 chains = self.chains(passing, category)
                 for ends in sorted({*chains, *shortcuts.get(passing, ())}):
-                    if ends not in ways:
+                    open_ways = [i for i in ways[ends] if all(lanes[lane].admits(category) for lane in links[i].via)]
+                    if not open_ways:
                         chain = chains.get(ends) or self._nearest_chain(passing, category, *ends)
-                        ways[ends] = len(links)
+                        open_ways.append(len(links))
+                        ways[ends].append(len(links))
                         links.append(self._way(lanes, names, chain, ends[0], ends[1], ends not in chains))
-                    kinds_on[ways[ends]] |= users[passing]
+                    kinds_on[open_ways[0]] |= users[passing]
         # Whoever takes one way from a road to another may take any, and may be on any of their lanes.
+        ends_of = {index: (lanes[links[index].source].road, lanes[links[index].target].road) for index in kinds_on}
         by_roads: dict[tuple[str | None, str | None], set[VehicleType]] = defaultdict(set)
-        for (source, target), index in ways.items():
-            by_roads[lanes[source].road, lanes[target].road] |= kinds_on[index]
-        used = {index: by_roads[lanes[source].road, lanes[target].road] for (source, target), index in ways.items()}
+        for index, pair in ends_of.items():
+            by_roads[pair] |= kinds_on[index]
+        used = {index: by_roads[pair] for index, pair in ends_of.items()}
         roads = {name: own for name, own in road.roads.items() if name not in self._inner}
         return replace(road, lanes=tuple(lanes), links=tuple(links), roads=roads, ways=tuple(used)), used
 
@@ -126,6 +129,7 @@ class Ways:
                 min(lane.speed_limit_mps for lane in inside),
                 before.width_m,
                 frozenset.intersection(*limits) if limits else None,
+                variable_limits=tuple(limit for lane in inside for limit in lane.variable_limits),
             )
             via = (len(lanes),)
             lanes.append(make_lane(len(lanes), draft))

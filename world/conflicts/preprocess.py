@@ -184,6 +184,7 @@ class Fitted:
         clear_m = max(kind.length, self.road.clear_from_m(start, size_class(kind.length)))
         room_m = min(map(self.road.usable_m, lanes)) - clear_m
         possible = all(self._plain.lanes[lane].admits(kind.category) for lane in lanes)
+        possible &= self._plain.may_change(start, end, kind.category)
         return len(lanes) - 1 if possible and room_m >= len(lanes) * (kind.lane_change_m + 3) else math.inf
 
 

@@ -90,14 +90,15 @@ def _junction(road: RoadMap, name: str, ways: dict[int, Set[VehicleType]], sizes
     centre = (ends.min(axis=0) + ends.max(axis=0)) / 2
     radius_m = float(np.hypot(*(ends - centre).T).max())
     slowest_s = max(_passage_s(road, way, kinds) for way, kinds in zip(movements, ways.values(), strict=True))
-    return Junction(name, float(centre[0]), float(centre[1]), radius_m, movements, conflicts, slowest_s)
+    signed = road.signed_entries(movements)
+    return Junction(name, float(centre[0]), float(centre[1]), radius_m, movements, conflicts, slowest_s, {}, signed)
 
 
 def _passage_s(road: RoadMap, way: Movement, kinds: Set[VehicleType]) -> float:
     """As if the whole way were as slow as its slowest place."""
     lanes = [road.lanes[lane] for lane in way.lanes]
     curves_mps = [math.sqrt(lane.curve_mps2.min()) for lane in lanes[1:-1]]
-    speed_mps = min(*curves_mps, *(lane.speed_limit_mps for lane in lanes), *(kind.max_speed for kind in kinds))
+    speed_mps = min(*curves_mps, *(lane.lowest_limit_mps for lane in lanes), *(kind.max_speed for kind in kinds))
     way_m = max(way.clear_m[size_class(kind.length)] for kind in kinds) - way.hold_m
     return way_m / speed_mps + speed_mps / min(kind.max_accel for kind in kinds) / 2
 

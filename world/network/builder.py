@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from roadtalk.world import geometry
 from roadtalk.world.geometry import Floats
 from roadtalk.world.kinematics import braking_envelope
-from roadtalk.world.network.road import Lane, Link, RoadMap, SignalProgram, Turn
+from roadtalk.world.network.road import Lane, Link, LinkControl, RoadMap, SignalProgram, SpeedLimit, Turn
 from roadtalk.world.vehicles import LATERAL_ACCEL_MPS2
 
 LANE_WIDTH_M = 3.5
@@ -32,6 +32,9 @@ class LaneDraft:
     width_m: float = LANE_WIDTH_M
     allowed: frozenset[str] | None = None
     oncoming: int | None = None
+    may_go_left: frozenset[str] | None = None
+    may_go_right: frozenset[str] | None = None
+    variable_limits: tuple[SpeedLimit, ...] = ()
     stations_m: Floats = field(init=False)
 
     def __post_init__(self) -> None:
@@ -86,6 +89,7 @@ class RoadBuilder:
         via: Sequence[LaneDraft] | None = None,
         gives_way_to: frozenset[tuple[int, int]] | None = None,
         signal: int | None = None,
+        control: LinkControl | None = None,
     ) -> None:
         """Join two lanes, through `via` or else through a generated clothoid."""
         before, after = self._drafts[source], self._drafts[target]
@@ -94,7 +98,8 @@ class RoadBuilder:
             limit_mps = min(before.speed_limit_mps, after.speed_limit_mps)
             via = [LaneDraft(f"{before.id}>{after.id}", line, limit_mps, before.width_m)]
         turn = turn_of(before.points, after.points)
-        self._links.append(Link(junction, source, self._add(via or ()), target, turn, gives_way_to, signal))
+        inside = self._add(via or ())
+        self._links.append(Link(junction, source, inside, target, turn, gives_way_to, signal, control=control))
 
     def build(self) -> RoadMap:
         """The curve speeds of lanes inside junctions are set when the map is fitted to its traffic."""
@@ -130,6 +135,9 @@ def make_lane(
         left=left,
         right=right,
         oncoming=draft.oncoming,
+        may_go_left=draft.may_go_left,
+        may_go_right=draft.may_go_right,
+        variable_limits=draft.variable_limits,
     )
 
 

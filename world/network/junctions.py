@@ -79,11 +79,15 @@ class Junction:
     slowest_passage_s: float  # Roughly, from a standstill at a hold point until clear, for the slowest of its users.
     # Lanes that lead to entry lanes with no hold point between: for each, where it starts as seen from each entry.
     approaches: dict[int, dict[int, float]] = field(default_factory=dict)
+    signed_entries: frozenset[int] = frozenset()  # Entry lanes with a stop sign or a signal that the protocol obeys.
 
     @cached_property
     def contested_entries(self) -> frozenset[int]:
-        """The entry lanes that have a hold point. From the others no path meets another."""
-        return frozenset(self.movements[index].entry for (index, _), own in self.conflicts.items() if own)
+        """The entry lanes that have a hold point. From the others no path meets another, and no sign applies."""
+        return (
+            frozenset(self.movements[index].entry for (index, _), own in self.conflicts.items() if own)
+            | self.signed_entries
+        )
 
     @cached_property
     def contested(self) -> bool:

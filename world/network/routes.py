@@ -116,6 +116,8 @@ class Route:
         self.roads = tuple(roads)
         self.kind = kind
         self.speed_factor = speed_factor
+        self.now_s = 0.0  # When speed signs are read. A vehicle's node and the physics keep it up to date.
+        self.limits_since_s = math.inf  # The physics lets it keep any higher limit that held since then.
         self._onward: list[dict[int, Link]] = [{} for _ in roads]
         self._exit_lanes: list[dict[int, int]] = [{} for _ in roads]
         self._choose_lanes()
@@ -141,7 +143,12 @@ class Route:
         return min(max(self._arrive_m, clear_m), self.road.usable_m(lane))
 
     def desired_speed_mps(self, lane: int) -> float:
-        return min(self.kind.max_speed, self.road.lanes[lane].speed_limit_mps * self.speed_factor)
+        """The speed that the vehicle wants on a lane, under the limit that holds for it at `now_s`."""
+        own = self.road.lanes[lane]
+        limit_mps = own.speed_limit_mps
+        if own.variable_limits:
+            limit_mps = own.limit_mps(self.kind.category, self.now_s, self.limits_since_s)
+        return min(self.kind.max_speed, limit_mps * self.speed_factor)
 
     def path_from(self, origin: PathOrigin) -> Path:
         lanes, legs = [origin.lane], [origin.leg]
@@ -239,6 +246,8 @@ class Route:
     def _change_cost(self, lanes: tuple[int, ...], lane: int, other: int) -> float:
         if lane == other:
             return 0.0
+        if not self.road.may_change(lane, other, self.kind.category):
+            return math.inf
         low, high = sorted((lanes.index(lane), lanes.index(other)))
         clear_m = self.road.clear_from_m(lane, size_class(self.kind.length))
         usable_m = self._usable_m(lane) - max(self.kind.length, clear_m + _SPARE_FOR_CHANGE_M)

@@ -3,17 +3,16 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from roadtalk.world.demand.generate import warn_of_lost
 from roadtalk.world.demand.trips import Trip
 from roadtalk.world.importers.sumo.config import Config, read_config
 from roadtalk.world.importers.sumo.convert import FORMATS, converted
-from roadtalk.world.importers.sumo.network import Network, read_network, read_program
+from roadtalk.world.importers.sumo.network import Network, read_network
 from roadtalk.world.importers.sumo.traffic import read_traffic
 from roadtalk.world.importers.sumo.trips import TripMaker
-from roadtalk.world.inputs.xml_files import read_root
+from roadtalk.world.inputs.xml_files import Element, read_root
 from roadtalk.world.network.bridges import with_bridges
 from roadtalk.world.network.road import RoadMap
 from roadtalk.world.vehicles import VehicleType
@@ -40,25 +39,22 @@ def load(
     declared = read_traffic(config)
     departures = declared.departures(config, config.begin_s + span_s, seed)
     kinds = [departure.type.kind for departure in departures] if declared.demands else mixed
-    network = _network(config, lefthand, frozenset({"passenger", *(kind.category for kind in kinds if kind)}))
-
-    programs = {j: read_program(declared.programs[i]) for j, i in network.signal_ids.items() if i in declared.programs}
-    signals = {
-        j: replace(p, offset_s=p.offset_s - config.begin_s) for j, p in (network.road.signals | programs).items()
-    }
+    categories = frozenset({"passenger", *(kind.category for kind in kinds if kind)})
+    network = _network(config, lefthand, categories, declared.others)
+    declared.zones = network.zones | declared.zones
     trips = None
     if declared.demands:
         maker = TripMaker(network, declared, config.begin_s)
         made = {departure.id: maker.trip(departure) for departure in departures}
         trips = [trip for trip in made.values() if trip]
         warn_of_lost(str(path), [name for name, trip in made.items() if trip is None])
-    road = with_bridges(replace(network.road, signals=signals), network.ends)
+    road = with_bridges(network.road, network.ends)
     return road, trips, network.skipped + declared.skipped
 
 
-def _network(config: Config, lefthand: bool, categories: frozenset[str]) -> Network:
+def _network(config: Config, lefthand: bool, categories: frozenset[str], additions: Sequence[Element]) -> Network:
     root = read_root(config.network).tag
     if root not in FORMATS:
-        return read_network(config.network, categories)
+        return read_network(config.network, categories, additions, config.begin_s)
     with converted(config.network, root, lefthand) as path:
-        return read_network(path, categories)
+        return read_network(path, categories, additions, config.begin_s)

@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import chain, groupby
 from pathlib import Path
 
@@ -11,18 +11,21 @@ import numpy as np
 
 from roadtalk.world import geometry
 from roadtalk.world.geometry import Floats
-from roadtalk.world.importers.sumo.vtypes import ROAD_CLASSES
+from roadtalk.world.importers.sumo import lengths
+from roadtalk.world.importers.sumo.classes import admitted
+from roadtalk.world.importers.sumo.signals import read_programs
+from roadtalk.world.importers.sumo.speed_limits import SpeedLimits
 from roadtalk.world.inputs.errors import InputError
 from roadtalk.world.inputs.xml_files import Element, read_children, read_root
 from roadtalk.world.network.builder import LaneDraft, RoadBuilder
-from roadtalk.world.network.road import RoadMap, SignalProgram
+from roadtalk.world.network.road import LinkControl, RoadMap, SpeedLimit
 
 _DEFAULT_WIDTH_M = 3.2
-_SLOWEST_LIMIT_MPS = 1.0
 _FARTHEST_M = 1e8
 _LONGEST_LANE_M = 200_000.0
 _ROOMY_JUNCTION_M = 6.0  # A junction with a shorter way through takes _TRIM_M from its roads, to have room to steer.
 _TRIM_M = 3.0
+_CONTROLS: dict[str, LinkControl] = {"s": "stop", "w": "all-way-stop", "Z": "zipper"}  # By a connection's state.
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class Network:
     placed: dict[str, Placed]  # By lane id.
     edge_lanes: dict[str, list[str]]  # Of every edge, also those left out, in SUMO's order.
     ends: dict[str, tuple[str, str]]  # The junctions of each road.
-    signal_ids: dict[str, str]  # By junction.
+    zones: dict[str, Element]
     skipped: Counter[str]
 
 
@@ -57,7 +60,7 @@ class _Parts:
     lanes: dict[str, Element] = field(default_factory=dict)
     edge_lanes: dict[str, list[str]] = field(default_factory=dict)
     junctions: dict[str, Element] = field(default_factory=dict)
-    programs: dict[str, Element] = field(default_factory=dict)
+    others: list[Element] = field(default_factory=list)  # Edge types, signal programs and zones.
     leaving: dict[str, list[Element]] = field(default_factory=lambda: defaultdict(list))  # Connections, by lane id.
 
     def lane_id(self, connection: Element, edge_key: str, lane_key: str) -> str:
@@ -67,12 +70,24 @@ class _Parts:
         return lanes[number]
 
 
-def read_network(path: Path, categories: frozenset[str]) -> Network:
-    """Lanes at the sides of a road that are closed to all of `categories` are left out."""
+def read_network(
+    path: Path,
+    categories: frozenset[str],
+    additions: Sequence[Element] = (),
+    begin_s: float = 0.0,
+    inspect: Callable[[Element], object] = id,
+) -> Network:
+    """Lanes at the sides of a road that are closed to all of `categories` are left out.
+
+    `additions` are the signal programs, edge types and speed signs of other files. `inspect` is shown each element.
+    """
     root = read_root(path)
     if root.tag != "net":
         raise InputError(f"{path}: this is not a SUMO network: its root is <{root.tag}>")
-    parts, skipped = _gather(path), Counter[str]()
+    inspect(root)
+    parts, skipped = _gather(path, inspect), Counter[str]()
+    others = [*parts.others, *additions]
+    limits = SpeedLimits(parts.lanes, others, begin_s)
     roads: dict[str, list[Element]] = {}
     for name, edge in parts.edges.items():
         if edge.values.get("function", "normal") == "normal":
@@ -97,6 +112,8 @@ def read_network(path: Path, categories: frozenset[str]) -> Network:
         for connection in parts.leaving[source]
         if (target := parts.lane_id(connection, "to", "toLane")) in shapes
     ]
+    if count := _fit_lengths(shapes, roads, parts, [(source, target) for _, source, target, _ in connections]):
+        skipped["edge lengths that differ from the shape, which is driven instead"] = count
     firsts, lasts = ({name: line[end, :2].tolist() for name, line in shapes.items()} for end in (0, -1))
     cramped = {j for j, a, b, _ in connections if math.dist(lasts[a], firsts[b]) < _ROOMY_JUNCTION_M}
 
@@ -111,7 +128,8 @@ def read_network(path: Path, categories: frozenset[str]) -> Network:
             head_m, tail_m = (min(_TRIM_M, length_m / 4) * (junction in cramped) for junction in ends[name])
             head, middle, tail = geometry.split(line, head_m, length_m - tail_m)
             stubs[lane.text("id")] = head.tolist(), tail.tolist()
-            drafts.append(_draft(lane.text("id"), middle, [lane]))
+            draft = _draft(lane.text("id"), middle, [lane], [limits.on_road(lane, parts.edges[name])])
+            drafts.append(_with_solid_lines(draft, lane, builder.keeps_left))
             stated_m = max(lane.number("length", length_m), 1e-3)
             cuts.append((stated_m, length_m / stated_m, head_m))
         for draft, index, cut in zip(drafts, builder.add_road(name, drafts), cuts, strict=True):
@@ -124,30 +142,37 @@ def read_network(path: Path, categories: frozenset[str]) -> Network:
         points = chain(stubs[source][1], *through, stubs[target][0])
         line = np.array([point for point, _ in groupby(points)])  # Each part starts on the end of the last.
         name = inner[0].text("id") if inner else f"{source}>{target}"
-        draft = _draft(name, line, inner or [parts.lanes[source], parts.lanes[target]], connection)
+        edges = [parts.edges[placed[lane].road] for lane in (source, target)]
+        if inner:
+            draft = _draft(name, line, [*inner, connection], [limits.in_junction(lane, *edges) for lane in inner])
+        else:
+            outer = [parts.lanes[source], parts.lanes[target]]
+            draft = _draft(name, line, [*outer, connection], list(map(limits.on_road, outer, edges)))
         via = [draft] if len(draft.points) > 1 else []
         signal = int(connection.number("linkIndex")) if "tl" in connection.values else -1
         if signal >= 0:
             signal_ids[junction] = connection.text("tl")
         pair = placed[source].index, placed[target].index
-        builder.link(junction, *pair, via, gives_way.get(pair), signal if signal >= 0 else None)
-    builder.signals = {j: read_program(parts.programs[tl]) for j, tl in signal_ids.items() if tl in parts.programs}
-    return Network(builder.build(), placed, parts.edge_lanes, ends, signal_ids, skipped)
+        control = _CONTROLS.get(connection.values.get("state", ""))
+        superiors = frozenset[tuple[int, int]]() if control == "zipper" else gives_way.get(pair)
+        builder.link(junction, *pair, via, superiors, signal if signal >= 0 else None, control)
+    programs = read_programs((element for element in others if element.tag == "tlLogic"), begin_s)
+    builder.signals = {junction: programs[name] for junction, name in signal_ids.items() if name in programs}
+    zones = {element.text("id"): element for element in parts.others if element.tag == "taz"}
+    return Network(builder.build(), placed, parts.edge_lanes, ends, zones, skipped + limits.skipped)
 
 
-def read_program(logic: Element) -> SignalProgram:
-    phases = tuple((max(phase.time_s("duration"), 0.0), phase.text("state")) for phase in logic.find("phase"))
-    return SignalProgram(logic.time_s("offset", 0.0) if logic.values.get("offset") != "begin" else 0.0, phases)
-
-
-def _gather(path: Path) -> _Parts:
+def _gather(path: Path, inspect: Callable[[Element], object]) -> _Parts:
     parts, connections = _Parts(), []
-    tables = {"edge": parts.edges, "junction": parts.junctions, "tlLogic": parts.programs}
+    tables = {"edge": parts.edges, "junction": parts.junctions}
     for element in read_children(path):
+        inspect(element)
         if element.tag in tables:
             tables[element.tag][element.text("id")] = element
         elif element.tag == "connection":
             connections.append(element)
+        elif element.tag in ("type", "tlLogic", "taz"):
+            parts.others.append(element)
         elif element.tag == "succ":
             raise element.error("this network is older than SUMO 0.13; convert it with netconvert -s")
     parts.lanes = {lane.text("id"): lane for edge in parts.edges.values() for lane in edge.find("lane")}
@@ -158,30 +183,63 @@ def _gather(path: Path) -> _Parts:
 
 
 def _allowed(element: Element) -> frozenset[str] | None:
-    return _admitted(element.values.get("allow", ""), element.values.get("disallow", ""))
+    return admitted(element, "allow", "disallow")
 
 
-@lru_cache(maxsize=256)
-def _admitted(allowed: str, disallowed: str) -> frozenset[str] | None:
-    allow, disallow = allowed.split(), disallowed.split()
-    if "all" in allow or not (allow or disallow):
-        return None
-    admitted = (
-        ROAD_CLASSES & set(allow) if allow else frozenset() if "all" in disallow else ROAD_CLASSES - set(disallow)
+def _draft(name: str, line: Floats, elements: list[Element], limits: list[SpeedLimit]) -> LaneDraft:
+    """One lane with the tightest rules of the lanes and the connection that it stands for."""
+    lists = [allowed for element in elements if (allowed := _allowed(element)) is not None]
+    width_m = elements[0].number("width", _DEFAULT_WIDTH_M)
+    return LaneDraft(
+        name,
+        line,
+        min(limit.highest_mps if limit.varies else limit.usual_mps for limit in limits),
+        width_m if width_m > 0 else _DEFAULT_WIDTH_M,
+        frozenset.intersection(*lists) if lists else None,
+        variable_limits=tuple(limit for limit in limits if limit.varies),
     )
-    if admitted == ROAD_CLASSES:
-        return None
-    # Vehicles that ignore permissions still keep off footways and rails.
-    return admitted | {"ignoring"} if admitted - {"bicycle", "moped", "scooter"} else admitted
 
 
-def _draft(name: str, line: Floats, lanes: list[Element], connection: Element | None = None) -> LaneDraft:
-    """One lane with the tightest limits of those that it stands for."""
-    limits = [allowed for e in (*lanes, connection) if e and (allowed := _allowed(e)) is not None]
-    speed_mps = max(min(lane.number("speed") for lane in lanes), _SLOWEST_LIMIT_MPS)
-    width_m = lanes[0].number("width", _DEFAULT_WIDTH_M)
-    allowed = frozenset.intersection(*limits) if limits else None
-    return LaneDraft(name, line, speed_mps, width_m if width_m > 0 else _DEFAULT_WIDTH_M, allowed)
+def _with_solid_lines(draft: LaneDraft, lane: Element, keeps_left: bool) -> LaneDraft:
+    if "changeLeft" not in lane.values and "changeRight" not in lane.values:
+        return draft
+    left, right = admitted(lane, "changeLeft"), admitted(lane, "changeRight")
+    return replace(draft, may_go_left=left, may_go_right=right)
+
+
+def _fit_lengths(
+    shapes: dict[str, Floats], roads: dict[str, list[Element]], parts: _Parts, joints: list[tuple[str, str]]
+) -> int:
+    """Gives shapes their stated lengths where that can be done, and counts the roads where it cannot."""
+    left, entered = {source for source, _ in joints}, {target for _, target in joints}
+    internal = any(name.startswith(":") for name in parts.edges)
+    resizer, unfitted = None, 0
+    for road, lanes in roads.items():
+        names = [lane.text("id") for lane in lanes]
+        lines = [shapes[name] for name in names]
+        drawn_m = lengths.mean_length_m(lines)
+        stated_m = sum(lane.number("length", drawn_m) for lane in lanes) / len(lanes)
+        if not lengths.excess_m(stated_m, drawn_m):
+            continue
+        # netconvert states the mean of all lanes, also of those left out here. With no internal lanes, it measures
+        # from the middle of one junction to the middle of the next.
+        edge = parts.edges[road]
+        whole_m = lengths.mean_length_m([_line(lane, edge, parts) for lane in edge.find("lane")])
+        slack_m = 0.0 if internal else sum(map(math.dist, _junction_centres(edge, parts), lines[0][[0, -1], :2]))
+        if not lengths.excess_m(stated_m, whole_m, slack_m):
+            continue
+        resized = None
+        if (entered.isdisjoint(names) or left.isdisjoint(names)) and stated_m <= _LONGEST_LANE_M:
+            resizer = resizer or lengths.Resizer(shapes)
+            resized = resizer.resized(lines, stated_m - drawn_m, at_start=entered.isdisjoint(names))
+        shapes.update(zip(names, resized or lines, strict=True))
+        unfitted += resized is None
+    return unfitted
+
+
+def _junction_centres(edge: Element, parts: _Parts) -> list[Floats]:
+    nodes = [parts.junctions.get(edge.values.get(key, "")) for key in ("from", "to")]
+    return [np.array([node.number("x"), node.number("y")]) for node in nodes if node]
 
 
 def _points(lane: Element) -> list[list[float]]:
@@ -204,8 +262,7 @@ def _line(lane: Element, edge: Element, parts: _Parts) -> Floats:
         raise lane.error("the attribute shape is missing")
     if geometry.stations(line)[-1] > 0.01:
         return geometry.without_repeats(line)
-    nodes = [parts.junctions.get(edge.values.get(key, "")) for key in ("from", "to")]
-    places = [np.array([node.number("x"), node.number("y")]) for node in nodes if node]
+    places = _junction_centres(edge, parts)
     heading_rad = geometry.heading_of(*places) if len(places) == 2 else 0.0
     return np.array([line[0], line[0] + (*geometry.direction(heading_rad) * 0.02, 0.0)])
 

@@ -48,7 +48,7 @@ class Traffic:
     routes: dict[str, list[tuple[Element, float]]] = field(default_factory=dict)
     places: dict[tuple[str, str], Element] = field(default_factory=dict)  # Where vehicles stop, by tag and id.
     zones: dict[str, Element] = field(default_factory=dict)
-    programs: dict[str, Element] = field(default_factory=dict)
+    others: list[Element] = field(default_factory=list)  # What bears on the network.
     demands: list[Element] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)
 
@@ -155,8 +155,8 @@ def _declare(traffic: Traffic, element: Element) -> None:
         traffic.places[element.tag, element.text("id")] = element
     elif element.tag == "taz":
         traffic.zones[element.text("id")] = element
-    elif element.tag == "tlLogic":
-        traffic.programs[element.text("id")] = element
+    elif element.tag in ("tlLogic", "type", "variableSpeedSign"):
+        traffic.others.append(element)
     elif element.tag not in ("location", "param"):
         traffic.skipped[_SKIPPED.get(element.tag, f"<{element.tag}> elements")] += 1
 
