@@ -17,7 +17,7 @@ def converse(speak, steps, due=("a",), **settings):
     broker, wakes, receptions, mail = Broker(RadioSettings(**settings), 1, STEP_US), [], [], []
     positions = np.array(list(PLACES.values()), dtype=complex).tobytes()
     for step in range(steps + 1):
-        first = {"roster": list(PLACES), "joins": [Join(node, 0, b"") for node in PLACES]} if step == 0 else {}
+        first = {"node_table": list(PLACES), "joins": [Join(node, 0, b"") for node in PLACES]} if step == 0 else {}
         awake = PLACES if step == 0 else [*due, *mail] if step < steps else ()
         broker.begin(StepGrant(step * STEP_US, dict.fromkeys(awake, b""), positions, last=step == steps, **first))
         while woken := broker.next_round():

@@ -65,7 +65,7 @@ def test_the_page_can_name_neither_code_nor_files(form, tmp_path):
 
 
 def test_a_protocol_that_cannot_be_loaded_is_left_out(form, monkeypatch):
-    monkeypatch.setattr(registry, "BUILT_IN", ["broken", *registry.BUILT_IN])
+    monkeypatch.setattr(registry, "BUILT_IN", {"broken": "missing:Missing", **registry.BUILT_IN})
     with pytest.warns(UserWarning, match="protocol broken is left out"):
         offered = {choice for field in form().fields for choice in field.choices}
     assert "claim" in offered

@@ -13,7 +13,7 @@ import zmq.asyncio
 from roadtalk.broker.frames import Answer, Batch, Reply, Send, Wake, decode, encode
 from roadtalk.broker.transport import zmq_socket
 from roadtalk.broker.transport.hosts import Host, Hosts
-from roadtalk.broker.transport.listener import PING, Disconnect, Entry, Hello, HostListener, Ready, Welcome
+from roadtalk.broker.transport.listener import PING, Disconnect, Hello, HostListener, ListenConfig, Ready, Welcome
 from roadtalk.broker.transport.processes import Order, Processes
 from roadtalk.broker.transport.socketpair import Link
 from roadtalk.launch.cluster.endpoints import Endpoint, listening
@@ -48,7 +48,7 @@ async def gated(dealer):
     with ExitStack() as stack:
         listener, endpoint = stack.enter_context(listening(Endpoint("127.0.0.1", 0)))
         hosts = Hosts(agent_timeout_s=30)
-        entry = Entry(str(endpoint), listener.detach(), run_secret, frozenset([public]), VERSIONS, b"kit")
+        entry = ListenConfig(str(endpoint), listener.detach(), run_secret, frozenset([public]), VERSIONS, b"kit")
         stack.callback(HostListener(entry, hosts).close)
         keys = {"curve_publickey": public, "curve_secretkey": secret, "curve_serverkey": run_public}
         yield hosts, lambda: dealer(str(endpoint), **keys)

@@ -5,10 +5,10 @@ from collections import Counter
 from itertools import pairwise
 
 import pytest
-from tests.scripted_lanes import Bench, Put, promptly
 
 from roadtalk.protocols.platoon.messages import Beacon
 from roadtalk.world.layouts.highway import Highway, Narrowing
+from support.scripted_lanes import Bench, Put, promptly
 
 LIMIT_MPS, PACE_MPS = 25.0, 20.0
 CLOSE_M, RADAR_M = 2 + 0.5 * PACE_MPS, 2 + 1.2 * PACE_MPS

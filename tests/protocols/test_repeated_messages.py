@@ -1,6 +1,6 @@
 from roadtalk.broker.frames import Delivery, encode
 from roadtalk.nodes.agent.clock import Clock
-from roadtalk.nodes.agent.inbox import Reader
+from roadtalk.nodes.agent.inbox import InboxDecoder
 from roadtalk.protocols import Message
 
 
@@ -13,7 +13,7 @@ class Loose(Message, frozen=True):
 
 
 def reading():
-    reader = Reader(lambda _, name: [{"Fixed": Fixed, "Loose": Loose}[name]], Clock())
+    reader = InboxDecoder(lambda _, name: [{"Fixed": Fixed, "Loose": Loose}[name]], Clock())
     return lambda name, *payloads: reader.read([Delivery("a", name, payload, 0) for payload in payloads])
 
 

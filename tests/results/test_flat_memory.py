@@ -43,7 +43,7 @@ def test_master_broker_and_supervisors_forget_vehicles_that_left(protocol, tmp_p
         return last_grant(master)
 
     monkeypatch.setattr(InlineFleet, "step", lambda fleet, grant: fleets.add(fleet) or step(fleet, grant))
-    monkeypatch.setattr(Master, "last_tick", last_grant_after_a_census)
+    monkeypatch.setattr(Master, "last_grant", last_grant_after_a_census)
     values = {"road.arm_length": 80, "traffic.rate": 150, "radio.burst": 3, "duration": 130, "drain": 0}
     run(Scenario.load("crossroads", values, protocol=protocol), placement="inline", out=tmp_path / "run")
     trips = [trip for chunk in Journal(tmp_path / "run").chunks() for trip in chunk.trips]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from roadtalk.nodes.agent.multiplexer import Choice, Driver
+from roadtalk.nodes.agent.multiplexer import Choice, Multiplexer
 from roadtalk.protocols import Node, Received, VehicleSight, registry
 from roadtalk.world.demand.trips import Trip
 from roadtalk.world.physics.collisions import Poses, close_encounters
@@ -70,7 +70,7 @@ class Bench:
 
     def boot(self, name, incarnation=0):
         node = Node(name, incarnation, self.now_s, self.road, STEP_S, self.sensors.range, 1)
-        self.drivers[name] = Driver(node, self.fleet.by_id[name].route, None, self.choice)
+        self.drivers[name] = Multiplexer(node, self.fleet.by_id[name].route, None, self.choice)
         self.alarms[name] = 0.0, 0.0
         self.frozen.discard(name)
 
