@@ -4,20 +4,31 @@ import codecs
 import gzip
 import math
 import zlib
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Container, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import lru_cache
 from io import BufferedIOBase
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 from xml.parsers import expat
 
 from roadtalk.world.inputs.errors import InputError
 
 MAX_XML_BYTES = 256 * 2**20
+MAX_ELEMENTS = 1_500_000
+_MAX_ATTRIBUTES = 8_000_000
+_MAX_FILES = 5_000
+_MAX_TAG_BYTES = 8 * 2**20  # expat parses an unfinished tag again with each block.
 _MAX_DEPTH = 32
 _BLOCK_BYTES = 2**18
 _GZIP_MARK = b"\x1f\x8b"
 _SECONDS_PER = (1, 60, 3600, 86_400)
+_NO = frozenset(("", "false", "f", "0", "no", "off", "-"))
+
+# Called after each block of a file with its path, the bytes parsed so far and its whole size. It may raise.
+on_progress: ContextVar[Callable[[Path, int, int], None] | None] = ContextVar("on_progress", default=None)
 
 
 @dataclass(slots=True)
@@ -64,8 +75,46 @@ class Element:
             raise self.error(f"{key}: {text[:40]!r} is not a finite number")
         return number
 
+    def flag(self, key: str) -> bool:
+        return self.values.get(key, "").lower() not in _NO
+
     def find(self, tag: str) -> list["Element"]:
         return [child for child in self.children if child.tag == tag]
+
+
+class Quota:
+    """A limit on the work that files may ask for. Work is counted as it is asked for, whatever is later left out."""
+
+    def __init__(self, most: int, what: str) -> None:
+        self._most, self._what, self._spent = most, what, 0
+
+    def spend(self, count: int, source: Element | Path) -> None:
+        self._spent += count
+        if self._spent > self._most:
+            cause = f"with it there are more than the limit of {self._most:,} {self._what}"
+            raise source.error(cause) if isinstance(source, Element) else InputError(f"{source}: {cause}")
+
+
+class _Size(NamedTuple):
+    """Of a file once unpacked. Whatever looks like an element or an attribute counts, also in a comment."""
+
+    bytes: int
+    elements: int
+    attributes: int
+
+
+class XmlQuotas:
+    """The limits that the files of one load share. A file counts each time that it is read."""
+
+    def __init__(self) -> None:
+        self._files = Quota(_MAX_FILES, "files to read")
+        self._bytes = Quota(MAX_XML_BYTES, "bytes of XML")
+        self._elements = Quota(MAX_ELEMENTS, "XML elements")
+        self._attributes = Quota(_MAX_ATTRIBUTES, "XML attributes")
+
+    def admit(self, path: Path, size: _Size) -> None:
+        for quota, count in zip((self._files, self._bytes, self._elements, self._attributes), (1, *size), strict=True):
+            quota.spend(count, path)
 
 
 def looks_like_xml(path: Path) -> bool:
@@ -82,18 +131,20 @@ def read_root(path: Path) -> Element:
     return next(_elements(path, MAX_XML_BYTES))
 
 
-def read_children(path: Path) -> Iterator[Element]:
-    """Each child of the root, whole."""
-    return islice(_elements(path, MAX_XML_BYTES), 1, None)
+def read_children(path: Path, quotas: XmlQuotas | None = None) -> Iterator[Element]:
+    """Each child of the root, whole. A file that exceeds the quotas is refused before it is parsed."""
+    return islice(_elements(path, MAX_XML_BYTES, quotas or XmlQuotas()), 1, None)
 
 
 def read_forest(path: Path, tops: Container[str], most_bytes: int) -> Iterator[Element]:
     """As `read_children`, but a file that starts with one of `tops` is taken to have no root around them."""
     rootless = next(_elements(path, most_bytes)).tag in tops
-    return islice(_elements(path, most_bytes, rootless), 1, None)
+    return islice(_elements(path, most_bytes, XmlQuotas(), rootless), 1, None)
 
 
-def _elements(path: Path, most_bytes: int, rootless: bool = False) -> Iterator[Element]:
+def _elements(
+    path: Path, most_bytes: int, quotas: XmlQuotas | None = None, rootless: bool = False
+) -> Iterator[Element]:
     parser = expat.ParserCreate()
     opened: list[Element] = []
     ready: list[Element] = []
@@ -118,12 +169,16 @@ def _elements(path: Path, most_bytes: int, rootless: bool = False) -> Iterator[E
         if len(opened) == 1:
             ready.append(element)
 
-    def refuse_entity(*_: object) -> None:
-        raise InputError(f"{path}: line {line()}: XML entities are not accepted")
+    def refuse_declaration(*_: object) -> None:
+        raise InputError(f"{path}: line {line()}: XML entities are not accepted, nor are attribute defaults")
 
-    parser.StartElementHandler, parser.EndElementHandler, parser.EntityDeclHandler = start, end, refuse_entity
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.EntityDeclHandler = parser.AttlistDeclHandler = refuse_declaration
     try:
-        with _open(path, most_bytes) as file:
+        size = _measured(path, most_bytes)
+        if quotas:
+            quotas.admit(path, size)
+        with _open(path) as file:
             first = file.read(_BLOCK_BYTES)
             block, closing = first.lstrip(b" \t\r\n"), b""  # Nothing may come before the declaration.
             blank_lines = len(first[: len(first) - len(block) + 1].splitlines()) - 1 if block else 0
@@ -139,6 +194,11 @@ def _elements(path: Path, most_bytes: int, rootless: bool = False) -> Iterator[E
                 ready.clear()
                 if not block:
                     return
+                if file.tell() - len(first) - parser.CurrentByteIndex > _MAX_TAG_BYTES:
+                    cause = f"a tag or a comment is longer than the limit of {_MAX_TAG_BYTES // 2**20} MiB"
+                    raise InputError(f"{path}: line {line()}: {cause}")
+                if report := on_progress.get():
+                    report(path, file.tell(), size.bytes)
                 block = file.read(_BLOCK_BYTES)
     except expat.ExpatError as error:
         place = f"line {error.lineno + blank_lines}, column {error.offset}"
@@ -168,13 +228,33 @@ def _with_root(start: bytes) -> tuple[bytes, bytes]:
     return start[:at] + "<file>".encode(codec) + start[at:], "</file>".encode(codec)
 
 
-def _open(path: Path, most_bytes: int) -> BufferedIOBase:
+def _open(path: Path) -> BufferedIOBase:
+    return gzip.open(path) if _is_zipped(path) else path.open("rb")
+
+
+def _is_zipped(path: Path) -> bool:
     with path.open("rb") as file:
-        zipped = file.read(2) == _GZIP_MARK
-    size = path.stat().st_size
-    if zipped:  # Unpacking is far quicker than parsing, so the size is found first.
-        with gzip.open(path) as unpacked:
-            size = unpacked.seek(most_bytes + 1)
-    if size > most_bytes:
-        raise InputError(f"{path}: larger than the limit of {most_bytes // 2**20} MiB{' once unpacked' * zipped}")
-    return gzip.open(path) if zipped else path.open("rb")
+        return file.read(2) == _GZIP_MARK
+
+
+def _measured(path: Path, most_bytes: int) -> _Size:
+    """Counting marks is a hundred times quicker than parsing, so a file that is too large is refused at once."""
+    status = path.stat()
+    too_large = status.st_size > most_bytes
+    if too_large or (size := _count(path, most_bytes, status.st_size, status.st_mtime_ns)).bytes > most_bytes:
+        raise InputError(
+            f"{path}: larger than the limit of {most_bytes // 2**20} MiB{' once unpacked' * (not too_large)}"
+        )
+    return size
+
+
+@lru_cache(maxsize=64)
+def _count(path: Path, most_bytes: int, *_version: int) -> _Size:
+    size = elements = attributes = 0
+    with _open(path) as file:
+        while size <= most_bytes and (block := file.read(_BLOCK_BYTES)):
+            size += len(block)
+            if elements <= MAX_ELEMENTS:
+                elements += block.count(b"<") - block.count(b"</")
+                attributes += block.count(b"=")
+    return _Size(size, elements, attributes)

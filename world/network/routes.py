@@ -32,14 +32,24 @@ class PathOrigin(NamedTuple):
     start_m: float
 
 
+class Parking(NamedTuple):
+    """A place off the road. Vehicles that name the same area share its spaces."""
+
+    area: str = ""  # Empty for the roadside, which always has room.
+    spaces: int = 0
+
+
 class Stop(NamedTuple):
-    """A halt on the way, such as at a bus stop. It is made in whichever lane the vehicle is in by then."""
+    """A halt on the way, as at a bus stop, or a waypoint. It is made in whichever lane the vehicle is in by then."""
 
     leg: int
     lane: int
     at_m: float  # Of the front bumper, on that lane.
     dwell_s: float
     until_s: float = 0.0
+    length_m: float = 0.0  # Its stretch, which ends at `at_m`. A vehicle held up anywhere on it is at the stop.
+    speed_mps: float = 0.0  # Above 0 for a waypoint, whose stretch is driven at this speed at most, with no halt.
+    parking: Parking | None = None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -182,7 +192,7 @@ class Route:
             number: starts_m[at] + self.road.abreast_m(stop.lane, stop.at_m, lanes[at])
             for leg, at in enumerate(on_roads, start=first_leg)
             for number, stop in enumerate(self.stops)
-            if stop.leg == leg
+            if stop.leg == leg and not stop.speed_mps
         }
 
     def lanes_alone(self, lane: int) -> list[int]:

@@ -9,6 +9,7 @@ from roadtalk.world.demand.generate import warn_of_lost
 from roadtalk.world.demand.trips import Trip
 from roadtalk.world.importers.sumo.config import Config, read_config
 from roadtalk.world.importers.sumo.convert import FORMATS, converted
+from roadtalk.world.importers.sumo.departures import last_departure_s, list_departures
 from roadtalk.world.importers.sumo.network import Network, read_network
 from roadtalk.world.importers.sumo.traffic import read_traffic
 from roadtalk.world.importers.sumo.trips import TripMaker
@@ -27,7 +28,7 @@ def duration_s(config: Config) -> float | None:
     traffic = read_traffic(config)
     if not traffic.demands:
         return None
-    span_s = traffic.last_departure_s(config) - config.begin_s
+    span_s = last_departure_s(traffic, config) - config.begin_s
     return math.floor(span_s) + 1.0 if span_s < 86_400 else _ENDLESS_S
 
 
@@ -37,11 +38,13 @@ def load(
     """The map, its trips and what was skipped. If the files have no traffic, the map is for the `mixed` types."""
     config = read_config(path)
     declared = read_traffic(config)
-    departures = declared.departures(config, config.begin_s + span_s, seed)
+    departures = list_departures(declared, config, config.begin_s + span_s, seed)
     kinds = [departure.type.kind for departure in departures] if declared.demands else mixed
     categories = frozenset({"passenger", *(kind.category for kind in kinds if kind)})
     network = _network(config, lefthand, categories, declared.others)
     declared.zones = network.zones | declared.zones
+    known = "tlLogic", "type", "variableSpeedSign", "location", "param"
+    declared.skipped.update(f"<{element.tag}> elements" for element in declared.others if element.tag not in known)
     trips = None
     if declared.demands:
         maker = TripMaker(network, declared, config.begin_s)

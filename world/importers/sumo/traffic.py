@@ -1,200 +1,157 @@
-"""Reads SUMO's route and additional files, up to a list of who departs when."""
+"""Reads what SUMO's route and additional files declare: types, routes, stopping places and demand."""
 
-import math
-import random
+from bisect import bisect_right
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Generic, TypeVar
 
-from roadtalk.world.demand.generate import MAX_VEHICLES
 from roadtalk.world.importers.sumo.config import Config
-from roadtalk.world.importers.sumo.flows import departures
-from roadtalk.world.importers.sumo.vtypes import DEFAULT_CLASSES, SumoType, read_type
+from roadtalk.world.importers.sumo.demand_options import DemandOptions
+from roadtalk.world.importers.sumo.vtypes import DEFAULT_CLASSES, SumoType, TypeReader
 from roadtalk.world.inputs.errors import unknown
-from roadtalk.world.inputs.xml_files import Element, read_children
+from roadtalk.world.inputs.xml_files import Element, Quota, XmlQuotas, read_children
 
 Item = TypeVar("Item")
 
-_DEEPEST_INCLUDE = 8
 STOPPING_PLACES = ("busStop", "trainStop", "containerStop", "chargingStation", "parkingArea")
-_SKIPPED = {
-    **dict.fromkeys(("person", "personFlow"), "pedestrians or flows of them"),
-    **dict.fromkeys(("container", "containerFlow"), "containers"),
-    **dict.fromkeys(("poly", "poi"), "shapes"),
-    **dict.fromkeys(
-        ("e1Detector", "e2Detector", "e3Detector", "inductionLoop", "instantInductionLoop", "laneAreaDetector"),
-        "detectors",
-    ),
-    "entryExitDetector": "detectors",
-}
+_DEEPEST_INCLUDE = 8
+_MOST_MEMBERS = 1_000_000
 
 
-class Departure(NamedTuple):
-    id: str
-    time_s: float  # On SUMO's clock.
-    element: Element
-    type: SumoType
-    route: Element | None  # None if it has to be found.
-    draws: random.Random
+class Distribution(Generic[Item]):
+    """Types or routes with their weights. One that stands alone is a distribution of one."""
+
+    def __init__(self, members: Sequence[tuple[Item, float]]) -> None:
+        self.members = members
+        self._bounds = list(accumulate(weight for _, weight in members))
+        self.total = self._bounds[-1] if members else 0.0
+
+    def pick(self, share: float) -> Item:
+        """The member that a uniform draw from 0 to 1 falls on."""
+        return self.members[bisect_right(self._bounds, share * self.total, hi=len(self.members) - 1)][0]
 
 
 @dataclass
-class Traffic:
+class Declarations:
     """What the files declare. Unlike SUMO, it does not mind their order."""
 
-    types: dict[str, list[tuple[SumoType, float]]] = field(default_factory=dict)  # Each with its weight.
-    routes: dict[str, list[tuple[Element, float]]] = field(default_factory=dict)
+    options: DemandOptions
+    types: dict[str, Distribution[SumoType]] = field(default_factory=dict)
+    routes: dict[str, Distribution[Element]] = field(default_factory=dict)
+    named_routes: set[int] = field(default_factory=set)  # The identities of the routes that no vehicle contains.
     places: dict[tuple[str, str], Element] = field(default_factory=dict)  # Where vehicles stop, by tag and id.
     zones: dict[str, Element] = field(default_factory=dict)
-    others: list[Element] = field(default_factory=list)  # What bears on the network.
-    demands: list[Element] = field(default_factory=list)
+    demands: list[Element] = field(default_factory=list)  # Vehicles, trips and flows.
+    others: list[Element] = field(default_factory=list)  # All else, such as signal programs.
+    files: list[Path] = field(default_factory=list)  # With those that were included.
     skipped: Counter[str] = field(default_factory=Counter)
+    _members: Quota = field(default_factory=lambda: Quota(_MOST_MEMBERS, "members of distributions"))
 
-    def departures(self, config: Config, end_s: float, seed: int) -> list[Departure]:
-        """In order of time, from the config's begin."""
-        found: list[Departure] = []
-        for element in self.demands:
-            draws = random.Random(f"{seed}/sumo/{element.text('id')}")
-            for name, time_s in self._times(element, config, end_s, draws):
-                if len(found) == MAX_VEHICLES:
-                    raise element.error(f"with it there are more than the limit of {MAX_VEHICLES:,} vehicles")
-                kind = _drawn(self.types, element, "type", element.values.get("type", "DEFAULT_VEHTYPE"), draws)
-                if kind.kind is None:
-                    self.skipped["trains and other vehicles that are not for roads"] += 1
-                else:
-                    found.append(Departure(name, time_s, element, kind, self._route(element, draws), draws))
-        return sorted(found, key=lambda departure: departure.time_s)
+    def types_of(self, demand: Element) -> Distribution[SumoType]:
+        return _named(self.types, demand, "type", demand.values.get("type", "DEFAULT_VEHTYPE"))
 
-    def last_departure_s(self, config: Config) -> float:
-        """Infinite if a flow has no end."""
-        last_s = config.begin_s
-        for element in self.demands:
-            if element.tag != "flow":
-                last_s = max(last_s, _depart_s(element, config) or 0.0)
-            elif "end" in element.values:
-                last_s = max(last_s, element.time_s("end"))
-            elif element.number("number", math.inf) > MAX_VEHICLES:
-                return math.inf
-            else:
-                last_s = max([last_s, *(t for _, t in departures(element, config.begin_s, math.inf, random.Random(0)))])
-        return last_s
-
-    def _times(
-        self, element: Element, config: Config, end_s: float, draws: random.Random
-    ) -> Iterator[tuple[str, float]]:
-        name = element.text("id")
-        times: Iterable[tuple[str, float]] = ()
-        if element.tag == "flow":
-            timing = random.Random(draws.random())
-            times = ((f"{name}.{number}", t) for number, t in departures(element, config.begin_s, end_s, timing))
-        elif (time_s := _depart_s(element, config)) is None:
-            self.skipped["vehicles that wait for a passenger"] += 1
-        elif config.begin_s <= time_s < end_s:
-            times = [(name, time_s)]
-        for vehicle, time_s in times:
-            copies = int(config.scale) + (draws.random() < config.scale % 1) if config.scale != 1 else 1
-            yield from ((f"{vehicle}.{copy}" if copy else vehicle, time_s) for copy in range(copies))
-
-    def _route(self, element: Element, draws: random.Random) -> Element | None:
-        if own := [*element.find("route"), *(r for d in element.find("routeDistribution") for r in d.find("route"))]:
-            weights = [max(route.number("probability", 1.0), 0.0) for route in own]
-            route = draws.choices(own, weights if any(weights) else None)[0]
-            return _drawn(self.routes, route, "route", route.text("refId"), draws) if "refId" in route.values else route
-        if "route" in element.values:
-            return _drawn(self.routes, element, "route", element.text("route"), draws)
+    def routes_of(self, demand: Element) -> Distribution[Element] | None:
+        """None if its route has to be found."""
+        if "route" in demand.values:
+            return _named(self.routes, demand, "route", demand.text("route"))
+        for child in demand.children:
+            if child.tag == "routeDistribution":
+                return self._distribution(child, "route", self.routes, lambda route: route)
+            if child.tag == "route" and "refId" in child.values:
+                return _named(self.routes, child, "route", child.text("refId"))
+            if child.tag == "route":
+                return Distribution([(child, 1.0)])
         return None
 
+    def _distribution(
+        self, element: Element, tag: str, table: dict[str, Distribution[Item]], read: Callable[[Element], Item]
+    ) -> Distribution[Item]:
+        def named(name: str, weight: float | None) -> list[tuple[Item, float]]:
+            inner = _named(table, element, tag, name)
+            self._members.spend(len(inner.members), element)
+            scale = 1.0 if weight is None or not inner.total else max(weight, 0.0) / inner.total
+            return [(item, share * scale if inner.total else weight or 0.0) for item, share in inner.members]
 
-def read_traffic(config: Config) -> Traffic:
-    traffic, distributions = Traffic(), []
-    for name in DEFAULT_CLASSES:
-        traffic.types[name] = [(read_type(Element("vType", {"id": name}, config.network, 0)), 1.0)]
-    for element in (element for path in config.traffic for element in _declarations(path, 0)):
+        weights = [element.parse("probabilities", text) for text in element.values.get("probabilities", "").split()]
+        members = []
+        for at, name in enumerate(element.values.get(f"{tag}s", "").split()):
+            members += named(name, weights[at] if at < len(weights) else None)
+        for member in element.find(tag):
+            # A type with an id of its own is a changed copy of the one that it refers to.
+            is_reference = "refId" in member.values and (tag == "route" or "id" not in member.values)
+            weight = _weight(member)
+            members += named(member.text("refId"), weight) if is_reference else [(read(member), weight)]
+        if not (distribution := Distribution(members)).total:
+            raise element.error("it has no member with a probability above 0")
+        return distribution
+
+
+def read_traffic(config: Config, inspect: Callable[[Element], None] = lambda _: None) -> Declarations:
+    """`inspect` is shown each child of each file's root, as it is read."""
+    declared, quotas = Declarations(DemandOptions.of(config)), XmlQuotas()
+    types = {name: Element("vType", {"id": name}, config.network, 0) for name in DEFAULT_CLASSES}
+    distributions = []
+
+    def declare(element: Element) -> None:
         if element.tag in ("vehicle", "trip", "flow"):
-            traffic.demands.append(element)
+            declared.demands.append(element)
+        elif element.tag == "vType":
+            types[element.text("id")] = element
+        elif element.tag == "route":
+            declared.routes[element.text("id")] = Distribution([(element, _weight(element))])
+        elif element.tag in STOPPING_PLACES:
+            declared.places[element.tag, element.text("id")] = element
+        elif element.tag == "taz":
+            declared.zones[element.text("id")] = element
         elif element.tag in ("vTypeDistribution", "routeDistribution"):
             distributions.append(element)
             for member in element.children:
-                if "id" in member.values and "refId" not in member.values:
-                    _declare(traffic, member)
-        else:
-            _declare(traffic, element)
+                if "id" in member.values and (member.tag == "vType" or "edges" in member.values):
+                    declare(member)
+        elif element.tag == "interval":
+            span = {key: element.values[key] for key in ("begin", "end") if key in element.values}
+            for flow in element.children:
+                flow.values = span | flow.values
+                declare(flow)
+        elif element.tag != "include":
+            declared.others.append(element)
+
+    for path in config.traffic:
+        for element in _with_includes(path, quotas, declared.files):
+            inspect(element)
+            declare(element)
+
+    reader = TypeReader(declared.options, types, declared.skipped)
+    declared.types = {name: Distribution([(reader.read(own), _weight(own))]) for name, own in types.items()}
     for element in distributions:
+        name = element.text("id")
         if element.tag == "vTypeDistribution":
-            traffic.types[element.text("id")] = _members(element, "vType", traffic.types, read_type)
+            declared.types[name] = declared._distribution(element, "vType", declared.types, reader.read)
         else:
-            traffic.routes[element.text("id")] = _members(element, "route", traffic.routes, lambda route: route)
-    return traffic
+            declared.routes[name] = declared._distribution(element, "route", declared.routes, lambda route: route)
+    declared.named_routes = {id(route) for routes in declared.routes.values() for route, _ in routes.members}
+    declared.files = list(dict.fromkeys(declared.files))
+    return declared
 
 
-def _declarations(path: Path, depth: int) -> Iterator[Element]:
-    for element in read_children(path):
+def _with_includes(path: Path, quotas: XmlQuotas, files: list[Path], depth: int = 0) -> Iterator[Element]:
+    files.append(path)
+    for element in read_children(path, quotas):
+        yield element
         if element.tag == "include":
             if depth == _DEEPEST_INCLUDE:
                 raise element.error(f"includes go round in a circle, or more than {_DEEPEST_INCLUDE} deep")
-            yield from _declarations(path.parent / element.text("href"), depth + 1)
-        elif element.tag == "interval":
-            for flow in element.children:
-                flow.values = {
-                    key: element.values[key] for key in ("begin", "end") if key in element.values
-                } | flow.values
-                yield flow
-        else:
-            yield element
+            yield from _with_includes(path.parent / element.text("href"), quotas, files, depth + 1)
 
 
-def _declare(traffic: Traffic, element: Element) -> None:
-    weight = max(element.number("probability", 1.0), 0.0)
-    if element.tag == "vType":
-        traffic.types[element.text("id")] = [(read_type(element), weight)]
-    elif element.tag == "route":
-        traffic.routes[element.text("id")] = [(element, weight)]
-    elif element.tag in STOPPING_PLACES:
-        traffic.places[element.tag, element.text("id")] = element
-    elif element.tag == "taz":
-        traffic.zones[element.text("id")] = element
-    elif element.tag in ("tlLogic", "type", "variableSpeedSign"):
-        traffic.others.append(element)
-    elif element.tag not in ("location", "param"):
-        traffic.skipped[_SKIPPED.get(element.tag, f"<{element.tag}> elements")] += 1
+def _weight(element: Element) -> float:
+    return max(element.number("probability", 1.0), 0.0)
 
 
-def _members(
-    distribution: Element, tag: str, table: dict[str, list[tuple[Item, float]]], read: Callable[[Element], Item]
-) -> list[tuple[Item, float]]:
-    def named(name: str, weight: float | None) -> list[tuple[Item, float]]:
-        if name not in table:
-            raise distribution.error(unknown(tag, name, table))
-        total = sum(share for _, share in table[name]) or 1.0
-        return [(item, share if weight is None else max(weight, 0) * share / total) for item, share in table[name]]
-
-    weights = [
-        distribution.parse("probabilities", text) for text in distribution.values.get("probabilities", "").split()
-    ]
-    members = []
-    for at, name in enumerate(distribution.values.get(f"{tag}s", "").split()):
-        members += named(name, weights[at] if at < len(weights) else None)
-    for member in distribution.find(tag):
-        weight = max(member.number("probability", 1.0), 0.0)
-        members += named(member.text("refId"), weight) if "refId" in member.values else [(read(member), weight)]
-    if not any(weight for _, weight in members):
-        raise distribution.error("it has no member with a probability above 0")
-    return members
-
-
-def _depart_s(vehicle: Element, config: Config) -> float | None:
-    text = vehicle.text("depart")
-    if text in ("triggered", "containerTriggered", "split"):
-        return None
-    return config.begin_s if text in ("begin", "now") else vehicle.time_s("depart")
-
-
-def _drawn(
-    table: dict[str, list[tuple[Item, float]]], user: Element, what: str, name: str, draws: random.Random
-) -> Item:
+def _named(table: dict[str, Distribution[Item]], user: Element, what: str, name: str) -> Distribution[Item]:
     if name not in table:
         raise user.error(unknown(what, name, table))
-    items = [item for item, _ in table[name]]
-    return draws.choices(items, [weight for _, weight in table[name]])[0] if len(items) > 1 else items[0]
+    return table[name]
