@@ -169,3 +169,5 @@ class Protocol:
     messages: ClassVar[tuple[type[Message], ...]] = ()
     settings: ClassVar[type[Settings]] = Settings
     safe: ClassVar[bool] = False  # Whether it claims to prevent collisions at any loss.
+    # Which of a map's "stop-signs" and "signals" it obeys. They get hold points even where no paths meet.
+    obeys: ClassVar[tuple[str, ...]] = ()

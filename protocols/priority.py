@@ -27,3 +27,4 @@ class Priority(Protocol):
     vehicle = Vehicle
     settings = GiveWaySettings
     safe = True
+    obeys = ("stop-signs",)

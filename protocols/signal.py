@@ -89,3 +89,4 @@ class Signal(Protocol):
     messages = (Phase,)
     settings = FixedTimeSettings
     safe = True
+    obeys = ("stop-signs", "signals")

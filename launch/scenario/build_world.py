@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from roadtalk.launch.scenario.model import Scenario
+from roadtalk.protocols import registry
 from roadtalk.world.conflicts.preprocess import Fitted, Journey
 from roadtalk.world.demand.generate import make_trips, warn_of_lost, with_following
 from roadtalk.world.demand.trips import Trip
@@ -11,7 +12,7 @@ from roadtalk.world.handling import Handling
 from roadtalk.world.importers.mapfile import MapFile
 from roadtalk.world.layouts.base import Layout, Obstacle, Site
 from roadtalk.world.meso.plan import MesoPlan, plan_surroundings
-from roadtalk.world.network.road import RoadMap
+from roadtalk.world.network.road import Link, RoadMap
 from roadtalk.world.vehicles import VehicleType
 
 
@@ -30,7 +31,7 @@ def stage(scenario: Scenario) -> Stage:
         if isinstance(layout, MapFile):
             road, trips = layout.load(keys.traffic, scenario.types, keys.duration, keys.seed)
             trips = with_following(trips, keys.traffic)
-            road = replace(road, handling=handling)
+            road = replace(road, handling=handling, signed_links=_signed_links(scenario, road))
             journeys = [Journey(trip.roads, trip.kind) for trip in trips]
             if keys.surroundings.model == "mezzo":
                 return _surrounded(scenario, road, trips, journeys, obstacles)
@@ -50,6 +51,20 @@ def stage(scenario: Scenario) -> Stage:
     placed = {trip.id: fitted.place(trip) for trip in trips}
     warn_of_lost(scenario.name, [name for name, trip in placed.items() if trip is None])
     return Stage(fitted.road, [trip for trip in placed.values() if trip], obstacles)
+
+
+def _signed_links(scenario: Scenario, road: RoadMap) -> frozenset[int]:
+    """The links with a stop sign or a signal that their junction's protocol obeys."""
+    usual = registry.find(scenario.protocols["junction"]).obeys
+    own = {junction: registry.find(name).obeys for junction, name in scenario.at_junctions.items()}
+
+    def is_signed(link: Link) -> bool:
+        obeyed = own.get(link.junction, usual)
+        if link.signal is not None:
+            return "signals" in obeyed and link.junction in road.signals
+        return "stop-signs" in obeyed and link.control in ("stop", "all-way-stop")
+
+    return frozenset(index for index, link in enumerate(road.links) if is_signed(link))
 
 
 def _surrounded(

@@ -163,6 +163,7 @@ class NodeCore:
         if not isinstance(self._agent, _DRIVERS):
             return self._agent.act(Sight(now_s, sensed_s, frame.others, frame.hazards), inbox)
         assert frame.own
+        self._route.now_s = frame.time_us / 1e6
         if self._path is None or self._path.origin != frame.own.path_origin:
             self._path = self._route.path_from(frame.own.path_origin)
         sight = VehicleSight(now_s, sensed_s, frame.others, frame.own, self._path, self._route.road, frame.hazards)

@@ -84,10 +84,8 @@ class Junction:
     @cached_property
     def contested_entries(self) -> frozenset[int]:
         """The entry lanes that have a hold point. From the others no path meets another, and no sign applies."""
-        return (
-            frozenset(self.movements[index].entry for (index, _), own in self.conflicts.items() if own)
-            | self.signed_entries
-        )
+        meeting = (self.movements[index].entry for (index, _), own in self.conflicts.items() if own)
+        return self.signed_entries.union(meeting)
 
     @cached_property
     def contested(self) -> bool:
