@@ -21,7 +21,8 @@ def command(
     seed: Annotated[int | None, typer.Option(metavar="N", help="Of the first run; the others count up.")] = None,
     vehicles: Annotated[int, typer.Option(metavar="N", help="The most vehicles in a run.")] = 8,
     extras: Annotated[
-        list[str] | None, typer.Option("--with", metavar="WHAT", help="Also draw: breakdowns, sensors or no-radio.")
+        list[str] | None,
+        typer.Option("--with", metavar="WHAT", help="Also draw roads, vehicles, breakdowns, sensors or no-radio."),
     ] = None,
     keep_going: Annotated[bool, typer.Option("--keep-going", help="Make every run, and count the failures.")] = False,
     jobs: Annotated[int | None, typer.Option(metavar="N", help="Runs at a time; by default one a core.")] = None,

@@ -1,4 +1,4 @@
-"""The search for failures. Read `ranges`, then `trials`, `shrinking`, `story` and `search`."""
+"""The search for failures. Read `ranges` and `worlds`, then `trials`, `shrinking`, `story` and `search`."""
 
 from roadtalk.launch.hunt.search import Finding, HuntResult, hunt
 

@@ -3,19 +3,21 @@
 import copy
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from roadtalk.launch.hunt.trials import Values
+from roadtalk.launch.hunt.worlds import describe_roads, describe_vehicles, draw_road, draw_vehicles, log_uniform
 from roadtalk.launch.scenario.build import prepare
 from roadtalk.launch.scenario.model import Scenario
 from roadtalk.nodes.config import RunSetup
 from roadtalk.protocols import registry
 from roadtalk.world.demand.trips import time_alone_s
 from roadtalk.world.inputs.errors import InputError
+from roadtalk.world.network.builder import LANE_WIDTH_M
 
-EXTRAS = ("breakdowns", "sensors", "no-radio")  # With these a crash can be unavoidable, so they must be asked for.
+EXTRAS = ("roads", "vehicles", "breakdowns", "sensors", "no-radio")  # Drawn only when asked for.
 DEFAULT_VEHICLES = 8
 
 _FEWEST_VEHICLES = 3
@@ -53,10 +55,14 @@ class Ranges:
     extras: tuple[str, ...] = ()
     fixed: tuple[str, ...] = ()  # Scenario keys that keep their value.
 
-    def describe(self) -> Iterator[tuple[str, str]]:
+    def describe(self, base: Values) -> Iterator[tuple[str, str]]:
         def span(bounds: tuple[float, float], unit: str = "", scale: float = 1) -> str:
             return f"{bounds[0] * scale:g} to {bounds[1] * scale:g}{unit}"
 
+        if "roads" in self.extras:
+            yield "Roads", describe_roads(base)
+        if "vehicles" in self.extras:
+            yield "Vehicles", describe_vehicles()
         count = span((min(_FEWEST_VEHICLES, self.vehicles), self.vehicles))
         yield "Traffic", f"{count} vehicles at {span(_RATE_VPH, '/h a lane')}; {span(_TURNING, '%', 100)} turn each way"
         yield (
@@ -85,26 +91,41 @@ class Ranges:
         """The scenario of one run. Faults that `base` has already are kept."""
         values, draws = copy.deepcopy(base), random.Random(f"{seed}/hunt")
         values.update(seed=seed, warmup=0.0, stop_on_collision=True)
-        for key, value in self._conditions(draws).items():
-            if not any(key == fixed or key.startswith(f"{fixed}.") for fixed in self.fixed):
-                table, _, name = key.rpartition(".")
-                (values[table] if table else values)[name] = value
+        if "roads" in self.extras:
+            self._set(values, draw_road(base, self.fixed, random.Random(f"{seed}/hunt/road")))
+        if "vehicles" in self.extras:
+            lane_width_m = values["road"].get("lane_width", LANE_WIDTH_M)
+            self._set(values, draw_vehicles(lane_width_m, random.Random(f"{seed}/hunt/vehicles")))
+        self._set(values, self._conditions(draws).items())
         if "traffic.interval" not in self.fixed:
             values["traffic"].pop("interval", None)
         setup = _first_vehicles(values, draws.randint(min(_FEWEST_VEHICLES, self.vehicles), self.vehicles))
         cast = _Cast(setup, values["only"], draws)
         if "drain" not in self.fixed:
-            values["drain"] = math.ceil(cast.longest_trip_s + _RECOVERY_S)
+            # Drawn vehicles may be so slow that waiting for each other takes longer than any fault.
+            in_turn = "roads" in self.extras or "vehicles" in self.extras
+            values["drain"] = math.ceil((sum if in_turn else max)(cast.times_alone_s) + _RECOVERY_S)
         kinds = draws.choices(list(self._kinds), list(self._kinds.values()), k=draws.randint(*_FAULTS))
         values["faults"] += [*map(cast.fault, kinds), *cast.bad_clocks(), *cast.storm()]
         return values
+
+    def _set(self, values: Values, drawn: Iterable[tuple[str, Any]]) -> None:
+        for key, value in drawn:
+            if any(key == fixed or key.startswith(f"{fixed}.") for fixed in self.fixed):
+                continue
+            table, _, name = key.rpartition(".")
+            target = values[table] if table else values
+            if value is None:
+                target.pop(name, None)
+            else:
+                target[name] = value
 
     @property
     def _kinds(self) -> dict[str, int]:
         return _KINDS | ({"breakdown": 6} if "breakdowns" in self.extras else {})
 
     def _conditions(self, draws: random.Random) -> dict[str, float]:
-        latency_s = _log_uniform(draws, _LATENCY_S)
+        latency_s = log_uniform(draws, _LATENCY_S)
         conditions = {
             "tow_after": _TOW_AFTER_S,
             "traffic.rate": draws.randint(*_RATE_VPH),
@@ -151,7 +172,7 @@ class _Cast:
             trip.id: (trip.depart_s, plan.rough_time_s(trip) if plan else time_alone_s(trip, trip.route(road)))
             for trip in trips
         }
-        self.longest_trip_s = max(alone_s for _, alone_s in self._trips_s.values())
+        self.times_alone_s = [alone_s for _, alone_s in self._trips_s.values()]
         self._vehicles = vehicles
         self._supervised = bool(setup.nodes.supervisors)
         self._places_m = [(j.x_m, j.y_m) for j in road.junctions.values() if j.contested]
@@ -164,7 +185,7 @@ class _Cast:
         node = "supervisor" if self._supervised and kind != "breakdown" and draws.random() < 0.4 else vehicle
         fault: dict[str, Any] = {"kind": kind}
         if self._types and draws.random() < 0.4:
-            fault["after"] = {"type": draws.choice(self._types), "nth": round(_log_uniform(draws, (1, 12)))}
+            fault["after"] = {"type": draws.choice(self._types), "nth": round(log_uniform(draws, (1, 12)))}
             if kind in ("kill", "freeze") and draws.random() < 0.5:
                 node = draws.choice(("sender", "receiver"))
         else:
@@ -172,7 +193,7 @@ class _Cast:
             depart_s, alone_s = self._trips_s[vehicle]
             fault["at"] = round(depart_s + draws.uniform(0, 0.65) * alone_s, 1)
         if not (kind in ("kill", "breakdown") and node == vehicle and draws.random() < 0.15):
-            fault["duration"] = round(draws.choice((_log_uniform, _uniform))(draws, _DURATION_S), 1)
+            fault["duration"] = round(draws.choice((log_uniform, _uniform))(draws, _DURATION_S), 1)
         return fault | self._details(kind, node)
 
     def bad_clocks(self) -> Iterator[dict[str, Any]]:
@@ -200,7 +221,7 @@ class _Cast:
         yield {"kind": "blackout", "duration": max(start_s, _DURATION_S[0])}
         for kind in ("drop", "delay", "duplicate", "duplicate"):
             fault = {"kind": kind, "at": start_s, "duration": duration_s, "probability": _uniform(draws, (0.1, 0.7))}
-            yield fault if kind == "drop" else fault | {"delay": _log_uniform(draws, _STORM_DELAY_S)}
+            yield fault if kind == "drop" else fault | {"delay": log_uniform(draws, _STORM_DELAY_S)}
 
     def _details(self, kind: str, node: str) -> dict[str, Any]:
         draws = self._draws
@@ -217,7 +238,7 @@ class _Cast:
             offsets_m = draws.uniform(-60, 60), draws.uniform(-60, 60)
             return {"x": round(x_m + offsets_m[0]), "y": round(y_m + offsets_m[1]), "radius": draws.randint(30, 100)}
         if kind == "radio":
-            latency_s = _log_uniform(draws, (_LATENCY_S[0], _WORST_LATENCY_S))
+            latency_s = log_uniform(draws, (_LATENCY_S[0], _WORST_LATENCY_S))
             return {"loss": _uniform(draws, (0, _WORST_LOSS)), "latency": latency_s, "jitter": latency_s}
         details: dict[str, Any] = {}
         if self._types and draws.random() < 0.7:
@@ -227,13 +248,9 @@ class _Cast:
         if draws.random() < 0.4:
             details["probability"] = _uniform(draws, (0.2, 0.9))
         if kind in ("delay", "duplicate"):
-            details["delay"] = draws.choice((_log_uniform, _uniform))(draws, _DELAY_S)
+            details["delay"] = draws.choice((log_uniform, _uniform))(draws, _DELAY_S)
         return details
 
 
 def _uniform(draws: random.Random, bounds: tuple[float, float]) -> float:
     return round(draws.uniform(*bounds), 3)
-
-
-def _log_uniform(draws: random.Random, bounds: tuple[float, float]) -> float:
-    return round(math.exp(draws.uniform(math.log(bounds[0]), math.log(bounds[1]))), 3)

@@ -70,8 +70,9 @@ def hunt(
 ) -> HuntResult:
     """Search for a failure in runs whose seeds count up from the scenario's, and shrink the first.
 
-    `extras` may hold "breakdowns", "sensors" and "no-radio". The scenario keys in `fixed` are not drawn. With
-    `keep_going`, every run is made and the failures are counted. `on_run` is called after each with a remark.
+    `extras` may hold "roads", "vehicles", "breakdowns", "sensors" and "no-radio". The scenario keys in `fixed` are
+    not drawn. With `keep_going`, every run is made and the failures are counted. `on_run` is called after each
+    with a remark.
     """
     if not isinstance(scenario, Scenario):
         scenario = Scenario.load(scenario)
@@ -102,7 +103,7 @@ def hunt(
         "scenario": scenario.name,
         "protocol": list(scenario.protocols.values()),
         "seed": seeds[0],
-        "ranges": dict(ranges.describe()),
+        "ranges": dict(ranges.describe(base)),
         **totals,
         "counts": dict(sorted(counts.items())),
         "failures": [{"seed": seed, "kind": o.failure, "what": o.what} for seed, o in sorted(failures.items())],

@@ -14,7 +14,7 @@ from roadtalk.broker.frames import Answer, Batch, Reply, Send, Wake, decode, enc
 from roadtalk.broker.transport import zmq_socket
 from roadtalk.broker.transport.hosts import Host, Hosts
 from roadtalk.broker.transport.listener import PING, Disconnect, Hello, HostListener, ListenConfig, Ready, Welcome
-from roadtalk.broker.transport.processes import Order, Processes
+from roadtalk.broker.transport.processes import Processes, ProcessRequest
 from roadtalk.broker.transport.socketpair import Link
 from roadtalk.launch.cluster.endpoints import Endpoint, listening
 from roadtalk.nodes.runtime import packed
@@ -161,7 +161,7 @@ async def test_a_node_that_breaks_the_rules_costs_only_itself(dealer, parts):
         answer = await exchange
         processes.close()
     assert (answer.replies, answer.lost, answer.error) == ({"b": FINE}, ["a"], None)
-    assert orders[-1] == Order(orders[0].token, signal.SIGKILL)
+    assert orders[-1] == ProcessRequest(orders[0].token, signal.SIGKILL)
 
 
 async def test_a_fleet_that_outgrows_its_files_fails_with_advice():

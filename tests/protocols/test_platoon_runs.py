@@ -11,7 +11,7 @@ from roadtalk.launch.hunt import hunt
 from roadtalk.launch.scenario.build import prepare
 from roadtalk.results.export.tables import trajectory_rows
 from roadtalk.results.journal.stream import Journal
-from tests.support import assert_safe_and_drained, summary_of
+from support.runs import assert_safe_and_drained, summary_of
 
 # Four cars in one lane, and one period of the wave as soon as they have closed up.
 SHORT = {"duration": 6, "drain": 32, "settings.platoon": {"wave_at": 25, "wave_cycles": 1, "max_size": 4}}

@@ -15,4 +15,4 @@ LAYOUTS: dict[str, type[Layout]] = {
     **HIGHWAYS,
 }
 
-__all__ = ["LAYOUTS", "Entry", "Layout", "Site"]
+__all__ = ["HIGHWAYS", "LAYOUTS", "MERGES", "Entry", "Layout", "Site"]
