@@ -20,7 +20,7 @@ from roadtalk.world.network.road import Lane, Link, RoadMap, SignalProgram
 from roadtalk.world.network.routes import Crossing, Path, Route, Stop
 from roadtalk.world.network.stretches import Stretch
 from roadtalk.world.overlays import Overlay
-from roadtalk.world.sensing import Own, Seen
+from roadtalk.world.sensing import Own, Seen, SensorSettings
 from roadtalk.world.vehicles import VehicleType
 
 __all__ = [
@@ -47,6 +47,7 @@ __all__ = [
     "RoadMap",
     "Route",
     "Seen",
+    "SensorSettings",
     "Settings",
     "Sight",
     "SignalProgram",

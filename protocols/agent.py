@@ -8,17 +8,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import count
-from typing import ClassVar, Generic, NamedTuple, TypeVar
+from typing import ClassVar, Generic, Literal, NamedTuple, TypeVar
 
 from msgspec import Struct
 
-from roadtalk.protocols.sight import Sight, VehicleSight
+from roadtalk.protocols.sight import Perception, Sight, VehicleSight
 from roadtalk.world.commands import Command
 from roadtalk.world.network.junctions import Junction
 from roadtalk.world.network.road import RoadMap
 from roadtalk.world.network.routes import Route
 from roadtalk.world.network.stretches import Stretch
 from roadtalk.world.overlays import Overlay
+from roadtalk.world.sensing import SensorSettings
 
 _VERSIONS_PER_INCARNATION = 1_000_000
 
@@ -28,9 +29,11 @@ class Message(Struct, frozen=True):
 
 
 class Received(NamedTuple):
-    sender: str
-    message: Message
-    arrived_s: float
+    """A message in an agent's inbox."""
+
+    sender: str  # The radio id of the node that sent it.
+    message: Message  # An instance of one of the protocol's `messages`.
+    arrived_s: float  # On the receiver's clock. A broadcast may have waited since then for the node to wake.
 
 
 class Settings(Struct, frozen=True, kw_only=True):
@@ -51,14 +54,16 @@ class Action:
     wake_on: tuple[type[Message], ...] = ()  # ...or at the step after such a broadcast arrives...
     wake_on_hazard: bool = False  # ...or at every step at which it senses hazard lights.
     overlays: list[Overlay] | None = None  # Replaces those that it gave before; None leaves them.
-    outbox: list[tuple[str | None, Message]] = field(default_factory=list)
-    counts: dict[str, int] = field(default_factory=dict)
-    measures: list[tuple[str, float]] = field(default_factory=list)
+    outbox: list[tuple[str | None, Message]] = field(default_factory=list)  # Filled by `send` and `broadcast`.
+    counts: dict[str, int] = field(default_factory=dict)  # Filled by `count`.
+    measures: list[tuple[str, float]] = field(default_factory=list)  # Filled by `measure`.
 
     def send(self, to: str, message: Message) -> None:
+        """Send a message to the node with this radio id. Its arrival wakes that node."""
         self.outbox.append((to, message))
 
     def broadcast(self, message: Message) -> None:
+        """Send a message to every node in radio range. Each reads it at its next wake."""
         self.outbox.append((None, message))
 
     def wake_by(self, time_s: float) -> None:
@@ -78,15 +83,24 @@ class Node:
     """What an agent knows of the node that it runs in."""
 
     def __init__(
-        self, name: str, incarnation: int, started_s: float, road: RoadMap, step_s: float, range_m: float, seed: int
+        self,
+        name: str,
+        incarnation: int,
+        started_s: float,
+        road: RoadMap,
+        step_s: float,
+        range_m: float,
+        seed: int,
+        sensors: SensorSettings | None = None,
     ) -> None:
-        self.id = name
+        self.id = name  # Its radio id.
         self.incarnation = incarnation  # How many processes it has had before this one.
         self.restarted = incarnation > 0  # It has forgotten whatever it promised. Not so if it returns to the focus.
-        self.started_s = started_s
-        self.road = road
-        self.step_s = step_s
-        self.sensor_range_m = range_m
+        self.started_s = started_s  # When this incarnation began.
+        self.road = road  # The map.
+        self.step_s = step_s  # The time between two sensor frames, and between two moves of the vehicles.
+        self.sensors = sensors or SensorSettings(range=range_m)  # The stated quality of its sensors.
+        self.sensor_range_m = range_m  # From the centre of its own body to that of another.
         self.seed = f"{seed}/agent/{name}/{incarnation}"  # For `random.Random`, so that runs repeat.
         self._versions = count(incarnation * _VERSIONS_PER_INCARNATION + 1)
 
@@ -99,10 +113,10 @@ class JunctionAgent(Generic[SettingsType]):
     """Gets one vehicle through one junction. Made when the junction comes within reach, dropped once it is behind."""
 
     def __init__(self, node: Node, settings: SettingsType, route: Route, junction: Junction, leg: int) -> None:
-        self.node = node
-        self.settings = settings
-        self.route = route
-        self.junction = junction
+        self.node = node  # The node that it runs in.
+        self.settings = settings  # The protocol's settings in this run.
+        self.route = route  # The vehicle's roads, and its type as `route.kind`.
+        self.junction = junction  # The junction, with its movements and their conflicts.
         self.leg = leg  # `sight.crossing(self.leg)` is the vehicle's way through.
         self.start()
 
@@ -110,6 +124,7 @@ class JunctionAgent(Generic[SettingsType]):
         """Set up the agent's own state."""
 
     def act(self, sight: VehicleSight, inbox: Sequence[Received]) -> Action:
+        """Answer one wake. `inbox` holds the protocol's messages that have arrived since the last."""
         raise NotImplementedError
 
 
@@ -117,15 +132,16 @@ class LaneAgent(Generic[SettingsType]):
     """Decides how one vehicle shares the road, for its whole trip."""
 
     def __init__(self, node: Node, settings: SettingsType, route: Route) -> None:
-        self.node = node
-        self.settings = settings
-        self.route = route
+        self.node = node  # The node that it runs in.
+        self.settings = settings  # The protocol's settings in this run.
+        self.route = route  # The vehicle's roads, and its type as `route.kind`.
         self.start()
 
     def start(self) -> None:
         """Set up the agent's own state."""
 
     def act(self, sight: VehicleSight, inbox: Sequence[Received]) -> Action:
+        """Answer one wake. `inbox` holds the protocol's messages that have arrived since the last."""
         raise NotImplementedError
 
 
@@ -133,15 +149,16 @@ class SupervisorAgent(Generic[SettingsType]):
     """Runs at the roadside of one junction."""
 
     def __init__(self, node: Node, settings: SettingsType, junction: Junction) -> None:
-        self.node = node
-        self.settings = settings
-        self.junction = junction
+        self.node = node  # The node that it runs in.
+        self.settings = settings  # The protocol's settings in this run.
+        self.junction = junction  # The junction, with its movements and their conflicts.
         self.start()
 
     def start(self) -> None:
         """Set up the agent's own state."""
 
     def act(self, sight: Sight, inbox: Sequence[Received]) -> Action:
+        """Answer one wake. `inbox` holds the protocol's messages that have arrived since the last."""
         raise NotImplementedError
 
 
@@ -149,25 +166,33 @@ class LaneSupervisorAgent(Generic[SettingsType]):
     """A lane protocol's supervisor. One runs beside each stretch of every road that has several lanes."""
 
     def __init__(self, node: Node, settings: SettingsType, stretch: Stretch) -> None:
-        self.node = node
-        self.settings = settings
-        self.stretch = stretch
+        self.node = node  # The node that it runs in.
+        self.settings = settings  # The protocol's settings in this run.
+        self.stretch = stretch  # The part of a road that it watches.
         self.start()
 
     def start(self) -> None:
         """Set up the agent's own state."""
 
     def act(self, sight: Sight, inbox: Sequence[Received]) -> Action:
+        """Answer one wake. `inbox` holds the protocol's messages that have arrived since the last."""
         raise NotImplementedError
 
 
 class Protocol:
     """Subclass this to name a protocol's parts. The first line of the docstring is its description."""
 
+    # The agent that runs on each vehicle. Its base class makes this a junction protocol or a lane protocol.
     vehicle: ClassVar[type[JunctionAgent] | type[LaneAgent]]  # type: ignore[type-arg]
+    # The agent that runs at the roadside, if there is one.
     supervisor: ClassVar[type[SupervisorAgent] | type[LaneSupervisorAgent] | None] = None  # type: ignore[type-arg]
-    messages: ClassVar[tuple[type[Message], ...]] = ()
-    settings: ClassVar[type[Settings]] = Settings
+    messages: ClassVar[tuple[type[Message], ...]] = ()  # Every type that its agents send.
+    settings: ClassVar[type[Settings]] = Settings  # Its keys under `[settings.NAME]`.
     safe: ClassVar[bool] = False  # Whether it claims to prevent collisions at any loss.
+    # What keeps its vehicles apart. "guard" is the master's braking for the vehicle ahead. None leaves it unstated.
+    safety_rests_on: ClassVar[tuple[Literal["messages", "sensors", "guard"], ...] | None] = None
+    # What `sight.others` holds when sensors are imperfect: each frame as it is ("raw"), filtered tracks that outlive
+    # a dropout ("tracked"), or tracks that take on the radio id of a matching position beacon ("identified").
+    perception: ClassVar[Perception] = "raw"
     # Which of a map's "stop-signs" and "signals" it obeys. They get hold points even where no paths meet.
     obeys: ClassVar[tuple[str, ...]] = ()

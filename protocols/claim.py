@@ -198,6 +198,7 @@ class Vehicle(JunctionAgent[ClaimSettings]):
 class PublishedClaim(Protocol):
     """Vehicles broadcast CLAIM and CANCEL, and take silence for consent (VanMiddlesworth et al. 2008)."""
 
+    safety_rests_on = ("messages",)
     vehicle = Vehicle
     messages = _MESSAGES
     settings = ClaimSettings

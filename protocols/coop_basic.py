@@ -114,6 +114,8 @@ class Vehicle(PlanningDriver[CoopBasicSettings]):
 class CoopBasic(Protocol):
     """Plan round the others' plans, and in need ask the nearest to drop its own. As published, so not safe."""
 
+    safety_rests_on = ("messages", "sensors", "guard")
+    perception = "identified"
     vehicle = Vehicle
     messages = (SharePlan, DropPlan)
     settings = CoopBasicSettings

@@ -75,6 +75,8 @@ def _next_heavy_vehicle(around: Surroundings, track: Track) -> Body | None:
 class Gipps(Protocol):
     """Change lanes for a turn, a reserved lane, a heavy vehicle or a gain in speed. No radio."""
 
+    safety_rests_on = ("sensors", "guard")
+    perception = "tracked"
     vehicle = Vehicle
     settings = GippsSettings
     safe = True

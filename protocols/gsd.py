@@ -188,6 +188,8 @@ class Vehicle(HeadlightAgent[GsdSettings]):
 class Gsd(Protocol):
     """Vehicles whose routes cross follow one another on a virtual lane (Kubeša 2015)."""
 
+    safety_rests_on = ("sensors",)
+    perception = "identified"
     vehicle = Vehicle
     messages = (Plan,)
     settings = GsdSettings

@@ -83,6 +83,8 @@ def _cost_to_follower_mps2(own: Body, track: Track) -> float:
 class Mobil(Protocol):
     """Change lanes when the gain in acceleration outweighs the loss to others. No radio."""
 
+    safety_rests_on = ("sensors", "guard")
+    perception = "tracked"
     vehicle = Vehicle
     settings = MobilSettings
     safe = True

@@ -15,4 +15,5 @@ class Vehicle(JunctionAgent[Settings]):
 class NoProtocol(Protocol):
     """Everybody drives straight in."""
 
+    safety_rests_on = ()
     vehicle = Vehicle

@@ -112,6 +112,8 @@ class Supervisor(SupervisorAgent[PollingSettings]):
 class Polling(Protocol):
     """A supervisor lets one vehicle into the junction at a time (Mehani 2007)."""
 
+    safety_rests_on = ("messages", "sensors")
+    perception = "identified"
     vehicle = Vehicle
     supervisor = Supervisor
     messages = (Poll, Go)

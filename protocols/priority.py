@@ -24,6 +24,8 @@ class Vehicle(GiveWayAgent[GiveWaySettings]):
 class Priority(Protocol):
     """Give way as the map says, or else to the right, by sensors and lights alone (Neckář 2020)."""
 
+    safety_rests_on = ("sensors",)
+    perception = "tracked"
     vehicle = Vehicle
     settings = GiveWaySettings
     safe = True

@@ -200,6 +200,8 @@ class Supervisor(SupervisorAgent[QueueSettings]):
 class Queue(Protocol):
     """A supervisor queues vehicles as they come within range, and lets one through at a time (Hewitt 2017)."""
 
+    safety_rests_on = ("messages", "sensors")
+    perception = "identified"
     vehicle = Vehicle
     supervisor = Supervisor
     messages = (Request, Confirm, Reject, Go, Done)

@@ -97,6 +97,8 @@ def _predicted(body: Body) -> tuple[float, float]:
 class SafeDistance(Protocol):
     """Take the first manoeuvre that keeps a safe distance from the five neighbours. No radio."""
 
+    safety_rests_on = ("sensors", "guard")
+    perception = "tracked"
     vehicle = Vehicle
     settings = SafeDistanceSettings
     safe = True

@@ -1,31 +1,64 @@
 """A node's view of the world: its clock and its last sensor frame."""
 
+from collections.abc import Callable
+from copy import copy
 from operator import itemgetter
+from typing import Literal, Self, TypeAlias
 
 import msgspec
 
+from roadtalk.world.commands import Lights
 from roadtalk.world.lazy import lazy
 from roadtalk.world.network.road import RoadMap
 from roadtalk.world.network.routes import Crossing, Path
 from roadtalk.world.sensing import Own, Seen
 
-_decode_others = msgspec.msgpack.Decoder(list[Seen]).decode
+Perception: TypeAlias = Literal["raw", "tracked", "identified"]
+
+decode_bodies = msgspec.msgpack.Decoder(list[Seen]).decode
 
 
 class Sight:
-    def __init__(self, now_s: float, sensed_s: float, others: msgspec.Raw, hazards: bool = True) -> None:
-        self.now_s = now_s
-        self.sensed_s = sensed_s  # Sensors are read between steps, so a node woken by a unicast has an older frame.
-        self.fresh = sensed_s == now_s
-        self.hazards = hazards  # If false, nobody in sight shows hazard lights.
+    """What a node knows at one wake: the time, and the bodies that its sensors show."""
+
+    def __init__(
+        self,
+        now_s: float,
+        sensed_s: float,
+        others: msgspec.Raw,
+        hazards: bool = True,
+        tracks: Callable[[Perception], list[Seen]] | None = None,
+    ) -> None:
+        self.now_s = now_s  # The time on the node's own clock.
+        self.sensed_s = sensed_s  # When the sensors were read. A node that a unicast wakes has an older frame.
+        self.fresh = sensed_s == now_s  # Whether the sensors were read just now.
+        self.hazards = hazards  # If false, nobody in sight shows hazard lights. It costs less to ask than `others`.
         self._others = others
+        self._tracks = tracks
 
     @lazy
     def others(self) -> list[Seen]:
-        return _decode_others(self._others)
+        """The bodies in sight, without the node's own vehicle."""
+        return decode_bodies(self._others)
+
+    def sensed_after(self, seen: Seen, time_s: float) -> bool:
+        """Whether the sensors have shown a body later than this time. Else its lights may have changed since."""
+        return self.sensed_s - seen.age_s > time_s + 1e-6
+
+    def view(self, perception: Perception) -> Self:
+        """This sight as the node hands it to a protocol that has this `perception`."""
+        if self._tracks is None or perception == "raw":
+            return self
+        view = copy(self)
+        vars(view).pop("ahead", None)
+        vars(view)["others"] = others = self._tracks(perception)
+        view.hazards = any(seen.lights & Lights.HAZARD for seen in others)
+        return view
 
 
 class VehicleSight(Sight):
+    """A vehicle's sight. Positions on its path are odometer readings at the front bumper."""
+
     def __init__(
         self,
         now_s: float,
@@ -35,12 +68,13 @@ class VehicleSight(Sight):
         path: Path,
         road: RoadMap,
         hazards: bool = True,
+        tracks: Callable[[Perception], list[Seen]] | None = None,
     ) -> None:
-        super().__init__(now_s, sensed_s, others, hazards)
-        self.own = own
-        self.path = path
-        self.odometer_m = own.odometer_m
-        self.speed_mps = own.body.speed_mps
+        super().__init__(now_s, sensed_s, others, hazards, tracks)
+        self.own = own  # The state of the vehicle itself.
+        self.path = path  # The lanes that it will drive unless it changes lanes.
+        self.odometer_m = own.odometer_m  # Where its front bumper is.
+        self.speed_mps = own.body.speed_mps  # Its speed.
         self.lane_locked = False  # A junction agent has planned its way through, so the lane must not be changed.
         self._road = road
 

@@ -84,6 +84,8 @@ def _state(program: SignalProgram, place: int, now_s: float) -> tuple[str, float
 class Signal(Protocol):
     """Traffic lights on a fixed-time program, or the map's own, broadcast by a supervisor."""
 
+    safety_rests_on = ("sensors",)
+    perception = "tracked"
     vehicle = SignalVehicle
     supervisor = Supervisor
     messages = (Phase,)

@@ -53,6 +53,8 @@ class Supervisor(AdaptiveController[AdaptiveSettings]):
 class SignalConflict(Protocol):
     """Traffic lights that give green to the longest waiting and all that fit with it (Irani and Leung)."""
 
+    safety_rests_on = ("sensors",)
+    perception = "tracked"
     vehicle = SignalVehicle
     supervisor = Supervisor
     messages = (Phase,)

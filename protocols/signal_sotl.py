@@ -48,6 +48,8 @@ class Supervisor(AdaptiveController[SotlSettings]):
 class SignalSotl(Protocol):
     """Self-organising traffic lights: green goes where the most waiting has built up (Gershenson)."""
 
+    safety_rests_on = ("sensors",)
+    perception = "tracked"
     vehicle = SignalVehicle
     supervisor = Supervisor
     messages = (Phase,)

@@ -22,7 +22,7 @@ PARTS = {
         layouts demand conflicts importers focus physics meso""",
     "launch": """result placement scenario run_folders control cluster fleet runner terminal batch hunt experiments
         viewer pytest_plugin commands cli examples""",
-    "protocols.toolkit": "timers states included_files junction lanes testing",
+    "protocols.toolkit": "timers states included_files tracking sight_distance junction lanes testing",
 }
 PUBLIC = ["protocols", "protocols.toolkit", "protocols.toolkit.junction", "protocols.toolkit.lanes"]
 NOT_PROTOCOLS = {"__init__", "__pycache__", "py", "agent", "common", "registry", "sight", "toolkit"}

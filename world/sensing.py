@@ -1,14 +1,26 @@
 """What sensors tell a node."""
 
+import math
+from collections.abc import Sequence
 from typing import Annotated
 
-from msgspec import Raw, Struct
+import numpy as np
+import shapely
+from msgspec import Meta, Raw, Struct
+from numpy.typing import ArrayLike, NDArray
 
 from roadtalk.world.inputs.units import quantity
+from roadtalk.world.network.road import Lane
 from roadtalk.world.network.routes import PathOrigin
+
+TRACK_NUMBER_PREFIX = "#"
+NEGLIGIBLE_CHANCE = 1e-6  # That a body in view is missing from all of `frames_to_detect` frames in a row.
+MOST_FRAMES_TO_DETECT = 30
 
 
 class SensorSettings(Struct, frozen=True, kw_only=True):
+    """The stated quality of a node's sensors: the keys of a scenario's `[sensors]`."""
+
     range: Annotated[float, quantity("m", 20, 2000, "How far a vehicle sees, and a supervisor past its junction")] = (
         150.0
     )
@@ -18,10 +30,21 @@ class SensorSettings(Struct, frozen=True, kw_only=True):
     setback: (
         Annotated[float, quantity("m", 0, 500, "Buildings this far from the road make its corners blind")] | None
     ) = None
+    identities: Annotated[
+        bool, Meta(description="Sensed bodies carry their radio ids; if false, track numbers of the observer's own")
+    ] = True
 
     @property
     def exact(self) -> bool:
-        return not (self.noise or self.speed_noise or self.dropout) and self.setback is None
+        """Whether every frame shows every body in range as it is, under its radio id."""
+        return not (self.noise or self.speed_noise or self.dropout) and self.setback is None and self.identities
+
+    @property
+    def frames_to_detect(self) -> int:
+        """How many frames in a row show a body in view at least once, but for one time in a million. At most 30."""
+        if self.dropout**MOST_FRAMES_TO_DETECT > NEGLIGIBLE_CHANCE:
+            return MOST_FRAMES_TO_DETECT
+        return math.ceil(math.log(NEGLIGIBLE_CHANCE, self.dropout) - 1e-9) if self.dropout else 1
 
     def __str__(self) -> str:
         flaws = [
@@ -29,33 +52,48 @@ class SensorSettings(Struct, frozen=True, kw_only=True):
             f"speed noise {self.speed_noise:g} m/s" if self.speed_noise else "",
             f"dropout {self.dropout * 100:g}%" if self.dropout else "",
             "" if self.setback is None else f"buildings {self.setback:g} m from the road",
+            "" if self.identities else "no identities",
         ]
         return f"{', '.join(filter(None, flaws)) or 'assumed exact'}, to {self.range:g} m"
 
 
-class Seen(Struct, frozen=True, array_like=True, gc=False):
+class Seen(Struct, frozen=True, array_like=True, gc=False, omit_defaults=True):
     """Another body within sensor range. Nothing here tells its route or its plan."""
 
-    id: str
-    x_m: float
-    y_m: float
-    heading_rad: float
-    speed_mps: float
-    length_m: float
-    width_m: float
-    lane: int
-    lane_m: float  # Of its front bumper.
+    id: str  # Its radio id if that is known, and else a track number such as "#4711" that only this node uses.
+    x_m: float  # Of its centre, eastwards.
+    y_m: float  # Of its centre, northwards.
+    heading_rad: float  # Anticlockwise from east.
+    speed_mps: float  # Along its lane.
+    length_m: float  # From bumper to bumper.
+    width_m: float  # Of the body.
+    lane: int  # An index into the map's lanes. During a lane change, the lane that it moves into.
+    lane_m: float  # How far along that lane its front bumper is.
     leaving_lane: int  # The other lane that it occupies while it changes lanes; else -1.
-    lights: int
+    lights: int  # The sum of the `Lights` that it shows.
+    age_s: float = 0.0  # Of a track: how long ago it was last sensed. Its lane and lights are that old.
+    error_m: float = 0.0  # Of a track: how far off its position may be, as three standard deviations.
+    error_mps: float = 0.0  # Of a track: the same for its speed.
+    track_number: str | None = None  # Of a track that has been matched with a radio id: what `id` was before.
+
+    @property
+    def identified(self) -> bool:
+        """Whether `id` is a radio id, to which a message can be sent."""
+        return not self.id.startswith(TRACK_NUMBER_PREFIX)
+
+    @property
+    def track_id(self) -> str:
+        """The key under which to remember the body. Unlike `id`, it stays the same when the body is identified."""
+        return self.track_number or self.id
 
 
 class Own(Struct, frozen=True, array_like=True):
-    """The state of a node's own vehicle."""
+    """The state of a node's own vehicle. It is always exact."""
 
-    body: Seen
-    odometer_m: float
-    accel_mps2: float
-    path_origin: PathOrigin
+    body: Seen  # As exact sensors would show it to others.
+    odometer_m: float  # Of its front bumper. Positions on its path are given as readings of this.
+    accel_mps2: float  # Over the last step.
+    path_origin: PathOrigin  # Where its present path starts. A lane change gives it a new one.
     on_trajectory: bool  # It is following the commanded trajectory.
     committed: bool  # It was let past its next hold point, and can no longer stop there comfortably.
     alerted: bool  # It left its trajectory, its command expired, a lane change ended, or hazard lights are in sight.
@@ -66,3 +104,16 @@ class SensorFrame(Struct, frozen=True, array_like=True):
     own: Own | None  # None for a supervisor.
     others: Raw  # A list of Seen, decoded only if the agent looks.
     hazards: bool = True  # False if none of them shows hazard lights, which spares most agents the look.
+
+
+class OpenGround:
+    """The ground within `sensors.setback` of some lanes. Buildings stand on all the rest."""
+
+    def __init__(self, lanes: Sequence[Lane], setback_m: float) -> None:
+        lines = [shapely.LineString(lane.points[:, :2]) for lane in lanes]
+        self._shape = shapely.union_all(shapely.buffer(lines, [lane.width_m / 2 + setback_m for lane in lanes]))
+        shapely.prepare(self._shape)
+
+    def is_clear(self, lines_m: ArrayLike) -> NDArray[np.bool_]:
+        """For each line, given as the x and y of its two ends, whether it misses every building."""
+        return np.asarray(shapely.covers(self._shape, shapely.linestrings(np.asarray(lines_m))))

@@ -15,12 +15,13 @@ STANDING_MPS = 0.1
 FASTEST_SHARE_OF_LIMIT = 1.2  # No driver wants more of a speed limit than this.
 AIM4_GAP_M = 0.5  # AIM4 follows at its own stopping distance plus this.
 _AIM4_TURN_MPS = 7.0
+_LONGEST_M = 30
 
 
 class VehicleType(Struct, frozen=True, kw_only=True):
     """The size and limits of a vehicle. Field names are scenario keys, so all are in SI units."""
 
-    length: Annotated[float, quantity("m", 1, 30, "Bumper to bumper")] = 4.5
+    length: Annotated[float, quantity("m", 1, _LONGEST_M, "Bumper to bumper")] = 4.5
     width: Annotated[float, quantity("m", 0.4, 3, "Width of the body")] = 1.8
     max_speed: Annotated[float, quantity("m/s", 1, 80, "Top speed")] = 130 / 3.6
     max_accel: Annotated[float, quantity("m/s²", 0.3, 5, "Acceleration from rest")] = 2.6
@@ -77,3 +78,8 @@ _SIZE_CLASS_LENGTHS_M = (3.0, 5.6, 8.0, 12.5, 19.0)
 def size_class(length_m: float) -> int:
     """Conflicts are tabled by size class, so that cars do not pay for the swing of a bus."""
     return bisect_left(_SIZE_CLASS_LENGTHS_M, length_m)
+
+
+def longest_in_class_m(size: int) -> float:
+    """No vehicle of a size class is longer than this."""
+    return (*_SIZE_CLASS_LENGTHS_M, _LONGEST_M)[size]

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+from typing import Any
 
 from roadtalk.launch.commands.options import JsonOption
 
@@ -17,11 +18,12 @@ def command(as_json: JsonOption = False) -> None:
         {"name": scenario.name, "protocol": list(scenario.protocols.values()), "description": scenario.keys.description}
         for scenario in map(Scenario.load, built_in_names())
     ]
-    protocols = [
+    protocols: list[dict[str, Any]] = [
         {
             "name": name,
             "kind": registry.kind_of(protocol := registry.find(name)),
             "safe": protocol.safe,
+            "safety_rests_on": protocol.safety_rests_on,
             "description": inspect.cleandoc(protocol.__doc__ or "").partition("\n")[0],
         }
         for name in registry.names()
@@ -30,5 +32,12 @@ def command(as_json: JsonOption = False) -> None:
         print(json.dumps({"scenarios": scenarios, "protocols": protocols}, indent=2))
         return
     terminal.print_table(("Scenario", "What it is"), [(s["name"], s["description"]) for s in scenarios])
-    rows = [(p["name"], p["kind"], "yes" if p["safe"] else "no", p["description"]) for p in protocols]
-    terminal.print_table(("Protocol", "Kind", "Safe", "What it is"), rows)
+    rows = [
+        (p["name"], p["kind"], "yes" if p["safe"] else "no", _in_words(p["safety_rests_on"]), p["description"])
+        for p in protocols
+    ]
+    terminal.print_table(("Protocol", "Kind", "Safe", "Safety rests on", "What it is"), rows)
+
+
+def _in_words(rests_on: tuple[str, ...] | None) -> str:
+    return "not stated" if rests_on is None else ", ".join(rests_on) or "nothing"

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Sequence
 from roadtalk.broker.faults.spec import MAX_FAULTS, PARTIES, ROLES, Fault, listed
 from roadtalk.nodes.config import NodeSetup
 from roadtalk.protocols import registry
+from roadtalk.protocols.toolkit.tracking import PositionBeacon
 from roadtalk.world.demand.trips import Trip
 from roadtalk.world.inputs.errors import KeyedError, unknown
 
@@ -27,7 +28,7 @@ def check_faults(faults: Sequence[Fault], setup: NodeSetup, trips: Sequence[Trip
         *(trip.id for trip in trips),
         *(junction.supervisor for junction in setup.road.junctions.values()),
     }
-    types = _message_types(setup.settings)
+    types = _message_types(setup.settings) | {PositionBeacon.__name__}
     for number, fault in enumerate(faults):
         named = {key: getattr(fault, key) for key in ("node", "peer", "sender", "receiver", "type")}
         if fault.after:

@@ -13,6 +13,7 @@ from roadtalk.nodes.agent.clock import Clock
 from roadtalk.nodes.agent.external import OutsideDriver, ProgramError
 from roadtalk.nodes.agent.inbox import InboxDecoder
 from roadtalk.nodes.agent.multiplexer import Choice, Multiplexer
+from roadtalk.nodes.agent.perception import NodePerception
 from roadtalk.nodes.config import NodeSetup
 from roadtalk.nodes.payloads import NodeInit, NodeOutput
 from roadtalk.protocols import (
@@ -20,12 +21,15 @@ from roadtalk.protocols import (
     LaneSupervisorAgent,
     Message,
     Node,
+    Protocol,
     Received,
     Sight,
     SupervisorAgent,
     VehicleSight,
     registry,
 )
+from roadtalk.protocols.sight import Perception
+from roadtalk.protocols.toolkit.tracking import PositionBeacon
 from roadtalk.world.network.routes import Path, Route
 from roadtalk.world.overlays import Overlay
 from roadtalk.world.sensing import SensorFrame
@@ -63,6 +67,8 @@ class Protocols:
                 if message not in readings:
                     readings.append(message)
                     decoder_of(message)  # Made here, every forked node shares it.
+        if not setup.sensors.identities:
+            self.messages.setdefault(PositionBeacon.__name__, []).append(PositionBeacon)
         self._mixed = len(setup.lane_shares) > 1
         self._supervisors = setup.supervisors if self._mixed else {}
         self._spoken_by = lru_cache(maxsize=_MOST_SENDERS_KEPT)(self._messages_of)
@@ -80,8 +86,15 @@ class Protocols:
     def _messages_of(self, sender: str) -> set[type[Message]]:
         setup = self.setup
         lane = setup.supervised_lane_protocol if sender in self._supervisors else setup.lane_protocol_of(sender)
-        own = filter(None, {*setup.junction_protocols.values(), lane})
-        return {kind for name in own for kind in self._choices[name].protocol.messages}
+        return {PositionBeacon, *(kind for protocol in self._run_by(lane) for kind in protocol.messages)}
+
+    def perceptions_of(self, vehicle: str) -> set[Perception]:
+        """Of all the protocols that a vehicle may come to run."""
+        return {protocol.perception for protocol in self._run_by(self.setup.lane_protocol_of(vehicle))}
+
+    def _run_by(self, lane_protocol: str | None) -> list[type[Protocol]]:
+        names = filter(None, {*self.setup.junction_protocols.values(), lane_protocol})
+        return [self._choices[name].protocol for name in names]
 
     def at_junction(self, junction: str) -> Choice:
         return self._choices[self.setup.junction_protocols[junction]]
@@ -97,6 +110,7 @@ class NodeCore:
         self._frame: SensorFrame
         self._clock = Clock()
         self._reader = InboxDecoder(protocols.readings, self._clock)
+        self._perception: NodePerception | None = None
         self._path: Path | None = None
         self._state: str | None = None
         self._overlays: list[Overlay] = []
@@ -123,7 +137,10 @@ class NodeCore:
         if wake.sensors is not None:
             self._frame = _decode_frame(wake.sensors)
         inbox, unreadable = self._reader.read(wake.inbox) if wake.inbox else ([], [])
-        action = self._act(now_s, inbox)
+        if self._perception:
+            action = self._perception.wake(self._frame, now_s, inbox, self._act)
+        else:
+            action = self._act(now_s, inbox, self._frame.own is not None and self._frame.own.alerted)
 
         state = action.state if action.state != self._state else None
         self._state = action.state or self._state
@@ -138,7 +155,9 @@ class NodeCore:
     def _start(self, node_init: NodeInit, now_s: float) -> None:
         protocols, setup = self._protocols, self._protocols.setup
         step_s = setup.step_us / 1e6
-        node = Node(self._name, node_init.incarnation, now_s, setup.road, step_s, setup.sensors.range, setup.seed)
+        node = Node(
+            self._name, node_init.incarnation, now_s, setup.road, step_s, setup.sensors.range, setup.seed, setup.sensors
+        )
         node.restarted &= not node_init.entering
         if node_init.trip:
             self._route = node_init.trip.route(setup.road)
@@ -157,17 +176,23 @@ class NodeCore:
             protocol, settings = protocols.at_junction(node_init.junction)
             assert protocol.supervisor and issubclass(protocol.supervisor, SupervisorAgent)
             self._agent = protocol.supervisor(node, settings, setup.road.junctions[node_init.junction])
+        if not setup.sensors.exact:
+            wanted = protocols.perceptions_of(self._name) if node_init.trip else {protocol.perception}
+            self._perception = NodePerception.if_needed(node, wanted, self._clock)
 
-    def _act(self, now_s: float, inbox: list[Received]) -> Action:
+    def _act(self, now_s: float, inbox: list[Received], alerted: bool) -> Action:
         frame, sensed_s = self._frame, self._clock.local_s(self._frame.time_us)
+        level: Perception = self._perception.level if self._perception else "raw"
+        tracks = self._perception.tracker.bodies if self._perception else None
         if not isinstance(self._agent, _DRIVERS):
-            return self._agent.act(Sight(now_s, sensed_s, frame.others, frame.hazards), inbox)
+            return self._agent.act(Sight(now_s, sensed_s, frame.others, frame.hazards, tracks).view(level), inbox)
         assert frame.own
         self._route.now_s = frame.time_us / 1e6
         if self._path is None or self._path.origin != frame.own.path_origin:
             self._path = self._route.path_from(frame.own.path_origin)
-        sight = VehicleSight(now_s, sensed_s, frame.others, frame.own, self._path, self._route.road, frame.hazards)
-        return self._agent.act(sight, inbox, alerted=frame.own.alerted and sight.fresh)
+        road = self._route.road
+        sight = VehicleSight(now_s, sensed_s, frame.others, frame.own, self._path, road, frame.hazards, tracks)
+        return self._agent.act(sight.view(level) if self._outside else sight, inbox, alerted and sight.fresh)
 
     def _write(self, outbox: list[tuple[str | None, Message]]) -> list[Send]:
         if len(outbox) > MAX_SENDS:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
-from roadtalk.protocols.agent import Action, JunctionAgent, LaneAgent, Message, Node, Protocol, Received, Settings
+from roadtalk.protocols.agent import Action, JunctionAgent, LaneAgent, Node, Protocol, Received, Settings
 from roadtalk.protocols.sight import VehicleSight
 from roadtalk.world.commands import COMMAND_LIFETIME_S, Command, Lights
 from roadtalk.world.kinematics import stopping_distance_m
@@ -32,7 +32,7 @@ class Choice(NamedTuple):
 @dataclass(slots=True)
 class _Slot:
     agent: JunctionAgent[Any] | LaneAgent[Any]
-    messages: tuple[type[Message], ...]
+    protocol: type[Protocol]
     command: Command | None = None
     given: Command | None = None  # The same, as its agent gave it.
     state: str | None = None
@@ -55,7 +55,7 @@ class Multiplexer:
         self._lane, self._desired_mps, self._usual_reach_m = -1, 0.0, _REACH_M
         self._unassigned_hold_m = self._first_until_m = -math.inf
         if lane and issubclass(lane.protocol.vehicle, LaneAgent):
-            self._lane_slot = _Slot(lane.protocol.vehicle(node, lane.settings, route), lane.protocol.messages)
+            self._lane_slot = _Slot(lane.protocol.vehicle(node, lane.settings, route), lane.protocol)
 
     def act(self, sight: VehicleSight, inbox: Sequence[Received], alerted: bool) -> Action:
         """`alerted` says that something happened to the vehicle, which every agent should get to see."""
@@ -86,12 +86,12 @@ class Multiplexer:
         self, slot: _Slot, sight: VehicleSight, inbox: Sequence[Received], alerted: bool, total: Action
     ) -> bool:
         """Let one agent act if it is due, and add its wishes to the total. Returns whether its command changed."""
-        mail = [received for received in inbox if isinstance(received.message, slot.messages)] if inbox else []
+        mail = [received for received in inbox if isinstance(received.message, slot.protocol.messages)] if inbox else []
         before, last = slot.command, slot.last
         if before and before.expires_s is not None and before.expires_s <= sight.now_s:
             slot.command = None
         if mail or alerted or (sight.fresh and (sight.now_s >= last.wake_s - 1e-6 or sight.odometer_m >= last.wake_m)):
-            asked_s, slot.last = last.wake_s, slot.agent.act(sight, mail)
+            asked_s, slot.last = last.wake_s, slot.agent.act(sight.view(slot.protocol.perception), mail)
             last = slot.last
             if not sight.fresh:  # Else a stream of unicasts could put off its next look for ever.
                 last.wake_by(asked_s)
@@ -154,9 +154,7 @@ class Multiplexer:
                     break
                 protocol, settings = self._at_junction(junction.id)
                 assert issubclass(protocol.vehicle, JunctionAgent)
-                slots[leg] = _Slot(
-                    protocol.vehicle(self._node, settings, self._route, junction, leg), protocol.messages
-                )
+                slots[leg] = _Slot(protocol.vehicle(self._node, settings, self._route, junction, leg), protocol)
             slots[leg].until_m = until_m
             current.add(leg)
         gone = [slots.pop(leg) for leg in slots.keys() - current]

@@ -8,6 +8,8 @@ from roadtalk.protocols.claim_ack.vehicle import Vehicle
 class ClaimAck(Protocol):
     """CLAIM/CANCEL with acknowledgements, and an all-way stop by sensors when they do not come."""
 
+    safety_rests_on = ("messages", "sensors")
+    perception = "identified"
     vehicle = Vehicle
     messages = (Claim, Cancel, Ack)
     settings = ClaimAckSettings

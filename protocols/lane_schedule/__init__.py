@@ -9,6 +9,8 @@ from roadtalk.protocols.lane_schedule.vehicle import Vehicle
 class LaneSchedule(Protocol):
     """A supervisor opens gaps and orders lane changes before a critical position (Atagoziyev et al. 2016)."""
 
+    safety_rests_on = ("sensors", "guard")
+    perception = "identified"
     vehicle = Vehicle
     supervisor = Supervisor
     messages = MESSAGES

@@ -7,5 +7,7 @@ from roadtalk.protocols.learned.vehicle import LearnedSettings, Vehicle
 class Learned(Protocol):
     """Take the manoeuvre with the best learned value for the situation. No radio, and no check of the gap."""
 
+    safety_rests_on = ("sensors", "guard")
+    perception = "tracked"
     vehicle = Vehicle
     settings = LearnedSettings

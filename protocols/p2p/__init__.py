@@ -11,6 +11,8 @@ from roadtalk.protocols.p2p.vehicle import Vehicle
 class PeerToPeer(Protocol):
     """Broadcast plans of manoeuvres, and settle each conflict in pairs."""
 
+    safety_rests_on = ("sensors", "guard")
+    perception = "identified"
     vehicle = Vehicle
     messages = (Intent, Offer, Choice, Confirm, Decline)
     settings = P2pSettings

@@ -9,6 +9,8 @@ from roadtalk.protocols.platoon.vehicle import Vehicle
 class Platoon(Protocol):
     """Join and leave platoons by their leaders' agreement, and follow closely while beacons arrive."""
 
+    safety_rests_on = ("sensors", "guard")
+    perception = "identified"
     vehicle = Vehicle
     messages = MESSAGES
     settings = PlatoonSettings

@@ -9,6 +9,8 @@ from roadtalk.protocols.reservation.vehicle import Vehicle
 class Reservation(Protocol):
     """A supervisor grants windows of time on the points where paths meet (Mehani 2007)."""
 
+    safety_rests_on = ("messages", "sensors")
+    perception = "identified"
     vehicle = Vehicle
     supervisor = Supervisor
     messages = MESSAGES

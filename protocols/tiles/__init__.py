@@ -13,6 +13,8 @@ from roadtalk.protocols.tiles.vehicle import Vehicle
 class Tiles(Protocol):
     """A supervisor simulates each trip and reserves the tiles that it covers (Dresner and Stone 2008)."""
 
+    safety_rests_on = ("messages", "sensors")
+    perception = "identified"
     vehicle = Vehicle
     supervisor = Supervisor
     messages = MESSAGES

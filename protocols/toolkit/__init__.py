@@ -1,6 +1,7 @@
 """What protocols share, whether they work at junctions or in lanes. Only the names in `__all__` are public."""
 
 from roadtalk.protocols.toolkit.included_files import included_file
+from roadtalk.protocols.toolkit.sight_distance import sight_speed_mps
 from roadtalk.protocols.toolkit.states import StateMachine
 from roadtalk.protocols.toolkit.timers import RestartWait, Retry, VersionFilter
 from roadtalk.world import geometry
@@ -40,6 +41,7 @@ __all__ = [
     "idm_free",
     "included_file",
     "safe_speed_mps",
+    "sight_speed_mps",
     "size_class",
     "stopping_distance_m",
     "stretches_of",

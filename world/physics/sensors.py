@@ -3,13 +3,15 @@
 import cmath
 import struct
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from hashlib import blake2b
 from itertools import compress, repeat
+from operator import attrgetter
 from statistics import NormalDist
 
 import msgspec
 import numpy as np
-import shapely
+from msgspec.structs import replace
 from scipy.spatial import cKDTree
 
 from roadtalk.world.commands import Lights
@@ -18,7 +20,7 @@ from roadtalk.world.network.junctions import Junction
 from roadtalk.world.network.road import RoadMap
 from roadtalk.world.network.stretches import Stretch
 from roadtalk.world.physics.fleet import Fleet
-from roadtalk.world.sensing import Own, Seen, SensorSettings
+from roadtalk.world.sensing import TRACK_NUMBER_PREFIX, OpenGround, Own, Seen, SensorSettings
 
 _encode = msgspec.msgpack.Encoder().encode
 _NORMAL = NormalDist()
@@ -30,37 +32,43 @@ class Flaws:
     def __init__(self, settings: SensorSettings, road: RoadMap, seed: int) -> None:
         self._settings = settings
         self._seed = seed
-        self._open_ground = None
-        if settings.setback is not None:
-            lanes = (shapely.LineString(lane.points[:, :2]) for lane in road.lanes)
-            reach_m = [lane.width_m / 2 + settings.setback for lane in road.lanes]
-            self._open_ground = shapely.union_all(shapely.buffer(list(lanes), reach_m))
-            shapely.prepare(self._open_ground)
+        self._open_ground = None if settings.setback is None else OpenGround(road.lanes, settings.setback)
 
     def blur(self, viewer: str, own: Seen | None, others: list[Seen], time_us: int) -> list[Seen]:
         """`own` is None for a supervisor, whose mast looks over the buildings."""
         settings = self._settings
-        if own and others and self._open_ground is not None:
-            lines = shapely.linestrings([[(own.x_m, own.y_m), (seen.x_m, seen.y_m)] for seen in others])
-            others = list(compress(others, shapely.covers(self._open_ground, lines)))
-        blurred = []
-        for seen in others:
-            digest = blake2b(f"{self._seed}/sensor/{viewer}/{seen.id}/{time_us}".encode(), digest_size=16).digest()
-            luck, *shares = ((draw + 0.5) / 2**32 for draw in struct.unpack("<4I", digest))
-            if luck < settings.dropout:
-                continue
-            along, across, faster = map(_NORMAL.inv_cdf, shares)
-            error_m = complex(along, across) * settings.noise * cmath.rect(1.0, seen.heading_rad)
-            blurred.append(
-                msgspec.structs.replace(
-                    seen,
-                    x_m=seen.x_m + error_m.real,
-                    y_m=seen.y_m + error_m.imag,
-                    lane_m=seen.lane_m + along * settings.noise,
-                    speed_mps=max(seen.speed_mps + faster * settings.speed_noise, 0.0),
-                )
-            )
-        return blurred
+        if own and others and self._open_ground:
+            lines_m = [[(own.x_m, own.y_m), (seen.x_m, seen.y_m)] for seen in others]
+            others = list(compress(others, self._open_ground.is_clear(lines_m)))
+        if settings.noise or settings.speed_noise or settings.dropout:
+            others = [measured for seen in others if (measured := self._measure(viewer, seen, time_us))]
+        if not settings.identities:
+            numbered = (replace(seen, id=_track_number(self._seed, viewer, seen.id)) for seen in others)
+            others = sorted(numbered, key=attrgetter("id"))  # The fleet's order would give the ids away.
+        return others
+
+    def _measure(self, viewer: str, seen: Seen, time_us: int) -> Seen | None:
+        settings = self._settings
+        digest = blake2b(f"{self._seed}/sensor/{viewer}/{seen.id}/{time_us}".encode(), digest_size=16).digest()
+        luck, *shares = [(draw + 0.5) / 2**32 for draw in struct.unpack("<4I", digest)]
+        if luck < settings.dropout:
+            return None
+        along, across, faster = map(_NORMAL.inv_cdf, shares)
+        error_m = complex(along, across) * settings.noise * cmath.rect(1.0, seen.heading_rad)
+        return replace(
+            seen,
+            x_m=seen.x_m + error_m.real,
+            y_m=seen.y_m + error_m.imag,
+            lane_m=seen.lane_m + along * settings.noise,
+            speed_mps=max(seen.speed_mps + faster * settings.speed_noise, 0.0),
+        )
+
+
+@lru_cache(maxsize=65_536)
+def _track_number(seed: int, viewer: str, body: str) -> str:
+    """Each observer has its own number for a body, so a number means nothing in a message."""
+    digest = blake2b(f"{seed}/track/{viewer}/{body}".encode(), digest_size=6).digest()
+    return f"{TRACK_NUMBER_PREFIX}{int.from_bytes(digest)}"
 
 
 def read_sensors(

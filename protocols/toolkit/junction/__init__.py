@@ -5,6 +5,7 @@ from roadtalk.protocols.toolkit.junction.all_way_stop import AllWayStop
 from roadtalk.protocols.toolkit.junction.caution import hazard_in_the_way
 from roadtalk.protocols.toolkit.junction.give_way import GiveWayAgent, GiveWaySettings
 from roadtalk.protocols.toolkit.junction.headlights import HeadlightAgent, HeadlightSettings, Stage
+from roadtalk.protocols.toolkit.junction.line_of_sight import LineOfSight
 from roadtalk.protocols.toolkit.junction.negotiator import Negotiator
 from roadtalk.protocols.toolkit.junction.passage import MARGIN_S, Passage, clash, horizon_s, is_ahead
 from roadtalk.protocols.toolkit.junction.perception import (
@@ -47,6 +48,7 @@ __all__ = [
     "Green",
     "HeadlightAgent",
     "HeadlightSettings",
+    "LineOfSight",
     "Negotiator",
     "Passage",
     "Phase",
