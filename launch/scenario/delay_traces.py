@@ -1,15 +1,14 @@
 """Reads a file of measured delays: one row for each message, with a `delay` column and perhaps a `time` column."""
 
-import csv
 import re
 import unicodedata
-from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 from statistics import median
 
 from roadtalk.broker.radio.trace import Trace
 from roadtalk.world.inputs.errors import InputError
+from roadtalk.world.inputs.tables import Row, read_table
 from roadtalk.world.inputs.text_files import read_text
 from roadtalk.world.inputs.units import parse_quantity, with_decimal_point
 
@@ -20,33 +19,25 @@ _MICROSECONDS = {"s": 1e6, "ms": 1e3, "us": 1.0}
 _UNTIMED_ROW_US = 100_000
 _LONGEST_DELAY_US = 600e6
 _LATEST_TIME_US = 2.0**62
-_MOST_TITLE_LINES = 20
 
 
 def read_trace(path: Path) -> Trace:
     """Raises InputError naming the file and the line."""
-    numbered = enumerate(read_text(path).split("\n"), start=1)
-    lines = [(number, line) for number, line in numbered if line.strip(' \t,;"') and not line.startswith("# ")]
+    text = read_text(path)
     try:
-        return _parse(lines)
-    except (InputError, csv.Error) as error:
+        return _parse(text)
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _parse(lines: list[tuple[int, str]]) -> Trace:
-    for at, (_, line) in enumerate(lines[:_MOST_TITLE_LINES]):
-        # With any other delimiter, a comma is a decimal mark.
-        delimiter = next((mark for mark in ";\t|," if mark in line), None)
-        ((_, header),) = _rows([(0, re.sub(r" +(?=[(\[])", "", line))], delimiter)
-        if delay := _column(header, _DELAY):
-            rows = list(_rows([row for row in lines[at + 1 :] if row[1] != line], delimiter))
-            break
-    else:
-        raise InputError("no header row with a column such as delay_ms or delay(ms)")
-    if not rows:
+def _parse(text: str) -> Trace:
+    header, delimiter, unread = read_table(text, _DELAY.fullmatch, "a column such as delay_ms or delay(ms)")
+    if not (rows := list(unread)):
         raise InputError("it holds no delays")
     if delimiter == ",":
         _check_commas(rows, header)
+    delay = _column(header, _DELAY)
+    assert delay
     delays_us = [_microseconds(row, delay, "delay", _LONGEST_DELAY_US) for row in rows]
     times_us = [_UNTIMED_ROW_US * place for place in range(len(rows))]
     if time := _column(header, _TIME):
@@ -57,25 +48,12 @@ def _parse(lines: list[tuple[int, str]]) -> Trace:
     return Trace(times_us, [delay_us for _, delay_us in ordered], times_us[-1] + max(round(last_row_us), 1))
 
 
-def _rows(lines: list[tuple[int, str]], delimiter: str | None) -> Iterator[tuple[int, list[str]]]:
-    """The cells of each row, and the line on which it starts. A quoted cell may go on over several."""
-    if not delimiter:
-        yield from ((number, line.split()) for number, line in lines)
-        return
-    reader, first = csv.reader((line for _, line in lines), delimiter=delimiter, skipinitialspace=True), 0
-    for cells in reader:
-        yield lines[first][0], [cell.strip() for cell in cells]
-        first = reader.line_num
-
-
-def _check_commas(rows: list[tuple[int, list[str]]], header: list[str]) -> None:
+def _check_commas(rows: list[Row], header: list[str]) -> None:
     """Where commas separate cells, one in a number can be read in two ways."""
     places = [column[0] for pattern in (_TIME, _DELAY) if (column := _column(header, pattern))]
-    for number, cells in rows:
-        if any(cells[len(header) :]):
-            raise InputError(f"line {number}: more cells than columns; with decimal commas, separate by semicolons")
-        for cell in (cells[place] for place in places if place < len(cells) and _THOUSANDS.fullmatch(cells[place])):
-            raise InputError(f"line {number}: write {cell!r} as {cell.replace(',', '')} or {cell.replace(',', '.')}")
+    for line, cell in ((row.line, row.cells[place]) for row in rows for place in places if place < len(row.cells)):
+        if _THOUSANDS.fullmatch(cell):
+            raise InputError(f"line {line}: write {cell!r} as {cell.replace(',', '')} or {cell.replace(',', '.')}")
 
 
 def _column(header: list[str], pattern: re.Pattern[str]) -> tuple[int, float] | None:
@@ -84,7 +62,7 @@ def _column(header: list[str], pattern: re.Pattern[str]) -> tuple[int, float] | 
     return next(((place, _MICROSECONDS[(match[2] or "s").lower()]) for place, match in matches), None)
 
 
-def _microseconds(row: tuple[int, list[str]], column: tuple[int, float], what: str, most_us: float) -> int:
+def _microseconds(row: Row, column: tuple[int, float], what: str, most_us: float) -> int:
     (number, cells), (place, unit_us) = row, column
     try:
         text = with_decimal_point(unicodedata.normalize("NFKC", cells[place])) if place < len(cells) else ""

@@ -1,6 +1,5 @@
 """Spawn schedules, in the JSON of Hewitt (2017) or as CSV."""
 
-import csv
 import json
 import math
 import re
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from roadtalk.world.inputs.errors import InputError, unknown
+from roadtalk.world.inputs.tables import read_table
 from roadtalk.world.inputs.text_files import read_text
 from roadtalk.world.inputs.units import parse_quantity, with_decimal_point
 
@@ -19,8 +19,6 @@ _COLUMNS = {
     **dict.fromkeys(("specname", "type", "vehicletype"), "type"),
     "turn": "turn",
 }
-_DELIMITERS = ",;\t|"
-_MOST_TITLE_LINES = 20
 
 
 class Spawn(NamedTuple):
@@ -42,7 +40,7 @@ def read_schedule(path: Path, types: Collection[str], turns: Collection[str], mo
                 spawns.append(_spawn(row, types, turns))
             except InputError as error:
                 raise InputError(f"{place}: {error}") from None
-    except (InputError, csv.Error) as error:
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return sorted(spawns, key=lambda spawn: spawn.time_s)
 
@@ -66,29 +64,9 @@ def _json_rows(text: str) -> Iterator[tuple[str, dict[str | None, str]]]:
 
 
 def _csv_rows(text: str) -> Iterator[tuple[str, dict[str | None, str]]]:
-    lines = text.split("\n")
-    header_at, delimiter, columns = _find_header(lines)
-    reader = csv.reader(lines[header_at + 1 :], delimiter=delimiter, skipinitialspace=True)
-    for cells in reader:
-        place = f"line {header_at + 1 + reader.line_num}"
-        if not any(cell.strip() for cell in cells) or cells[0].startswith("# "):
-            continue
-        if any(cell.strip() for cell in cells[len(columns) :]):
-            raise InputError(f"{place}: more cells than columns; with decimal commas, separate cells by semicolons")
-        row = dict(zip(columns, cells, strict=False))
-        if _column(row.get("time", "")) != "time":  # Files that were joined repeat their header.
-            yield place, row
-
-
-def _find_header(lines: list[str]) -> tuple[int, str, list[str | None]]:
-    for at, line in enumerate(lines[:_MOST_TITLE_LINES]):
-        splits = [(next(csv.reader([line], delimiter=mark, skipinitialspace=True), []), mark) for mark in _DELIMITERS]
-        # A lone column has no delimiter to find, and a semicolon leaves decimal commas whole.
-        cells, delimiter = max(splits, key=lambda split: (len(split[0]), split[1] == ";"))
-        columns = [_column(cell) for cell in cells]
-        if "time" in columns:
-            return at, delimiter, columns
-    raise InputError("no header row with a column named time_s or spawnTime")
+    table = read_table(text, lambda name: _column(name) == "time", "a column named time_s or spawnTime")
+    columns = [_column(name) for name in table.header]
+    return ((f"line {row.line}", dict(zip(columns, row.cells, strict=False))) for row in table.rows)
 
 
 def _spawn(row: dict[str | None, str], types: Collection[str], turns: Collection[str]) -> Spawn:
