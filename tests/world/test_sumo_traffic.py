@@ -3,14 +3,8 @@ import math
 import pytest
 
 from roadtalk.launch import InputError, Scenario
+from support.sumo_demand import AB, TWO_LANES
 from support.sumo_files import LINE, connect, edge, world_of, write_case
-
-AB = 'from="a" to="b"'
-TWO_LANES = (
-    edge("a", "pq", [(0, 0), (100, 0)], 2)
-    + edge("b", "qr", [(100, 0), (200, 0)], 2)
-    + connect("a", "b", (0, 0), (1, 1))
-)
 
 
 @pytest.mark.parametrize(

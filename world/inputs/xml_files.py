@@ -22,6 +22,8 @@ _MAX_ATTRIBUTES = 8_000_000
 _MAX_FILES = 5_000
 _MAX_TAG_BYTES = 8 * 2**20  # expat parses an unfinished tag again with each block.
 _MAX_DEPTH = 32
+_MAX_SHOWN_ID = 200
+_MAX_NUMBER_CHARACTERS = 100
 _BLOCK_BYTES = 2**18
 _GZIP_MARK = b"\x1f\x8b"
 _SECONDS_PER = (1, 60, 3600, 86_400)
@@ -40,7 +42,7 @@ class Element:
     children: list["Element"] = field(default_factory=list)
 
     def error(self, cause: str) -> InputError:
-        name = f" {self.values['id']!r}" if "id" in self.values else ""
+        name = f" {self.values['id'][:_MAX_SHOWN_ID]!r}" if "id" in self.values else ""
         return InputError(f"{self.path}: line {self.line}: {self.tag}{name}: {cause}")
 
     def text(self, key: str) -> str:
@@ -68,7 +70,7 @@ class Element:
 
     def parse(self, key: str, text: str) -> float:
         try:
-            number = float(text)
+            number = float(text) if len(text) <= _MAX_NUMBER_CHARACTERS else math.nan
         except ValueError:
             number = math.nan
         if not math.isfinite(number):
@@ -106,11 +108,11 @@ class _Size(NamedTuple):
 class XmlQuotas:
     """The limits that the files of one load share. A file counts each time that it is read."""
 
-    def __init__(self) -> None:
+    def __init__(self, most_elements: int = MAX_ELEMENTS, most_attributes: int = _MAX_ATTRIBUTES) -> None:
         self._files = Quota(_MAX_FILES, "files to read")
         self._bytes = Quota(MAX_XML_BYTES, "bytes of XML")
-        self._elements = Quota(MAX_ELEMENTS, "XML elements")
-        self._attributes = Quota(_MAX_ATTRIBUTES, "XML attributes")
+        self._elements = Quota(most_elements, "XML elements")
+        self._attributes = Quota(most_attributes, "XML attributes")
 
     def admit(self, path: Path, size: _Size) -> None:
         for quota, count in zip((self._files, self._bytes, self._elements, self._attributes), (1, *size), strict=True):

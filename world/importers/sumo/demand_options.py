@@ -5,6 +5,8 @@ from typing import NamedTuple, Self
 from roadtalk.world.importers.sumo.config import Config
 from roadtalk.world.inputs.xml_files import Element
 
+_LONGEST_SUFFIX = 200  # No id may be longer than this anyway.
+
 
 class DemandOptions(NamedTuple):
     clone_suffix: str
@@ -22,7 +24,7 @@ class DemandOptions(NamedTuple):
             return config.options.get(name) or Element(name, {"value": default}, config.network, 0)
 
         return cls(
-            clone_suffix=option("scale-suffix", ".").text("value"),
+            clone_suffix=option("scale-suffix", ".").text("value")[:_LONGEST_SUFFIX],
             depart_spread_s=max(option("random-depart-offset", "0").time_s("value"), 0.0),
             speed_deviation=max(option("default.speeddev", "0").number("value"), 0.0),
             stops_until_ended=option("use-stop-ended", "false").flag("value"),

@@ -1,6 +1,5 @@
 """Turns SUMO's vehicles, trips and flows into a list of who departs when."""
 
-import random
 from collections.abc import Iterator
 from functools import lru_cache
 from hashlib import blake2b
@@ -13,6 +12,7 @@ from roadtalk.world.importers.sumo.traffic import Declarations, Distribution, It
 from roadtalk.world.importers.sumo.vtypes import SumoType
 from roadtalk.world.inputs.xml_files import Element, Quota
 
+LONGEST_ID = 200
 _MOST_UNUSED_DRAWS = 1_000_000
 _WAITS_FOR_A_LOAD = ("triggered", "containerTriggered", "split")
 
@@ -68,10 +68,11 @@ def _timetables(
     unused, loaded = Quota(_MOST_UNUSED_DRAWS, "random departures that are not used"), 0
     suffix = declared.options.clone_suffix
     for element in declared.demands:
-        name = element.text("id")
+        if len(name := element.text("id")) > LONGEST_ID:
+            raise element.error(f"id: it is over {LONGEST_ID} bytes long")
         if element.tag == "flow":
-            draws, scale = random.Random(f"{seed}/sumo/{name}"), _scale(declared, config, element)
-            times = Flow.read(element, config).departures(config.begin_s, end_s, scale, draws, unused)
+            flow, scale = Flow.read(element, config), _scale(declared, config, element)
+            times = flow.departures(config.begin_s, end_s, scale, f"{seed}/sumo/{name}", unused)
             yield element, ((f"{name}.{number}", *own) for number, own in enumerate(times))
         elif (time_s := _depart_s(element, config)) is None:
             declared.skipped["vehicles that wait for a passenger"] += 1

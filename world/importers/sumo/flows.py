@@ -53,14 +53,14 @@ class Flow:
         return cls(flow, begin_s, end_s, number, period_s, rate_per_s, chance)
 
     def departures(
-        self, from_s: float, before_s: float, scale: float, draws: random.Random, unused: Quota
+        self, from_s: float, before_s: float, scale: float, seed: str, unused: Quota
     ) -> Iterator[tuple[float, float]]:
         """The time of each departure in this span, and how much later its timetable is than the first vehicle's."""
         if scale <= 0:
             return iter(())
         if self.period_s is not None:
             return self._regular(self.period_s, from_s, before_s, scale)
-        return ((time_s, 0.0) for time_s in self._random(from_s, before_s, scale, draws, unused))
+        return ((time_s, 0.0) for time_s in self._random(from_s, before_s, scale, random.Random(seed), unused))
 
     def last_s(self, scale: float) -> float:
         """No vehicle departs later, or for a random flow of a given number, hardly ever."""

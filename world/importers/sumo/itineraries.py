@@ -13,9 +13,10 @@ from roadtalk.world.network.road import Link
 from roadtalk.world.vehicles import VehicleType
 
 _LONGEST_ROUTE = 10_000
-_MOST_EDGES = 20_000_000  # In the routes of all vehicles together.
+_MOST_EDGES = 10_000_000  # In the routes of all vehicles together.
 # Each different route is planned lane by lane, so those that are not written out in the files have a lower limit.
 _MOST_DERIVED_EDGES = 100_000
+_MOST_VIAS = 100_000
 _MINOR_PENALTY_S = 1.5
 _TURNAROUND_PENALTY_S = 5.0
 
@@ -25,9 +26,11 @@ class EdgeFinder:
         self._network, self._declared = network, declared
         self._router = Router(network.road, _penalty_s)
         self._written: dict[tuple[int, str], tuple[str, ...] | None] = {}  # By the route's identity, and class.
+        self._found: dict[tuple[int, int, str, float], tuple[str, ...] | None] = {}
         self._derived: set[tuple[str, ...]] = set()
         self._edges = Quota(_MOST_EDGES, "edges in the routes of all vehicles")
         self._derived_edges = Quota(_MOST_DERIVED_EDGES, "edges in routes that are repeated or cut")
+        self._vias = Quota(_MOST_VIAS, "edges and junctions to route via")
         self._at_junction: dict[tuple[str, bool], list[str]] = {}
         for road, ends in network.ends.items():
             for at_end, junction in enumerate(ends):
@@ -39,9 +42,13 @@ class EdgeFinder:
         if route and "edges" in route.values:
             edges = self._of_route(route, kind.category)
         else:
-            edges = self._quickest(element, kind, stops)
+            if (key := (id(element), id(route), kind.category, kind.max_speed)) not in self._found:
+                self._found[key] = self._quickest(element, kind, stops)
+            edges = self._found[key]
         if not edges:
             return None
+        if len(edges) > _LONGEST_ROUTE:
+            raise element.error(f"its route is longer than the limit of {_LONGEST_ROUTE:,} edges")
         self._edges.spend(len(edges), element)
         if "departEdge" in element.values or "arrivalEdge" in element.values:
             first = _route_index(departure, "departEdge", 0, len(edges), 0)
@@ -54,6 +61,7 @@ class EdgeFinder:
             lap, repeats = self._checked(route, route.text("edges").split()), route.integer("repeat", 0, default=0)
             if len(lap) * (repeats + 1) > _LONGEST_ROUTE:
                 raise route.error(f"it is longer than the limit of {_LONGEST_ROUTE:,} edges")
+            self._edges.spend(len(lap), route)
             edges = self._derive(lap + lap[lap[:1] == lap[-1:] :] * repeats, route) if repeats else lap
             drivable = edges and self._router.admits(edges[0], category)
             joined = drivable and all(self._router.joins(a, b, category) for a, b in pairwise(edges))
@@ -73,6 +81,7 @@ class EdgeFinder:
         stages += [self._at(element, name, True) for name in element.values.get("viaJunctions", "").split()]
         origins, goals = self._ends(element, "from"), self._ends(element, "to")
         if stages:
+            self._vias.spend(len(stages), element)
             return self._router.quickest([*filter(None, [origins]), *stages, *filter(None, [goals])], kind)
         if origins is None and not stops:
             raise element.error("it needs a route, a stop, or one of from, fromTaz and fromJunction")
@@ -106,7 +115,7 @@ class EdgeFinder:
                 return self._at(element, name, key == "to", "taz")
             listed = [edge.text("id") for edge in zone.find("tazSource" if key == "from" else "tazSink")]
             self._edges.spend(len(edges := [*zone.values.get("edges", "").split(), *listed]), element)
-            return self._checked(zone, edges)
+            return tuple(dict.fromkeys(self._checked(zone, edges)))
         if junction := element.values.get(f"{key}Junction"):
             return self._at(element, junction, key == "to")
         if f"{key}XY" in element.values or f"{key}LonLat" in element.values:

@@ -25,7 +25,7 @@ def duration_s(config: Config) -> float | None:
     """Up to the config's end, or else up to its last departure."""
     if config.end_s is not None:
         return config.end_s - config.begin_s
-    traffic = read_traffic(config)
+    traffic = read_traffic(config, again=True)
     if not traffic.demands:
         return None
     span_s = last_departure_s(traffic, config) - config.begin_s

@@ -1,5 +1,6 @@
 """Reads the stops of SUMO's vehicles and routes, and finds the lap of a route on which each is made."""
 
+from bisect import bisect_left, insort
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from roadtalk.world.network.routes import Parking, Stop
 from roadtalk.world.vehicles import VehicleType
 
 _MOST_STOPS = 200_000
+_MOST_CHILDREN = 10_000_000
 _PLATFORMS = "busStop", "trainStop"  # SUMO has one list of both.
 _SLOWEST_WAYPOINT_MPS = 0.1
 
@@ -41,17 +43,19 @@ class StopReader:
         self._network, self._declared, self._skipped, self._begin_s = network, declared, declared.skipped, begin_s
         self._until_keys = ("ended", "until") if declared.options.stops_until_ended else ("until",)
         self._edge_of = {lane: edge for edge, lanes in network.edge_lanes.items() for lane in lanes}
-        self._quota = Quota(_MOST_STOPS, "stops")
+        self._quota = Quota(_MOST_STOPS, "stops to read and to make")
+        self._children = Quota(_MOST_CHILDREN, "elements inside vehicles and routes")
+        self._read: dict[tuple[int, str, float], list[PlannedStop]] = {}  # By their parent's identity, and the type.
 
     def planned(self, departure: Departure, kind: VehicleType) -> list[PlannedStop]:
         """A named route's stops are timed from the departure and repeat with it. All others are the vehicle's own."""
         element, route = departure.element, departure.route
-        shared, own = route.find("stop") if route else [], element.find("stop")
-        if route is None or not shared or id(route) not in self._declared.named_routes:
-            return [stop.later_by(departure.timetable_shift_s) for stop in self._read([*shared, *own], kind)]
+        lap, own = self._stops_in(route, kind) if route else [], self._stops_in(element, kind)
+        self._quota.spend(len(lap) + len(own), element)
+        if route is None or not lap or id(route) not in self._declared.named_routes:
+            return [stop.later_by(departure.timetable_shift_s) for stop in (*lap, *own)]
         repeats, cycle_s = route.integer("repeat", 0, default=0), route.time_s("cycleTime", route.time_s("period", 0.0))
-        self._quota.spend(len(shared) * repeats, element)
-        lap = self._read(shared, kind)
+        self._quota.spend(len(lap) * repeats, element)
         if repeats and cycle_s <= 0 and any(stop.until_s for stop in lap):
             raise route.error("it repeats stops that have an until, so it needs a cycleTime")
         stops = [
@@ -59,28 +63,26 @@ class StopReader:
             for number in range(repeats + 1)
             for stop in lap
         ]
-        return stops + [stop.later_by(departure.timetable_shift_s) for stop in self._read(own, kind)]
+        return stops + [stop.later_by(departure.timetable_shift_s) for stop in own]
 
     def along(self, stops: Sequence[PlannedStop], roads: Sequence[str], front_m: float) -> tuple[Stop, ...]:
         """The stops in the order in which a vehicle makes them, when its front starts at `front_m`."""
         found: list[tuple[int, PlannedStop]] = []
+        legs_of: dict[str, list[int]] = {}
+        for leg, road in enumerate(roads):
+            legs_of.setdefault(road, []).append(leg)
         for stop in stops:
             index = "end" if stop.repeated else stop.element.values.get("index", "end")
             wanted = len(found) if index == "end" else 0 if index == "fit" else stop.element.integer("index", 0)
             place = min(wanted, len(found))
             leg, after_m = (found[place - 1][0], found[place - 1][1].at_m) if place else (0, front_m)
-            try:
-                leg = roads.index(stop.lane.road, leg + (not stop.follows(after_m)))
-            except ValueError:
+            passes = legs_of.get(stop.lane.road, [])
+            if (first := bisect_left(passes, leg + (not stop.follows(after_m)))) == len(passes):
                 self._skipped["stops that are not ahead on their vehicle's route"] += 1
                 continue
-            for _ in range(min(wanted - place, roads.count(stop.lane.road)) if wanted > place else 0):
-                if stop.lane.road in roads[leg + 1 :]:  # An index beyond the end passes the place so many times first.
-                    leg = roads.index(stop.lane.road, leg + 1)
-            found.append((leg, stop))
-            if place < len(found) - 1:
-                self._quota.spend(len(found) // 16, stop.element)
-                found.sort(key=lambda pair: (pair[0], pair[1].at_m))
+            # An index beyond the end of the list passes the place so many times first.
+            leg = passes[min(first + wanted - place, len(passes) - 1)]
+            insort(found, (leg, stop), lo=place, key=lambda pair: (pair[0], pair[1].at_m))
         return tuple(own for leg, stop in found for own in self._on_leg(leg, stop))
 
     def _on_leg(self, leg: int, stop: PlannedStop) -> list[Stop]:
@@ -91,8 +93,13 @@ class StopReader:
         waypoint = Stop(*place, 0.0, 0.0, length_m, stop.speed_mps)
         return [waypoint] if stop.until_s is None else [waypoint, Stop(*place, 0.0, until_s)]
 
-    def _read(self, elements: Sequence[Element], kind: VehicleType) -> list[PlannedStop]:
-        return [stop for element in elements if (stop := self._stop(element, kind))]
+    def _stops_in(self, parent: Element, kind: VehicleType) -> list[PlannedStop]:
+        if not parent.children:
+            return []
+        if (key := (id(parent), kind.category, kind.length)) not in self._read:
+            self._children.spend(len(parent.children), parent)
+            self._read[key] = [stop for element in parent.find("stop") if (stop := self._stop(element, kind))]
+        return self._read[key]
 
     def _stop(self, stop: Element, kind: VehicleType) -> PlannedStop | None:
         self._quota.spend(1, stop)

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate
 from pathlib import Path
@@ -10,15 +10,17 @@ from typing import Generic, TypeVar
 
 from roadtalk.world.importers.sumo.config import Config
 from roadtalk.world.importers.sumo.demand_options import DemandOptions
+from roadtalk.world.importers.sumo.includes import parse_files
 from roadtalk.world.importers.sumo.vtypes import DEFAULT_CLASSES, SumoType, TypeReader
 from roadtalk.world.inputs.errors import unknown
-from roadtalk.world.inputs.xml_files import Element, Quota, XmlQuotas, read_children
+from roadtalk.world.inputs.xml_files import Element, Quota
 
 Item = TypeVar("Item")
 
 STOPPING_PLACES = ("busStop", "trainStop", "containerStop", "chargingStation", "parkingArea")
-_DEEPEST_INCLUDE = 8
-_MOST_MEMBERS = 1_000_000
+_MOST_MEMBERS = 500_000
+_MOST_TYPES = 50_000
+_MOST_FLOWS = 100_000
 
 
 class Distribution(Generic[Item]):
@@ -89,13 +91,19 @@ class Declarations:
         return distribution
 
 
-def read_traffic(config: Config, inspect: Callable[[Element], None] = lambda _: None) -> Declarations:
-    """`inspect` is shown each child of each file's root, as it is read."""
-    declared, quotas = Declarations(DemandOptions.of(config)), XmlQuotas()
+def read_traffic(
+    config: Config, inspect: Callable[[Element], None] = lambda _: None, again: bool = False
+) -> Declarations:
+    """`inspect` is shown each child of each file's root. Set `again` if the files are about to be read once more."""
+    parsed = parse_files(config.traffic, keep=again)
+    declared = Declarations(DemandOptions.of(config), files=list(parsed.versions))
+    quotas = {"vType": Quota(_MOST_TYPES, "vehicle types"), "flow": Quota(_MOST_FLOWS, "flows")}
     types = {name: Element("vType", {"id": name}, config.network, 0) for name in DEFAULT_CLASSES}
     distributions = []
 
     def declare(element: Element) -> None:
+        if element.tag in quotas:
+            quotas[element.tag].spend(1, element)
         if element.tag in ("vehicle", "trip", "flow"):
             declared.demands.append(element)
         elif element.tag == "vType":
@@ -109,7 +117,7 @@ def read_traffic(config: Config, inspect: Callable[[Element], None] = lambda _: 
         elif element.tag in ("vTypeDistribution", "routeDistribution"):
             distributions.append(element)
             for member in element.children:
-                if "id" in member.values and (member.tag == "vType" or "edges" in member.values):
+                if "id" in member.values and (member.tag == "vType" or "refId" not in member.values):
                     declare(member)
         elif element.tag == "interval":
             span = {key: element.values[key] for key in ("begin", "end") if key in element.values}
@@ -119,10 +127,9 @@ def read_traffic(config: Config, inspect: Callable[[Element], None] = lambda _: 
         elif element.tag != "include":
             declared.others.append(element)
 
-    for path in config.traffic:
-        for element in _with_includes(path, quotas, declared.files):
-            inspect(element)
-            declare(element)
+    for element in parsed.elements:
+        inspect(element)
+        declare(element)
 
     reader = TypeReader(declared.options, types, declared.skipped)
     declared.types = {name: Distribution([(reader.read(own), _weight(own))]) for name, own in types.items()}
@@ -133,18 +140,7 @@ def read_traffic(config: Config, inspect: Callable[[Element], None] = lambda _: 
         else:
             declared.routes[name] = declared._distribution(element, "route", declared.routes, lambda route: route)
     declared.named_routes = {id(route) for routes in declared.routes.values() for route, _ in routes.members}
-    declared.files = list(dict.fromkeys(declared.files))
     return declared
-
-
-def _with_includes(path: Path, quotas: XmlQuotas, files: list[Path], depth: int = 0) -> Iterator[Element]:
-    files.append(path)
-    for element in read_children(path, quotas):
-        yield element
-        if element.tag == "include":
-            if depth == _DEEPEST_INCLUDE:
-                raise element.error(f"includes go round in a circle, or more than {_DEEPEST_INCLUDE} deep")
-            yield from _with_includes(path.parent / element.text("href"), quotas, files, depth + 1)
 
 
 def _weight(element: Element) -> float:

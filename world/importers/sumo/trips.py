@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from roadtalk.world.demand.trips import Trip
 from roadtalk.world.importers.sumo.depart_lanes import LaneChooser
-from roadtalk.world.importers.sumo.departures import Departure
+from roadtalk.world.importers.sumo.departures import LONGEST_ID, Departure
 from roadtalk.world.importers.sumo.itineraries import EdgeFinder
 from roadtalk.world.importers.sumo.network import Network, Placed
 from roadtalk.world.importers.sumo.stops import StopReader
@@ -14,7 +14,6 @@ from roadtalk.world.importers.sumo.vtypes import allowed_speed_factor, read_spee
 from roadtalk.world.network.routes import Stop
 from roadtalk.world.vehicles import FASTEST_SHARE_OF_LIMIT, VehicleType
 
-_LONGEST_ID = 200
 _AS_FAST_AS_SAFE = ("max", "desired", "speedLimit", "last", "avg")
 _AT_THE_START = ("base", "free", "last", "splitFront", "stop")
 
@@ -63,8 +62,8 @@ class TripMaker:
 
     def _check_id(self, departure: Departure) -> None:
         name = departure.id
-        if name in self._ids or len(name.encode()) > _LONGEST_ID or name.startswith("supervisor-"):
-            cause = f"id: it is used twice, is kept for supervisors, or is over {_LONGEST_ID} bytes long"
+        if name in self._ids or len(name.encode()) > LONGEST_ID or name.startswith("supervisor-"):
+            cause = f"id: it is used twice, is kept for supervisors, or is over {LONGEST_ID} bytes long"
             raise departure.element.error(cause)
         self._ids.add(name)
 

@@ -60,6 +60,7 @@ _ATTRIBUTES = {
     "min_gap": "minGap",
     "headway": "tau",
 }
+_READ = "id", "vClass", "scale", "speedFactor", "speedDev", *_Defaults._fields
 _SLOWEST_SHARE_OF_LIMIT = 0.2
 _LONGEST_REFERENCE_CHAIN = 8
 _NORMAL = re.compile(r"normc?\((.*)\)")
@@ -103,6 +104,7 @@ class TypeReader:
     def __init__(self, options: DemandOptions, declared: Mapping[str, Element], skipped: Counter[str]) -> None:
         self._options, self._declared, self._skipped = options, declared, skipped
         self._read: dict[str, SumoType] = {}
+        self._parents: dict[str, Element] = {}
 
     def read(self, element: Element) -> SumoType:
         name = element.text("id")
@@ -112,17 +114,17 @@ class TypeReader:
 
     def _with_inherited(self, element: Element, depth: int = 0) -> Element:
         """With the attributes of the type that it refers to, and of a child that holds its following model."""
-        values: dict[str, str] = {}
+        sources = [child for child in element.children if child.tag.startswith("carFollowing")]
         if (parent := element.values.get("refId")) is not None:
             if parent not in self._declared:
                 raise element.error(f"refId: {unknown('type', parent, self._declared)}")
             if depth == _LONGEST_REFERENCE_CHAIN:
                 raise element.error(f"refId: it goes round in a circle, or more than {depth} deep")
-            values |= self._with_inherited(self._declared[parent], depth + 1).values
-        for child in element.children:
-            if child.tag.startswith("carFollowing"):
-                values |= child.values
-        return Element(element.tag, values | element.values, element.path, element.line)
+            if parent not in self._parents:
+                self._parents[parent] = self._with_inherited(self._declared[parent], depth + 1)
+            sources.insert(0, self._parents[parent])
+        values = {key: own.values[key] for own in (*sources, element) for key in _READ if key in own.values}
+        return Element(element.tag, values, element.path, element.line)
 
     def _type(self, name: str, element: Element) -> SumoType:
         category = vehicle_class(element, element.values.get("vClass", DEFAULT_CLASSES.get(name, "passenger")))
