@@ -80,7 +80,8 @@ class Ranges:
         yield "Clocks", f"offset and drift keep each within {_CLOCK_ERROR_S * 1e3:g} ms of true time"
         if "sensors" in self.extras:
             flaws = f"noise {span(_NOISE_M, ' m')} and m/s, dropout {span(_DROPOUT, '%', 100)}"
-            yield "Sensors", f"range {span(_SENSOR_RANGE_M, ' m')}, {flaws}, buildings at {span(_SETBACK_M, ' m')}"
+            hidden = f"buildings at {span(_SETBACK_M, ' m')}, identities off in half the runs"
+            yield "Sensors", f"range {span(_SENSOR_RANGE_M, ' m')}, {flaws}, {hidden}"
         if "no-radio" in self.extras:
             yield "No radio", f"{span(_UNEQUIPPED, '%', 100)} of vehicles"
         yield "Recovery", f"within {_RECOVERY_S:g} s; a vehicle that stays dead is towed after {_TOW_AFTER_S:g} s"
@@ -141,6 +142,7 @@ class Ranges:
             conditions["sensors.noise"] = conditions["sensors.speed_noise"] = _uniform(draws, _NOISE_M)
             conditions["sensors.dropout"] = _uniform(draws, _DROPOUT)
             conditions["sensors.setback"] = draws.randint(*_SETBACK_M)
+            conditions["sensors.identities"] = draws.random() < 0.5
         if "no-radio" in self.extras:
             conditions["radio.unequipped"] = _uniform(draws, _UNEQUIPPED)
         return conditions

@@ -12,7 +12,7 @@ from roadtalk.launch.hunt.trials import Outcome, Values, try_out
 _MOST_TRIALS = 150
 _PLAINEST: dict[str, dict[str, float | None]] = {
     "radio": {"loss": 0.0, "burst": 1.0, "jitter": 0.0, "latency": 0.02, "unequipped": 0.0},
-    "sensors": {"noise": 0.0, "speed_noise": 0.0, "dropout": 0.0, "setback": None, "range": 150.0},
+    "sensors": {"noise": 0.0, "speed_noise": 0.0, "dropout": 0.0, "setback": None, "range": 150.0, "identities": True},
 }
 
 
