@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from roadtalk.protocols import Junction
 from roadtalk.protocols.claim_ack.messages import Cancel, Claim
-from roadtalk.protocols.toolkit.junction import MARGIN_S, Passage, horizon_s
+from roadtalk.protocols.toolkit.junction import Passage
 
 
 @dataclass(slots=True)
@@ -21,19 +21,18 @@ class Peers:
     def __init__(self, own_id: str, junction: Junction) -> None:
         self._own_id = own_id
         self._junction = junction
-        self._horizon_s = horizon_s(junction)
         self.by_id: dict[str, Peer] = {}
 
     def hear_claim(self, sender: str, claim: Claim, arrived_s: float) -> None:
         """Only the newest version counts. It withdraws all earlier ones."""
-        if not self._is_sound(sender, claim.passage, arrived_s):
+        if not claim.passage.is_valid(self._junction, sender, arrived_s):
             return
         peer, version = self.by_id.get(sender), claim.passage.version
         if peer is None or version > peer.version:
             peer = self.by_id[sender] = Peer(version, claim, arrived_s)
         if version == peer.version and peer.claim:
             peer.claim, peer.heard_s, peer.asking = claim, arrived_s, self._own_id in claim.missing
-            peer.until_s = claim.passage.motion.end_s + MARGIN_S
+            peer.until_s = claim.passage.expires_s
 
     def hear_cancel(self, sender: str, cancel: Cancel, arrived_s: float) -> None:
         peer = self.by_id.get(sender)
@@ -51,7 +50,3 @@ class Peers:
 
     def promised(self, now_s: float) -> list[Passage]:
         return [claim.passage for vehicle, claim in self.standing(now_s).items() if self.by_id[vehicle].promised]
-
-    def _is_sound(self, sender: str, passage: Passage, now_s: float) -> bool:
-        within_horizon = passage.motion.end_s <= now_s + self._horizon_s
-        return passage.vehicle == sender and passage.sweep in self._junction.conflicts and within_horizon

@@ -8,17 +8,14 @@ from msgspec.structs import replace
 from roadtalk.protocols import Action, Crossing, Lights, Received, VehicleSight
 from roadtalk.protocols.claim_ack.messages import Ack, Cancel, Claim, ClaimAckSettings
 from roadtalk.protocols.claim_ack.peers import Peers
+from roadtalk.protocols.toolkit import RestartWait
 from roadtalk.protocols.toolkit.junction import (
-    MARGIN_S,
     AllWayStop,
     Negotiator,
     Passage,
-    Planner,
+    SpeedPlanner,
     clash,
     hazard_in_the_way,
-    horizon_s,
-    is_ahead,
-    is_next,
     sightings,
     vehicle_in_front,
 )
@@ -43,9 +40,7 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         self._cancel, self._cancels_left = Cancel(self.junction.id, 0), 0
         self._by_sensors = False
         # A restarted node cannot know what it promised, so it waits until that must have run out.
-        self._bound_until_s = (
-            self.node.started_s + horizon_s(self.junction) + 2 * MARGIN_S if self.node.restarted else 0.0
-        )
+        self._bound_until_s = RestartWait(self.node, Passage.HORIZON_S).until_s
         # Two vehicles that are both this near to their hold points sense each other.
         self._sure_m = max(self.node.sensor_range_m / 2 - self.junction.radius_m, 0.0)
 
@@ -73,8 +68,8 @@ class Vehicle(Negotiator[ClaimAckSettings]):
             self._by_sensors = False
             self._all_way_stop.stand_down()
 
-    def negotiate(self, sight: VehicleSight, crossing: Crossing | None, action: Action) -> None:
-        if crossing and is_next(sight, crossing) and sight.now_s >= self._bound_until_s:
+    def negotiate(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
+        if sight.now_s >= self._bound_until_s:
             lurk_m = max(self.settings.lurk_distance, self.settings.lurk_time * sight.speed_mps)
             if self._since_s < math.inf or sight.odometer_m >= crossing.hold_m - lurk_m:
                 self._since_s = min(self._since_s, sight.now_s)
@@ -83,7 +78,10 @@ class Vehicle(Negotiator[ClaimAckSettings]):
                     action.wake_by(sight.now_s)
             else:
                 action.state, action.wake_m = "lurking", crossing.hold_m - lurk_m
-        self._talk(sight, crossing, action)
+        self.stand_by(sight, action)
+
+    def stand_by(self, sight: VehicleSight, action: Action) -> None:
+        self._talk(sight, sight.crossing(self.leg), action)
         # It looks into its inbox often while it is negotiating, and else now and then.
         busy = self._missing or (self._cancels_left and not self.plan)
         action.wake_by(sight.now_s + (self.settings.period if busy else self.settings.quiet_period))
@@ -115,7 +113,7 @@ class Vehicle(Negotiator[ClaimAckSettings]):
             near = crossing.hold_m - sight.odometer_m <= self._sure_m + 1
             ready = not self._missing and near and sight.now_s >= self._open_s
             if ready and not hazard_in_the_way(sight, crossing):
-                self.cleared = True
+                self.accept()
                 self._all_way_stop.stand_down()
             action.wake_by(self._open_s)
         if not self.cleared:
@@ -135,7 +133,7 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         assert self.plan
         movements, other = self.junction.movements, claim.passage
         if movements[other.movement].entry == movements[self.plan.movement].entry:
-            return is_ahead(other, self.plan, now_s)
+            return other.is_ahead_of(self.plan, now_s)
         return claim.firm or (claim.since_s, other.vehicle) < (self._since_s, self.node.id)
 
     def _fits(self, claim: Claim, now_s: float) -> bool:
@@ -160,16 +158,15 @@ class Vehicle(Negotiator[ClaimAckSettings]):
                 others.append(claim.passage)
         margin_m = sight.speed_mps * (self.node.step_s + self.settings.period)
         held_until_m = crossing.movement.hold_m - max(self._sure_m - margin_m, 0.5)
-        self.plan = self._earliest(
-            Planner(self.route, sight, crossing, sight.now_s + self.lead_s, held_until_m), others
+        passage = self._earliest(
+            SpeedPlanner(self.route, sight, crossing, sight.now_s + self.lead_s, held_until_m), others
         )
-        if self.plan:
+        if passage:
+            self.propose(passage)
             self._claimed_s = self._broadcast_s = sight.now_s
 
-    def _earliest(self, planner: Planner, others: list[Passage]) -> Passage | None:
-        assert self._crossing
-        points = self.junction.conflicts[self._crossing.sweep]
-        return planner.earliest(self.node.next_version(), others, points, self.settings.security_factor)
+    def _earliest(self, planner: SpeedPlanner, others: list[Passage]) -> Passage | None:
+        return planner.earliest(self.node.next_version(), others, self.settings.security_factor)
 
     def _yet_to_acknowledge(self, sight: VehicleSight, crossing: Crossing) -> tuple[str, ...]:
         """The vehicle in front, and every sensed one that may share a critical point and could get there in time."""
@@ -193,14 +190,15 @@ class Vehicle(Negotiator[ClaimAckSettings]):
             self._all_way_stop.stand_down()
         elif self._all_way_stop.may_go(sight, crossing):
             # It goes at once or not at all, so that nobody can be let in while it waits for a slot.
-            passage = self._earliest(Planner(self.route, sight, crossing, sight.now_s), [])
+            passage = self._earliest(SpeedPlanner(self.route, sight, crossing, sight.now_s), [])
             promised = self._peers.promised(sight.now_s)
             if passage is None or any(self._clash(passage, other, sight.now_s) for other in promised):
                 self._all_way_stop.stand_down()
                 return
             self.drop_plan()
-            self.plan = replace(passage, version=self.node.next_version())
-            self.cleared = self._by_sensors = True
+            self.propose(replace(passage, version=self.node.next_version()))
+            self.accept()
+            self._by_sensors = True
             action.count("all_way_stops")
 
     def _talk(self, sight: VehicleSight, crossing: Crossing | None, action: Action) -> None:

@@ -4,10 +4,12 @@ A vehicle numbers what it says by `version`. Each of its messages stands for its
 heeds only the newest, and a duplicate changes nothing.
 """
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeAlias
 
 from roadtalk.protocols import Conflict, Message, Settings, Sweep, quantity
 from roadtalk.protocols.toolkit.junction import Passage
+
+Reason: TypeAlias = Literal["taken", "in_front", "precedence", "obstructed", "restarting", "invalid"]
 
 
 class ReservationSettings(Settings, frozen=True, kw_only=True):
@@ -44,18 +46,21 @@ class Request(Message, frozen=True):
     keep: int | None
     in_front: str | None  # The vehicle between it and the junction.
     wanting_s: float
+    asked_s: float | None = None  # When this copy was sent. The answer echoes it, which measures the round trip.
 
 
 class Grant(Message, frozen=True):
     version: int
+    asked_s: float | None = None
 
 
 class Refuse(Message, frozen=True):
     """Also sent unasked, to take back a grant that a vehicle in front has made impossible to keep."""
 
     version: int
-    reason: Literal["taken", "in_front", "precedence", "obstructed", "restarting", "invalid"]
+    reason: Reason
     timetable: list[Passage]
+    asked_s: float | None = None
 
 
 class Release(Message, frozen=True):

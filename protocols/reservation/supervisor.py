@@ -2,28 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
 
 from roadtalk.protocols import Action, Received, Sight, SupervisorAgent, Sweep
 from roadtalk.protocols.reservation.messages import (
     AskGeometry,
     Geometry,
     Grant,
+    Reason,
     Refuse,
     Release,
     Request,
     ReservationSettings,
 )
-from roadtalk.protocols.toolkit.junction import MARGIN_S, Passage, clash, horizon_s, is_ahead, unaccounted_for
+from roadtalk.protocols.toolkit import RestartWait, VersionFilter
+from roadtalk.protocols.toolkit.junction import Passage, clash, unaccounted_for
 
 _OLDEST_FRAME_S = 0.5
-_PATIENCE_S = 3.0  # After this long without a slot, a vehicle gets precedence over those that came later.
+_PATIENCE_S = 3.0  # After this long without a slot, a vehicle gets precedence over those that came later...
+_PATIENCE_TRIPS = 6  # ...and after this many trips of a message, on a slow radio...
 _SILENCE_S = 2.5  # ...for as long as it has been heard from within this time.
 
 
 @dataclass
 class _Client:
-    version: int = 0  # The newest that it has used.
     heard_s: float = 0.0
     sweep: Sweep | None = None
     wanting_s: float | None = None
@@ -34,10 +35,9 @@ class _Client:
 class Supervisor(SupervisorAgent[ReservationSettings]):
     def start(self) -> None:
         self._clients: dict[str, _Client] = {}
-        self._horizon_s = horizon_s(self.junction)
+        self._versions = VersionFilter(Passage.LONGEST_S)
         self._undecided: dict[str, Request] = {}
-        # A restarted supervisor cannot know what it granted, so it waits until that must have run out.
-        self._closed_until_s = self.node.started_s + self._horizon_s + 2 * MARGIN_S if self.node.incarnation else 0.0
+        self._restart = RestartWait(self.node, Passage.HORIZON_S)
 
     def act(self, sight: Sight, inbox: Sequence[Received]) -> Action:
         action = Action()
@@ -59,26 +59,25 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
 
         if self._undecided and sight.now_s - sight.sensed_s <= _OLDEST_FRAME_S:
             for vehicle, request in self._undecided.items():
-                self._decide(vehicle, request, sight, action)
+                action.send(vehicle, self._decide(vehicle, request, sight, action))
             self._undecided.clear()
         elif inbox and sight.now_s - sight.sensed_s > _OLDEST_FRAME_S / 2:
             action.wake_by(sight.now_s)  # A request is likely to follow, and will need a recent frame.
         return action
 
     def _send_geometry(self, vehicle: str, asked_s: float | None, sight: Sight, action: Action) -> None:
-        client = self._clients[vehicle]
-        assert client.sweep
-        points, timetable = list(self.junction.conflicts[client.sweep].items()), self._timetable(vehicle, client.sweep)
-        action.send(vehicle, Geometry(client.version, asked_s, sight.now_s, points, timetable))
+        sweep = self._clients[vehicle].sweep
+        assert sweep
+        points, timetable = list(self.junction.conflicts[sweep].items()), self._timetable(vehicle, sweep)
+        action.send(vehicle, Geometry(self._versions.newest(vehicle), asked_s, sight.now_s, points, timetable))
 
     def _note(self, vehicle: str, version: int, keep: int | None, sight: Sight) -> bool:
-        """Bring a vehicle's grants in line with its newest word. Returns False for a stale message."""
-        client = self._clients.setdefault(vehicle, _Client())
-        if version < client.version:
+        """Bring a vehicle's grants in line with its newest message. Returns False for a stale one."""
+        if not self._versions.accept(vehicle, version, sight.now_s):
             return False
-        client.version, client.heard_s = version, sight.now_s
+        client = self._clients.setdefault(vehicle, _Client())
+        client.heard_s, client.in_front = sight.now_s, None
         client.grants = [grant for grant in client.grants if grant.version in (version, keep)]
-        client.in_front = None
         self._undecided.pop(vehicle, None)
         return True
 
@@ -86,9 +85,10 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
         """Drop grants that have run out. Should their holder still be in the junction, `_objection` sees it there."""
         for vehicle, client in list(self._clients.items()):
             if client.grants:
-                client.grants = [grant for grant in client.grants if grant.motion.end_s + MARGIN_S > sight.sensed_s]
-            if not client.grants and sight.now_s - client.heard_s > 2 * self._horizon_s:
+                client.grants = [grant for grant in client.grants if grant.expires_s > sight.sensed_s]
+            if not client.grants and sight.now_s - client.heard_s > Passage.HORIZON_S:
                 del self._clients[vehicle]
+                self._undecided.pop(vehicle, None)
 
     def _timetable(self, vehicle: str, sweep: Sweep) -> list[Passage]:
         """Others' grants that bear on a movement."""
@@ -101,12 +101,10 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
             and (grant.sweep in points or movements[grant.movement].entry == movements[sweep[0]].entry)
         ]
 
-    def _decide(self, vehicle: str, request: Request, sight: Sight, action: Action) -> None:
+    def _decide(self, vehicle: str, request: Request, sight: Sight, action: Action) -> Grant | Refuse:
         client, passage = self._clients[vehicle], request.passage
-        valid = passage.vehicle == vehicle and passage.sweep in self.junction.conflicts
-        if not valid or passage.motion.end_s > sight.now_s + self._horizon_s:
-            action.send(vehicle, Refuse(passage.version, "invalid", []))
-            return
+        if not passage.is_valid(self.junction, vehicle, sight.now_s):
+            return Refuse(passage.version, "invalid", [], request.asked_s)
         if passage not in client.grants:
             timetable = self._timetable(vehicle, passage.sweep)
             if request.keep is None:
@@ -114,28 +112,25 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
             if reason := self._objection(request, timetable, sight):
                 client.sweep = passage.sweep
                 client.wanting_s = request.wanting_s if reason in ("taken", "precedence") and not request.keep else None
-                action.send(vehicle, Refuse(passage.version, reason, timetable if reason == "taken" else []))
-                return
+                return Refuse(passage.version, reason, timetable if reason == "taken" else [], request.asked_s)
             client.grants.append(passage)
             client.wanting_s = client.in_front = None
             for follower, waiting in self._clients.items():
                 if waiting.in_front == vehicle:
                     self._send_geometry(follower, None, sight, action)
-        action.send(vehicle, Grant(passage.version))
+        return Grant(passage.version, request.asked_s)
 
     def _revoke_followers(self, passage: Passage, timetable: list[Passage], sight: Sight, action: Action) -> None:
         """Ask those behind a vehicle that has lost its slot to give theirs back. Until they do, theirs stand."""
         entry = self.junction.movements[passage.movement].entry
         for other in timetable:
-            behind = self.junction.movements[other.movement].entry == entry and is_ahead(passage, other, sight.now_s)
+            behind = self.junction.movements[other.movement].entry == entry and passage.is_ahead_of(other, sight.now_s)
             if behind and clash(self.junction, passage, other, sight.now_s, self.settings.security_factor):
                 action.send(other.vehicle, Refuse(other.version, "in_front", []))
 
-    def _objection(
-        self, request: Request, timetable: list[Passage], sight: Sight
-    ) -> Literal["taken", "in_front", "precedence", "obstructed", "restarting"] | None:
+    def _objection(self, request: Request, timetable: list[Passage], sight: Sight) -> Reason | None:
         passage, junction, now_s = request.passage, self.junction, sight.now_s
-        if now_s < self._closed_until_s:
+        if not self._restart.is_over(now_s):
             return "restarting"
         granted = {grant.vehicle for grant in timetable}
         if request.in_front and request.in_front not in granted:
@@ -145,8 +140,15 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
                 return "obstructed"
         if any(clash(junction, passage, other, now_s, self.settings.security_factor) for other in timetable):
             return "taken"
-        for client in self._clients.values():
-            senior = client.wanting_s is not None and client.wanting_s < min(request.wanting_s, now_s - _PATIENCE_S)
-            if senior and now_s - client.heard_s < _SILENCE_S and client.sweep in junction.conflicts[passage.sweep]:
-                return "precedence"
-        return None
+        return "precedence" if self._has_senior(request, now_s) else None
+
+    def _has_senior(self, request: Request, now_s: float) -> bool:
+        """Whether a vehicle that crosses this one's way has wanted a slot for longer, and is out of patience."""
+        trip_s = 0.0 if request.asked_s is None else now_s - request.asked_s
+        since_s = min(request.wanting_s, now_s - max(_PATIENCE_S, _PATIENCE_TRIPS * trip_s))
+        points = self.junction.conflicts[request.passage.sweep]
+        return any(
+            client.wanting_s < since_s and now_s - client.heard_s < _SILENCE_S and client.sweep in points
+            for client in self._clients.values()
+            if client.wanting_s is not None
+        )

@@ -1,7 +1,8 @@
 """Tile reservations (Dresner and Stone 2008; Hewitt 2017, 4.2).
 
 Read `messages`, `vehicle` and `supervisor`. The supervisor simulates a trip with `motion`, lays it on the `grid`,
-fits it among the others in `timetable`, and asks `order` who is to be served first.
+fits it among the others in `timetable`, and asks `policy` who is to be served first. `clients` has the
+states of a request.
 """
 
 from roadtalk.protocols import Protocol

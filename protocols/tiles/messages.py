@@ -10,7 +10,7 @@ from msgspec import Meta, Struct
 
 from roadtalk.protocols import Message, Settings, Trajectory, VehicleType, quantity
 from roadtalk.protocols.toolkit import Finite, NotNan
-from roadtalk.protocols.toolkit.junction import MARGIN_S
+from roadtalk.protocols.toolkit.junction import Passage
 
 Reason: TypeAlias = Literal["early", "in_front", "full", "obstructed", "restarting", "invalid"]
 
@@ -18,7 +18,9 @@ Reason: TypeAlias = Literal["early", "in_front", "full", "obstructed", "restarti
 class TilesSettings(Settings, frozen=True, kw_only=True):
     tile_size: Annotated[float, quantity("m", 0.25, 100, "The side of a tile")] = 1.0
     space_buffer: Annotated[float, quantity("m", 0.25, 2, "Added all round each body")] = 0.25
-    time_buffer: Annotated[float, quantity("s", 0.12, 2, "A tile is held this long before and after use")] = MARGIN_S
+    time_buffer: Annotated[float, quantity("s", 0.12, 2, "A tile is held this long before and after use")] = (
+        Passage.MARGIN_S
+    )
     policy: Annotated[
         Literal["batch", "fcfs"], Meta(description="batch lets runs from one lane through when that lowers delay")
     ] = "batch"
@@ -45,13 +47,14 @@ class Request(Message, frozen=True):
     version: int
     way: Way
     approach: Trajectory  # How it drives until it is confirmed. This never passes the hold point.
-    lead_s: Annotated[float, Meta(ge=0, le=10)]  # How long it takes an answer to reach it.
+    lead_s: Annotated[float, Meta(ge=0, le=60)]  # How long it takes an answer to reach it.
     in_front: str | None  # The vehicle between it and the junction.
 
 
 class Confirm(Message, frozen=True):
     version: int
     motion: Trajectory  # The trip whose tiles are reserved. It starts as the approach does.
+    sent_s: Finite | None = None  # Tells the vehicle how long an answer takes to reach it.
 
 
 class Reject(Message, frozen=True):
@@ -60,6 +63,7 @@ class Reject(Message, frozen=True):
     version: int
     reason: Reason
     retry_s: Finite
+    sent_s: Finite | None = None
 
 
 class Cancel(Message, frozen=True):

@@ -14,18 +14,18 @@ import numpy as np
 
 from roadtalk.protocols import Movement, RoadMap, Route, Trajectory, VehicleType
 from roadtalk.protocols.tiles.messages import Way
-from roadtalk.protocols.toolkit import EASY_DECEL_MPS2, FREE_ACCEL, STOP_SHORT_M, Floats, safe_speed_mps, size_class
-from roadtalk.protocols.toolkit.junction import INTERVAL_S, sample_times_s
+from roadtalk.protocols.toolkit import EASY_DECEL_MPS2, STOP_SHORT_M, Floats, safe_speed_mps, size_class
+from roadtalk.protocols.toolkit.junction import MotionModel, Passage
 
+INTERVAL_S = MotionModel.INTERVAL_S
 RUN_OUT_M = 60.0  # A trip goes on this far past the junction, so that those behind know how it speeds away.
 FIRM_DECEL_MPS2 = 3.0
-_HARDEST_DECEL_MPS2 = 3.6
 _SOFTEST_DECEL_MPS2 = 1.2
 _DECEL_PER_SPARE_S = 0.8  # The more time there is to lose, the sooner the speed has to come down.
 _LEAST_HEADWAY_S = 0.4
 _HAND_OVER_WIDENING = 0.25  # Cruise control wants longer gaps at speed, and would brake as it takes over.
 _LONGEST_RUN_UP_M = 25.0
-_PROBES_PER_M = 4  # A limit may change anywhere, and the braking for it must start in time.
+_STOPPING_MPS = 0.2  # A trip that is this slow past the junction has reached the back of a queue, and ends.
 _MEAN_ACCEL_SHARE = 0.7  # IDM and Gipps ease off as they near the desired speed.
 
 
@@ -67,35 +67,29 @@ class _Braking(NamedTuple):
 class Course:
     """The speeds that a vehicle may drive from `from_m` on, metre by metre."""
 
-    def __init__(self, road: RoadMap, movement: Movement, way: Way, from_m: float) -> None:
+    def __init__(self, road: RoadMap, movement: Movement, way: Way, from_m: float, now_s: float) -> None:
         kind = self._kind = way.kind
-        self._handling = road.handling
-        self.elapsed_s = sample_times_s(road.movements_from[movement.entry][0][0])
         self.hold_m = movement.hold_m
         self.clear_m = min(movement.clear_m[size_class(kind.length)], way.arrival_m)
         self._from_m = self.hold_m - math.ceil(self.hold_m - from_m) - 1
         self._hold_cell = round(self.hold_m - self._from_m)
-        at_m = np.arange(self._from_m, self.clear_m + RUN_OUT_M + 120, 1 / _PROBES_PER_M)
         starts_m = list(accumulate((road.lanes[lane].length_m for lane in way.lanes), initial=way.lanes_start_m))
         roads = [name for lane in way.lanes if (name := road.lanes[lane].road)]
-        desired_mps, caps_mps2 = Route(road, roads, kind, way.speed_factor).speed_caps(way.lanes, starts_m, at_m)
-        desired_mps, caps_mps2 = desired_mps[::_PROBES_PER_M], caps_mps2[::_PROBES_PER_M]
-        self._desired_mps: list[float] = desired_mps.tolist()
-        self._caps_mps2: list[float] = caps_mps2.tolist()
+        route, end_m = Route(road, roads, kind, way.speed_factor), self.clear_m + RUN_OUT_M
+        route.now_s = now_s
+        self.model = MotionModel(route, way.lanes, starts_m, self._from_m, end_m)
+        self.elapsed_s = MotionModel.sample_times_s(Passage.HORIZON_S + self.model.ample_time_s(self.hold_m, end_m))
 
         self._accel_mps2 = kind.max_accel * (1.0 if kind.following == "aim4" else _MEAN_ACCEL_SHARE)
-        before_mps2 = caps_mps2[: self._hold_cell + 1]
-        self._entry_mps = math.sqrt(before_mps2[-1])
+        squared_caps = self.model.squared_caps[: self._hold_cell + 1]
+        self._entry_mps = math.sqrt(squared_caps[-1])
         run_up_m = self._run_up_m = self._entry_mps**2 / (2 * self._accel_mps2)
         self.wait_m = self.hold_m - (run_up_m if run_up_m < _LONGEST_RUN_UP_M else 0.0)  # Best place for a long wait.
-        pace = 2 / (np.sqrt(before_mps2[1:]) + np.sqrt(before_mps2[:-1]))
+        pace = 2 / (np.sqrt(squared_caps[1:]) + np.sqrt(squared_caps[:-1]))
         self._to_go_s: list[float] = [*np.cumsum(pace[::-1])[::-1].tolist(), 0.0]
         # Both rise, so that bisection finds where a steady speed, or flat-out acceleration, runs into the caps.
-        self._steady: list[float] = (-np.maximum.accumulate(before_mps2[::-1])[::-1]).tolist()
-        self._flat_out: list[float] = (2 * self._accel_mps2 * np.arange(len(before_mps2)) + self._steady).tolist()
-
-    def cap_mps(self, at_m: float) -> float:
-        return math.sqrt(self._caps_mps2[int(at_m - self._from_m)])
+        self._steady: list[float] = (-np.maximum.accumulate(squared_caps[::-1])[::-1]).tolist()
+        self._flat_out: list[float] = (2 * self._accel_mps2 * np.arange(len(squared_caps)) + self._steady).tolist()
 
     def soonest_s(self, at_m: float, speed_mps: float) -> float:
         """The time to the hold point, accelerating from now on."""
@@ -116,43 +110,38 @@ class Course:
         steady_m = max(self._hold_cell - cell - (self._entry_mps**2 - speed_mps**2) / (2 * self._accel_mps2), 0.0)
         return steady_m / speed_mps + self.soonest_s(at_m + steady_m, speed_mps)
 
-    def approach(self, now_s: float, at_m: float, speed_mps: float, limits: Limits, seconds: float) -> Trajectory:
-        """Drive on, but stop at the hold point."""
-        start = now_s, at_m, [round(speed_mps * 100)]
-        stop = Guard(FIRM_DECEL_MPS2, 0.0, 0.0), np.full_like(self.elapsed_s, self.hold_m - STOP_SHORT_M)
-        return self._drive(*start, [*limits, stop], -math.inf, round(seconds / INTERVAL_S))
+    def approach(self, now_s: float, at_m: float, speed_mps: float, limits: Limits) -> Trajectory:
+        """Drive on, but stop at the hold point. It has as many samples as the limits have."""
+        samples = len(limits[0][1])
+        stop = Guard(FIRM_DECEL_MPS2, 0.0, 0.0), np.full(samples, self.hold_m - STOP_SHORT_M)
+        return self._drive(now_s, at_m, [round(speed_mps * 100)], [*limits, stop], -math.inf, samples - 1)
 
     def trip(self, start: Trajectory, limits: Limits, room_m: float, entry_s: float = -math.inf) -> Trajectory | None:
-        """Go on from `start`, and enter no sooner than about `entry_s`. None if it is not through by the horizon."""
+        """Go on from `start`, and enter no sooner than about `entry_s`.
+
+        None if it does not enter within the horizon, or does not get through.
+        """
+        enter_by_s = start.start_s + Passage.HORIZON_S
+        if entry_s > enter_by_s:
+            return None
         if room_m < math.inf:
             limits = [*limits, (Guard(EASY_DECEL_MPS2, 0.0, 0.0), np.full_like(self.elapsed_s, room_m - STOP_SHORT_M))]
         motion = self._drive(
             start.start_s, start.start_m, list(start.speeds_cmps), limits, entry_s, len(self.elapsed_s) - 1
         )
-        return motion if motion.positions_m[-1] > self.clear_m + 0.3 else None
+        in_time = motion.time_at(self.hold_m + STOP_SHORT_M) <= enter_by_s
+        return motion if in_time and motion.positions_m[-1] > self.clear_m + 0.3 else None
 
     def _drive(
         self, start_s: float, start_m: float, speeds_cmps: list[int], limits: Limits, entry_s: float, samples: int
     ) -> Trajectory:
-        kind, caps_mps2, desired_mps = self._kind, self._caps_mps2, self._desired_mps
-        free_accel, hardest_mps = FREE_ACCEL[kind.following], _HARDEST_DECEL_MPS2 * kind.brake_factor * INTERVAL_S
         guards = [(limit_m.tolist(), guard.decel_mps2, guard.headway_s) for guard, limit_m in limits]
-        widening_per_m = 0.0 if kind.following == "aim4" else _HAND_OVER_WIDENING / RUN_OUT_M
-        speed = speeds_cmps[-1] / 100
+        widening_per_m = 0.0 if self._kind.following == "aim4" else _HAND_OVER_WIDENING / RUN_OUT_M
+        before, speed = speeds_cmps[max(len(speeds_cmps) - 2, 0)] / 100, speeds_cmps[-1] / 100
         at_m = start_m + (sum(speeds_cmps) - (speeds_cmps[0] + speeds_cmps[-1]) / 2) * INTERVAL_S / 100
         braking = self._braking(at_m, speed, entry_s - start_s - (len(speeds_cmps) - 1) * INTERVAL_S)
         for sample in range(len(speeds_cmps), samples + 1):
-            ahead = at_m - self._from_m + speed * INTERVAL_S
-            cell = int(ahead)
-            desired = desired_mps[cell]
-            midway = speed + free_accel(min(speed, desired), desired, kind.max_accel) * (INTERVAL_S / 2)
-            new = min(
-                speed + free_accel(min(midway, desired), desired, kind.max_accel) * INTERVAL_S,
-                math.sqrt(caps_mps2[cell] + (caps_mps2[cell + 1] - caps_mps2[cell]) * (ahead - cell)),
-            )
-            if self._handling:
-                before = speeds_cmps[max(sample - 2, 0)] / 100
-                new = min(new, self._handling.next_speed_mps(before, speed, kind.max_accel, INTERVAL_S))
+            new = self.model.free_mps(at_m, speed, before)
             widening = 1 + widening_per_m * (at_m - self.clear_m) if at_m > self.clear_m else 1.0
             for limit_m, guard_mps2, headway_s in guards:
                 room_m = limit_m[sample] - at_m
@@ -162,10 +151,10 @@ class Course:
                     new = min(new, max(following, speed - EASY_DECEL_MPS2 * INTERVAL_S), firm)
             if (left_s := entry_s - start_s - sample * INTERVAL_S) > 0 and at_m < self.hold_m:
                 new = self._held_back(at_m, speed, new, left_s, braking)
-            speeds_cmps.append(max(int(new * 100 + 1e-6), int((speed - hardest_mps) * 100) + 1, 0))
-            at_m += (speed + speeds_cmps[-1] / 100) * (INTERVAL_S / 2)
-            speed = speeds_cmps[-1] / 100
-            if at_m > self.clear_m + RUN_OUT_M or (at_m > self.clear_m + 0.3 and speed < 1):
+            speeds_cmps.append(self.model.sample_cmps(speed, new))
+            before, speed = speed, speeds_cmps[-1] / 100
+            at_m += (before + speed) * (INTERVAL_S / 2)
+            if at_m > self.clear_m + RUN_OUT_M or (at_m > self.clear_m + 0.3 and speed < _STOPPING_MPS):
                 break
         return Trajectory(start_s, start_m, INTERVAL_S, tuple(speeds_cmps))
 

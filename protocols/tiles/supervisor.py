@@ -6,104 +6,97 @@ before the vehicle would have to slow, so that those who ask meanwhile can be we
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from roadtalk.protocols import Action, Received, Sight, SupervisorAgent, Trajectory
+from roadtalk.protocols.tiles.clients import Client, Event, State
 from roadtalk.protocols.tiles.messages import Cancel, Confirm, Done, Reason, Reject, Request, TilesSettings
-from roadtalk.protocols.tiles.motion import FIRM_DECEL_MPS2, Course
-from roadtalk.protocols.tiles.order import best_order
+from roadtalk.protocols.tiles.motion import FIRM_DECEL_MPS2, INTERVAL_S, Course
+from roadtalk.protocols.tiles.policy import Candidate, Policy
 from roadtalk.protocols.tiles.timetable import Timetable, Trip
-from roadtalk.protocols.toolkit import size_class, stopping_distance_m
-from roadtalk.protocols.toolkit.junction import INTERVAL_S, MARGIN_S, horizon_s, sample_times_s, unaccounted_for
+from roadtalk.protocols.toolkit import RestartWait, VersionFilter, size_class, stopping_distance_m
+from roadtalk.protocols.toolkit.junction import Passage, unaccounted_for
 
 _RETRY_S = 0.6
-_SILENCE_S = 3.0  # A lane keeps its claim to be served first for this long after it last asked.
 _WEIGHED_PER_LANE = 4
 _HINDERED = 0.85  # Of the speed that the road allows.
 _CLOSEST_HEADWAY_S = 0.5
 _FURTHEST_M = 2000.0
 
 
-@dataclass
-class _Waiting:
-    request: Request
-    course: Course
-    due_s: float = math.inf
-
-
-class _Candidate(NamedTuple):
-    waiting: _Waiting
-    start: Trajectory  # The part of its approach that it will have driven before it hears.
-    free: Trip
-
-
 class Supervisor(SupervisorAgent[TilesSettings]):
     def start(self) -> None:
         self._table = Timetable(self.node.road, self.junction, self.settings, self.node.step_s)
-        self._newest: dict[str, tuple[int, float]] = {}  # The least version that is not stale, and when it was heard.
-        self._waiting: dict[str, _Waiting] = {}
-        self._confirms: dict[str, tuple[Confirm, float]] = {}  # Each is repeated for as long as it is of use.
-        self._unserved: dict[int, tuple[float, float]] = {}  # By lane: when its first fell due, and when it last did.
-        self._overdue: dict[int, Trip] = {}  # At most one lane, out of patience, for which the timetable is emptying.
-        # A restarted supervisor cannot know what it granted, so it waits until that must have run out.
-        self._horizon_s = horizon_s(self.junction)
-        self._closed_until_s = self.node.started_s + self._horizon_s + 2 * MARGIN_S if self.node.incarnation else 0.0
+        self._policy = Policy(self._table, self.settings)
+        self._clients: dict[str, Client] = {}
+        self._versions = VersionFilter(Passage.LONGEST_S)
+        self._restart = RestartWait(self.node, Passage.HORIZON_S)
 
     def act(self, sight: Sight, inbox: Sequence[Received]) -> Action:
-        action, before = Action(), list(self._table.trips.values())
+        action, now_s, before = Action(), sight.now_s, list(self._table.trips.values())
         for sender, message, _ in inbox:
-            if isinstance(message, Request | Cancel | Done) and message.version >= self._newest.get(sender, (0,))[0]:
-                self._hear(sender, message, sight.now_s, action)
+            # A Cancel or a Done outranks the request of the same version.
+            ours = isinstance(message, Request | Cancel | Done) and message
+            if ours and self._versions.accept(sender, (ours.version, not isinstance(ours, Request)), now_s):
+                self._hear(sender, ours, now_s, action)
         if sight.fresh:
-            self._table.forget(sight.now_s)
-            self._newest = {
-                name: heard for name, heard in self._newest.items() if sight.now_s - heard[1] < 2 * self._horizon_s
-            }
-            if any(waiting.due_s <= sight.now_s for waiting in self._waiting.values()):
+            for trip in self._table.over_by(now_s):
+                self._fire(self._clients[trip.vehicle], Event.TRIP_OVER)
+            if any(client.due_s <= now_s for client in self._pending()):
                 self._decide(sight, action)
-            self._confirms = {name: pair for name, pair in self._confirms.items() if sight.now_s < pair[1]}
-            for vehicle, (confirm, _) in self._confirms.items():
-                action.send(vehicle, confirm)
-        action.wake_by(sight.now_s if self._confirms else min([math.inf, *(w.due_s for w in self._waiting.values())]))
+        for client in self._clients.values():
+            if client.state is State.PENDING:
+                action.wake_by(client.due_s)
+            elif client.confirm and now_s < client.repeat_until_s:
+                action.wake_by(now_s)
+                if sight.fresh:
+                    action.send(client.vehicle, replace(client.confirm, sent_s=now_s))
         if before != list(self._table.trips.values()):
             drawn = (overlay for trip in self._table.trips.values() for overlay in trip.overlays)
-            action.overlays = [overlay for overlay in drawn if overlay.until_s > sight.now_s]
+            action.overlays = [overlay for overlay in drawn if overlay.until_s > now_s]
         return action
 
+    def _fire(self, client: Client, event: Event) -> None:
+        """Change a client's state, and keep the timetable in line with it."""
+        client.fire(event)
+        if client.state is State.THROUGH:
+            self._table.trips[client.vehicle].done = True
+        elif client.state is State.CLOSED:
+            del self._clients[client.vehicle]
+            self._table.trips.pop(client.vehicle, None)
+
+    def _pending(self) -> list[Client]:
+        return [client for client in self._clients.values() if client.state is State.PENDING]
+
     def _hear(self, vehicle: str, message: Request | Cancel | Done, now_s: float, action: Action) -> None:
-        trip, least = self._table.trips.get(vehicle), self._newest.get(vehicle, (-1,))[0]
-        if isinstance(message, Request) and message.version == least and (trip or vehicle in self._waiting):
-            if trip:
-                action.send(vehicle, Confirm(message.version, trip.motion))
-            else:
-                action.send(vehicle, Reject(message.version, "early", self._waiting[vehicle].due_s))
-            return
-        self._newest[vehicle] = message.version + (not isinstance(message, Request)), now_s
-        self._waiting.pop(vehicle, None)
-        self._confirms.pop(vehicle, None)
-        if isinstance(message, Done):
-            if trip:
-                trip.done = True
-            return
-        self._table.trips.pop(vehicle, None)
-        if isinstance(message, Request):
-            self._admit(vehicle, message, now_s, action)
+        client = self._clients.get(vehicle)
+        if client and isinstance(message, Done):
+            if client.state is not State.THROUGH:
+                self._fire(client, Event.DONE if client.state is State.RESERVED else Event.WITHDRAW)
+        elif client and isinstance(message, Request) and message.version == client.request.version:
+            answer = client.confirm or Reject(message.version, "early", client.due_s)
+            action.send(vehicle, replace(answer, sent_s=now_s))
+        else:
+            if client:
+                self._fire(client, Event.WITHDRAW)
+            if isinstance(message, Request):
+                self._admit(vehicle, message, now_s, action)
 
     def _admit(self, vehicle: str, request: Request, now_s: float, action: Action) -> None:
         if not self._is_valid(request):
-            action.send(vehicle, Reject(request.version, "invalid", now_s + _RETRY_S))
-        elif now_s < self._closed_until_s:
-            action.send(vehicle, Reject(request.version, "restarting", min(self._closed_until_s, now_s + 2 * _RETRY_S)))
+            action.send(vehicle, Reject(request.version, "invalid", now_s + _RETRY_S, now_s))
+        elif not self._restart.is_over(now_s):
+            retry_s = min(self._restart.until_s, now_s + 2 * _RETRY_S)
+            action.send(vehicle, Reject(request.version, "restarting", retry_s, now_s))
         else:
             movement = self.junction.movements[request.way.movement]
-            course = Course(self.node.road, movement, request.way, request.approach.start_m)
-            waiting = self._waiting[vehicle] = _Waiting(request, course)
-            waiting.due_s = self._due_s(vehicle, waiting)
-            if waiting.due_s > now_s + self.node.step_s:
-                action.send(vehicle, Reject(request.version, "early", waiting.due_s))
+            course = Course(self.node.road, movement, request.way, request.approach.start_m, now_s)
+            client = self._clients[vehicle] = Client(vehicle, request, course)
+            client.due_s = self._due_s(client)
+            if client.due_s > now_s + self.node.step_s:
+                action.send(vehicle, Reject(request.version, "early", client.due_s, now_s))
 
     def _is_valid(self, request: Request) -> bool:
         way, approach = request.way, request.approach
@@ -112,22 +105,21 @@ class Supervisor(SupervisorAgent[TilesSettings]):
         hold_m = self.junction.movements[way.movement].hold_m
         on_the_map = all(0 <= lane < len(self.node.road.lanes) for lane in way.lanes)
         before_hold = hold_m - _FURTHEST_M < approach.start_m and approach.positions_m[-1] <= hold_m < way.arrival_m
-        short_enough = len(approach.speeds_cmps) + 1 < len(sample_times_s(self.junction))
-        return on_the_map and before_hold and approach.interval_s == INTERVAL_S and short_enough
+        return on_the_map and before_hold and approach.interval_s == INTERVAL_S
 
-    def _due_s(self, vehicle: str, waiting: _Waiting) -> float:
+    def _due_s(self, client: Client) -> float:
         """In time for an answer to arrive before the vehicle gets near, is held up, or has to brake."""
-        request, course, approach = waiting.request, waiting.course, waiting.request.approach
+        request, course, approach = client.request, client.course, client.request.approach
         due_s = approach.end_s - 2 * _RETRY_S
         for sample, (at_m, speed_cmps) in enumerate(zip(approach.positions_m, approach.speeds_cmps, strict=True)):
             speed_mps = speed_cmps / 100
             must_brake = at_m + stopping_distance_m(speed_mps, FIRM_DECEL_MPS2) + speed_mps * INTERVAL_S > course.wait_m
             near = course.soonest_s(at_m, speed_mps) < self.settings.notice - request.lead_s
-            if must_brake or near or speed_mps < _HINDERED * course.cap_mps(at_m):
+            if must_brake or near or speed_mps < _HINDERED * course.model.cap_mps(at_m):
                 due_s = min(due_s, approach.start_s + (sample - 1) * INTERVAL_S)
                 break
         if leader := self._table.trips.get(request.in_front or ""):
-            own = Trip(self._table, vehicle, request.way, approach)
+            own = Trip(self._table, client.vehicle, request.way, approach)
             guard = own.guards[0]._replace(headway_s=min(own.guards[0].headway_s, _CLOSEST_HEADWAY_S))
             if (limit_m := leader.limit_m(own, guard, own.times_s)) is not None:
                 too_close = guard.reach_m(own.fronts_m, own.speeds_mps) > limit_m
@@ -136,117 +128,62 @@ class Supervisor(SupervisorAgent[TilesSettings]):
 
     def _decide(self, sight: Sight, action: Action) -> None:
         """Answer every request that is due, and those that the chosen order serves before them."""
-        refused: list[Trip] = []
-        stopped_lanes = set()
-        for candidate in self._order(self._candidates(sight, action), sight.now_s):
-            entry = candidate.free.movement.entry
-            if entry not in stopped_lanes and (trip := self._slot_for(candidate, refused, sight)):
-                self._confirm(trip, candidate.start.end_s, sight.now_s, action)
+        for candidate, trip in self._policy.serve(self._candidates(sight, action), sight):
+            if trip:
+                self._confirm(candidate, trip, sight.now_s, action)
             else:
-                stopped_lanes.add(entry)
-                self._reject(candidate.free.vehicle, "full", sight.now_s, action)
+                self._reject(candidate.client, "full", sight.now_s, action)
 
-    def _slot_for(self, candidate: _Candidate, refused: list[Trip], sight: Sight) -> Trip | None:
-        """Nobody takes tiles from under one that was to be served first, or a full timetable would starve that one."""
-        waiting, start, free = candidate
-        entry, now_s = free.movement.entry, sight.now_s
-        overdue = [trip for lane, trip in self._overdue.items() if lane != entry and lane in self._unserved]
-        if any(other.tile_wait_s(free) > -math.inf for other in (*refused, *overdue)):
-            refused.append(free)
-        elif trip := self._table.earliest(free, waiting.course, start, sight):
-            return trip
-        elif self._table.barred_delays_s(free, now_s):
-            refused.append(free)
-            if not overdue and now_s - self._unserved.get(entry, (now_s,))[0] > self.settings.patience:
-                self._overdue = {entry: free}
-        else:
-            self._overdue.pop(entry, None)  # What is in its way is not the timetable.
-        return None
-
-    def _candidates(self, sight: Sight, action: Action) -> list[list[_Candidate]]:
+    def _candidates(self, sight: Sight, action: Action) -> list[list[Candidate]]:
         """By lane and from the front, those that could be served now. Others that are due are rejected."""
         now_s, trips = sight.now_s, self._table.trips
-        lanes: dict[int, list[_Candidate]] = {}
+        lanes: dict[int, list[Candidate]] = {}
         strangers = unaccounted_for(self.junction, sight.others, trips)
-        for vehicle, waiting in sorted(self._waiting.items(), key=lambda item: -item[1].request.approach.at(now_s)[0]):
-            request, way = waiting.request, waiting.request.way
+        for client in sorted(self._pending(), key=lambda client: -client.request.approach.at(now_s)[0]):
+            request, way = client.request, client.request.way
             entry = self.junction.movements[way.movement].entry
             lane = lanes.setdefault(entry, [])
             leader = lane[-1].free if lane else trips.get(request.in_front or "")
+            follows = leader and (leader.vehicle, leader.movement.entry) == (request.in_front, entry)
             sweep = way.movement, size_class(way.kind.length)
             reason: Reason = "full"
-            if request.in_front and not (
-                leader and (leader.vehicle, leader.movement.entry) == (request.in_front, entry)
-            ):
+            if request.in_front and not follows:
                 reason = "in_front"
-            elif any(s.seen.id != vehicle and s.may_conflict(self.junction, sweep) for s in strangers):
+            elif any(s.seen.id != client.vehicle and s.may_conflict(self.junction, sweep) for s in strangers):
                 reason = "obstructed"
             elif not (start := _start_of(request, now_s)):
                 reason = "invalid"
-            elif len(lane) < _WEIGHED_PER_LANE and (motion := waiting.course.trip(start, (), way.room_m)):
-                lane.append(_Candidate(waiting, start, Trip(self._table, vehicle, way, motion)))
+            elif len(lane) < _WEIGHED_PER_LANE and (motion := client.course.trip(start, (), way.room_m)):
+                lane.append(Candidate(client, start, Trip(self._table, client.vehicle, way, motion)))
                 continue
-            if waiting.due_s <= now_s:
-                self._reject(vehicle, reason, now_s, action)
+            if client.due_s <= now_s:
+                self._reject(client, reason, now_s, action)
         return [lane for lane in lanes.values() if lane]
 
-    def _order(self, lanes: list[list[_Candidate]], now_s: float) -> list[_Candidate]:
-        everybody = [candidate for lane in lanes for candidate in lane]
-        numbers = {candidate.free.vehicle: number for number, candidate in enumerate(everybody)}
-        since_s = self._note_unserved(lanes, now_s)
-        if self.settings.policy == "fcfs" or len(lanes) < 2:
-            due = [
-                (since_s.get(lane[0].free.vehicle, now_s) if place == 0 else now_s, place, numbers[c.free.vehicle])
-                for lane in lanes
-                for place, c in enumerate(lane)
-                if any(behind.waiting.due_s <= now_s for behind in lane[place:])
-            ]
-            return [everybody[number] for *_, number in sorted(due)]
-
-        waits_s = [[-math.inf if a is b else a.free.wait_s(b.free, fixed=False) for b in everybody] for a in everybody]
-        barred_s = [[clash[:2] for clash in self._table.barred_delays_s(c.free, now_s)] for c in everybody]
-        longest = min(since_s, key=lambda vehicle: since_s[vehicle], default=None)
-        first = numbers[longest] if longest and now_s - since_s[longest] > self.settings.patience else None
-        order = best_order([[numbers[c.free.vehicle] for c in lane] for lane in lanes], barred_s, waits_s, first)
-        needed: list[int] = []
-        for number in reversed(order):
-            if everybody[number].waiting.due_s <= now_s or any(waits_s[number][n] > -math.inf for n in needed):
-                needed.append(number)
-        return [everybody[number] for number in reversed(needed)]
-
-    def _note_unserved(self, lanes: list[list[_Candidate]], now_s: float) -> dict[str, float]:
-        """For the first of each lane, if it is due: since when its lane has been waiting to be served."""
-        self._unserved = {lane: times_s for lane, times_s in self._unserved.items() if now_s - times_s[1] < _SILENCE_S}
-        since_s = {}
-        for waiting, _, free in (lane[0] for lane in lanes):
-            if waiting.due_s <= now_s:
-                since_s[free.vehicle] = self._unserved.get(free.movement.entry, (now_s,))[0]
-                self._unserved[free.movement.entry] = since_s[free.vehicle], now_s
-        return since_s
-
-    def _confirm(self, trip: Trip, useful_until_s: float, now_s: float, action: Action) -> None:
+    def _confirm(self, candidate: Candidate, trip: Trip, now_s: float, action: Action) -> None:
         for other in self._table.trips.values():
             behind = other.movement.entry == trip.movement.entry and trip.is_ahead_of(other, now_s)
             if behind and trip.wait_s(other, fixed=True) > _CLOSEST_HEADWAY_S:
                 # Until it gives its tiles back, they stay reserved.
-                action.send(other.vehicle, Reject(self._newest[other.vehicle][0], "in_front", now_s))
-        self._table.trips[trip.vehicle] = trip
-        self._unserved.pop(trip.movement.entry, None)
-        self._overdue.pop(trip.movement.entry, None)
-        version = self._waiting.pop(trip.vehicle).request.version
-        self._confirms[trip.vehicle] = Confirm(version, trip.motion), useful_until_s
-        for vehicle, waiting in self._waiting.items():
-            if waiting.request.in_front == trip.vehicle:
-                waiting.due_s = self._due_s(vehicle, waiting)
+                version = self._clients[other.vehicle].request.version
+                action.send(other.vehicle, Reject(version, "in_front", now_s, now_s))
+        client = candidate.client
+        self._fire(client, Event.CONFIRM)
+        self._table.trips[client.vehicle] = trip
+        client.confirm, client.repeat_until_s = Confirm(client.request.version, trip.motion), candidate.start.end_s
+        for follower in self._pending():
+            if follower.request.in_front == client.vehicle:
+                follower.due_s = self._due_s(follower)
 
-    def _reject(self, vehicle: str, reason: Reason, now_s: float, action: Action) -> None:
+    def _reject(self, client: Client, reason: Reason, now_s: float, action: Action) -> None:
+        self._fire(client, Event.REJECT)
         # Retries fall together, so that those of different lanes are weighed against each other.
         retry_s = (math.floor(now_s / _RETRY_S + 0.5) + 1) * _RETRY_S
-        action.send(vehicle, Reject(self._waiting.pop(vehicle).request.version, reason, retry_s))
+        action.send(client.vehicle, Reject(client.request.version, reason, retry_s, now_s))
 
 
 def _start_of(request: Request, now_s: float) -> Trajectory | None:
-    """None if the approach ends before an answer could arrive."""
+    """The part of its approach that a vehicle drives before it hears. None if the approach ends too soon for that."""
     approach = request.approach
     first = max(int((now_s - approach.start_s) / INTERVAL_S + 1e-6), 0)
     last = max(math.ceil((now_s + request.lead_s - approach.start_s) / INTERVAL_S - 1e-6), first + 1)

@@ -13,7 +13,7 @@ from roadtalk.protocols.tiles.grid import Grid
 from roadtalk.protocols.tiles.messages import TilesSettings, Way
 from roadtalk.protocols.tiles.motion import Course, Guard, Limits, guards_of
 from roadtalk.protocols.toolkit import Floats, size_class
-from roadtalk.protocols.toolkit.junction import MARGIN_S, sample_times_s
+from roadtalk.protocols.toolkit.junction import MotionModel, Passage
 
 _PRECISION_S = 0.06
 _ATTEMPTS = 12
@@ -33,9 +33,7 @@ class Trip:
         self.sweep = way.movement, size_class(way.kind.length)
         self.guards = guards_of(way.kind, table.step_s)
         self.footprint = table.grid.footprint(self.movement, way.kind)
-        self._elapsed_s = sample_times_s(table.junction)
-        self.times_s = motion.start_s + self._elapsed_s[: len(motion.speeds_cmps)]
-        self.fronts_m, self.speeds_mps = np.array(motion.positions_m), np.array(motion.speeds_cmps) / 100
+        self.times_s, self.fronts_m, self.speeds_mps = motion.arrays
         self.enter_s = np.interp(self.footprint.from_m, self.fronts_m, self.times_s) - table.buffer_s
         self.leave_s = np.interp(self.footprint.to_m, self.fronts_m, self.times_s) + table.buffer_s
         self.entry_s = motion.time_at(self.movement.hold_m)
@@ -74,7 +72,9 @@ class Trip:
 
     def wait_s(self, follower: "Trip", fixed: bool) -> float:
         """How much later the other must be to go after this one. Unless it is `fixed`, it can also brake to follow."""
-        wait_s, times_s = self.tile_wait_s(follower), self.motion.start_s + 1.5 * self._elapsed_s
+        span_s = max(self.motion.end_s, follower.motion.end_s) - self.motion.start_s
+        times_s = self.motion.start_s + 1.5 * MotionModel.sample_times_s(max(span_s, Passage.HORIZON_S))
+        wait_s = self.tile_wait_s(follower)
         first, speeds_mps = 0, follower.speeds_mps
         if not fixed:
             first = follower.settled
@@ -114,8 +114,8 @@ class Timetable:
         self.grid = Grid(road, junction, settings.tile_size, settings.space_buffer)
         self.trips: dict[str, Trip] = {}
 
-    def forget(self, before_s: float) -> None:
-        self.trips = {name: trip for name, trip in self.trips.items() if trip.motion.end_s + MARGIN_S > before_s}
+    def over_by(self, now_s: float) -> list[Trip]:
+        return [trip for trip in self.trips.values() if trip.motion.end_s + Passage.MARGIN_S <= now_s]
 
     def barred_delays_s(self, free: Trip, now_s: float) -> list[tuple[float, float, Trip]]:
         """For each reserved trip that bears on it: the delays between which an undelayed trip would clash with it."""
@@ -136,7 +136,7 @@ class Timetable:
         """The earliest trip that goes on from `start` and disturbs none that is reserved. `free` minds nobody."""
         barred = self.barred_delays_s(free, sight.now_s)
         delay_s = least_delay_s(0.0, ((from_s, until_s) for from_s, until_s, _ in barred))
-        sensed = self._sensed_limits(free, sight)
+        sensed = self._sensed_limits(free, course, sight)
         while True:
             before = [other for from_s, _, other in barred if from_s < delay_s]
             trip = self._after(before, free, course, start, sensed, delay_s)
@@ -182,7 +182,7 @@ class Timetable:
                 entry_s = (low_s + high_s) / 2
         return best
 
-    def _sensed_limits(self, free: Trip, sight: Sight) -> Limits:
+    def _sensed_limits(self, free: Trip, course: Course, sight: Sight) -> Limits:
         """Those ahead on its movement that are on no reserved trip are taken to keep their speed."""
         own_m = free.motion.at(sight.sensed_s)[0]
         ahead = [
@@ -193,9 +193,7 @@ class Timetable:
             and not self._keeps_to_trip(seen, sight.sensed_s)
         ]
         front_m, seen = min((pair for pair in ahead if pair[0] > own_m), key=lambda pair: pair[0], default=(0.0, None))
-        return limits_behind(
-            seen, front_m, free.guards, sample_times_s(self.junction) + (free.motion.start_s - sight.sensed_s)
-        )
+        return limits_behind(seen, front_m, free.guards, course.elapsed_s + (free.motion.start_s - sight.sensed_s))
 
     def _keeps_to_trip(self, seen: Seen, sensed_s: float) -> bool:
         trip = self.trips.get(seen.id)

@@ -6,19 +6,20 @@ from roadtalk.protocols import Action, Crossing, Received, Trajectory, VehicleSi
 from roadtalk.protocols.tiles.messages import Cancel, Confirm, Done, Reject, Request, TilesSettings, Way
 from roadtalk.protocols.tiles.motion import RUN_OUT_M, Course, guards_of
 from roadtalk.protocols.tiles.timetable import limits_behind
+from roadtalk.protocols.toolkit import Retry
 from roadtalk.protocols.toolkit.junction import (
+    MotionModel,
     Negotiator,
     Passage,
     has_room,
-    hazard_in_the_way,
-    is_next,
-    next_from_m,
     standing_room_m,
     vehicle_in_front,
 )
 
 _APPROACH_S = 7.0
 _BACK_OFF_S = 0.5
+_RENEW_S = 0.8  # Before its approach runs out, it announces a new one.
+_LONGEST_LEAD_S = 20.0  # A trip must still be able to enter within the horizon.
 _SAME_PLACE_M = 0.1
 _SAME_SPEED_MPS = 0.4
 
@@ -26,24 +27,28 @@ _SAME_SPEED_MPS = 0.4
 class Vehicle(Negotiator[TilesSettings]):
     def start(self) -> None:
         super().start()
+        self.retry = Retry(self.settings.period)
         self._request: Request | None = None  # Neither confirmed nor rejected for good.
         self._confirmed: Trajectory | None = None  # Not yet taken up.
         self._to_cancel: int | None = None
-        self._speak_s = 0.0
         self._revoked = self._done = False
 
     def listen(self, sight: VehicleSight, inbox: Sequence[Received], action: Action) -> None:
-        for sender, message, _ in inbox:
+        for sender, message, arrived_s in inbox:
             if sender != self.junction.supervisor or not isinstance(message, Confirm | Reject):
                 continue
+            if message.sent_s is not None:
+                # The supervisor plans from when it answers, so only the way back counts towards the lead time.
+                self.retry.answered(message.sent_s, arrived_s)
             if not self.plan or message.version != self.plan.version:
                 continue
             if isinstance(message, Confirm):
                 self._confirmed = message.motion if self._request else None
             elif message.reason == "early":
-                self._speak_s = max(self._speak_s, message.retry_s + self.node.step_s + self.settings.period)
+                self.retry.postpone(max(self.retry.next_s, message.retry_s + self.node.step_s + self.settings.period))
             elif self._request and not self._confirmed:
-                self._request, self._speak_s = None, message.retry_s
+                self._request = None
+                self.retry.postpone(message.retry_s)
             elif self.cleared and message.reason == "in_front":
                 self._revoked = True
 
@@ -51,24 +56,22 @@ class Vehicle(Negotiator[TilesSettings]):
         if self.plan:
             self._to_cancel = self.plan.version
         super().drop_plan()
-        self._request, self._confirmed, self._revoked, self._speak_s = None, None, False, 0.0
+        self._request, self._confirmed, self._revoked = None, None, False
+        self.retry.restart()
 
-    def negotiate(self, sight: VehicleSight, crossing: Crossing | None, action: Action) -> None:
+    def negotiate(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
         if self._revoked:
             self.drop_plan()
-        if crossing and self._confirmed:
+        if self._confirmed:
             self._take_up(self._confirmed, sight, crossing)
-        if self.cleared:
-            return
-        if crossing and is_next(sight, crossing):
-            if sight.now_s >= self._speak_s - 1e-6:
+        if not self.cleared:
+            if self.retry.due(sight.now_s):
                 self._ask(sight, crossing, action)
-            action.wake_by(self._speak_s)
-        elif crossing and sight.odometer_m < (from_m := next_from_m(sight, crossing)):
-            action.wake_m = from_m
-        if self._to_cancel:
-            action.send(self.junction.supervisor, Cancel(self._to_cancel))
-        self._to_cancel = None
+            action.wake_by(self.retry.next_s)
+        self._send_cancel(action)
+
+    def stand_by(self, sight: VehicleSight, action: Action) -> None:
+        self._send_cancel(action)
 
     def on_the_way(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
         if self.plan and sight.odometer_m >= crossing.clear_m and not self._done:
@@ -82,27 +85,30 @@ class Vehicle(Negotiator[TilesSettings]):
         if abs(trip_m - own_m) > _SAME_PLACE_M or abs(trip_mps - own_mps) > _SAME_SPEED_MPS:
             self.expect_consent_in(min(1.5 * self.lead_s, sight.now_s - motion.start_s))
             self.drop_plan()
-        elif hazard_in_the_way(sight, crossing):
-            self.drop_plan()
         else:
-            self.plan = self._passage(self.plan.version, crossing, motion)
-            self.cleared, self._request, self._confirmed = True, None, None
+            self.accept(self._passage(self.plan.version, crossing, motion))
+            self._request = self._confirmed = None
+
+    def _send_cancel(self, action: Action) -> None:
+        if self._to_cancel:
+            action.send(self.junction.supervisor, Cancel(self._to_cancel))
+        self._to_cancel = None
 
     def _ask(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
         in_front = vehicle_in_front(sight, crossing)
-        if not self._request or self._request.approach.end_s < sight.now_s + self.lead_s + _BACK_OFF_S:
+        if not self._request or self._request.approach.end_s < sight.now_s + _RENEW_S:
             room_m = standing_room_m(sight, crossing, self.node.road, self.route.kind.min_gap, {})
             if not has_room(sight, crossing, room_m):
                 self.drop_plan()
-                self._speak_s = sight.now_s + _BACK_OFF_S
+                self.retry.postpone(sight.now_s + _BACK_OFF_S)
                 return
-            way = self._way(sight, crossing, room_m)
-            approach = self._approach(sight, crossing, way)
-            self.plan = self._passage(self.node.next_version(), crossing, approach)
-            self._request = Request(self.plan.version, way, approach, self.lead_s, in_front.id if in_front else None)
+            way, lead_s = self._way(sight, crossing, room_m), min(self.lead_s, _LONGEST_LEAD_S)
+            approach, version = self._approach(sight, crossing, way, _APPROACH_S + 2 * lead_s), self.node.next_version()
+            self.propose(self._passage(version, crossing, approach))
+            self._request = Request(version, way, approach, lead_s, in_front.id if in_front else None)
         action.send(self.junction.supervisor, self._request)
         # A long queue that has lost its supervisor would otherwise fill the air.
-        self._speak_s = sight.now_s + (_BACK_OFF_S if in_front and sight.speed_mps < 1 else self.settings.period)
+        self.retry.postpone(sight.now_s + (_BACK_OFF_S if in_front and sight.speed_mps < 1 else self.retry.interval_s))
 
     def _way(self, sight: VehicleSight, crossing: Crossing, room_m: float) -> Way:
         path, origin_m = sight.path, crossing.origin_m
@@ -117,14 +123,13 @@ class Vehicle(Negotiator[TilesSettings]):
             room_m - origin_m,
         )
 
-    def _approach(self, sight: VehicleSight, crossing: Crossing, way: Way) -> Trajectory:
+    def _approach(self, sight: VehicleSight, crossing: Crossing, way: Way, duration_s: float) -> Trajectory:
         at_m = sight.odometer_m - crossing.origin_m
         front_m, leader = sight.ahead[0] if sight.ahead else (0.0, None)
-        course = Course(self.node.road, crossing.movement, way, at_m)
-        limits = limits_behind(
-            leader, front_m - crossing.origin_m, guards_of(way.kind, self.node.step_s), course.elapsed_s
-        )
-        return course.approach(sight.now_s, at_m, sight.speed_mps, limits, _APPROACH_S + self.lead_s)
+        course = Course(self.node.road, crossing.movement, way, at_m, sight.now_s)
+        guards, elapsed_s = guards_of(way.kind, self.node.step_s), MotionModel.sample_times_s(duration_s)
+        limits = limits_behind(leader, front_m - crossing.origin_m, guards, elapsed_s)
+        return course.approach(sight.now_s, at_m, sight.speed_mps, limits)
 
     def _passage(self, version: int, crossing: Crossing, motion: Trajectory) -> Passage:
         return Passage(self.node.id, version, crossing.movement.index, self.route.kind.length, motion)

@@ -6,14 +6,14 @@ from roadtalk.protocols.toolkit.junction.caution import hazard_in_the_way
 from roadtalk.protocols.toolkit.junction.give_way import GiveWayAgent, GiveWaySettings
 from roadtalk.protocols.toolkit.junction.headlights import HeadlightAgent, HeadlightSettings, Stage
 from roadtalk.protocols.toolkit.junction.line_of_sight import LineOfSight
+from roadtalk.protocols.toolkit.junction.motion_model import MotionModel
 from roadtalk.protocols.toolkit.junction.negotiator import Negotiator
-from roadtalk.protocols.toolkit.junction.passage import MARGIN_S, Passage, clash, horizon_s, is_ahead
+from roadtalk.protocols.toolkit.junction.passage import Passage, clash
 from roadtalk.protocols.toolkit.junction.perception import (
     AT_HOLD_M,
     Sighting,
     has_room,
     is_next,
-    next_from_m,
     sightings,
     standing_room_m,
     unaccounted_for,
@@ -30,14 +30,12 @@ from roadtalk.protocols.toolkit.junction.signals import (
     SignalVehicle,
     stages_of,
 )
-from roadtalk.protocols.toolkit.junction.speed_planner import INTERVAL_S, Planner, sample_times_s
+from roadtalk.protocols.toolkit.junction.speed_planner import SpeedPlanner
 from roadtalk.protocols.toolkit.junction.token import Token, drive_in, drive_through
 
 __all__ = [
     "AT_HOLD_M",
     "CREEPING_MPS",
-    "INTERVAL_S",
-    "MARGIN_S",
     "AdaptiveController",
     "AdaptiveSettings",
     "AllWayStop",
@@ -49,14 +47,15 @@ __all__ = [
     "HeadlightAgent",
     "HeadlightSettings",
     "LineOfSight",
+    "MotionModel",
     "Negotiator",
     "Passage",
     "Phase",
-    "Planner",
     "Rival",
     "Sighting",
     "SignalSettings",
     "SignalVehicle",
+    "SpeedPlanner",
     "Stage",
     "Token",
     "Way",
@@ -67,13 +66,9 @@ __all__ = [
     "drive_through",
     "has_room",
     "hazard_in_the_way",
-    "horizon_s",
-    "is_ahead",
     "is_next",
-    "next_from_m",
     "queue_heads",
     "rivals_of",
-    "sample_times_s",
     "sightings",
     "stages_of",
     "standing_room_m",

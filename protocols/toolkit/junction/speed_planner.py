@@ -10,38 +10,39 @@ from itertools import count
 
 import numpy as np
 
-from roadtalk.protocols import Lights, Trajectory, VehicleSight
-from roadtalk.protocols.toolkit.junction.passage import Passage, clash, horizon_s, is_ahead, windows_s
-from roadtalk.protocols.toolkit.junction.perception import has_room, standing_room_m
-from roadtalk.world.car_following import FREE_ACCEL
-from roadtalk.world.commands import MAX_TRAJECTORY_SAMPLES
+from roadtalk.protocols import Conflict, Crossing, Lights, Route, Sweep, Trajectory, VehicleSight
+from roadtalk.protocols.toolkit.junction.motion_model import MotionModel
+from roadtalk.protocols.toolkit.junction.passage import Passage, clash, windows_s
+from roadtalk.protocols.toolkit.junction.perception import has_room, standing_room_m, vehicle_in_front
 from roadtalk.world.geometry import Floats
-from roadtalk.world.kinematics import STOP_SHORT_M, safe_speed_mps, stopping_distance_m
-from roadtalk.world.network.junctions import Conflict, Junction, Sweep
-from roadtalk.world.network.routes import Crossing, Route
+from roadtalk.world.kinematics import STOP_SHORT_M, TRACKING_TOLERANCE_M, safe_speed_mps, stopping_distance_m
 from roadtalk.world.vehicles import EASY_DECEL_MPS2
 
-INTERVAL_S = 0.2
+_INTERVAL_S = MotionModel.INTERVAL_S
 _FOLLOW_DECEL_MPS2 = 3.0
-_HARDEST_PLANNED_MPS2 = 3.6
 _RUN_OUT_M = 25.0  # A plan goes on this far past the junction, so that those behind know how it speeds away.
 _LONGEST_RUN_UP_M = 45.0
 _QUEUE_SPACE_M = 90.0  # On a road between two junctions, a run-up takes only what is left over from this.
 _TURNING_OFF_M = 30.0
 _MOVING_MPS = 1.0
+_STOPPING_MPS = 0.2  # A plan that is this slow past the junction has reached the back of a queue, and ends.
 _PICK_UP_MPS2 = 0.5  # What is expected of a moving vehicle whose plan is unknown or over.
 _PRECISION_S = 0.04
-_SAMPLE_TIMES_S = INTERVAL_S * np.arange(MAX_TRAJECTORY_SAMPLES, dtype=np.float64)
-_SAMPLE_TIMES_S.flags.writeable = False
+_LEAST_CHOICE_S = 10.0  # However long a plan is held, it may enter this much later still.
 
 
-def sample_times_s(junction: Junction) -> Floats:
-    """From the start of a plan to just within the junction's horizon."""
-    return _SAMPLE_TIMES_S[: int(horizon_s(junction) / INTERVAL_S) - 1]
+class SpeedPlanner:
+    """Plans a vehicle's passage from one sensor frame.
 
+    ```python
+    planner = SpeedPlanner(self.route, sight, crossing, sight.now_s + self.lead_s)
+    passage = planner.earliest(self.node.next_version(), timetable)
+    ```
 
-class Planner:
-    """Plans from one sensor frame. Positions are on the vehicle's movement."""
+    Every plan stays able to stop at the hold point until the time `held_until_s`, and until the position
+    `held_until_m` on the movement. It keeps to limits and curves, follows those ahead, and leaves the vehicle room to
+    stand beyond the junction even if all of them queue up there.
+    """
 
     def __init__(
         self,
@@ -51,43 +52,55 @@ class Planner:
         held_until_s: float,
         held_until_m: float = -math.inf,
     ) -> None:
-        """Plans stay able to stop at the hold point until both `held_until_s` and `held_until_m` are reached."""
         self._route, self._sight, self._crossing, self._kind = route, sight, crossing, route.kind
         self._now_s, self._start_m = sight.sensed_s, sight.odometer_m - crossing.origin_m
-        self._held_samples, self._held_until_m = (held_until_s - self._now_s) / INTERVAL_S, held_until_m
-        self._times_s = self._now_s + sample_times_s(crossing.junction)
+        self._held_samples, self._held_until_m = (held_until_s - self._now_s) / _INTERVAL_S, held_until_m
+        # On a slow radio much of the wait has passed by the time that a plan is checked against the horizon.
+        self._enter_by_s = max(self._now_s + Passage.HORIZON_S - 2 * _INTERVAL_S, held_until_s + _LEAST_CHOICE_S)
         self._hold_m = crossing.movement.hold_m - STOP_SHORT_M
+        self._entered_m = crossing.movement.hold_m + TRACKING_TOLERANCE_M
         self._clear_m = min(crossing.clear_m, sight.path.arrival_m) - crossing.origin_m
         self._end_m = self._clear_m + _RUN_OUT_M
+        starts_m = [start_m - crossing.origin_m for start_m in sight.path.starts_m]
+        self._model = MotionModel(route, sight.path.lanes, starts_m, self._start_m, self._end_m)
+        self._crossing_s = self._model.ample_time_s(self._hold_m, self._end_m)
+        self._linger_m = self._run_up_point_m()
         self._stop_m = math.inf
         self._limits_m: list[float] = []  # At each sample, where those ahead could stop.
         self._prefix: list[int] = []
         self._lingered: list[tuple[float, int]] = []  # Position and speed at each sample of the longest linger so far.
-        self.blocked_by_others = False  # The last search failed only for want of a free slot.
-
-        at_m = sight.odometer_m + np.arange(0.0, self._end_m - self._start_m + 120)
-        desired_mps, caps_mps2 = route.speed_caps(sight.path.lanes, sight.path.starts_m, at_m)
-        # The lowest of each sample and its neighbours, since a limit may change anywhere between them.
-        before_mps2 = np.minimum(caps_mps2[:-1], np.concatenate([caps_mps2[:1], caps_mps2[:-2]]))
-        self._desired_mps: list[float] = desired_mps.tolist()
-        self._caps_mps2: list[float] = np.minimum(before_mps2, caps_mps2[1:]).tolist()
-        self._linger_m = self._run_up_point_m()
+        self.blocked_by_others = False
+        """Whether the last call of `earliest` had to give way to another's passage."""
 
     def keep_to(self, motion: Trajectory) -> None:
         """Start every plan as `motion` goes, for as long as plans are held, so that the vehicle can switch to it."""
-        speeds_mps = motion.sample(self._times_s[1 : math.ceil(self._held_samples) + 1])[1]
-        self._prefix = [round(speed * 100) for speed in speeds_mps.tolist()]
+        times_s = self._now_s + _INTERVAL_S * np.arange(1.0, math.ceil(self._held_samples) + 1)
+        self._prefix = [round(speed * 100) for speed in motion.sample(times_s)[1].tolist()]
 
     def earliest(
-        self, version: int, others: Sequence[Passage], points: Mapping[Sweep, Conflict], security: float
+        self,
+        version: int,
+        others: Sequence[Passage],
+        security: float = 1.0,
+        conflicts: Mapping[Sweep, Conflict] | None = None,
     ) -> Passage | None:
-        """The earliest passage that clashes with none of `others`, given the critical points on its own way."""
-        junction, now_s = self._crossing.junction, self._now_s
-        same_lane = [o for o in others if junction.movements[o.movement].entry == self._crossing.movement.entry]
-        here = self._passage(version, Trajectory(now_s, self._start_m, INTERVAL_S, (0, 0)))
-        followed = [other for other in same_lane if is_ahead(other, here, now_s)]
-        self._follow(followed, others)
+        """The earliest passage that has no `clash` with any of the other vehicles' passages.
+
+        It is None if the vehicle in front has no passage among `others`, if there is no room beyond the junction, or
+        if no slot is free within the horizon. `conflicts` are those on the vehicle's way, by default from its own map.
+        """
+        crossing, junction, now_s = self._crossing, self._crossing.junction, self._now_s
         self.blocked_by_others = False
+        in_front = vehicle_in_front(self._sight, crossing)
+        if in_front and all(other.vehicle != in_front.id for other in others):
+            return None
+        if conflicts is None:
+            conflicts = junction.conflicts[crossing.sweep]
+        here = self._passage(version, Trajectory(now_s, self._start_m, _INTERVAL_S, (0, 0)))
+        others = [other for other in others if other.vehicle != here.vehicle]
+        same_lane = [other for other in others if junction.movements[other.movement].entry == crossing.movement.entry]
+        followed = [other for other in same_lane if other.is_ahead_of(here, now_s)]
+        self._follow(followed, others)
         yielded: list[tuple[Conflict, Passage]] = []
         # The latest first: giving way to one often puts the vehicle behind the earlier ones too.
         unsettled = sorted(others, key=lambda other: (any(other is leader for leader in followed), -other.motion.end_s))
@@ -97,7 +110,7 @@ class Planner:
             rival = next((other for other in unsettled if clash(junction, passage, other, now_s, security)), None)
             if rival is None:
                 return passage
-            conflict = points.get(rival.sweep)
+            conflict = conflicts.get(rival.sweep)
             if conflict is None or any(rival is other for _, other in yielded):
                 return None
             self.blocked_by_others = True
@@ -129,7 +142,7 @@ class Planner:
     def _bisect(self, low_s: float, slack_s: Callable[[Trajectory], float]) -> tuple[Trajectory, float] | None:
         """The shortest linger, from `low_s` on, whose motion has no negative slack."""
         best: tuple[Trajectory, float] | None = None
-        high_s, linger_s = horizon_s(self._crossing.junction), low_s
+        high_s, linger_s = self._enter_by_s - self._now_s, low_s
         for attempt in count(1):
             motion = self._drive(linger_s)
             slack = slack_s(motion) if motion else math.inf
@@ -139,7 +152,7 @@ class Planner:
                 low_s = linger_s
             if 0 <= slack < _PRECISION_S or high_s - low_s < _PRECISION_S:
                 break
-            if motion and slack < 0 and motion.time_at(self._clear_m) - slack > self._times_s[-1]:
+            if motion and slack < 0 and motion.time_at(self._entered_m) - slack > self._enter_by_s:
                 break  # Even if waiting cost it no speed, it would be past the horizon.
             # A second of lingering seldom costs more than a second, which makes a better guess than the middle.
             guess_s = linger_s - slack + _PRECISION_S / 2
@@ -149,8 +162,10 @@ class Planner:
 
     def _follow(self, leaders: Sequence[Passage], known: Sequence[Passage]) -> None:
         """Set the limits that come from those ahead: `leaders` as they intend, and the nearest other as it looks."""
-        crossing, sight, times_s = self._crossing, self._sight, self._times_s
+        crossing, sight = self._crossing, self._sight
         own, junction = crossing.movement, crossing.junction
+        last_s = max([self._enter_by_s, *(leader.motion.end_s for leader in leaders)]) + self._crossing_s
+        times_s = self._now_s + MotionModel.sample_times_s(last_s - self._now_s)
         limits_m = times_s + np.inf
         for leader in leaders:
             way = junction.movements[leader.movement]
@@ -186,8 +201,7 @@ class Planner:
 
     def _run_up_point_m(self) -> float:
         crossing, path = self._crossing, self._sight.path
-        entry_mps2 = self._caps_mps2[max(int(self._hold_m - self._start_m), 0)]
-        run_up_m = min(entry_mps2 / (2 * self._kind.max_accel), _LONGEST_RUN_UP_M)
+        run_up_m = min(self._model.cap_mps(self._hold_m) ** 2 / (2 * self._kind.max_accel), _LONGEST_RUN_UP_M)
         if crossing.leg > 0:
             road_m = self._route.road.lanes[crossing.movement.entry].length_m
             run_up_m = min(run_up_m, max(road_m - _QUEUE_SPACE_M, 0.0))
@@ -197,56 +211,44 @@ class Planner:
         return min(max(self._hold_m - run_up_m, nearest_m), self._hold_m)
 
     def _drive(self, linger_s: float) -> Trajectory | None:
-        """Simulate one plan. None if it does not get through the junction within the horizon.
+        """Simulate one plan. None if it does not enter within the horizon, or does not get through.
 
         Most of a run's time can go into this loop, so the usual case of each limit is a comparison.
         """
         if self._stop_m <= self._hold_m:
             return None
-        kind, caps_mps2, desired_mps, start_m = self._kind, self._caps_mps2, self._desired_mps, self._start_m
-        free_accel, max_accel, headway_s = FREE_ACCEL[kind.following], kind.max_accel, kind.headway
+        free_mps, sample_cmps, headway_s = self._model.free_mps, self._model.sample_cmps, self._kind.headway
         limits_m, stop_m, prefix, clear_m = self._limits_m, self._stop_m, self._prefix, self._clear_m + 0.3
-        hardest_mps, linger_samples = _HARDEST_PLANNED_MPS2 * kind.brake_factor * INTERVAL_S, linger_s / INTERVAL_S
-        half_s, twice_follow_mps2, twice_easy_mps2 = INTERVAL_S / 2, 2 * _FOLLOW_DECEL_MPS2, 2 * EASY_DECEL_MPS2
+        linger_samples, entry_sample = linger_s / _INTERVAL_S, int((self._enter_by_s - self._now_s) / _INTERVAL_S)
+        half_s, twice_follow_mps2, twice_easy_mps2 = _INTERVAL_S / 2, 2 * _FOLLOW_DECEL_MPS2, 2 * EASY_DECEL_MPS2
         # All plans are the same for as long as they linger, so that part is kept.
-        lingered, handling = self._lingered, self._route.road.handling
+        lingered = self._lingered
         first = min(int(linger_samples), len(lingered) - 1)
         speeds_cmps = [speed_cmps for _, speed_cmps in lingered[: first + 1]]
         at_m, speed = lingered[first][0], speeds_cmps[-1] / 100
+        before = speeds_cmps[-2] / 100 if first else speed - self._sight.own.accel_mps2 * _INTERVAL_S
         for sample in range(first, len(limits_m) - 1):
-            ahead_m = at_m - start_m + speed * INTERVAL_S
-            cell = int(ahead_m)
-            desired = desired_mps[cell]
-            new = speed + free_accel(speed, desired, max_accel) * INTERVAL_S if speed < desired else speed
-            if handling:
-                before = speeds_cmps[-2] / 100 if sample else speed - self._sight.own.accel_mps2 * INTERVAL_S
-                new = min(new, handling.next_speed_mps(before, speed, max_accel, INTERVAL_S))
-            cap_mps2 = caps_mps2[cell]
-            cap_mps2 += (caps_mps2[cell + 1] - cap_mps2) * (ahead_m - cell)
-            if new * new > cap_mps2:
-                new = math.sqrt(cap_mps2)
+            if sample >= entry_sample and at_m < self._entered_m:
+                return None
+            new = free_mps(at_m, speed, before)
             next_m = at_m + (speed + new) * half_s
             if next_m + new * (headway_s + new / twice_follow_mps2) > limits_m[sample + 1]:
-                new = safe_speed_mps(limits_m[sample + 1] - at_m, speed, _FOLLOW_DECEL_MPS2, INTERVAL_S, headway_s)
+                new = safe_speed_mps(limits_m[sample + 1] - at_m, speed, _FOLLOW_DECEL_MPS2, _INTERVAL_S, headway_s)
             if next_m + new * new / twice_easy_mps2 > stop_m:
-                new = min(new, safe_speed_mps(stop_m - at_m, speed, EASY_DECEL_MPS2, INTERVAL_S))
+                new = min(new, safe_speed_mps(stop_m - at_m, speed, EASY_DECEL_MPS2, _INTERVAL_S))
             if sample < linger_samples and (lingering := _braking_for(self._linger_m - at_m, speed)) < new:
                 new -= (new - lingering) * min(linger_samples - sample, 1.0)
             if sample < self._held_samples or at_m < self._held_until_m:
                 new = min(new, _braking_for(self._hold_m - at_m, speed))
-            new_cmps = int(new * 100 + 1e-6)
-            if new < speed - hardest_mps + 0.02:
-                new_cmps = max(new_cmps, int((speed - hardest_mps) * 100) + 1)
-            if prefix and sample < len(prefix):
-                new_cmps = prefix[sample]
+            new_cmps = prefix[sample] if prefix and sample < len(prefix) else sample_cmps(speed, new)
             speeds_cmps.append(new_cmps)
-            new = new_cmps / 100
-            at_m, speed = at_m + (speed + new) * half_s, new
-            if at_m > clear_m and (at_m > self._end_m or speed < 1):
+            before, speed = speed, new_cmps / 100
+            at_m += (before + speed) * half_s
+            if at_m > clear_m and (at_m > self._end_m or speed < _STOPPING_MPS):
                 break
             if linger_samples >= sample + 1 == len(lingered):
                 lingered.append((at_m, new_cmps))
-        return Trajectory(self._now_s, start_m, INTERVAL_S, tuple(speeds_cmps)) if at_m > clear_m else None
+        return Trajectory(self._now_s, self._start_m, _INTERVAL_S, tuple(speeds_cmps)) if at_m > clear_m else None
 
 
 def _picking_up(position_m: Floats, speed_mps: Floats, elapsed_s: Floats) -> tuple[Floats, Floats]:
@@ -258,4 +260,4 @@ def _picking_up(position_m: Floats, speed_mps: Floats, elapsed_s: Floats) -> tup
 def _braking_for(room_m: float, speed_mps: float) -> float:
     """The next speed of a vehicle that means to stop within `room_m`, with ease if it is not too late for that."""
     needed_mps2 = speed_mps * speed_mps / (2 * room_m) if room_m > 0 else 0.0
-    return safe_speed_mps(room_m, speed_mps, max(needed_mps2, EASY_DECEL_MPS2), INTERVAL_S)
+    return safe_speed_mps(room_m, speed_mps, max(needed_mps2, EASY_DECEL_MPS2), _INTERVAL_S)
