@@ -72,10 +72,11 @@ def test_the_second_on_a_tile_waits_until_the_first_cancels():
 def test_a_repeated_request_gets_the_same_trip_and_a_stale_one_nothing():
     agent = supervisor()
     confirm = answers(agent, 0, a=standing(NORTH, 0, version=2))["a"]
-    assert answers(agent, 1, a=standing(NORTH, 0, version=2)) == {"a": confirm}
+    repeated = {"a": replace(confirm, sent_s=1)}
+    assert answers(agent, 1, a=standing(NORTH, 0, version=2)) == repeated
     assert answers(agent, 1, a=standing(NORTH, 1, version=1)) == {}
     assert answers(agent, 1, a=Cancel(1)) == {}
-    assert answers(agent, 1, a=standing(NORTH, 0, version=2)) == {"a": confirm}
+    assert answers(agent, 1, a=standing(NORTH, 0, version=2)) == repeated
     answers(agent, 2, a=Done(2))
     assert answers(agent, 2, a=standing(NORTH, 0, version=2)) == {}
 
@@ -99,19 +100,32 @@ def test_each_rejection_gives_its_reason():
     assert reason(supervisor(), standing(NORTH, 0, to_hold_m=-1)) == "invalid"
 
 
-def test_a_lane_that_a_full_timetable_keeps_out_gets_its_turn():
-    """The slow one fits only into a timetable that is nearly empty, and others ask between its tries."""
-    agent, slow = supervisor(), replace(CAR, max_speed=1.8)
-    for number in range(1, 60):
+def crawling(car, now_s, version=1, to_hold_m=0.2, top_mps=1.0):
+    request = standing(car, now_s, version, to_hold_m)
+    return replace(request, way=replace(request.way, kind=replace(CAR, max_speed=top_mps)))
+
+
+def first_confirmed_s(asking):
+    """A stream from the east books each slot as it comes within the horizon. `asking` says who else asks, from when."""
+    agent, confirmed_s = supervisor(), {}
+    for number in range(1, 120):
         now_s = float(number)
-        answers(agent, now_s, **{f"c{number}": standing(EAST, now_s, to_hold_m=40)})
-        if number < 10:
-            continue
-        request = standing(NORTH, now_s + 0.5, number)
-        answer = answers(agent, now_s + 0.5, a=replace(request, way=replace(request.way, kind=slow)))["a"]
-        if isinstance(answer, Confirm):
+        answers(agent, now_s, **{f"c{number}": crawling(EAST, now_s, to_hold_m=66, top_mps=3.0)})
+        mail = {
+            car.name: crawling(car, now_s + 0.5, number, top_mps=top_mps)
+            for car, (from_s, top_mps) in asking.items()
+            if now_s >= from_s and car.name not in confirmed_s
+        }
+        for name, answer in answers(agent, now_s + 0.5, **mail).items():
+            if name in mail and isinstance(answer, Confirm):
+                confirmed_s[name] = now_s
+        if len(confirmed_s) == len(asking):
             break
-    assert TilesSettings().patience < now_s - 10 < 35
+    return confirmed_s
+
+
+def test_a_lane_that_a_full_timetable_keeps_out_gets_its_turn():
+    assert TilesSettings().patience < first_confirmed_s({NORTH: (30, 1.0)})["a"] - 30 < 45
 
 
 def test_a_restarted_supervisor_confirms_again_once_every_trip_must_be_over():

@@ -34,7 +34,7 @@ class Passage(Struct, frozen=True, array_like=True):
     then still holds one of its forgotten promises is inside the junction, where sensors show it."""
     LONGEST_S: ClassVar[float] = 240.0
     """A valid passage ends within this time."""
-    MARGIN_S: ClassVar[float] = CLOCK_ERROR_S + 2 * TRACKING_TOLERANCE_S
+    MARGIN_S: ClassVar[float] = round(CLOCK_ERROR_S + 2 * TRACKING_TOLERANCE_S, 6)
     """How early or late a vehicle may be: its clock error and twice the tracking tolerance. The second tolerance
     is for the step in which it strays, since its hazard lights come on only after that step."""
 
