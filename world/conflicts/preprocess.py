@@ -6,6 +6,7 @@ room, it gets a way through the junction before that leads to the right lane.
 """
 
 import math
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import replace
@@ -80,17 +81,28 @@ class Fitted:
         lane = min(route.entry_lanes, key=lambda lane: abs(lane - trip.lane))
         first_m, last_m = self._standing_range_m(route, lane, 0)
         front_m = max(min(max(trip.front_m if 0 in kept else 0.0, first_m), last_m), trip.kind.length)
-        stops = []
-        for stop in (stop for stop in trip.stops if stop.leg in kept):
-            first_m, last_m = self._standing_range_m(route, stop.lane, kept[stop.leg])
-            first_m = max(first_m, front_m + 0.5) if kept[stop.leg] == 0 else first_m + _SPARE_M
-            if first_m < last_m:
-                stops.append(Stop(kept[stop.leg], stop.lane, min(max(stop.at_m, first_m), last_m), *stop[3:]))
+        stops = [self._moved_stop(stop, list(kept), route, front_m) for stop in trip.stops]
         arrive_m = trip.arrive_m if legs[-1][0] == len(trip.roads) - 1 else 0.0
         if len(roads) == 1 and arrive_m <= front_m:
-            arrive_m = math.inf
+            arrive_m = front_m + _SPARE_M if arrive_m else math.inf
+        if stops and stops[-1].leg == len(roads) - 1:
+            arrive_m = max(arrive_m, stops[-1].at_m + _SPARE_M)
         changes = {"lane": lane, "depart_m": front_m - trip.kind.length, "arrive_m": arrive_m, "stops": tuple(stops)}
         return msgspec.structs.replace(trip, roads=roads, **changes)
+
+    def _moved_stop(self, stop: Stop, kept_legs: list[int], route: Route, front_m: float) -> Stop:
+        """A stop on a road that has become part of a junction is made just past the junction."""
+        leg = min(bisect_left(kept_legs, stop.leg), len(kept_legs) - 1)
+        lane, at_m = stop.lane, stop.at_m
+        if kept_legs[leg] != stop.leg:
+            lanes = self.road.roads[route.roads[leg]][:: -1 if self.road.keeps_left else 1]
+            lane = next(own for own in lanes if self.road.lanes[own].admits(route.kind.category))
+            at_m = stop.length_m * bool(stop.speed_mps) if kept_legs[leg] > stop.leg else math.inf
+        first_m, last_m = self._standing_range_m(route, lane, leg)
+        first_m = max(first_m, front_m + 0.5) if leg == 0 else first_m + _SPARE_M
+        if not stop.speed_mps:
+            at_m = max(min(at_m, last_m), first_m)
+        return stop._replace(leg=leg, lane=lane, at_m=min(at_m, self.road.usable_m(lane)))
 
     def _route(self, roads: tuple[str, ...], trip: Trip) -> Route:
         """As much of the route as bears on where the trip may start and stop."""

@@ -45,36 +45,45 @@ class Trip(Struct, frozen=True, kw_only=True):
 
 def entry_speed_mps(trip: Trip, route: Route, path: Path) -> float:
     """The speed at which a vehicle enters an empty road: it can still stop with ease at its first hold point."""
-    _, caps_mps2 = route.speed_caps(path.lanes, path.starts_m, np.arange(0.0, _LOOK_AHEAD_M))
+    _, caps_mps2 = route.speed_caps(path.lanes, path.starts_m, np.arange(0.0, _LOOK_AHEAD_M), path.origin.leg)
     room_m = max(path.next_stop_m(0.0) - STOP_SHORT_M, 0.0)
     return min(trip.depart_mps, math.sqrt(min(caps_mps2[0], 2 * EASY_DECEL_MPS2 * room_m)))
 
 
-def time_alone_s(trip: Trip, route: Route, distance_m: float = math.inf) -> float:
-    """How long the trip, or its first `distance_m`, takes on an empty road with no protocol."""
+def time_alone_s(trip: Trip, route: Route, distance_m: float = math.inf, stops_begun: int | None = None) -> float:
+    """How long the trip, or its first `distance_m`, takes on an empty road with no protocol.
+
+    It includes the whole wait at each stop on the way, or at each of the first `stops_begun`.
+    """
     lanes = route.lanes_alone(trip.lane)
     starts_m = list(accumulate((route.road.lanes[lane].length_m for lane in lanes), initial=-trip.front_m))
     end_m = starts_m[-2] + route.arrival_on_m(lanes[-1])
     if end_m <= 0:
         return 0.0
     at_m = np.linspace(0.0, end_m, math.ceil(end_m) + 1)
-    desired_mps, caps_mps2 = route.speed_caps(lanes, starts_m, at_m)
+    cell_m, count = float(at_m[1]), int(at_m.searchsorted(distance_m)) + 2
+    desired_mps, caps_mps2 = route.speed_caps(lanes, starts_m, at_m, 0)
     halts = {
-        min(int(m / at_m[1]), len(at_m) - 1): trip.stops[n]
-        for n, m in route.stops_along(lanes, starts_m, 0).items()
-        if trip.stops[n].dwell_s < math.inf  # Else it is the border of the focus, which is open on an empty road.
+        number: min(int(max(halt_m, 0.0) / cell_m), len(at_m) - 1)
+        for number, halt_m in route.stops_along(lanes, starts_m, 0).items()
+        if route.stops[number].dwell_s < math.inf  # Else it is the border of the focus, open on an empty road.
     }
     if halts:
-        caps_mps2[list(halts)] = 0.0
+        caps_mps2[list(halts.values())] = 0.0
         caps_mps2 = np.maximum(braking_envelope(caps_mps2, at_m), _CRAWL_MPS**2)
-    cell_m, count = float(at_m[1]), int(at_m.searchsorted(distance_m)) + 2
     start_mps = entry_speed_mps(trip, route, trip.first_path(route))
     speeds_mps = _free_speeds_mps(trip.kind, start_mps, desired_mps[:count], caps_mps2[:count], cell_m)
-    times_s = np.concatenate([[0.0], (2 * cell_m / (speeds_mps[:-1] + speeds_mps[1:])).cumsum()])
-    for cell, stop in sorted(halts.items()):
-        if 0 < cell < len(times_s):
-            times_s[cell:] += max(stop.dwell_s, stop.until_s - trip.depart_s - times_s[cell])
-    return float(np.interp(distance_m, at_m[:count], times_s))
+    cells_s = 2 * cell_m / (speeds_mps[:-1] + speeds_mps[1:])
+    if halts:  # A vehicle that stands at both ends of a cell speeds up in between.
+        before = [cell - 1 for cell in halts.values() if 0 < cell <= len(cells_s)]
+        rest_to_rest_s = math.sqrt(2 * cell_m * (1 / trip.kind.max_accel + 1 / EASY_DECEL_MPS2))
+        cells_s[before] = np.minimum(cells_s[before], rest_to_rest_s)
+    times_s, waited_s = np.concatenate([[0.0], cells_s.cumsum()]), 0.0
+    for number, cell in halts.items():
+        if at_m[cell] <= distance_m if stops_begun is None else number < stops_begun:
+            stop, reached_s = route.stops[number], times_s.item(min(cell, len(times_s) - 1)) + waited_s
+            waited_s += max(stop.dwell_s, stop.until_s - trip.depart_s - reached_s)
+    return float(np.interp(distance_m, at_m[:count], times_s)) + waited_s
 
 
 def _free_speeds_mps(

@@ -249,6 +249,8 @@ def _running_s(run: Run, kind: VehicleType, speed_mps: float, start_mps: float, 
         time_s += turn.length_m / min(turn.mean_mps, speed_mps) + lost_s(turn.mean_mps)
     for stop in run.stops:
         stop_m = min(max(stop.at_m, at_m), run.until_m)
-        time_s = max(time_s + (stop_m - at_m) / speed_mps + stop.dwell_s + lost_s(0.0), stop.until_s - from_s)
+        extra_m = stop.length_m * max(speed_mps / stop.speed_mps - 1, 0.0) if stop.speed_mps else 0.0
+        reached_s = time_s + (stop_m - at_m + extra_m) / speed_mps + lost_s(stop.speed_mps)
+        time_s = max(reached_s + stop.dwell_s, stop.until_s - from_s)
         at_m = stop_m
     return time_s + (run.until_m - at_m) / speed_mps

@@ -5,7 +5,7 @@ Positions on a path are readings of the vehicle's odometer, taken at its front b
 
 import math
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import NamedTuple
@@ -21,6 +21,7 @@ from roadtalk.world.vehicles import VehicleType, size_class
 
 _SPARE_FOR_CHANGE_M = 1.0
 _SHORTCUT_COST = 3.0
+_OFF_STOP_COST = 10.0
 _CHANGE_COST_M = 100.0  # A lane change costs more the less road there is to spare for it.
 
 
@@ -40,7 +41,7 @@ class Parking(NamedTuple):
 
 
 class Stop(NamedTuple):
-    """A halt on the way, as at a bus stop, or a waypoint. It is made in whichever lane the vehicle is in by then."""
+    """A halt on the way, as at a bus stop, or a waypoint. The vehicle heads for its lane, but halts in any."""
 
     leg: int
     lane: int
@@ -50,6 +51,14 @@ class Stop(NamedTuple):
     length_m: float = 0.0  # Its stretch, which ends at `at_m`. A vehicle held up anywhere on it is at the stop.
     speed_mps: float = 0.0  # Above 0 for a waypoint, whose stretch is driven at this speed at most, with no halt.
     parking: Parking | None = None
+
+
+class Waypoint(NamedTuple):
+    """A stretch of a path that is driven at no more than a speed."""
+
+    from_m: float
+    until_m: float
+    speed_mps: float
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -84,6 +93,7 @@ class Path:
     arrival_m: float  # Infinite when the path does not reach the end of the route.
     dead_end_m: float  # The last place from which the lane changes still needed can be made; else infinite.
     stops_m: dict[int, float]  # By their index in the route's stops.
+    waypoints: tuple[Waypoint, ...] = ()
 
     @lazy
     def crossings_by_leg(self) -> dict[int, Crossing]:
@@ -121,6 +131,9 @@ class Route:
         arrive_m: float = math.inf,
     ) -> None:
         self.stops = stops
+        self._stops_by_leg: dict[int, list[tuple[int, Stop]]] = {}
+        for number, stop in enumerate(stops):
+            self._stops_by_leg.setdefault(stop.leg, []).append((number, stop))
         self._arrive_m = arrive_m
         self.road = road
         self.roads = tuple(roads)
@@ -183,17 +196,26 @@ class Route:
         else:
             ends_m = starts_m[-2] + self.arrival_on_m(lanes[-1]), math.inf
         layout = driven, tuple(legs), starts_m, tuple(blocks_until_m), tuple(crossings)
-        return Path(origin, *layout, *ends_m, self.stops_along(lanes, starts_m, origin.leg))
+        if not self.stops:
+            return Path(origin, *layout, *ends_m, {})
+        along = lanes, starts_m, origin.leg
+        return Path(origin, *layout, *ends_m, self.stops_along(*along), self._waypoints_along(*along))
 
     def stops_along(self, lanes: Sequence[int], starts_m: Sequence[float], first_leg: int) -> dict[int, float]:
-        """The position of each stop that lies on these lanes, by its index."""
+        """The position of each halt that lies on these lanes, by its index in `stops`."""
+        return {number: at_m for number, stop, at_m in self._placed(lanes, starts_m, first_leg) if not stop.speed_mps}
+
+    def _waypoints_along(self, lanes: Sequence[int], starts_m: Sequence[float], first_leg: int) -> tuple[Waypoint, ...]:
+        placed = self._placed(lanes, starts_m, first_leg)
+        return tuple(Waypoint(at_m - stop.length_m, at_m, stop.speed_mps) for _, stop, at_m in placed if stop.speed_mps)
+
+    def _placed(
+        self, lanes: Sequence[int], starts_m: Sequence[float], first_leg: int
+    ) -> Iterator[tuple[int, Stop, float]]:
         on_roads = [at for at, lane in enumerate(lanes) if self.road.lanes[lane].road] if self.stops else []
-        return {
-            number: starts_m[at] + self.road.abreast_m(stop.lane, stop.at_m, lanes[at])
-            for leg, at in enumerate(on_roads, start=first_leg)
-            for number, stop in enumerate(self.stops)
-            if stop.leg == leg and not stop.speed_mps
-        }
+        for leg, at in enumerate(on_roads, start=first_leg):
+            for number, stop in self._stops_by_leg.get(leg, ()):
+                yield number, stop, starts_m[at] + self.road.abreast_m(stop.lane, stop.at_m, lanes[at])
 
     def lanes_alone(self, lane: int) -> list[int]:
         """The lanes of the whole route on an empty map, taking each lane change as already made."""
@@ -205,8 +227,13 @@ class Route:
                 lane = link.target
         return lanes
 
-    def speed_caps(self, lanes: Sequence[int], starts_m: Sequence[float], at_m: Floats) -> tuple[Floats, Floats]:
-        """At rising positions along `lanes`: the desired speed, and the squared speed that limits and curves allow."""
+    def speed_caps(
+        self, lanes: Sequence[int], starts_m: Sequence[float], at_m: Floats, first_leg: int | None = None
+    ) -> tuple[Floats, Floats]:
+        """At rising positions along `lanes`: the desired speed, and the squared speed that limits and curves allow.
+
+        Given the leg of the first lane, the route's waypoints count as limits too.
+        """
         desired_mps, curve_mps2 = np.empty_like(at_m), np.empty_like(at_m)
         bounds = [0, *at_m.searchsorted(starts_m[1 : len(lanes)]).tolist(), len(at_m)]
         tight: list[tuple[float, float]] = []
@@ -230,6 +257,10 @@ class Route:
             trailing = curve_mps2[at_m.searchsorted(end_m) : at_m.searchsorted(end_m + self.kind.length, "right")]
             np.minimum(trailing, tight_mps**2, out=trailing)
         caps_mps2 = np.minimum(desired_mps**2, np.maximum(curve_mps2, self.kind.slowest_turn_mps**2))
+        if self.stops and first_leg is not None:
+            for from_m, until_m, speed_mps in self._waypoints_along(lanes, starts_m, first_leg):
+                stretch = caps_mps2[max(at_m.searchsorted(from_m) - 1, 0) : at_m.searchsorted(until_m, "right")]
+                np.minimum(stretch, speed_mps**2 if from_m <= at_m[-1] else math.inf, out=stretch)
         return desired_mps, braking_envelope(caps_mps2, at_m, self.kind.brake_factor)
 
     def _choose_lanes(self) -> None:
@@ -245,13 +276,20 @@ class Route:
                         cost = cost_ahead[link.target] + _SHORTCUT_COST * link.shortcut
                         if cost < leaving.get(lane, math.inf):
                             leaving[lane], self._onward[leg][lane] = cost, link
+            off_stop = self._off_stop_costs(leg, admitted) if self.stops else {}
+            if off_stop and not all(off_stop[lane] for lane in leaving):  # The stop's lane leads on, so keep to it.
+                leaving = {lane: cost + off_stop[lane] for lane, cost in leaving.items()}
             cost_ahead = {}
             for lane in admitted if leaving else ():
                 cost, best = min((c + self._change_cost(lanes, lane, other), other) for other, c in leaving.items())
                 if cost < math.inf:
-                    cost_ahead[lane], self._exit_lanes[leg][lane] = cost, best
-                    if self.stops:
-                        cost_ahead[lane] += sum(abs(stop.lane - lane) for stop in self.stops if stop.leg == leg)
+                    cost_ahead[lane], self._exit_lanes[leg][lane] = cost + off_stop.get(lane, 0.0), best
+
+    def _off_stop_costs(self, leg: int, lanes: Sequence[int]) -> dict[int, float]:
+        """What it costs to drive a road on each lane other than that of its first halt."""
+        halts = (stop for _, stop in self._stops_by_leg.get(leg, ()) if not stop.speed_mps and stop.dwell_s < math.inf)
+        halt = next(halts, None)
+        return {lane: _OFF_STOP_COST * abs(halt.lane - lane) for lane in lanes} if halt else {}
 
     def _change_cost(self, lanes: tuple[int, ...], lane: int, other: int) -> float:
         if lane == other:

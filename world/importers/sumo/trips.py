@@ -11,9 +11,9 @@ from roadtalk.world.importers.sumo.network import Network, Placed
 from roadtalk.world.importers.sumo.stops import StopReader
 from roadtalk.world.importers.sumo.traffic import Declarations
 from roadtalk.world.importers.sumo.vtypes import allowed_speed_factor, read_speed_factor
-from roadtalk.world.network.routes import Stop
 from roadtalk.world.vehicles import FASTEST_SHARE_OF_LIMIT, VehicleType
 
+_SHORTEST_TRIP_M = 0.1  # As in SUMO, a route of one edge that ends behind its start ends at once.
 _AS_FAST_AS_SAFE = ("max", "desired", "speedLimit", "last", "avg")
 _AT_THE_START = ("base", "free", "last", "splitFront", "stop")
 
@@ -56,7 +56,7 @@ class TripMaker:
             depart_mps=speed_mps,
             speed_factor=factor,
             depart_m=max(front_m - kind.length, 0.0),
-            arrive_m=self._arrive_m(departure, roads, stops),
+            arrive_m=max(self._arrive_m(departure, roads), front_m + _SHORTEST_TRIP_M if len(roads) == 1 else 0.0),
             stops=stops,
         )
 
@@ -94,13 +94,11 @@ class TripMaker:
             return lane.position_m(departure.draw("departPos") * lane.stated_m)
         return lane.position_m(departure.element.number("departPos"))
 
-    def _arrive_m(self, departure: Departure, roads: Sequence[str], stops: Sequence[Stop]) -> float:
+    def _arrive_m(self, departure: Departure, roads: Sequence[str]) -> float:
         choice = departure.element.values.get("arrivalPos", "max")
         if choice == "max":
             return math.inf
         lane = self._lanes.open_lanes(roads[-1])[0]
         if choice in ("random", "center"):
-            arrive_m = lane.position_m(lane.stated_m * (0.5 if choice == "center" else departure.draw("arrivalPos")))
-        else:
-            arrive_m = lane.position_m(departure.element.number("arrivalPos"))
-        return max([arrive_m, *(stop.at_m for stop in stops if stop.leg == len(roads) - 1)])
+            return lane.position_m(lane.stated_m * (0.5 if choice == "center" else departure.draw("arrivalPos")))
+        return lane.position_m(departure.element.number("arrivalPos"))
