@@ -29,6 +29,7 @@ bench: $(READY)
 
 docs: $(READY)
 	$(BIN)/python docs/make_keys.py > docs/reference/keys.md
+	$(BIN)/python docs/make_sumo_support.py > docs/reference/sumo-support.md
 
 clean:
 	rm -rf .venv build dist *.egg-info

@@ -1,6 +1,7 @@
 """The `map` layout: a road network, and perhaps its traffic, from a user's files."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
@@ -50,8 +51,7 @@ class MapFile(Struct, frozen=True, kw_only=True):
             mixed = [types[name] for name in traffic.mix]
             road, trips, skipped = loading.load(Path(self.file), self.lefthand, mixed, duration_s, seed)
         if skipped:
-            listed = ", ".join(f"{what} ({count})" for what, count in sorted(skipped.items()))
-            warnings.warn(f"{self.file}: skipped what is not modelled: {listed}", stacklevel=1)
+            warnings.warn(f"{self.file}: skipped what is not modelled: {_listed(skipped)}", stacklevel=1)
         return road, random_trips(road, traffic, types, duration_s, seed) if trips is None else trips
 
     def _is_vrut(self) -> bool:
@@ -61,3 +61,12 @@ class MapFile(Struct, frozen=True, kw_only=True):
         if not holds_roads(path):
             raise InputError(f"{path}: <{root}> is no SUMO config or network, OpenStreetMap, OpenDRIVE or VRUT file")
         return True
+
+
+def _listed(skipped: Mapping[str, int]) -> str:
+    """Things that are named as `owner: thing` are listed together under their owner."""
+    groups: dict[str, list[str]] = defaultdict(list)
+    for words, count in sorted(skipped.items()):
+        owner, _, thing = words.rpartition(": ")
+        groups[owner].append(f"{thing} ({count})")
+    return "; ".join(f"{owner}{': ' * bool(owner)}{', '.join(things)}" for owner, things in sorted(groups.items()))

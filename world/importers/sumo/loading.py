@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 
 from roadtalk.world.demand.generate import warn_of_lost
@@ -11,6 +12,7 @@ from roadtalk.world.importers.sumo.config import Config, read_config
 from roadtalk.world.importers.sumo.convert import FORMATS, converted
 from roadtalk.world.importers.sumo.departures import last_departure_s, list_departures
 from roadtalk.world.importers.sumo.network import Network, read_network
+from roadtalk.world.importers.sumo.support import Audit
 from roadtalk.world.importers.sumo.traffic import read_traffic
 from roadtalk.world.importers.sumo.trips import TripMaker
 from roadtalk.world.inputs.xml_files import Element, read_root
@@ -37,14 +39,14 @@ def load(
 ) -> tuple[RoadMap, list[Trip] | None, Counter[str]]:
     """The map, its trips and what was skipped. If the files have no traffic, the map is for the `mixed` types."""
     config = read_config(path)
-    declared = read_traffic(config)
+    audit = Audit()
+    audit.check_options(config.options)
+    declared = read_traffic(config, audit.check_traffic)
     departures = list_departures(declared, config, config.begin_s + span_s, seed)
     kinds = [departure.type.kind for departure in departures] if declared.demands else mixed
     categories = frozenset({"passenger", *(kind.category for kind in kinds if kind)})
-    network = _network(config, lefthand, categories, declared.others)
+    network = _network(config, lefthand, categories, declared.others, audit)
     declared.zones = network.zones | declared.zones
-    known = "tlLogic", "type", "variableSpeedSign", "location", "param"
-    declared.skipped.update(f"<{element.tag}> elements" for element in declared.others if element.tag not in known)
     trips = None
     if declared.demands:
         maker = TripMaker(network, declared, config.begin_s)
@@ -52,12 +54,12 @@ def load(
         trips = [trip for trip in made.values() if trip]
         warn_of_lost(str(path), [name for name, trip in made.items() if trip is None])
     road = with_bridges(network.road, network.ends)
-    return road, trips, network.skipped + declared.skipped
+    return road, trips, network.skipped + declared.skipped + audit.findings()
 
 
-def _network(config: Config, lefthand: bool, categories: frozenset[str], additions: Sequence[Element]) -> Network:
+def _network(
+    config: Config, lefthand: bool, categories: frozenset[str], additions: Sequence[Element], audit: Audit
+) -> Network:
     root = read_root(config.network).tag
-    if root not in FORMATS:
-        return read_network(config.network, categories, additions, config.begin_s)
-    with converted(config.network, root, lefthand) as path:
-        return read_network(path, categories, additions, config.begin_s)
+    with converted(config.network, root, lefthand) if root in FORMATS else nullcontext(config.network) as path:
+        return read_network(path, categories, additions, config.begin_s, audit.check_network)

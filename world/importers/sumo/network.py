@@ -73,9 +73,9 @@ class _Parts:
 def read_network(
     path: Path,
     categories: frozenset[str],
-    additions: Sequence[Element] = (),
-    begin_s: float = 0.0,
-    inspect: Callable[[Element], object] = id,
+    additions: Sequence[Element],
+    begin_s: float,
+    inspect: Callable[[Element], None],
 ) -> Network:
     """Lanes at the sides of a road that are closed to all of `categories` are left out.
 
@@ -162,7 +162,7 @@ def read_network(
     return Network(builder.build(), placed, parts.edge_lanes, ends, zones, skipped + limits.skipped)
 
 
-def _gather(path: Path, inspect: Callable[[Element], object]) -> _Parts:
+def _gather(path: Path, inspect: Callable[[Element], None]) -> _Parts:
     parts, connections = _Parts(), []
     tables = {"edge": parts.edges, "junction": parts.junctions}
     for element in read_children(path):
