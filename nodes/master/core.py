@@ -30,6 +30,7 @@ from roadtalk.world.physics.fleet import Fleet, Vehicle
 from roadtalk.world.physics.insertion import Insertion
 from roadtalk.world.physics.lateral import advance_lane_changes, place_bodies
 from roadtalk.world.physics.longitudinal import drive
+from roadtalk.world.physics.speed_signs import apply_speed_signs
 
 
 class Master:
@@ -207,6 +208,8 @@ class Master:
     def _move(self, now_s: float) -> None:
         fleet = self.fleet
         before, odometers_m = Poses(fleet.centre.copy(), fleet.facing.copy()), fleet.odometer_m.copy()
+        if fleet.road.sign_changes_s:
+            apply_speed_signs(fleet, now_s)
         drive(fleet, now_s, self._step_us / 1e6, self.dynamics)
         advance_lane_changes(fleet, fleet.odometer_m - odometers_m)
         for row in (fleet.odometer_m >= fleet.relocate_m).nonzero()[0].tolist():
