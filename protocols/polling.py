@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from roadtalk.protocols import (
     Action,
-    JunctionAgent,
+    Crossing,
     Message,
     Protocol,
     Received,
@@ -17,25 +16,20 @@ from roadtalk.protocols import (
     VehicleSight,
     quantity,
 )
-from roadtalk.protocols.toolkit import EASY_DECEL_MPS2, stopping_distance_m
-from roadtalk.protocols.toolkit.junction import (
-    Token,
-    drive_in,
-    drive_through,
-    has_room,
-    is_next,
-    standing_room_m,
-    vehicle_in_front,
-)
+from roadtalk.protocols.toolkit import EASY_DECEL_MPS2, Retry, VersionFilter, stopping_distance_m
+from roadtalk.protocols.toolkit.junction import Token, TokenVehicle, vehicle_in_front
 
 _ASK_EARLY_S = 1.5
+_ASK_EARLY_M = 10.0
 _FORGET_S = 5.0
+_MEMORY_S = 60.0
 
 
 class Poll(Message, frozen=True):
     """Vehicle to supervisor, repeated until it is answered."""
 
     version: int
+    sent_s: float | None = None  # Tells the supervisor how slow the radio is.
 
 
 class Go(Message, frozen=True):
@@ -48,64 +42,59 @@ class PollingSettings(Settings, frozen=True, kw_only=True):
     window: Annotated[float, quantity("s", 3, 20, "How long the holder has to enter")] = 8.0
 
 
-class Vehicle(JunctionAgent[PollingSettings]):
+class Vehicle(TokenVehicle[PollingSettings]):
     def start(self) -> None:
-        self._version = self.node.next_version()
-        self._enter_by_s = -math.inf
+        super().start()
+        self._retry = Retry(self.settings.period)
 
-    def act(self, sight: VehicleSight, inbox: Sequence[Received]) -> Action:
+    def listen(self, sight: VehicleSight, inbox: Sequence[Received]) -> None:
         for sender, message, _ in inbox:
-            if isinstance(message, Go) and sender == self.junction.supervisor and message.version == self._version:
-                self._enter_by_s = max(self._enter_by_s, message.enter_by_s)
-        crossing = sight.crossing(self.leg)
-        if crossing and sight.odometer_m > crossing.hold_m:
-            return drive_through(sight, crossing)
-        action = Action(state="waiting", wake_s=sight.now_s + self.settings.period)
-        if crossing is None or not is_next(sight, crossing):
-            return action
-        if sight.now_s < self._enter_by_s:
-            return drive_in(crossing, self._enter_by_s)
+            if isinstance(message, Go) and sender == self.junction.supervisor and message.version == self.version:
+                self.may_enter_by(message.enter_by_s)
 
+    def ask(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
         speed_mps = sight.speed_mps
-        ask_from_m = stopping_distance_m(speed_mps, EASY_DECEL_MPS2) + speed_mps * _ASK_EARLY_S + 10
-        if sight.fresh and crossing.hold_m - sight.odometer_m < ask_from_m and not vehicle_in_front(sight, crossing):
-            room_m = standing_room_m(sight, crossing, self.node.road, self.route.kind.min_gap, {})
-            if has_room(sight, crossing, room_m):
-                action.send(self.junction.supervisor, Poll(self._version))
-                action.state = "asking"
-        return action
+        ask_from_m = stopping_distance_m(speed_mps, EASY_DECEL_MPS2) + speed_mps * _ASK_EARLY_S + _ASK_EARLY_M
+        due, near = self._retry.due(sight.now_s, action), crossing.hold_m - sight.odometer_m < ask_from_m
+        if near and not vehicle_in_front(sight, crossing) and self.has_room(sight, crossing):
+            action.state = "asking"
+            if due:
+                action.send(self.junction.supervisor, Poll(self.version, sight.now_s))
 
 
-@dataclass
-class _Waiter:
+class _Waiter(NamedTuple):
     version: int
     heard_s: float
+    delay_s: float
 
 
 class Supervisor(SupervisorAgent[PollingSettings]):
     def start(self) -> None:
         self._token = Token(self.node, self.junction, self.settings.window)
+        self._versions = VersionFilter(_MEMORY_S)
         self._waiting: dict[str, _Waiter] = {}  # In order of first poll.
         self._grant = Go(0, -math.inf)
 
     def act(self, sight: Sight, inbox: Sequence[Received]) -> Action:
-        action, token = Action(), self._token
+        action, token, now_s = Action(), self._token, sight.now_s
         for sender, message, _ in inbox:
-            if not isinstance(message, Poll):
+            if not isinstance(message, Poll) or not self._versions.accept(sender, message.version, now_s):
                 continue
             if sender == token.holder and message.version == self._grant.version:
                 action.send(sender, self._grant)
-            elif sender not in self._waiting or message.version >= self._waiting[sender].version:
-                self._waiting[sender] = _Waiter(message.version, sight.now_s)
+            else:
+                delay_s = 0.0 if message.sent_s is None else now_s - message.sent_s
+                self._waiting[sender] = _Waiter(message.version, now_s, delay_s)
         if sight.fresh:
-            self._waiting = {name: w for name, w in self._waiting.items() if sight.now_s - w.heard_s < _FORGET_S}
+            self._waiting = {name: w for name, w in self._waiting.items() if now_s - w.heard_s < _FORGET_S}
             # A poll that was long on its way may come from a vehicle that has been and gone.
             if token.watch(sight) and (first := next((name for name in self._waiting if name in token.present), None)):
-                token.lend(first, sight.now_s)
-                self._grant = Go(self._waiting.pop(first).version, token.enter_by_s)
+                waiter = self._waiting.pop(first)
+                token.lend(first, now_s, waiter.delay_s)
+                self._grant = Go(waiter.version, token.enter_by_s)
                 action.send(first, self._grant)
         if token.holder or self._waiting:
-            action.wake_by(sight.now_s)
+            action.wake_by(now_s)
         return action
 
 

@@ -1,6 +1,5 @@
 """The queue merge manager (Hewitt 2017, 4.3): first come, first served, and one vehicle in the zone at a time."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -8,7 +7,6 @@ from typing import Annotated, Literal
 from roadtalk.protocols import (
     Action,
     Crossing,
-    JunctionAgent,
     Message,
     Overlay,
     Protocol,
@@ -19,21 +17,13 @@ from roadtalk.protocols import (
     VehicleSight,
     quantity,
 )
-from roadtalk.protocols.toolkit import STANDING_MPS
-from roadtalk.protocols.toolkit.junction import (
-    Sighting,
-    Token,
-    drive_in,
-    drive_through,
-    has_room,
-    is_next,
-    standing_room_m,
-    vehicle_in_front,
-)
+from roadtalk.protocols.toolkit import STANDING_MPS, Retry, VersionFilter
+from roadtalk.protocols.toolkit.junction import Sighting, Token, TokenVehicle, vehicle_in_front
 
 _REMIND_S = 1.0  # A queued vehicle repeats its request this often, in case the supervisor has restarted.
 _FORGET_S = 5.0
 _RENEW_S = 1.0
+_MEMORY_S = 60.0
 
 
 class Request(Message, frozen=True):
@@ -41,6 +31,7 @@ class Request(Message, frozen=True):
     predecessor: str | None  # The vehicle between it and the zone.
     distance_m: float
     has_room: bool  # To leave the zone.
+    sent_s: float | None = None  # Tells the supervisor how slow the radio is.
 
 
 class Confirm(Message, frozen=True):
@@ -71,83 +62,73 @@ class QueueSettings(Settings, frozen=True, kw_only=True):
     window: Annotated[float, quantity("s", 3, 20, "How long a vehicle that stands keeps its go")] = 8.0
 
 
-class Vehicle(JunctionAgent[QueueSettings]):
+class Vehicle(TokenVehicle[QueueSettings]):
     def start(self) -> None:
-        self._version = self.node.next_version()
-        self._queued = self._going = self._done = False
-        self._enter_by_s = self._asked_s = -math.inf
+        super().start()
+        self._retry = Retry(self.settings.period)
+        self._queued = False
 
-    def act(self, sight: VehicleSight, inbox: Sequence[Received]) -> Action:
-        for sender, message, _ in inbox:
+    def listen(self, sight: VehicleSight, inbox: Sequence[Received]) -> None:
+        for sender, message, arrived_s in inbox:
             if sender != self.junction.supervisor:
                 continue
-            if isinstance(message, Confirm | Reject | Go) and message.version == self._version:
+            if isinstance(message, Confirm | Reject | Go) and message.version == self.version:
+                if isinstance(message, Confirm) and not self._queued:
+                    self._retry.postpone(arrived_s + _REMIND_S)
                 self._queued = not isinstance(message, Reject)
                 if isinstance(message, Go):
-                    self._enter_by_s = max(self._enter_by_s, message.enter_by_s)
-        crossing = sight.crossing(self.leg)
-        if crossing and sight.odometer_m > crossing.hold_m:
-            action = drive_through(sight, crossing)
-            if sight.odometer_m >= crossing.clear_m and not self._done:
-                self._done = True
-                action.send(self.junction.supervisor, Done(self._version))
-            return action
-        if crossing is None or not is_next(sight, crossing):
-            return Action(state="waiting", wake_s=sight.now_s + self.settings.period)
-        self._going = sight.now_s < self._enter_by_s and (self._going or self._has_room(sight, crossing))
-        return drive_in(crossing, self._enter_by_s) if self._going else self._ask(sight, crossing)
+                    self.may_enter_by(message.enter_by_s)
 
-    def _ask(self, sight: VehicleSight, crossing: Crossing) -> Action:
-        action = Action(state="waiting" if self._queued else "asking")
-        period_s = _REMIND_S if self._queued else self.settings.period
-        if sight.fresh and sight.now_s >= self._asked_s + period_s - 1e-6:
-            predecessor, distance_m = vehicle_in_front(sight, crossing), crossing.hold_m - sight.odometer_m
-            request = Request(
-                self._version, predecessor.id if predecessor else None, distance_m, self._has_room(sight, crossing)
-            )
-            action.send(self.junction.supervisor, request)
-            self._asked_s = sight.now_s
-        action.wake_by(self._asked_s + period_s)
-        return action
+    def ask(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
+        action.state = "waiting" if self._queued else "asking"
+        if self._retry.due(sight.now_s):
+            in_front, distance_m = vehicle_in_front(sight, crossing), crossing.hold_m - sight.odometer_m
+            predecessor, has_room = in_front.id if in_front else None, self.has_room(sight, crossing)
+            action.send(self.junction.supervisor, Request(self.version, predecessor, distance_m, has_room, sight.now_s))
+            if self._queued:
+                self._retry.postpone(sight.now_s + _REMIND_S)
+        action.wake_by(self._retry.next_s)
 
-    def _has_room(self, sight: VehicleSight, crossing: Crossing) -> bool:
-        return has_room(sight, crossing, standing_room_m(sight, crossing, self.node.road, self.route.kind.min_gap, {}))
+    def on_leaving(self, action: Action) -> None:
+        action.send(self.junction.supervisor, Done(self.version))
 
 
 @dataclass
 class _Place:
     request: Request
     heard_s: float
-    done: bool = False  # Kept for a while, so that a late copy of its request changes nothing.
+    done: bool = False  # Kept for a while, so that the vehicle behind it can still name it as its predecessor.
+
+    @property
+    def delay_s(self) -> float:
+        return 0.0 if self.request.sent_s is None else self.heard_s - self.request.sent_s
 
 
 class Supervisor(SupervisorAgent[QueueSettings]):
     def start(self) -> None:
         self._queue: dict[str, _Place] = {}  # In order of joining.
         self._token = Token(self.node, self.junction, self.settings.window)
-        self._repeat_s = 0.0
+        self._versions = VersionFilter(_MEMORY_S)
+        self._go = Retry(self.settings.period)
 
     def act(self, sight: Sight, inbox: Sequence[Received]) -> Action:
-        action = Action()
+        action, now_s = Action(), sight.now_s
         for sender, message, _ in inbox:
-            place = self._queue.get(sender)
-            if isinstance(message, Request):
-                if answer := self._admit(sender, message, sight.now_s):
-                    action.send(sender, answer)
-            elif isinstance(message, Done) and place and message.version >= place.request.version:
-                place.done, place.heard_s = True, sight.now_s
+            # A Done outranks the request of the same version.
+            if isinstance(message, Request) and self._versions.accept(sender, (message.version, False), now_s):
+                action.send(sender, self._admit(sender, message, now_s))
+            elif isinstance(message, Done):
+                newest = self._versions.accept(sender, (message.version, True), now_s)
+                if newest and (place := self._queue.get(sender)):
+                    place.done, place.heard_s = True, now_s
         if sight.fresh:
             self._hand_on(sight, action)
         if self._token.holder or not all(place.done for place in self._queue.values()):
-            action.wake_by(sight.now_s)
+            action.wake_by(now_s)
         return action
 
-    def _admit(self, vehicle: str, request: Request, now_s: float) -> Confirm | Reject | None:
+    def _admit(self, vehicle: str, request: Request, now_s: float) -> Confirm | Reject:
         place = self._queue.get(vehicle)
-        if place and (
-            request.version < place.request.version or (place.done and request.version == place.request.version)
-        ):
-            return None
         if not place or place.done:
             if not request.distance_m <= self.settings.distance_limit:
                 return Reject(request.version, "too_far")
@@ -171,15 +152,15 @@ class Supervisor(SupervisorAgent[QueueSettings]):
             if vehicle in token.present or vehicle == token.holder or now_s - place.heard_s < _FORGET_S
         }
         if free and (head := self._head()):
-            token.lend(head.seen.id, now_s)
-            self._repeat_s, action.overlays = now_s, [self._go_overlay(head)]
-        if token.holder and not token.entered and now_s >= self._repeat_s - 1e-6:
-            holder = token.present.get(token.holder)
+            token.lend(head.seen.id, now_s, self._queue[head.seen.id].delay_s)
+            self._go.restart()
+            action.overlays = [self._go_overlay(head)]
+        if token.holder and not token.entered and self._go.due(now_s):
+            holder, place = token.present.get(token.holder), self._queue[token.holder]
             on_its_way = holder and holder.seen.speed_mps > STANDING_MPS
-            if on_its_way and token.enter_by_s < now_s + self.settings.window - _RENEW_S:
-                token.lend(token.holder, now_s)
-            action.send(token.holder, Go(self._queue[token.holder].request.version, token.enter_by_s))
-            self._repeat_s = now_s + self.settings.period
+            if on_its_way and token.enter_by_s < now_s + place.delay_s + self.settings.window - _RENEW_S:
+                token.lend(token.holder, now_s, place.delay_s)
+            action.send(token.holder, Go(place.request.version, token.enter_by_s))
 
     def _head(self) -> Sighting | None:
         """The first in the queue that could go: a lane change or a dead node may have put somebody in its way."""

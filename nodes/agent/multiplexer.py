@@ -50,7 +50,7 @@ class Multiplexer:
         self._junction_slots: dict[int, _Slot] = {}  # By leg of the route.
         self._slots: list[_Slot] = []  # The same, in order.
         self._lane_slot = None
-        # What the seats were last worked out from, and the next places at which they change.
+        # What the slots were last worked out from, and the next places at which they change.
         self._path: Path | None = None
         self._lane, self._desired_mps, self._usual_reach_m = -1, 0.0, _REACH_M
         self._unassigned_hold_m = self._first_until_m = -math.inf
@@ -78,7 +78,7 @@ class Multiplexer:
         if changed:
             commands = [slot.command for slot in slots if slot.command and not slot.superseded]
             commands += [lane_command] if lane_command else []
-            total.command = reduce(_more_restrictive, commands) if commands else Command()
+            total.command = _merged(commands)
         total.state = total.state or "cruising"
         return total
 
@@ -89,7 +89,7 @@ class Multiplexer:
         mail = [received for received in inbox if isinstance(received.message, slot.protocol.messages)] if inbox else []
         before, last = slot.command, slot.last
         if before and before.expires_s is not None and before.expires_s <= sight.now_s:
-            slot.command = None
+            slot.command, alerted = None, True
         if mail or alerted or (sight.fresh and (sight.now_s >= last.wake_s - 1e-6 or sight.odometer_m >= last.wake_m)):
             asked_s, slot.last = last.wake_s, slot.agent.act(sight.view(slot.protocol.perception), mail)
             last = slot.last
@@ -125,7 +125,7 @@ class Multiplexer:
         return planned or any(opening.until_s < math.inf for opening in command.openings)
 
     def _update_slots(self, sight: VehicleSight, total: Action) -> bool:
-        """Seat an agent for each junction within reach. Returns whether a command went with an old one."""
+        """Start an agent for each junction within reach. Returns whether a command went with an old one."""
         if (lane := sight.own.body.lane) != self._lane:
             self._lane, self._desired_mps = lane, self._route.desired_speed_mps(lane)
             self._usual_reach_m = _reach_m(self._desired_mps)
@@ -182,6 +182,15 @@ def _with_expiry(command: Command, given: Command | None, before: Command | None
     if before and recent and (repeated or replace(command, expires_s=before.expires_s) == before):
         return before
     return replace(command, expires_s=now_s + COMMAND_LIFETIME_S)
+
+
+def _merged(commands: list[Command]) -> Command:
+    if not commands:
+        return Command()
+    merged = reduce(_more_restrictive, commands)
+    # Others count on an agreed trajectory, so the car must not give it up when another agent's command runs out.
+    planned = next((command for command in commands if command.trajectory and command.openings), merged)
+    return merged if planned.expires_s == merged.expires_s else replace(merged, expires_s=planned.expires_s)
 
 
 def _more_restrictive(a: Command, b: Command) -> Command:

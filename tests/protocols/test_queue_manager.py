@@ -72,8 +72,8 @@ def test_a_request_that_is_overtaken_by_its_done_changes_nothing():
 
 def test_a_restarted_supervisor_waits_out_any_go_that_it_gave():
     agent, seen = supervisor(incarnation=1), [NORTH.seen(1, 0)]
-    assert goes(answers(agent, 8.2, seen, a=asking())) == []
-    assert goes(answers(agent, 8.6, seen)) == ["a"]
+    assert goes(answers(agent, 13.4, seen, a=asking())) == []
+    assert goes(answers(agent, 13.8, seen)) == ["a"]
 
 
 def test_the_zone_never_holds_two(tmp_path):

@@ -100,32 +100,35 @@ def test_each_rejection_gives_its_reason():
     assert reason(supervisor(), standing(NORTH, 0, to_hold_m=-1)) == "invalid"
 
 
-def crawling(car, now_s, version=1, to_hold_m=0.2, top_mps=1.0):
-    request = standing(car, now_s, version, to_hold_m)
-    return replace(request, way=replace(request.way, kind=replace(CAR, max_speed=top_mps)))
+def crawling(car, now_s, to_hold_m):
+    request = standing(car, now_s, to_hold_m=to_hold_m)
+    return replace(request, way=replace(request.way, kind=replace(CAR, max_speed=1.0)))
 
 
-def first_confirmed_s(asking):
-    """A stream from the east books each slot as it comes within the horizon. `asking` says who else asks, from when."""
+def first_confirmed_s(asks):
+    """Crawlers from the east book each slot as it comes within the horizon. `asks` says in which seconds others ask."""
     agent, confirmed_s = supervisor(), {}
-    for number in range(1, 120):
-        now_s = float(number)
-        answers(agent, now_s, **{f"c{number}": crawling(EAST, now_s, to_hold_m=66, top_mps=3.0)})
-        mail = {
-            car.name: crawling(car, now_s + 0.5, number, top_mps=top_mps)
-            for car, (from_s, top_mps) in asking.items()
-            if now_s >= from_s and car.name not in confirmed_s
-        }
-        for name, answer in answers(agent, now_s + 0.5, **mail).items():
+    for second in range(1, 120):
+        answers(agent, second, **{f"c{second}": crawling(EAST, second, to_hold_m=22)})
+        now_s, asking = second + 0.5, [car for car, when in asks.items() if when(second)]
+        mail = {car.name: standing(car, now_s, second) for car in asking if car.name not in confirmed_s}
+        for name, answer in answers(agent, now_s, **mail).items():
             if name in mail and isinstance(answer, Confirm):
-                confirmed_s[name] = now_s
-        if len(confirmed_s) == len(asking):
+                confirmed_s[name] = second
+        if len(confirmed_s) == len(asks):
             break
     return confirmed_s
 
 
 def test_a_lane_that_a_full_timetable_keeps_out_gets_its_turn():
-    assert TilesSettings().patience < first_confirmed_s({NORTH: (30, 1.0)})["a"] - 30 < 45
+    assert TilesSettings().patience < first_confirmed_s({NORTH: lambda second: second >= 40})["a"] - 40 < 45
+
+
+def test_the_lane_that_is_overdue_and_the_one_that_has_waited_longest_do_not_wait_for_each_other():
+    """The turning car asks first, but is silent just as the other's patience runs out."""
+    turning = Car("b", "west", "north")
+    asks = {turning: lambda second: second >= 39 and second not in (48, 49), NORTH: lambda second: second >= 40}
+    assert first_confirmed_s(asks).keys() == {"a", "b"}
 
 
 def test_a_restarted_supervisor_confirms_again_once_every_trip_must_be_over():

@@ -31,7 +31,7 @@ from roadtalk.protocols.toolkit.junction.signals import (
     stages_of,
 )
 from roadtalk.protocols.toolkit.junction.speed_planner import SpeedPlanner
-from roadtalk.protocols.toolkit.junction.token import Token, drive_in, drive_through
+from roadtalk.protocols.toolkit.junction.token import Token, TokenVehicle
 
 __all__ = [
     "AT_HOLD_M",
@@ -58,12 +58,11 @@ __all__ = [
     "SpeedPlanner",
     "Stage",
     "Token",
+    "TokenVehicle",
     "Way",
     "by_the_map",
     "clash",
     "conflict_graph",
-    "drive_in",
-    "drive_through",
     "has_room",
     "hazard_in_the_way",
     "is_next",
