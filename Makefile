@@ -3,13 +3,21 @@ SHARED ?= ../shared
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: run test check soak soak-short bench docs clean
+.PHONY: run test test-oldest check soak soak-short bench docs clean
 
 run: $(READY)
 	$(BIN)/roadtalk run crossroads --report
 
 test: $(READY)
 	$(BIN)/pytest -q -n 2 --ignore tests/soak
+
+# The tests once more, with each dependency at the lower bound that pyproject.toml gives it.
+test-oldest:
+	$(PYTHON) -m venv --clear .venv-oldest
+	sed -n '/^dependencies/,/^dev/p' pyproject.toml | grep -o '[a-z][a-z0-9-]*>=[0-9.]*' | sed 's/>=/==/' > .venv-oldest/bounds.txt
+	.venv-oldest/bin/pip install --quiet --disable-pip-version-check --constraint .venv-oldest/bounds.txt \
+		--editable '.[cluster,parquet,sumo]' hypothesis playwright pytest pytest-asyncio pytest-xdist
+	.venv-oldest/bin/pytest -q -n 2 --ignore tests/soak
 
 check: $(READY)
 	$(BIN)/ruff check .
@@ -32,7 +40,7 @@ docs: $(READY)
 	$(BIN)/python docs/make_sumo_support.py > docs/reference/sumo-support.md
 
 clean:
-	rm -rf .venv build dist *.egg-info
+	rm -rf .venv .venv-oldest build dist *.egg-info
 
 $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "roadtalk needs Python 3.11 or later: try make PYTHON=python3.11")'

@@ -1,7 +1,6 @@
 """Takes the broker's core through each step, whatever carries the nodes."""
 
 import asyncio
-import sys
 from collections.abc import Callable
 from typing import Protocol
 
@@ -35,11 +34,6 @@ class Bell:
             await self._rung
         finally:
             timer.cancel()
-
-
-def tell_user(text: str) -> None:
-    """Part of the text may be a peer's, so none of it reaches the terminal as a control character."""
-    print("".join(letter if letter.isprintable() else "?" for letter in text), file=sys.stderr, flush=True)
 
 
 class Server:

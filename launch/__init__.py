@@ -1,12 +1,7 @@
 """The public Python API. What is not named in `__all__` may change."""
 
-import os
 from importlib import import_module
 from typing import TYPE_CHECKING
-
-# Before numpy loads: its threads would only fight the fleet for the cores.
-for _variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
-    os.environ.setdefault(_variable, "1")
 
 if TYPE_CHECKING:
     from roadtalk.launch.cluster.curve_keys import make_keys

@@ -1,16 +1,21 @@
 """The `roadtalk` command. Each subcommand imports what it needs only when it runs, so that `--help` is quick."""
 
+import logging
+import os
 import sys
-import traceback
-import warnings
 from importlib import import_module
 from pkgutil import iter_modules
+from typing import Annotated
 
 import typer
 
 from roadtalk.launch import commands
 from roadtalk.launch.commands import exits
+from roadtalk.launch.console_log import log_to_standard_error
+from roadtalk.launch.placement.threads import single_threaded_environment
 from roadtalk.world.inputs.errors import InputError
+
+_log = logging.getLogger("roadtalk")
 
 app = typer.Typer(
     help="Run fleets of vehicle processes over a lossy radio, and learn whether their protocol keeps them apart.",
@@ -22,18 +27,37 @@ app = typer.Typer(
 )
 for _name in sorted((module.name for module in iter_modules(commands.__path__)), key=lambda name: name != "run"):
     if _command := getattr(import_module(f"{commands.__name__}.{_name}"), "command", None):
-        app.command(_name)(_command)
+        # The list of commands shows the whole first sentence, which click would cut short.
+        app.command(_name, short_help=(_command.__doc__ or "").partition(". ")[0].removesuffix(".") + ".")(_command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"roadtalk {version('roadtalk')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:
-    warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+    os.environ.update(single_threaded_environment())
+    log_to_standard_error()
     try:
         app()
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+        _log.error("%s", error)
         sys.exit(exits.BAD_INPUT)
     except Exception:  # Python's own exit status, 1, would read as a collision.
-        traceback.print_exc()
+        _log.exception("roadtalk itself failed")
         sys.exit(exits.FAILED)
 
 

@@ -20,8 +20,8 @@ PARTS = {
     "results": "journal metrics export recorder sweeps report viewer",
     "world": """lazy inputs geometry vehicles kinematics car_following handling commands overlays network sensing
         layouts demand conflicts importers focus physics meso""",
-    "launch": """result placement scenario run_folders control cluster fleet runner terminal batch hunt experiments
-        viewer pytest_plugin commands cli examples""",
+    "launch": """console_log result placement scenario run_folders control cluster fleet runner terminal batch hunt
+        experiments viewer pytest_plugin commands cli examples""",
     "protocols.toolkit": "timers states included_files tracking sight_distance junction lanes testing",
 }
 PUBLIC = ["protocols", "protocols.toolkit", "protocols.toolkit.junction", "protocols.toolkit.lanes"]

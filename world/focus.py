@@ -61,11 +61,13 @@ def find_focus(settings: FocusSettings, road: RoadMap, trips: Sequence[Trip]) ->
     if not settings.names_anything:
         return None
     known = {trip.id for trip in trips}
-    for name in (name for name in settings.vehicles if name not in known):
-        raise KeyedError("focus.vehicles", unknown("vehicle", name, known))
+    for name in settings.vehicles:
+        if name not in known:
+            raise KeyedError("focus.vehicles", unknown("vehicle", name, known))
     places = junction_places(road) if settings.junctions else {}
-    for name in (name for name in settings.junctions if name not in places):
-        raise KeyedError("focus.junctions", unknown("junction", name, places))
+    for name in settings.junctions:
+        if name not in places:
+            raise KeyedError("focus.junctions", unknown("junction", name, places))
     points = [complex(*point) for point in settings.points]
     if points:
         _check_near_a_road(points, settings.radius, road)

@@ -85,8 +85,9 @@ class Fault(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     def __post_init__(self) -> None:
         own = _OWN_KEYS[self.kind]
-        for key in (key for key in self.details if key not in own):
-            raise ValueError(f"`{key}` does not apply to {self.kind}, which takes {', '.join(own)}")
+        for key in self.details:
+            if key not in own:
+                raise ValueError(f"`{key}` does not apply to {self.kind}, which takes {', '.join(own)}")
         if self.kind in _NEED_A_NODE and not self.node:
             raise ValueError(f'{self.kind} needs `node`: an id, a glob, "supervisor" or "vehicle"')
         if self.kind == "radio" and not self.details:

@@ -1,11 +1,14 @@
 """Carries the nodes on hosts, each of which gets one frame a round."""
 
+import logging
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from roadtalk.broker.frames import Answer, Batch, FrameError, decode, encode
-from roadtalk.broker.server import Bell, tell_user
+from roadtalk.broker.server import Bell
+
+_log = logging.getLogger(__name__)
 
 _MOST_ERROR_LETTERS = 100_000
 
@@ -92,7 +95,7 @@ class Hosts:
             woken = f"; it was waking {', '.join(sorted(host.owed)[:5])}" if host.owed else ""
             self.fail(f"{host.name} failed {when}: {why}{woken}")
         else:
-            tell_user(f"warning: {host.name} is lost {when}, with {len(host.nodes)} nodes: {why}")
+            _log.warning(f"{host.name} is lost {when}, with {len(host.nodes)} nodes: {why}")
         for node in sorted(host.nodes):
             self._lose_node(node)
         self._stop_awaiting(host)

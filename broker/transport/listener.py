@@ -5,6 +5,7 @@ These four frames are maps, so that any two versions can at least tell each othe
 """
 
 import asyncio
+import logging
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,9 +15,10 @@ import zmq
 from msgspec import Struct
 
 from roadtalk.broker.frames import FrameError, decode, encode
-from roadtalk.broker.server import tell_user
 from roadtalk.broker.transport.hosts import Host, Hosts
 from roadtalk.broker.transport.zmq_socket import ZmqSocket
+
+_log = logging.getLogger(__name__)
 
 PING = b""
 HEARTBEAT_MS, HEARTBEAT_TIMEOUT_MS = 2_000, 30_000  # They reveal a machine or a network that is gone.
@@ -88,7 +90,7 @@ class HostListener:
             return True
         if key not in self._strangers and len(self._strangers) < _MOST_STRANGERS_NAMED:
             self._strangers.add(key)
-            tell_user(f"warning: turned away a host whose key is not among those allowed: {key.decode()}")
+            _log.warning(f"turned away a host whose key is not among those allowed: {key.decode()}")
         return False
 
     def close(self) -> None:
@@ -134,11 +136,11 @@ class HostListener:
         name = f"host-{self._count}@{_machine(hello)}"
         host = Host(name, partial(self._port.send, to=peer), partial(self._dismiss, peer), forked=False)
         self._admitted[peer] = host
-        tell_user(f"{name} has joined")
+        _log.info(f"{name} has joined")
         self._hosts.admit(host, hello.process_id)
 
     def _refuse(self, peer: bytes, hello: Hello, reason: str) -> None:
-        tell_user(f"warning: turned away a host on {_machine(hello)}: {reason}")
+        _log.warning(f"turned away a host on {_machine(hello)}: {reason}")
         self._dismiss(peer, reason)
 
     def _dismiss(self, peer: bytes, reason: str | None) -> None:

@@ -1,5 +1,6 @@
 """Carries each node in a process of its own, over one ROUTER socket."""
 
+import logging
 import secrets
 import signal
 from collections.abc import Callable
@@ -8,8 +9,10 @@ from typing import NamedTuple
 import zmq
 
 from roadtalk.broker.frames import Act, Answer, Batch, FrameError, Reply, decode, encode
-from roadtalk.broker.server import Bell, tell_user
+from roadtalk.broker.server import Bell
 from roadtalk.broker.transport.zmq_socket import ZmqSocket
+
+_log = logging.getLogger(__name__)
 
 GOODBYE = b""
 SPARE_FILES = 64  # What the process needs besides one for each node.
@@ -156,7 +159,7 @@ class Processes:
             else:
                 raise FrameError("a frame that was not asked for")
         except FrameError as error:
-            tell_user(f"warning: node {self._nodes.get(token)} is cut off: {error if data else 'an oversize frame'}")
+            _log.warning(f"node {self._nodes.get(token)} is cut off: {error if data else 'an oversize frame'}")
             self._order([ProcessRequest(token, signal.SIGKILL)])
             self._lose(token)
         self._stop_awaiting(token)

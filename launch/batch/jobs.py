@@ -54,8 +54,9 @@ class Job:
 
 def perform(job: Job) -> Outcome:
     try:
-        for path in (path for path, digest in job.files.items() if _hash_of(Path(path)) != digest):
-            raise InputError(f"{path}: it has changed since the experiment began")
+        for path, digest in job.files.items():
+            if _hash_of(Path(path)) != digest:
+                raise InputError(f"{path}: it has changed since the experiment began")
         scenario = Scenario.from_dict({**job.values, "seed": job.seed})
         summary = _run_in_detail(scenario) if job.detailed else run(scenario, placement="inline").summary
     except (InputError, RunFailed) as error:

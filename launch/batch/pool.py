@@ -1,7 +1,8 @@
 """Calls a function many times in worker processes. A call that kills its process costs only that call.
 
-Workers are fresh interpreters, not `multiprocessing` children: they need no `if __name__ == "__main__"` in the
-caller's script, and can be started from a notebook or from a Dask worker, which is daemonic.
+Workers are fresh interpreters: they need no `if __name__ == "__main__"` in the caller's script, and can be started
+from a notebook or from a Dask worker, which is daemonic. The libraries do not fit: pebble's workers are
+`multiprocessing` children, which cannot do that, and loky fails every pending call when one worker dies.
 """
 
 import contextlib
@@ -10,14 +11,15 @@ import pickle
 import subprocess
 import sys
 import threading
-import warnings
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import islice
 from queue import SimpleQueue
 from typing import IO, Any, TypeVar
 
+from roadtalk.launch.console_log import log_to_standard_error
 from roadtalk.launch.placement.options import core_count
+from roadtalk.launch.placement.threads import single_threaded_environment
 
 Job = TypeVar("Job")
 Answer = TypeVar("Answer")
@@ -62,7 +64,9 @@ class Worker:
                 # In a session of its own, so that Ctrl-C reaches the parent alone.
                 command = [sys.executable, "-c", _SERVE, *map(str, sys.path)]
                 pipe = subprocess.PIPE
-                self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True)
+                self._process = subprocess.Popen(
+                    command, stdin=pipe, stdout=pipe, env=single_threaded_environment(), start_new_session=True
+                )
             return self._process
 
     def _end(self) -> None:
@@ -107,7 +111,7 @@ def serve() -> None:
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+    log_to_standard_error()
     pending: SimpleQueue[bytes] = SimpleQueue()
 
     def listen() -> None:

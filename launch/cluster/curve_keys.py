@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import zmq
+from platformdirs.unix import Unix
 from zmq.auth.certs import load_certificate
 
 from roadtalk.world.inputs.errors import InputError
@@ -59,8 +60,8 @@ def make_keys(folder: str | Path, hosts: Iterable[str] = (DEFAULT_HOST,)) -> lis
 
 def own_keys() -> Path:
     """The user's keys for runs and hosts that share a machine. Its other users could else pose as either."""
-    home = os.environ.get("XDG_CONFIG_HOME") or os.path.expanduser("~/.config")  # noqa: PTH111 - never raises
-    return make_keys(Path(home) / "roadtalk" / "keys")[0].parent
+    # The same path on macOS as on Linux, so that a folder of keys that is there already stays in use.
+    return make_keys(Unix("roadtalk").user_config_path / "keys")[0].parent
 
 
 def run_keys(folder: Path) -> RunKeys:

@@ -3,11 +3,11 @@
 import math
 import shlex
 import socket
+import sys
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from roadtalk.broker.server import tell_user
 from roadtalk.broker.transport.listener import ListenConfig
 from roadtalk.launch.cluster.bundle import HostBundle, versions
 from roadtalk.launch.cluster.curve_keys import DEFAULT_HOST, make_keys, own_keys, run_keys
@@ -67,4 +67,5 @@ class Listening:
             return
         keys = "" if self._placement_options.keys is None else " --keys FOLDER"
         hosts = "1 host" if self._count == 1 else f"{self._count} hosts"
-        tell_user(f"Waiting for {hosts}: roadtalk host --connect {shlex.quote(str(endpoint))}{keys}")
+        # Printed and not logged, because the run cannot start until somebody acts on it.
+        print(f"Waiting for {hosts}: roadtalk host --connect {shlex.quote(str(endpoint))}{keys}", file=sys.stderr)

@@ -1,7 +1,7 @@
-"""What the commands that do many runs into a checkpoint share."""
+"""What the commands that make many runs, and can resume, have in common."""
 
+import logging
 import signal
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,7 +11,11 @@ import typer
 
 from roadtalk.launch.commands import exits
 
-JobsOption = Annotated[int | None, typer.Option(metavar="N", help="Runs at once; by default one for each core.")]
+_log = logging.getLogger(__name__)
+
+JobsOption = Annotated[
+    int | None, typer.Option(metavar="N", help="Make this many runs at once. The default is one for each core.")
+]
 ClusterOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Discard the runs that are in the folder.")]
 
@@ -26,8 +30,8 @@ def resumable(folder: Path) -> Iterator[None]:
         yield
     except (KeyboardInterrupt, RunFailed) as error:
         failed = isinstance(error, RunFailed)
-        cause = f"error: {error}" if failed else "interrupted"
-        print(f"{cause}; finished runs are kept: to resume, give the same command with --out {folder}", file=sys.stderr)
+        advice = f"finished runs are kept: to resume, give the same command with --out {folder}"
+        _log.log(logging.ERROR if failed else logging.INFO, "%s; %s", error if failed else "interrupted", advice)
         raise typer.Exit(exits.FAILED if failed else exits.INTERRUPTED) from None
     finally:
         signal.signal(signal.SIGTERM, previous)

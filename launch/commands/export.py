@@ -7,8 +7,8 @@ import typer
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
-    file_format: Annotated[str, typer.Option("--format", metavar="FORMAT", help="csv or parquet.")] = "csv",
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Name a run folder.")],
+    file_format: Annotated[str, typer.Option("--format", metavar="FORMAT", help="Write csv or parquet.")] = "csv",
 ) -> None:
     """Write a run's trajectories, messages and events into its folder."""
     from roadtalk.results.export.tables import export

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import shlex
 import sys
 from collections import Counter
@@ -13,25 +14,31 @@ import typer
 from roadtalk.launch.commands import exits
 from roadtalk.launch.commands.options import JsonOption, ProtocolOption, ScenarioArgument, SetOption, load_scenario
 
+_log = logging.getLogger(__name__)
+
 
 def command(
     scenario: ScenarioArgument,
     protocol: ProtocolOption = None,
-    runs: Annotated[int, typer.Option(metavar="N", help="How many runs to try, at most.")] = 200,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="Of the first run; the others count up.")] = None,
-    vehicles: Annotated[int, typer.Option(metavar="N", help="The most vehicles in a run.")] = 8,
+    runs: Annotated[int, typer.Option(metavar="N", help="Make at most this many runs.")] = 200,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Count the runs' seeds up from this one.")] = None,
+    vehicles: Annotated[int, typer.Option(metavar="N", help="Put at most this many vehicles in a run.")] = 8,
     extras: Annotated[
         list[str] | None,
         typer.Option("--with", metavar="WHAT", help="Also draw roads, vehicles, breakdowns, sensors or no-radio."),
     ] = None,
     keep_going: Annotated[bool, typer.Option("--keep-going", help="Make every run, and count the failures.")] = False,
-    jobs: Annotated[int | None, typer.Option(metavar="N", help="Runs at a time; by default one a core.")] = None,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", help="Make this many runs at once. The default is one for each core.")
+    ] = None,
     settings: SetOption = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="For repro.toml; by default under runs/.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Save the findings here, and not under runs/.")
+    ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a hunt that is in the folder.")] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Search random traffic, radios and faults for a failure, and shrink it. Exits 1 if one is found."""
+    """Search random traffic, radios and faults for a failure, and shrink it. It exits with 1 if one is found."""
     from roadtalk.launch.batch.progress import counting_runs
     from roadtalk.launch.hunt import hunt
     from roadtalk.launch.hunt.ranges import Ranges
@@ -57,7 +64,7 @@ def command(
                     on_run=advance,
                 )
         except RunFailed as failure:
-            print(f"error: {failure}")
+            _log.error("%s", failure)
             raise typer.Exit(exits.FAILED) from None
         except KeyboardInterrupt:
             raise typer.Exit(exits.INTERRUPTED) from None

@@ -8,7 +8,9 @@ import typer
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to keep them. Keys that are there stay.")],
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="Keep the keys here. Those that exist are not replaced.")
+    ],
     host: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Give a host a key of its own. By default all share one.")
     ] = None,

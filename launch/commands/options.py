@@ -9,13 +9,13 @@ if TYPE_CHECKING:
     from roadtalk.launch.scenario.model import Scenario
 
 ScenarioArgument = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A built-in name, a TOML file, a .sumocfg or a map.")
+    str, typer.Argument(metavar="SCENARIO", help="Name a built-in scenario, a TOML file, a .sumocfg or a map.")
 ]
 ProtocolOption = Annotated[
-    list[str] | None, typer.Option(metavar="NAME", help="A junction or lane protocol, or file.py:Name.")
+    list[str] | None, typer.Option(metavar="NAME", help="Use this junction or lane protocol, or file.py:Name.")
 ]
 SetOption = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Set any scenario key.")]
-KeysOption = Annotated[Path | None, typer.Option(metavar="DIR", help="A folder that `roadtalk keys` made.")]
+KeysOption = Annotated[Path | None, typer.Option(metavar="DIR", help="Use the keys that `roadtalk keys` made here.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
 
 _KEY_OF_FLAG = {"loss": "radio.loss", "latency": "radio.latency"}

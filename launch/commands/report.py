@@ -6,7 +6,9 @@ from typing import Annotated
 import typer
 
 
-def command(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run or a sweep.")]) -> None:
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Name the folder of a run or a sweep.")],
+) -> None:
     """Write report.html into the folder, and each of its figures as SVG and PDF."""
     from roadtalk.results.report import report
 

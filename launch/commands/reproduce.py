@@ -1,6 +1,6 @@
 """`roadtalk reproduce`."""
 
-import sys
+import logging
 from pathlib import Path
 from typing import Annotated
 
@@ -10,14 +10,16 @@ from roadtalk.launch.commands import exits
 from roadtalk.launch.commands.batches import ClusterOption, JobsOption, OverwriteOption, resumable
 from roadtalk.launch.experiments.reproduce import STUDIES
 
+_log = logging.getLogger(__name__)
+
 
 def command(
-    name: Annotated[str, typer.Argument(metavar="NAME", help=f"One of {', '.join(STUDIES)}.")],
-    quick: Annotated[bool, typer.Option("--quick", help="Fewer and shorter runs.")] = False,
-    seeds: Annotated[int | None, typer.Option(metavar="N", help="Runs of each case.")] = None,
+    name: Annotated[str, typer.Argument(metavar="NAME", help=f"Choose one of {', '.join(STUDIES)}.")],
+    quick: Annotated[bool, typer.Option("--quick", help="Make fewer and shorter runs.")] = False,
+    seeds: Annotated[int | None, typer.Option(metavar="N", help="Run each case with this many seeds.")] = None,
     jobs: JobsOption = None,
     cluster: ClusterOption = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder; by default under runs/.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Save the results here, and not under runs/.")] = None,
     overwrite: OverwriteOption = False,
 ) -> None:
     """Run a published experiment, and print its figures beside ours."""
@@ -37,5 +39,5 @@ def command(
     print(f"Saved in {folder / comparing.MARKDOWN} and {folder / comparing.CSV}")
     failures = {run: outcome.error for run, outcome in findings.outcomes.items() if outcome.error}
     for run, error in failures.items():
-        print(f"error: {run}: {error}", file=sys.stderr)
+        _log.error("%s: %s", run, error)
     raise typer.Exit(exits.FAILED if failures else 0)

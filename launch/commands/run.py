@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import shlex
 import sys
 from pathlib import Path
@@ -21,30 +22,38 @@ from roadtalk.launch.commands.options import (
 from roadtalk.launch.placement.options import DEFAULT_WAIT_S, PlacementOptions
 from roadtalk.launch.result import Interrupted, Result, RunFailed
 
+_log = logging.getLogger(__name__)
+
 
 def command(
     scenario: ScenarioArgument,
     protocol: ProtocolOption = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="Decides the traffic and the radio's luck.")] = None,
-    duration: Annotated[str | None, typer.Option(metavar="S", help="Time during which vehicles depart.")] = None,
-    loss: Annotated[str | None, typer.Option(metavar="P", help="Share of messages lost: 0.3 or 30%.")] = None,
-    latency: Annotated[str | None, typer.Option(metavar="T", help="Mean radio delay: 0.05 or 50ms.")] = None,
-    placement: Annotated[
-        str | None, typer.Option(metavar="WHERE", help="Where nodes live: process (the default), packed or inline.")
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="Draw the traffic and the radio's losses from this seed.")
     ] = None,
-    speed: Annotated[float | None, typer.Option(metavar="X", help="Pace to the wall clock; 1 is real time.")] = None,
+    duration: Annotated[str | None, typer.Option(metavar="S", help="Let vehicles depart for this long.")] = None,
+    loss: Annotated[str | None, typer.Option(metavar="P", help="Lose this share of messages: 0.3 or 30%.")] = None,
+    latency: Annotated[str | None, typer.Option(metavar="T", help="Delay messages by this mean: 0.05 or 50ms.")] = None,
+    placement: Annotated[
+        str | None, typer.Option(metavar="WHERE", help="Run the nodes as process (the default), packed or inline.")
+    ] = None,
+    speed: Annotated[
+        float | None, typer.Option(metavar="X", help="Pace the run to the wall clock; 1 is real time.")
+    ] = None,
     settings: SetOption = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder; by default under runs/.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Save the run here, and not under runs/.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run that is in the folder.")] = False,
     with_report: Annotated[bool, typer.Option("--report", help="Also write report.html.")] = False,
     as_json: JsonOption = False,
-    hosts: Annotated[int | None, typer.Option(metavar="N", help="How many hosts carry the nodes.")] = None,
-    listen: Annotated[str | None, typer.Option(metavar="ENDPOINT", help="Wait there for `roadtalk host`s.")] = None,
+    hosts: Annotated[int | None, typer.Option(metavar="N", help="Spread the nodes over this many hosts.")] = None,
+    listen: Annotated[
+        str | None, typer.Option(metavar="ENDPOINT", help="Wait at this address for hosts to connect.")
+    ] = None,
     keys: KeysOption = None,
     cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Start the hosts on Dask workers.")] = None,
-    wait: Annotated[float, typer.Option(metavar="S", help="How long to wait for hosts.")] = DEFAULT_WAIT_S,
+    wait: Annotated[float, typer.Option(metavar="S", help="Wait this long for the hosts.")] = DEFAULT_WAIT_S,
 ) -> None:
-    """Run a scenario. Exits 1 after a collision or a deadlock."""
+    """Run a scenario. It exits with 1 after a collision or a deadlock."""
     with (
         PlacementOptions.of(placement, hosts, listen, keys, cluster, wait).warming() as placement_options,
         contextlib.redirect_stdout(sys.stderr),  # Whatever a user's protocol prints.
@@ -64,7 +73,7 @@ def command(
         except Interrupted as interrupted:
             result, code = interrupted.result, exits.INTERRUPTED
         except RunFailed as failure:
-            print(f"error: {failure}")
+            _log.error("%s", failure)
             result, code = failure.result, exits.FAILED
     if result and as_json:
         print(json.dumps(result.summary, indent=2))

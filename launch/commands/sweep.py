@@ -1,6 +1,7 @@
 """`roadtalk sweep`."""
 
 import contextlib
+import logging
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,6 +12,8 @@ from roadtalk.launch.commands import exits
 from roadtalk.launch.commands.batches import ClusterOption, JobsOption, OverwriteOption, resumable
 from roadtalk.launch.commands.options import ProtocolOption, ScenarioArgument, SetOption, load_scenario
 
+_log = logging.getLogger(__name__)
+
 if TYPE_CHECKING:
     from roadtalk.results.sweeps import Sweep
 
@@ -20,15 +23,17 @@ _MOST_ROWS_SHOWN = 60
 def command(
     scenario: ScenarioArgument,
     vary: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="A key and its values; FROM:TO:STEP is a range.")
+        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Vary a key over these values, or over FROM:TO:STEP.")
     ] = None,
-    seeds: Annotated[int | None, typer.Option(metavar="N", help="Runs of each combination; by default 1.")] = None,
+    seeds: Annotated[
+        int | None, typer.Option(metavar="N", help="Run each combination with this many seeds. The default is 1.")
+    ] = None,
     protocol: ProtocolOption = None,
-    duration: Annotated[str | None, typer.Option(metavar="S", help="Time during which vehicles depart.")] = None,
+    duration: Annotated[str | None, typer.Option(metavar="S", help="Let vehicles depart for this long.")] = None,
     settings: SetOption = None,
     jobs: JobsOption = None,
     cluster: ClusterOption = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder; by default under runs/.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Save the results here, and not under runs/.")] = None,
     overwrite: OverwriteOption = False,
 ) -> None:
     """Run every combination of some keys, times seeds. Give the same folder again to resume."""
@@ -44,8 +49,7 @@ def command(
             result = sweep(base, varied, seeds=seeds, out=folder, jobs=jobs, cluster=cluster, overwrite=overwrite)
     _print(result, folder)
     if failed := [row for row in result.runs if row["error"]]:
-        print(f"warning: {len(failed)} of {len(result.runs)} runs failed; the first:", file=sys.stderr)
-        print(failed[0]["error"], file=sys.stderr)
+        _log.warning("%d of %d runs failed; the first:\n%s", len(failed), len(result.runs), failed[0]["error"])
         raise typer.Exit(exits.FAILED if len(failed) == len(result.runs) else 0)
 
 

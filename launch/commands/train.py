@@ -1,7 +1,7 @@
 """`roadtalk train`."""
 
+import logging
 import shlex
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -10,17 +10,19 @@ import typer
 from roadtalk.launch.commands import exits
 from roadtalk.launch.commands.batches import JobsOption
 
+_log = logging.getLogger(__name__)
+
 _ROUNDS = 20
 
 
 def command(
     scenarios: Annotated[
         list[str] | None,
-        typer.Argument(metavar="SCENARIO", help="To learn on; by default highways and narrowings."),
+        typer.Argument(metavar="SCENARIO", help="Learn on these scenarios, and not on the usual ones."),
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="Where to save the table.")] = Path("learned.toml"),
-    seed: Annotated[int, typer.Option(metavar="N", help="Decides the traffic and the random choices.")] = 1,
-    rounds: Annotated[int, typer.Option(metavar="N", help="Each runs every scenario once.")] = _ROUNDS,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Save the table in this file.")] = Path("learned.toml"),
+    seed: Annotated[int, typer.Option(metavar="N", help="Draw the traffic and the random choices from this seed.")] = 1,
+    rounds: Annotated[int, typer.Option(metavar="N", help="Run every scenario this many times.")] = _ROUNDS,
     jobs: JobsOption = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it is there.")] = False,
 ) -> None:
@@ -33,10 +35,12 @@ def command(
     episodes = [Scenario.load(source) for source in scenarios] if scenarios else loop.usual_episodes()
     try:
         trained = loop.train(episodes, seed, rounds, jobs)
-    except (KeyboardInterrupt, RunFailed) as error:
-        failed = isinstance(error, RunFailed)
-        print(f"error: {error}" if failed else "interrupted; no table was saved", file=sys.stderr)
-        raise typer.Exit(exits.FAILED if failed else exits.INTERRUPTED) from None
+    except KeyboardInterrupt:
+        _log.info("interrupted; no table was saved")
+        raise typer.Exit(exits.INTERRUPTED) from None
+    except RunFailed as failure:
+        _log.error("%s", failure)
+        raise typer.Exit(exits.FAILED) from None
     made_by = shlex.join(["roadtalk", "train", *(scenarios or ()), "--seed", str(seed), "--rounds", str(rounds)])
     saving.save(trained.table, made_by, out)
     print(

@@ -1,5 +1,6 @@
 """`roadtalk view`."""
 
+import logging
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,19 +10,25 @@ import typer
 from roadtalk.launch.commands.options import ProtocolOption, SetOption, load_scenario
 from roadtalk.world.inputs.errors import InputError, unknown
 
+_log = logging.getLogger(__name__)
+
 if TYPE_CHECKING:
     from roadtalk.results.viewer.server import Viewer
 
 
 def command(
     source: Annotated[
-        str, typer.Argument(metavar="[DIR | SCENARIO]", help="A run folder to replay, or a scenario to set up and run.")
+        str, typer.Argument(metavar="[DIR | SCENARIO]", help="Name a run folder to replay, or a scenario to run.")
     ] = "crossroads",
     protocol: ProtocolOption = None,
     settings: SetOption = None,
-    placement: Annotated[str, typer.Option(metavar="WHERE", help="Where a live run's nodes live.")] = "process",
-    host: Annotated[str, typer.Option(metavar="ADDRESS", help="The address to listen on.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="0 takes a free one.")] = 0,
+    placement: Annotated[
+        str, typer.Option(metavar="WHERE", help="Run a live run's nodes as process, packed or inline.")
+    ] = "process",
+    host: Annotated[str, typer.Option(metavar="ADDRESS", help="Listen on this address.")] = "127.0.0.1",
+    port: Annotated[
+        int, typer.Option(metavar="N", min=0, max=65535, help="Listen on this port; 0 takes a free one.")
+    ] = 0,
     browser: Annotated[bool, typer.Option(help="Open a browser, if this is a terminal.")] = True,
 ) -> None:
     """Watch a run in a browser, replayed or live."""
@@ -31,9 +38,9 @@ def command(
 
     def announce(address: str) -> None:
         print(address, flush=True)
-        print("Open this address in a browser. Ctrl-C stops the viewer.", file=sys.stderr)
+        _log.info("Open this address in a browser. Ctrl-C stops the viewer.")
         if not is_loopback(host):
-            print(f"warning: whoever can reach {host} can use this viewer; it has no password", file=sys.stderr)
+            _log.warning("whoever can reach %s can use this viewer; it has no password", host)
         if browser and sys.stdout.isatty():
             _open_browser(address)
 
@@ -65,7 +72,7 @@ def _live_server(source: str, protocol: list[str] | None, settings: list[str] | 
         raise InputError(f"--placement: {unknown('placement', placement, PLACEMENTS)}")
     scenario = load_scenario(source, settings, protocol=protocol)
     prepare(scenario, placement)  # So that what is wrong with a file is said here, and not in the browser.
-    return LiveServer(scenario, placement, lambda folder: print(f"Run folder: {folder}", file=sys.stderr))
+    return LiveServer(scenario, placement, lambda folder: _log.info("Run folder: %s", folder))
 
 
 def _open_browser(address: str) -> None:

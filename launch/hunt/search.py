@@ -116,8 +116,9 @@ def _check(counts: dict[str, int], extras: Sequence[str], seeds: range) -> None:
     for name, count in counts.items():
         if not 1 <= count <= _LIMITS[name]:
             raise InputError(f"{name}: {count} is outside the limits of 1 to {_LIMITS[name]:,}")
-    for extra in (extra for extra in extras if extra not in EXTRAS):
-        raise InputError(f"with: {unknown('extra', extra, EXTRAS)}")
+    for extra in extras:
+        if extra not in EXTRAS:
+            raise InputError(f"with: {unknown('extra', extra, EXTRAS)}")
     if seeds[-1] > _LARGEST_SEED:
         raise InputError(f"seed: the last run's would be above the limit of {_LARGEST_SEED:,}")
 

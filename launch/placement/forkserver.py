@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 
+from roadtalk.launch.placement.threads import single_threaded_environment
+
 _MOST_FILES = 2**20
 _STANDARD_ERROR = 2
 _EXIT_S = 35.0
@@ -16,7 +18,9 @@ _BOOT = """
 import sys
 sys.path[:] = sys.argv[2:]
 from multiprocessing.connection import Connection
+from roadtalk.launch.console_log import log_to_standard_error
 from roadtalk.nodes.runtime.{module} import main
+log_to_standard_error()
 parent, *others = map(int, sys.argv[1].split())
 main(Connection(parent), *others)
 """
@@ -33,6 +37,7 @@ def forkserver_process(module: str, *descriptors: int) -> Iterator[Connection]:
     forkserver = subprocess.Popen(
         [sys.executable, "-c", _BOOT.format(module=module), " ".join(map(str, inherited)), *map(str, sys.path)],
         pass_fds=inherited,
+        env=single_threaded_environment(),
         stdin=subprocess.DEVNULL,
         stdout=_STANDARD_ERROR,
         start_new_session=True,

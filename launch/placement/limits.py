@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from itertools import accumulate
 from pathlib import Path
 
+import psutil
+
 from roadtalk.broker.transport.processes import SPARE_FILES
 from roadtalk.launch.placement.forkserver import raise_file_limit
 from roadtalk.nodes.config import RunSetup
@@ -61,14 +63,15 @@ def _task_limits() -> Iterator[tuple[float, str]]:
 
 
 def _free_memory_mb() -> float:
-    free = float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with contextlib.suppress(OSError, IndexError, ValueError):
-        free = int(Path("/proc/meminfo").read_text().partition("MemAvailable:")[2].split()[0]) * 1024
+    free = float(psutil.virtual_memory().available)
     return min(free, _least_in_groups("", "memory.max"), _least_in_groups("memory", "memory.limit_in_bytes")) / 1e6
 
 
 def _least_in_groups(controller: str, file_name: str) -> float:
-    """The tightest such limit of this process's control groups and those above them, in either version."""
+    """The tightest such limit of this process's control groups and those above them, in either version.
+
+    psutil reports the machine's figures even inside a container, so these are read here.
+    """
     limits = [math.inf]
     with contextlib.suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():

@@ -27,8 +27,9 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
     road = world.road
     contested = [name for name, junction in road.junctions.items() if junction.contested]
     with scenario.blaming():
-        for name in (name for name in scenario.at_junctions if name not in contested):
-            raise KeyedError(f"junctions.{name}", unknown("junction", name, contested))
+        for name in scenario.at_junctions:
+            if name not in contested:
+                raise KeyedError(f"junctions.{name}", unknown("junction", name, contested))
     on_a_map = scenario.layout_name == "map"
     if on_a_map and not contested:
         warnings.warn(f"{scenario.name}: no two paths of this traffic meet at a junction", stacklevel=1)
@@ -116,6 +117,7 @@ def _check_outside(ports: dict[str, int], trips: list[Trip]) -> None:
 
 def _chosen(trips: list[Trip], names: list[str]) -> list[Trip]:
     known, wanted = {trip.id for trip in trips}, set(names)
-    for name in (name for name in names if name not in known):
-        raise KeyedError("only", unknown("vehicle", name, known))
+    for name in names:
+        if name not in known:
+            raise KeyedError("only", unknown("vehicle", name, known))
     return [trip for trip in trips if trip.id in wanted]

@@ -51,10 +51,12 @@ def _clean(value: object, info: inspect.Type, key: str, extra: dict[str, Any], l
         case inspect.StructType():
             fields = {field.encode_name: field for field in info.fields}
             table = _table(value, key)
-            for name in (name for name in table if name not in fields):
-                raise KeyedError(_join(key, name), unknown("key", name, fields))
-            for name in (name for name, field in fields.items() if field.required and name not in table):
-                raise KeyedError(_join(key, name), "this key is required")
+            for name in table:
+                if name not in fields:
+                    raise KeyedError(_join(key, name), unknown("key", name, fields))
+            for name, field in fields.items():
+                if field.required and name not in table:
+                    raise KeyedError(_join(key, name), "this key is required")
             return {name: _clean(item, fields[name].type, _join(key, name), {}, locate) for name, item in table.items()}
         case inspect.DictType():
             items = _table(value, key).items()

@@ -15,7 +15,7 @@ from roadtalk.broker.transport import zmq_socket
 from roadtalk.broker.transport.hosts import Host, Hosts
 from roadtalk.broker.transport.listener import PING, Disconnect, Hello, HostListener, ListenConfig, Ready, Welcome
 from roadtalk.broker.transport.processes import Processes, ProcessRequest
-from roadtalk.broker.transport.socketpair import Link
+from roadtalk.broker.transport.socketpair import SocketPair
 from roadtalk.launch.cluster.endpoints import Endpoint, listening
 from roadtalk.nodes.runtime import packed
 
@@ -127,8 +127,8 @@ async def test_an_answer_too_large_for_one_frame_goes_in_parts(monkeypatch):
     monkeypatch.setattr(packed, "MAX_FRAME_BYTES", LIMIT_BYTES)
     large, too_large = (Reply([Send(None, "Note", bytes(size))]) for size in (LIMIT_BYTES // 2, LIMIT_BYTES))
     hosts, (near, far) = Hosts(agent_timeout_s=30), socket.socketpair()
-    brokers = Link(lambda data: hosts.hear(host, data), limit_bytes=LIMIT_BYTES)
-    its_own = Link(lambda _: packed.send_answer(Answer({"a": large, "b": large, "c": too_large}), its_own.send))
+    brokers = SocketPair(lambda data: hosts.hear(host, data), limit_bytes=LIMIT_BYTES)
+    its_own = SocketPair(lambda _: packed.send_answer(Answer({"a": large, "b": large, "c": too_large}), its_own.send))
     host = Host("host", brokers.send, lambda why: brokers.close(), forked=True)
     await asyncio.gather(brokers.open(near), its_own.open(far))
     hosts.admit(host, 1)

@@ -12,6 +12,7 @@ import pytest
 
 from roadtalk.launch import Scenario, run, sweep
 from roadtalk.launch.experiments.reproduce import STUDIES
+from support.soak import SHARED
 from support.sweeps import dask_cluster, held_run, rows_of, undisturbed_digests, write_experiment
 from support.tutorial import FIRST_DRAFT, HUNT, HUNT_AGAIN, REPLAY, RUN, SWEEP, blocks, mended, shell
 
@@ -81,7 +82,7 @@ def test_a_sweep_that_loses_its_scheduler_exits_3_and_resumes_without_one(tmp_pa
 
 
 def test_a_cluster_is_sent_all_that_a_sumo_configuration_names(tmp_path):
-    source = Path(os.environ.get("ROADTALK_SHARED", "")) / "maps" / "sumo-ramp" / "ramp.sumocfg"
+    source = SHARED / "maps" / "sumo-ramp" / "ramp.sumocfg"
     if not source.exists():
         pytest.skip("needs the real maps")
     scenario = Scenario.load(source, duration=5, drain=0)

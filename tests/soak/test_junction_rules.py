@@ -1,13 +1,11 @@
 """`priority`, `gsd` and the signals on saturated layouts, under hunted faults and on real maps. `-s` prints figures."""
 
-import os
-from pathlib import Path
-
 import pytest
 
 from roadtalk.launch import Scenario
 from roadtalk.launch.hunt import hunt
 from support.runs import assert_safe_and_drained, summary_of
+from support.soak import SHARED
 
 PROTOCOLS = ("priority", "gsd", "signal", "signal-sotl", "signal-conflict")
 BUSY = {"traffic.mix": {"car": 5, "bus": 1}, "radio.loss": 0.2, "duration": 40, "drain": 900}
@@ -54,7 +52,7 @@ def test_a_saturated_layout_drains(name, protocol):
 @pytest.mark.parametrize(("file", "protocol"), [*((file, "priority") for file in MAPS), (MAPS[3], "signal")])
 @pytest.mark.filterwarnings("ignore")
 def test_a_real_map_has_no_collision_and_no_deadlock(file, protocol):
-    path = Path(os.environ.get("ROADTALK_SHARED", "missing")) / "maps" / file
+    path = SHARED / "maps" / file
     if not path.exists():
         pytest.skip("the real maps are not there")
     summary = summary_of(path, protocol=protocol, duration=300, drain=0)

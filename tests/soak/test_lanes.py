@@ -1,16 +1,15 @@
 """The lane protocols on long runs, against Janovský (2011, 6). With `-s` it prints its figures."""
 
 import json
-import os
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from roadtalk.launch import Scenario, export, run
 from roadtalk.launch.hunt import hunt
 from support.runs import assert_safe_and_drained
+from support.soak import SHARED
 
 HIS_TESTS = ("highway", "narrowing-3-2", "narrowing-2-1")
 DENSE = {"traffic.interval": 2.5}
@@ -64,7 +63,7 @@ def test_p2p_delivers_everybody_on_a_bad_radio(radio, duration_s):
 @pytest.mark.parametrize("source", [*HIS_TESTS, "obstruction", "two-way"])
 def test_nobody_collides_and_the_audit_agrees(source, protocol, tmp_path):
     assert_safe_and_drained(reported(source, out=tmp_path, protocol=protocol))
-    audit = Path(os.environ.get("ROADTALK_SHARED", "")) / "tools" / "audit.py"
+    audit = SHARED / "tools" / "audit.py"
     if not audit.exists():
         pytest.skip("the audit is missing")
     export(tmp_path)

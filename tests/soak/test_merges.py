@@ -1,8 +1,6 @@
 """The merges and their managers, against Hewitt (2017, 6) and AIM4. With `-s` it prints its figures."""
 
-import os
 from itertools import product
-from pathlib import Path
 
 import pytest
 
@@ -10,6 +8,7 @@ from roadtalk.launch import Scenario, run
 from roadtalk.launch.hunt import hunt
 from support.merges import aim4_spawns
 from support.runs import assert_safe_and_drained, staged, summary_of
+from support.soak import SHARED
 
 JUNCTION_PROTOCOLS = ("reservation", "tiles", "queue", "claim-ack")
 LANE_PROTOCOLS = ("mobil", "lane-schedule", "p2p")
@@ -21,7 +20,7 @@ AIM4 = {"traffic.fleet": "aim4"}
 
 
 def on_his_schedules(level, values, duration_s=1000):
-    folder = Path(os.environ.get("ROADTALK_SHARED", "")) / "schedules"
+    folder = SHARED / "schedules"
     if not (folder / f"T_{level}_1.json").exists():
         pytest.skip("Hewitt's schedules are missing")
     schedule = {entry: folder / f"{entry[0].upper()}_{level}_1.json" for entry in ("target", "merge")}

@@ -2,8 +2,6 @@
 
 import csv
 import json
-import os
-from pathlib import Path
 from statistics import mean, median
 
 import pytest
@@ -12,8 +10,9 @@ from typer.testing import CliRunner
 from roadtalk.launch.cli import app
 from roadtalk.launch.scenario.delay_traces import read_trace
 from support.parked import Parked
+from support.soak import SHARED
 
-FOLDER = Path(os.environ.get("ROADTALK_SHARED", "missing")) / "radio"
+FOLDER = SHARED / "radio"
 FLAGS = {"density": "vehicles_per_km", "bitrate": "mbit_s", "hz": "hz", "power": "power_dbm", "bytes": "bytes"}
 
 pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="needs the reference data")

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import os
 import sys
 import warnings
 from contextlib import redirect_stderr, redirect_stdout
@@ -22,6 +23,7 @@ def command_line(*arguments):
     argv = mock.patch.object(sys, "argv", ["roadtalk", *map(str, arguments)])
     with (
         argv,
+        mock.patch.dict(os.environ),
         redirect_stdout(out),
         redirect_stderr(error),
         warnings.catch_warnings(),

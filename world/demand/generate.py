@@ -103,8 +103,9 @@ def warn_of_lost(source: str, names: list[str]) -> None:
 
 
 def check_mix(traffic: Traffic, types: Mapping[str, VehicleType]) -> None:
-    for name in (name for name in traffic.mix if name not in types):
-        raise KeyedError(f"traffic.mix.{name}", unknown("vehicle type", name, types))
+    for name in traffic.mix:
+        if name not in types:
+            raise KeyedError(f"traffic.mix.{name}", unknown("vehicle type", name, types))
     if not any(traffic.mix.values()):
         raise KeyedError("traffic.mix", "at least one type needs a weight above 0")
 

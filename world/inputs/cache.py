@@ -5,14 +5,15 @@ import os
 from hashlib import blake2b
 from pathlib import Path
 
+from platformdirs import user_cache_path
+
 
 def cache_path(kind: str, *ingredients: bytes) -> Path:
     """Where the result of these ingredients is kept: under $ROADTALK_CACHE, or the user's cache folder."""
     digest = blake2b(digest_size=16)
     for ingredient in ingredients:
         digest.update(len(ingredient).to_bytes(8, "little") + ingredient)
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 - never raises
-    return Path(os.environ.get("ROADTALK_CACHE") or Path(home) / "roadtalk") / kind / digest.hexdigest()
+    return Path(os.environ.get("ROADTALK_CACHE") or user_cache_path("roadtalk")) / kind / digest.hexdigest()
 
 
 def fetch(path: Path) -> bytes | None:

@@ -188,9 +188,10 @@ class _Reader:
                 "so ids must be unique in the file"
             )
         nodes = row.nodes if row else self._by_global_id[0]
-        for number in (number for number in range(first, first + count) if number not in nodes):
-            place = f" in the {row.element.tag} on line {row.element.line}" if row else ""
-            raise element.error(f"there is no node {number}{place}")
+        for number in range(first, first + count):
+            if number not in nodes:
+                place = f" in the {row.element.tag} on line {row.element.line}" if row else ""
+                raise element.error(f"there is no node {number}{place}")
         return [nodes[number] for number in range(first, first + count)]
 
     def _named_row(self, element: Element, end: str) -> Row | None:

@@ -74,8 +74,9 @@ class Sections:
             while section[-1] in left_of:
                 section.append(left_of[section[-1]])
         placed = {piece for section in sections for piece in section}
-        for piece in (piece for piece in left_of if piece not in placed):
-            raise piece.strand.row.element.error("by way of its neighbours, it is to the left of itself")
+        for piece in left_of:
+            if piece not in placed:
+                raise piece.strand.row.element.error("by way of its neighbours, it is to the left of itself")
         return sections
 
 
