@@ -23,13 +23,20 @@ class MotionModel:
     """How one vehicle drives a stretch of lanes, one sample of a speed profile at a time.
 
     `starts_m` gives where each of `lanes` starts. It may count from any zero, and all other positions count from there.
+    Given `first_leg`, the place in the route of the first lane's road, it also keeps to the route's waypoints.
     """
 
     INTERVAL_S: ClassVar[float] = _INTERVAL_S
     """The time between two samples."""
 
     def __init__(
-        self, route: Route, lanes: Sequence[int], starts_m: Sequence[float], from_m: float, to_m: float
+        self,
+        route: Route,
+        lanes: Sequence[int],
+        starts_m: Sequence[float],
+        from_m: float,
+        to_m: float,
+        first_leg: int | None = None,
     ) -> None:
         kind = route.kind
         self._from_m, self._handling = from_m, route.road.handling
@@ -37,7 +44,7 @@ class MotionModel:
         self._hardest_mps = _HARDEST_PLANNED_MPS2 * kind.brake_factor * _INTERVAL_S
         metres = math.ceil(to_m - from_m + _LOOK_AHEAD_M)
         at_m = from_m + np.arange(metres * _PROBES_PER_M + 1) / _PROBES_PER_M
-        desired_mps, probes = route.speed_caps(lanes, starts_m, at_m)
+        desired_mps, probes = route.speed_caps(lanes, starts_m, at_m, first_leg)
         # A limit may end anywhere, so each metre mark takes the lowest cap since the mark before it.
         caps = probes[::_PROBES_PER_M].copy()
         caps[1:] = np.minimum(caps[1:], probes[:-1].reshape(metres, _PROBES_PER_M).min(axis=1))
