@@ -4,23 +4,19 @@ It is not safe. A plan that was not heard, or was made at the same time, is not 
 """
 
 from collections.abc import Sequence
+from typing import Annotated
 
-from roadtalk.protocols import Action, Message, Protocol, Received, Settings
+from roadtalk.protocols import Action, Message, Protocol, Received, quantity
 from roadtalk.protocols.toolkit.lanes import (
-    Course,
-    Depth,
+    CostedPlan,
     Forecast,
-    Found,
-    Headway,
-    OpenLimit,
-    Period,
-    Plan,
+    LaneDecision,
+    ManoeuvrePlan,
     PlanningDriver,
-    Search,
-    Space,
-    Surroundings,
-    Terrain,
-    Wish,
+    PlanningSettings,
+    PlanSearch,
+    Prediction,
+    RoadView,
 )
 
 
@@ -28,7 +24,7 @@ class SharePlan(Message, frozen=True):
     """Broadcast."""
 
     version: int
-    plan: Plan | None
+    plan: ManoeuvrePlan | None
 
 
 class DropPlan(Message, frozen=True):
@@ -37,11 +33,10 @@ class DropPlan(Message, frozen=True):
     version: int
 
 
-class CoopBasicSettings(Settings, frozen=True, kw_only=True):
-    depth: Depth = 10
-    open_limit: OpenLimit = 2000
-    headway: Headway = 0.5
-    period: Period = 1.0
+class CoopBasicSettings(PlanningSettings, frozen=True, kw_only=True):
+    open_limit: Annotated[int, quantity("", 20, 20_000, "Nodes that a search may open; it then takes the deepest")] = (
+        2000
+    )
 
 
 class Vehicle(PlanningDriver[CoopBasicSettings]):
@@ -50,10 +45,6 @@ class Vehicle(PlanningDriver[CoopBasicSettings]):
         self._heard: dict[str, SharePlan] = {}
         self._asked_to_drop = 0
 
-    @property
-    def period_s(self) -> float:
-        return self.settings.period
-
     def listen(self, inbox: Sequence[Received]) -> None:
         for sender, message, _ in inbox:
             if isinstance(message, DropPlan):
@@ -61,48 +52,54 @@ class Vehicle(PlanningDriver[CoopBasicSettings]):
             elif isinstance(message, SharePlan) and message.version >= self._heard.get(sender, message).version:
                 self._heard[sender] = message
 
-    def revise(self, around: Surroundings, action: Action) -> None:
+    def revise(self, view: RoadView, action: Action) -> None:
         if self.plan and self._asked_to_drop == self.version:
             # The other plans first, and this one in a later step.
             self.drop_plan(action)
-            action.wake_by(around.sight.now_s + 2 * self.node.step_s)
+            action.wake_by(view.sight.now_s + 2 * self.node.step_s)
             return
         if self.plan:
             return
-        forecast = Forecast(around, self.settings.depth)
-        terrain, courses = Terrain(forecast), self._courses(forecast)
-        found, in_the_way = self._search(terrain, courses, action)
+        forecast = Forecast(view, self.settings.depth)
+        predictions = self._predictions(forecast)
+        found, in_the_way = self._search(forecast, predictions, action)
         if not found and in_the_way:
-            nearest = min(in_the_way, key=lambda course: abs(course.fronts_m[0] - around.own.front_m))
+            nearest = min(in_the_way, key=lambda prediction: abs(prediction.fronts_m[0] - view.own.front_m))
             action.send(nearest.id, DropPlan(self._heard[nearest.id].version))
             action.count("plans_erased")
-            found, _ = self._search(terrain, [course for course in courses if course is not nearest], action)
+            found, _ = self._search(
+                forecast, [prediction for prediction in predictions if prediction is not nearest], action
+            )
         if found:
-            self.adopt(around, found.steps, action)
+            self.adopt(view, found.steps, action)
 
     def announcement(self, now_s: float) -> Message:
         return SharePlan(self.version, self.plan)
 
-    def finish(self, around: Surroundings, wish: Wish, action: Action) -> Wish:
+    def finish(self, view: RoadView, decision: LaneDecision, action: Action) -> LaneDecision:
         if not self.plan:
-            return wish
-        return wish._replace(checked=False, planned=frozenset(name for name, said in self._heard.items() if said.plan))
+            return decision
+        return decision._replace(
+            checked=False, planned=frozenset(name for name, said in self._heard.items() if said.plan)
+        )
 
-    def _courses(self, forecast: Forecast) -> list[Course]:
+    def _predictions(self, forecast: Forecast) -> list[Prediction]:
         now_s = forecast.now_s
         self._heard = {name: said for name, said in self._heard.items() if said.plan and said.plan.end_s > now_s}
-        courses = {name: forecast.by_sensors(name) for name in forecast.sensed}
+        predictions = {name: forecast.by_sensors(name) for name in forecast.sensed}
         for name, said in self._heard.items():
-            if said.plan and (course := forecast.by_plan(name, said.plan, extend=False)):
-                courses[name] = course
-        return list(courses.values())
+            if said.plan and (prediction := forecast.by_plan(name, said.plan, extend=False)):
+                predictions[name] = prediction
+        return list(predictions.values())
 
-    def _search(self, terrain: Terrain, courses: list[Course], action: Action) -> tuple[Found | None, list[Course]]:
+    def _search(
+        self, forecast: Forecast, predictions: list[Prediction], action: Action
+    ) -> tuple[CostedPlan | None, list[Prediction]]:
         """Halve the depth after each failure (4.3.3). Also returns the plans that were in the way of the last try."""
-        planned = {course.id: course for course in courses if course.planned}
-        space, depth = Space(terrain, courses, self.settings.headway, binding=planned), self.settings.depth
+        planned = {prediction.id: prediction for prediction in predictions if prediction.planned}
+        depth = self.settings.depth
         while True:
-            search = Search(space)
+            search = PlanSearch(forecast, predictions, self.settings.headway, binding=planned)
             action.count("astar_runs")
             # The first manoeuvre is only what is left of a beat, and does not count.
             found = search.best(min(depth + 1, self.settings.depth), self.settings.open_limit)

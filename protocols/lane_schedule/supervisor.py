@@ -7,7 +7,10 @@ from typing import NamedTuple
 from roadtalk.protocols import Action, LaneSupervisorAgent, Overlay, Received, Seen, Sight
 from roadtalk.protocols.lane_schedule.messages import Blocked, Intent, LaneScheduleSettings, OpenGap, Order
 from roadtalk.protocols.toolkit import COMFORTABLE_DECEL_MPS2, EASY_DECEL_MPS2, stopping_distance_m
-from roadtalk.protocols.toolkit.lanes import SLOW_MPS, Body, can_follow, leading_into, least_gap_m, presumed_kind
+from roadtalk.protocols.toolkit.lanes import (
+    Body,
+    upstream_lanes,
+)
 
 _LOOK_ROUND_S = 1.0  # Between looks for obstructions, while nobody asks.
 _ROOM_M = 2.0
@@ -24,10 +27,7 @@ class Supervisor(LaneSupervisorAgent[LaneScheduleSettings]):
     def start(self) -> None:
         road, reach_m = self.node.road, self.node.sensor_range_m + self.stretch.radius_m
         lanes = [lane for lane in road.roads[self.stretch.road] if road.lanes[lane].oncoming is None]
-        self._starts_m = {
-            lane: {before: place.start_m for before, place in leading_into(road, lane, reach_m).items()}
-            for lane in lanes
-        }
+        self._starts_m = {lane: upstream_lanes(road, lane, reach_m) for lane in lanes}
         self._intents: dict[str, Intent] = {}
         self._lags: dict[str, str] = {}  # By subject.
         self._round_s = self._warn_s = 0.0
@@ -61,13 +61,13 @@ class Supervisor(LaneSupervisorAgent[LaneScheduleSettings]):
         road, starts_m, bodies = self.node.road, self._starts_m[lane], []
         for seen in others:
             if seen.lane in starts_m:
-                bodies.append(_body(seen, starts_m[seen.lane] + seen.lane_m))
+                bodies.append(Body.at(starts_m[seen.lane] + seen.lane_m, seen))
             elif seen.leaving_lane == lane:
-                bodies.append(_body(seen, road.abreast_m(seen.lane, seen.lane_m, lane)))
+                bodies.append(Body.at(road.abreast_m(seen.lane, seen.lane_m, lane), seen))
         return sorted(bodies, key=lambda body: -body.front_m)
 
     def _warn_of_obstructions(self, sight: Sight, action: Action) -> None:
-        on_road = [_body(seen, seen.lane_m) for seen in sight.others if seen.lane in self._starts_m]
+        on_road = [Body.at(seen.lane_m, seen) for seen in sight.others if seen.lane in self._starts_m]
         obstructions = [body for body in on_road if body.obstructs]
         for body in on_road if obstructions else ():
             ahead = [other for other in obstructions if other.tail_m > body.front_m]
@@ -83,7 +83,7 @@ class Supervisor(LaneSupervisorAgent[LaneScheduleSettings]):
                 front_m, critical_m = (
                     road.abreast_m(seen.lane, at_m, intent.target_lane) for at_m in (seen.lane_m, intent.critical_m)
                 )
-                subjects[intent.target_lane].append(_Subject(_body(seen, front_m), critical_m))
+                subjects[intent.target_lane].append(_Subject(Body.at(front_m, seen), critical_m))
         before, self._lags, pairs = self._lags, {}, []
         for lane, own in subjects.items():
             bodies = self._bodies_on(lane, sight.others) if own else []
@@ -102,7 +102,7 @@ class Supervisor(LaneSupervisorAgent[LaneScheduleSettings]):
         behind = [body for body in bodies if body.front_m < own.front_m]
         # The subject vehicle judges the gap again, by its own sensors and with its own limits.
         change = all(
-            can_follow(follower, leader, presumed_kind(follower.length_m), COMFORTABLE_DECEL_MPS2)
+            follower.can_follow(leader, COMFORTABLE_DECEL_MPS2)
             for follower, leader in ((own, ahead), *((body, own) for body in behind[:1]))
             if leader
         )
@@ -119,7 +119,7 @@ class Supervisor(LaneSupervisorAgent[LaneScheduleSettings]):
         """Whether gentle braking gets it far enough behind the subject before the critical position."""
         own, gap_m = subject.body, subject.body.tail_m - lag.front_m
         extra = _STICKINESS if has_begun else 1.0
-        if own.speed_mps <= SLOW_MPS:
+        if own.crawling:
             return stopping_distance_m(lag.speed_mps, EASY_DECEL_MPS2 * extra) <= gap_m - _ROOM_M / 2
         decel_mps2, closing_mps = self.settings.gap_braking * extra, lag.speed_mps - own.speed_mps
         if closing_mps > 0 and stopping_distance_m(closing_mps, decel_mps2) > gap_m + own.length_m:
@@ -128,12 +128,8 @@ class Supervisor(LaneSupervisorAgent[LaneScheduleSettings]):
         time_s = min(time_s, lag.speed_mps / decel_mps2)
         opened_m = gap_m - closing_mps * time_s + decel_mps2 * time_s**2 / 2
         last_mps = lag.speed_mps - decel_mps2 * time_s
-        return opened_m >= least_gap_m(last_mps, own.speed_mps, presumed_kind(lag.length_m).max_decel)
+        return opened_m >= lag.least_gap.gap_m(last_mps, own.speed_mps)
 
     def _link(self, lag: Seen, subject: Seen, now_s: float) -> Overlay:
         ends_m = [(round(seen.x_m, 1), round(seen.y_m, 1)) for seen in (lag, subject)]
         return Overlay("reservations", "line", ends_m, "wait", 0.4, until_s=now_s + self.settings.period)
-
-
-def _body(seen: Seen, front_m: float) -> Body:
-    return Body(front_m, front_m - seen.length_m, seen.speed_mps, seen)

@@ -6,7 +6,11 @@ A situation takes in one lane beside the vehicle, and does not tell left from ri
 import math
 from typing import NamedTuple
 
-from roadtalk.protocols.toolkit.lanes import Body, Surroundings, Track
+from roadtalk.protocols.toolkit.lanes import (
+    Body,
+    LaneView,
+    RoadView,
+)
 
 _LEVEL_M = 2.0
 _HEAVY_M = 8.0
@@ -50,23 +54,23 @@ class Situation(NamedTuple):
 FEATURES = Situation._fields
 
 
-def situation_of(around: Surroundings, side: int) -> Situation:
+def situation_of(view: RoadView, side: int) -> Situation:
     """`side` is that of the lane which it looks at, or 0 for none."""
-    own, here = around.own, around.here
-    share, left_m = own.speed_mps / around.desired_mps, _left_m(own, here)
+    own, here = view.own, view.here
+    share, left_m = own.speed_mps / view.desired_mps, _left_m(own, here)
     alone = Situation(
         crawling=share < 0.1,
         slow=share < 0.5,
         fast=share > 0.9,
         ahead_near=_within(own, here.leader, 3.0),
         ahead_close=_within(own, here.leader, 1.0),
-        ahead_slow=_is_slow(here.leader, around),
+        ahead_slow=_is_slow(here.leader, view),
         ahead_heavy=_is_heavy(here.leader),
         ends=left_m < _FAR_END_M,
         ends_soon=left_m < _NEAR_END_M,
         past_end=left_m < 0,
     )
-    if not side or not (beside := around.beside(side)):
+    if not side or not (beside := view.beside(side)):
         return alone
     further = beside.lane.left if side > 0 else beside.lane.right
     side_left_m = _left_m(own, beside)
@@ -79,20 +83,20 @@ def situation_of(around: Surroundings, side: int) -> Situation:
         side_level=_within(own, beside.leader, 0.0) or _within(beside.follower, own, 0.0),
         side_ahead_close=_within(own, beside.leader, 1.0),
         side_ahead_closing=_closing(own, beside.leader),
-        side_ahead_slow=_is_slow(beside.leader, around),
+        side_ahead_slow=_is_slow(beside.leader, view),
         side_ahead_heavy=_is_heavy(beside.leader),
         side_behind_close=_within(beside.follower, own, 1.0),
         side_behind_closing=_closing(beside.follower, own),
-        beyond_close=further is not None and _is_crowded(own, around.track(further)),
+        beyond_close=further is not None and _is_crowded(own, view.on(further)),
     )
 
 
-def _left_m(own: Body, track: Track) -> float:
-    return min(track.dead_end_m, track.obstruction.tail_m if track.obstruction else math.inf) - own.front_m
+def _left_m(own: Body, lane_view: LaneView) -> float:
+    return min(lane_view.dead_end_m, lane_view.obstruction.tail_m if lane_view.obstruction else math.inf) - own.front_m
 
 
-def _is_slow(leader: Body | None, around: Surroundings) -> bool:
-    return leader is not None and leader.speed_mps < 0.9 * around.desired_mps
+def _is_slow(leader: Body | None, view: RoadView) -> bool:
+    return leader is not None and leader.speed_mps < 0.9 * view.desired_mps
 
 
 def _is_heavy(leader: Body | None) -> bool:
@@ -111,6 +115,6 @@ def _closing(follower: Body | None, leader: Body | None) -> bool:
     return leader.tail_m - follower.front_m < _LEVEL_M + 5.0 * max(follower.speed_mps - leader.speed_mps, 0.0)
 
 
-def _is_crowded(own: Body, track: Track) -> bool:
-    pairs = (own, track.leader), (track.follower, own)
+def _is_crowded(own: Body, lane_view: LaneView) -> bool:
+    pairs = (own, lane_view.leader), (lane_view.follower, own)
     return any(_within(behind, ahead, 1.0) or _closing(behind, ahead) for behind, ahead in pairs)

@@ -14,7 +14,7 @@ from roadtalk.protocols.toolkit import unknown
 MAX_ROWS = 5_000
 
 
-class Choice(IntEnum):
+class LearnedManoeuvre(IntEnum):
     """The thesis's manoeuvres. Left and right are one: a change to the lane that the vehicle is looking at."""
 
     STRAIGHT = 0
@@ -31,10 +31,10 @@ class Row(NamedTuple):
     values: tuple[float, ...]  # By choice.
 
 
-_NO_CLUE = (0.0,) * len(Choice)
+_NO_CLUE = (0.0,) * len(LearnedManoeuvre)
 
 
-class Table(Struct, frozen=True, kw_only=True, dict=True):
+class ValueTable(Struct, frozen=True, kw_only=True, dict=True):
     FORMAT: ClassVar[int] = 1
 
     format: int
@@ -83,8 +83,8 @@ def _read(text: str, bits: list[int], key: str) -> Row:
         values = tuple(map(float, numbers))
     except ValueError:
         values = ()
-    if len(values) != len(Choice) or not all(map(math.isfinite, values)):
-        names = ", ".join(choice.name.lower() for choice in Choice)
-        raise ValueError(f"{key}: it must end with {len(Choice)} numbers such as -1.5, for {names}")
+    if len(values) != len(LearnedManoeuvre) or not all(map(math.isfinite, values)):
+        names = ", ".join(choice.name.lower() for choice in LearnedManoeuvre)
+        raise ValueError(f"{key}: it must end with {len(LearnedManoeuvre)} numbers such as -1.5, for {names}")
     minded = sum(bit for bit, mark in zip(bits, marks, strict=True) if mark != "-")
     return Row(minded, sum(bit for bit, mark in zip(bits, marks, strict=True) if mark == "1"), values)

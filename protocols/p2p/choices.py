@@ -6,7 +6,13 @@ from typing import NamedTuple
 from roadtalk.protocols import Action
 from roadtalk.protocols.p2p.messages import Candidate, P2pSettings
 from roadtalk.protocols.toolkit import EASY_DECEL_MPS2
-from roadtalk.protocols.toolkit.lanes import Conflict, Course, Forecast, Found, Search, Space, Step, Terrain
+from roadtalk.protocols.toolkit.lanes import (
+    CostedPlan,
+    Forecast,
+    PlanSearch,
+    PlanStep,
+    Prediction,
+)
 
 WORTH_S = 0.3  # The least gain for which a plan is changed.
 _WORTH_ASKING_S = 1.0
@@ -17,43 +23,47 @@ _MOST_SAFE_MANOEUVRES = 3
 class Pair(NamedTuple):
     cost_s: float
     candidate: int
-    own: Found
+    own: CostedPlan
 
 
 class Choices:
     """As of one wake."""
 
-    def __init__(self, forecast: Forecast, courses: dict[str, Course], settings: P2pSettings, action: Action) -> None:
-        self.courses = courses
+    def __init__(
+        self, forecast: Forecast, predictions: dict[str, Prediction], settings: P2pSettings, action: Action
+    ) -> None:
+        self.predictions = predictions
         self._forecast = forecast
-        self._terrain = Terrain(forecast)
         self._settings = settings
         self._action = action
-        self._queued = forecast.queued(courses.values(), settings.headway)
+        self._queued = forecast.queued(predictions.values(), settings.headway)
         self._as_it_is = self._among(self._queued)
 
-    def first_conflict(self, steps: Sequence[Step]) -> Conflict | None:
-        return self._as_it_is.first_conflict(steps)
+    def has_conflict(self, steps: Sequence[PlanStep], within: int) -> bool:
+        """Whether a gap is too short in one of the first so many manoeuvres."""
+        return self._as_it_is.first_conflict(steps[:within]) is not None
 
-    def alone(self, prefix: Sequence[Step] = ()) -> Found | None:
+    def alone(self, prefix: Sequence[PlanStep] = ()) -> CostedPlan | None:
         """The best plan that asks nothing of anybody."""
         return self._best(self._as_it_is, prefix)
 
-    def improvement(self) -> Found | None:
+    def improvement(self) -> CostedPlan | None:
         """The same, for one whose plan still holds. It must not take back the room that another means to move into."""
         own_lanes = self._forecast.own_lanes
         counting_on_it = {
-            course.id
-            for course in self._queued
-            if course.planned and not course.lanes[0] & own_lanes and any(lanes & own_lanes for lanes in course.lanes)
+            prediction.id
+            for prediction in self._queued
+            if prediction.planned
+            and not prediction.lanes[0] & own_lanes
+            and any(lanes & own_lanes for lanes in prediction.lanes)
         }
         return self._best(self._among(self._queued, counting_on_it) if counting_on_it else self._as_it_is)
 
-    def safe_manoeuvre(self) -> Found | None:
+    def safe_manoeuvre(self) -> CostedPlan | None:
         """4.4.5: decelerate whatever the conflicts, once and then again, until a plan can go on from there."""
         self._action.count("safe_manoeuvres")
-        steps: list[Step] = []
-        speed_mps = self._forecast.around.own.speed_mps
+        steps: list[PlanStep] = []
+        speed_mps = self._forecast.view.own.speed_mps
         for duration_s in self._forecast.durations_s[:_MOST_SAFE_MANOEUVRES]:
             speed_mps = max(speed_mps - EASY_DECEL_MPS2 * duration_s, 0.0)
             steps.append((0, round(speed_mps, 2)))
@@ -61,47 +71,52 @@ class Choices:
                 return found
         return None
 
-    def soonest_conflict(self, own: Found, but: Collection[str]) -> str | None:
+    def soonest_conflict(self, own: CostedPlan, but: Collection[str]) -> str | None:
         """The first peer in the way of the plan that it would drive if all peers made way (4.4.3)."""
-        fixed = [course for course in self.courses.values() if not course.planned or course.id in but]
+        fixed = [
+            prediction for prediction in self.predictions.values() if not prediction.planned or prediction.id in but
+        ]
         ideal = self._best(self._among(fixed))
         if not ideal or ideal.cost_s > own.cost_s - _WORTH_ASKING_S:
             return None
-        conflict = self.first_conflict(ideal.steps)
+        conflict = self._as_it_is.first_conflict(ideal.steps)
         peer = conflict.vehicle if conflict else None
-        return peer if peer and peer not in but and self.courses[peer].planned else None
+        return peer if peer and peer not in but and self.predictions[peer].planned else None
 
-    def candidates(self, own: Found, peer: str, fixed: int) -> list[Found]:
+    def candidates(self, own: CostedPlan, peer: str, fixed: int) -> list[CostedPlan]:
         """Its plan, and the best if the peer slowed down or got out of the way. None conflicts with a third vehicle."""
-        forecast, course, thirds, found = self._forecast, self.courses[peer], self._without(peer), [own]
+        forecast, prediction, thirds, found = self._forecast, self.predictions[peer], self._without(peer), [own]
         headway_s = self._settings.headway
-        guesses = [forecast.kept_aside(course, fixed), *(forecast.slowed(course, fixed, by) for by in _SLOWER_MPS)]
+        guesses = [
+            forecast.kept_aside(prediction, fixed),
+            *(forecast.slowed(prediction, fixed, by) for by in _SLOWER_MPS),
+        ]
         for guess in filter(None, guesses):
             better = self._best(self._among(forecast.queued([*thirds, guess], headway_s)), own.steps[:fixed])
             if better and better.total_s < own.total_s - _WORTH_ASKING_S and better not in found:
                 found.append(better)
         return found
 
-    def best_pair(self, own: Found, peer: str, offered: Sequence[Candidate], fixed: int) -> Pair | None:
+    def best_pair(self, own: CostedPlan, peer: str, offered: Sequence[Candidate], fixed: int) -> Pair | None:
         """4.4.4: its best answer to each candidate, and of those pairs the one that loses the two the least time.
 
         None if no pair beats the plans that they are driving.
         """
         thirds, pairs = self._without(peer), []
         for index, candidate in enumerate(offered[1:], start=1):
-            if course := self._forecast.by_plan(peer, candidate.plan):
-                answer = self._best(self._among([*thirds, course], binding=[peer]), own.steps[:fixed])
+            if prediction := self._forecast.by_plan(peer, candidate.plan):
+                answer = self._best(self._among([*thirds, prediction], binding=[peer]), own.steps[:fixed])
                 if answer:
                     pairs.append(Pair(candidate.cost_s + answer.total_s, index, answer))
         best = min(pairs, default=None)
         return best if best and best.cost_s < offered[0].cost_s + own.total_s - WORTH_S else None
 
-    def _without(self, peer: str) -> list[Course]:
-        return [course for course in self.courses.values() if course.id != peer]
+    def _without(self, peer: str) -> list[Prediction]:
+        return [prediction for prediction in self.predictions.values() if prediction.id != peer]
 
-    def _among(self, courses: Iterable[Course], binding: Collection[str] = ()) -> Search:
-        return Search(Space(self._terrain, courses, self._settings.headway, binding))
+    def _among(self, predictions: Iterable[Prediction], binding: Collection[str] = ()) -> PlanSearch:
+        return PlanSearch(self._forecast, predictions, self._settings.headway, binding)
 
-    def _best(self, search: Search, prefix: Sequence[Step] = (), forced: bool = False) -> Found | None:
+    def _best(self, search: PlanSearch, prefix: Sequence[PlanStep] = (), forced: bool = False) -> CostedPlan | None:
         self._action.count("astar_runs")
         return search.best(self._settings.depth, self._settings.open_limit, prefix, forced)

@@ -4,9 +4,12 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from roadtalk.protocols import Message, Settings, quantity
+from roadtalk.protocols import Message, quantity
 from roadtalk.protocols.toolkit import Finite
-from roadtalk.protocols.toolkit.lanes import Depth, Headway, OpenLimit, Period, Plan
+from roadtalk.protocols.toolkit.lanes import (
+    ManoeuvrePlan,
+    PlanningSettings,
+)
 
 
 class Intent(Message, frozen=True):
@@ -14,12 +17,12 @@ class Intent(Message, frozen=True):
 
     version: int
     sent_s: Finite
-    plan: Plan | None  # None while it goes by its sensors alone.
+    plan: ManoeuvrePlan | None  # None while it goes by its sensors alone.
     allows_for: dict[str, int]  # The acknowledgement: whose plans its own has no conflict with, and which versions.
 
 
 class Candidate(Struct, frozen=True, array_like=True):
-    plan: Plan
+    plan: ManoeuvrePlan
     cost_s: Finite
 
 
@@ -37,7 +40,7 @@ class Choice(Message, frozen=True):
     talk: int
     index: Annotated[int, Meta(ge=0)]
     version: int
-    plan: Plan
+    plan: ManoeuvrePlan
 
 
 class Confirm(Message, frozen=True):
@@ -53,10 +56,6 @@ class Decline(Message, frozen=True):
     talk: int
 
 
-class P2pSettings(Settings, frozen=True, kw_only=True):
-    depth: Depth = 10
-    open_limit: OpenLimit = 1500
-    headway: Headway = 0.5
-    period: Period = 1.0
+class P2pSettings(PlanningSettings, frozen=True, kw_only=True):
     stale_after: Annotated[float, quantity("s", 0.5, 30, "A plan not heard for this long is unknown")] = 4.0
     negotiate: Annotated[bool, Meta(description="Off, vehicles only plan round one another's plans")] = True

@@ -3,7 +3,11 @@
 from dataclasses import dataclass
 
 from roadtalk.protocols.p2p.messages import Intent
-from roadtalk.protocols.toolkit.lanes import Course, Forecast, Plan
+from roadtalk.protocols.toolkit.lanes import (
+    Forecast,
+    ManoeuvrePlan,
+    Prediction,
+)
 
 _FORGET_S = 60.0
 _CLOCKS_APART_S = 0.5
@@ -12,7 +16,7 @@ _CLOCKS_APART_S = 0.5
 @dataclass(frozen=True, slots=True)
 class _Promise:
     version: int
-    plan: Plan
+    plan: ManoeuvrePlan
     until_s: float
 
 
@@ -30,7 +34,7 @@ class Peers:
         if newer and intent.sent_s <= arrived_s + _CLOCKS_APART_S:
             self._intents[sender] = intent
 
-    def expect(self, peer: str, version: int, plan: Plan, until_s: float) -> None:
+    def expect(self, peer: str, version: int, plan: ManoeuvrePlan, until_s: float) -> None:
         """Plan on a peer's half of a pair until its Intent says the same, or the time for that is up."""
         self._promises[peer] = _Promise(version, plan, until_s)
 
@@ -46,7 +50,7 @@ class Peers:
     def version_of(self, peer: str) -> int:
         return self._intents[peer].version
 
-    def courses(self, forecast: Forecast) -> dict[str, Course]:
+    def predictions(self, forecast: Forecast) -> dict[str, Prediction]:
         """Everybody's: by its plan if that is fresh and the sensors bear it out, and else by the sensors."""
         now_s = forecast.now_s
         self._intents = {name: said for name, said in self._intents.items() if now_s < said.sent_s + _FORGET_S}
@@ -55,11 +59,11 @@ class Peers:
             for name, promise in self._promises.items()
             if now_s < promise.until_s and not self.drives(name, promise.version)
         }
-        courses = {}
+        predictions = {}
         for name, said in self._intents.items():
             plan = self._promises[name].plan if name in self._promises else said.plan
             if plan and now_s <= said.sent_s + self._stale_after_s:
-                course = forecast.by_plan(name, plan)
-                if course and forecast.bears_out(course):
-                    courses[name] = course
-        return courses | {name: forecast.by_sensors(name) for name in forecast.sensed if name not in courses}
+                prediction = forecast.by_plan(name, plan)
+                if prediction and forecast.bears_out(prediction):
+                    predictions[name] = prediction
+        return predictions | {name: forecast.by_sensors(name) for name in forecast.sensed if name not in predictions}

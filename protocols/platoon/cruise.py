@@ -8,11 +8,13 @@ from roadtalk.protocols.platoon.settings import PlatoonSettings
 from roadtalk.protocols.toolkit import (
     COMFORTABLE_DECEL_MPS2,
     GUARD_GAP_M,
-    HARDEST_DECEL_MPS2,
+    FollowingGap,
     idm_free,
-    stopping_distance_m,
 )
-from roadtalk.protocols.toolkit.lanes import Body, Surroundings, braking_for_mps2, least_gap_m, presumed_kind
+from roadtalk.protocols.toolkit.lanes import (
+    Body,
+    RoadView,
+)
 
 CONTROL_PERIOD_S = 0.1
 
@@ -24,41 +26,40 @@ _MARGIN_M = 0.5
 _MERGING_MARGIN_M = 2.0
 
 
-def cruising_mps2(around: Surroundings, ahead: Body | None) -> float:
+def cruising_mps2(view: RoadView, ahead: Body | None) -> float:
     """What the car would do by itself."""
-    return max(_idm_mps2(around, ahead), -COMFORTABLE_DECEL_MPS2)
+    return max(_idm_mps2(view, ahead), -COMFORTABLE_DECEL_MPS2)
 
 
-def _idm_mps2(around: Surroundings, ahead: Body | None) -> float:
-    own, kind = around.own, around.route.kind
-    return idm_free(own.speed_mps, around.desired_mps, kind.max_accel) - braking_for_mps2(own, ahead, kind)
+def _idm_mps2(view: RoadView, ahead: Body | None) -> float:
+    own, kind = view.own, view.route.kind
+    return idm_free(own.speed_mps, view.desired_mps, kind.max_accel) - own.braking_for_mps2(ahead)
 
 
-def radar_gap_m(around: Surroundings, settings: PlatoonSettings) -> float:
-    kind = around.route.kind
-    return max(kind.min_gap + kind.headway * around.own.speed_mps, _nominal_gap_m(around, settings))
+def radar_gap_m(view: RoadView, settings: PlatoonSettings) -> float:
+    kind = view.route.kind
+    return max(kind.min_gap + kind.headway * view.own.speed_mps, _nominal_gap_m(view, settings))
 
 
-def merging_gap_m(around: Surroundings, settings: PlatoonSettings) -> float:
+def merging_gap_m(view: RoadView, settings: PlatoonSettings) -> float:
     """A gap with which a lane change passes the check, which knows only the size of the other vehicles."""
-    speed_mps, decel_mps2 = around.own.speed_mps, around.route.kind.max_decel
-    least_m = least_gap_m(speed_mps, speed_mps, min(decel_mps2, presumed_kind(around.own.length_m).max_decel))
-    return max(least_m + _MERGING_MARGIN_M, _nominal_gap_m(around, settings))
+    own, as_others_see_it = view.own, Body.at(view.own.front_m, view.own.seen)
+    least_m = max(body.least_gap.gap_m(own.speed_mps, own.speed_mps) for body in (own, as_others_see_it))
+    return max(least_m + _MERGING_MARGIN_M, _nominal_gap_m(view, settings))
 
 
-def close_gap_m(around: Surroundings, settings: PlatoonSettings, step_s: float) -> float:
+def close_gap_m(view: RoadView, settings: PlatoonSettings, step_s: float) -> float:
     """Never less than the car defends by itself, which is more for one with weak or slow brakes."""
-    speed_mps = around.own.speed_mps
-    own_m, best_m = (stopping_distance_m(speed_mps, b) for b in (around.route.kind.max_decel, HARDEST_DECEL_MPS2))
-    late_s = step_s + (around.road.handling.brake_lag_s if around.road.handling else 0.0)
-    defended_m = GUARD_GAP_M + speed_mps * late_s + max(own_m - best_m, 0.0)
-    return max(defended_m + _MARGIN_M, _nominal_gap_m(around, settings))
+    speed_mps = view.own.speed_mps
+    late_s = step_s + (view.road.handling.brake_lag_s if view.road.handling else 0.0)
+    defended = FollowingGap(GUARD_GAP_M + _MARGIN_M, late_s, COMFORTABLE_DECEL_MPS2, view.route.kind.max_decel)
+    return max(defended.gap_m(speed_mps, speed_mps), _nominal_gap_m(view, settings))
 
 
-def _nominal_gap_m(around: Surroundings, settings: PlatoonSettings) -> float:
+def _nominal_gap_m(view: RoadView, settings: PlatoonSettings) -> float:
     if settings.controller == "path":
         return settings.gap
-    return around.route.kind.min_gap + settings.headway * around.own.speed_mps
+    return view.route.kind.min_gap + settings.headway * view.own.speed_mps
 
 
 class Cruise:
@@ -70,13 +71,13 @@ class Cruise:
         self._at_s = -math.inf
 
     def follow(
-        self, around: Surroundings, ahead: Body, gap_m: float, told: Beacon | None, leader: Beacon | None = None
+        self, view: RoadView, ahead: Body, gap_m: float, told: Beacon | None, leader: Beacon | None = None
     ) -> float:
         """The acceleration that keeps this gap. `told` is the beacon of the vehicle ahead; without it, radar alone."""
-        own, kind, settings, now_s = around.own, around.route.kind, self._settings, around.sight.now_s
+        own, kind, settings, now_s = view.own, view.route.kind, self._settings, view.sight.now_s
         elapsed_s, self._at_s = now_s - self._at_s, now_s
         if not 0 <= elapsed_s <= 3 * CONTROL_PERIOD_S:
-            self._accel_mps2, elapsed_s = around.sight.own.accel_mps2, CONTROL_PERIOD_S
+            self._accel_mps2, elapsed_s = view.sight.own.accel_mps2, CONTROL_PERIOD_S
         error_m, faster_mps = ahead.tail_m - own.front_m - gap_m, ahead.speed_mps - own.speed_mps
         told_mps2 = told.accel_mps2 if told else 0.0
         if settings.controller == "path" and told and leader and abs(error_m) <= _PATH_WITHIN_M:
@@ -85,11 +86,11 @@ class Cruise:
         else:
             headway_s = settings.headway if told else max(kind.headway, settings.headway)
             pull_mps2 = min(max(_KP * error_m, -_KD * _OPENING_MPS), _KD * _CLOSING_MPS)
-            input_mps2 = pull_mps2 + _KD * (faster_mps - headway_s * around.sight.own.accel_mps2) + told_mps2
+            input_mps2 = pull_mps2 + _KD * (faster_mps - headway_s * view.sight.own.accel_mps2) + told_mps2
             accel_mps2 = self._accel_mps2 + min(elapsed_s / headway_s, 1.0) * (input_mps2 - self._accel_mps2)
         if error_m > 0 and faster_mps < -_CLOSING_MPS:  # A linear law would brake for a queue that is still far off.
-            accel_mps2 = max(accel_mps2, min(_idm_mps2(around, ahead), 0.0))
-        most_mps2 = min(kind.max_accel, (around.desired_mps - own.speed_mps) / CONTROL_PERIOD_S)
+            accel_mps2 = max(accel_mps2, min(_idm_mps2(view, ahead), 0.0))
+        most_mps2 = min(kind.max_accel, (view.desired_mps - own.speed_mps) / CONTROL_PERIOD_S)
         # It begins to brake hard only when told that the vehicle ahead does.
         hardest_mps2 = min(-COMFORTABLE_DECEL_MPS2, told_mps2, self._accel_mps2)
         least_mps2 = max(hardest_mps2, -kind.max_decel, -own.speed_mps / CONTROL_PERIOD_S)
@@ -97,10 +98,10 @@ class Cruise:
         return self._accel_mps2
 
 
-def ramp(around: Surroundings, accel_mps2: float) -> Trajectory:
+def ramp(view: RoadView, accel_mps2: float) -> Trajectory:
     """Takes the place of the car's following model, but not of its rule that it can stop behind the vehicle ahead.
 
     It is rounded up, so that a bound on the acceleration makes it exact.
     """
-    speeds_mps = around.own.speed_mps, max(around.own.speed_mps + accel_mps2, 0.0)
-    return Trajectory(around.sight.now_s, around.own.front_m, 1.0, tuple(math.ceil(100 * v) for v in speeds_mps))
+    speeds_mps = view.own.speed_mps, max(view.own.speed_mps + accel_mps2, 0.0)
+    return Trajectory(view.sight.now_s, view.own.front_m, 1.0, tuple(math.ceil(100 * v) for v in speeds_mps))

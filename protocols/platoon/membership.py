@@ -14,13 +14,15 @@ from roadtalk.protocols.platoon.messages import (
     JoinRequest,
     LeaveRequest,
     MakeSpace,
+    ManoeuvreStep,
     SpaceMade,
-    Step,
 )
 from roadtalk.protocols.platoon.peers import Peers
 from roadtalk.protocols.platoon.places import Place, body_to_follow, is_on_offer
 from roadtalk.protocols.platoon.settings import PlatoonSettings
-from roadtalk.protocols.toolkit.lanes import Surroundings
+from roadtalk.protocols.toolkit.lanes import (
+    RoadView,
+)
 
 _LONGEST_MANOEUVRE_S = 40.0
 _REST_S = 10.0  # After a manoeuvre that came to nothing.
@@ -70,12 +72,12 @@ class Membership:
             return True
         return beacon.leader == self.leader if beacon else leaders is not None and other in leaders.followers
 
-    def ask_to_join(self, place: Place, around: Surroundings) -> None:
-        self.request = Request(self._node.next_version(), place.leader, place, self._peers.now_s, around.lane.index)
+    def ask_to_join(self, place: Place, view: RoadView) -> None:
+        self.request = Request(self._node.next_version(), place.leader, place, self._peers.now_s, view.lane.index)
 
-    def ask_to_leave(self, around: Surroundings) -> None:
+    def ask_to_leave(self, view: RoadView) -> None:
         if self.leader and not self.leaving:
-            self.request = Request(self._node.next_version(), self.leader, None, self._peers.now_s, around.lane.index)
+            self.request = Request(self._node.next_version(), self.leader, None, self._peers.now_s, view.lane.index)
 
     def drop_out(self, action: Action) -> None:
         """A vehicle needs nobody's consent to drive by itself. Its next beacon tells the leader."""
@@ -88,20 +90,20 @@ class Membership:
             self._space_made_s = self._peers.now_s
             action.send(self.leader, SpaceMade(*self._peers.stamp(), self.space.request, self.space.joiner))
 
-    def update(self, around: Surroundings, steps: Sequence[tuple[str, Step]], size: int, action: Action) -> None:
+    def update(self, view: RoadView, steps: Sequence[tuple[str, ManoeuvreStep]], size: int, action: Action) -> None:
         """`size` counts the vehicle and its own followers."""
         for sender, step in steps:
             self._take(sender, step)
         if self.space and self._peers.has_waited(self.space.sent_s, self._settings.patience):
             self.space = None
         if request := self.request:
-            self._advance(request, around, size, action)
-        if self.leader and not self._still_belongs(around):
+            self._advance(request, view, size, action)
+        if self.leader and not self._still_belongs(view):
             self.drop_out(action)
         if (request := self.request) and self._peers.has_waited(request.sent_s, self._settings.retry):
-            self._repeat(request, around, size, action)
+            self._repeat(request, view, size, action)
 
-    def _take(self, sender: str, step: Step) -> None:
+    def _take(self, sender: str, step: ManoeuvreStep) -> None:
         request, space = self.request, self.space
         if isinstance(step, Agreement) and request and (sender, step.request) == (request.leader, request.id):
             request.agreed, self._listed_s = True, self._peers.now_s
@@ -110,7 +112,7 @@ class Membership:
         elif isinstance(step, CloseUp) and space and (step.joiner, step.request) == (space.joiner, space.request):
             self.space = None
 
-    def _advance(self, request: Request, around: Surroundings, size: int, action: Action) -> None:
+    def _advance(self, request: Request, view: RoadView, size: int, action: Action) -> None:
         peers, place = self._peers, request.place
         answered_within_s = (
             _LONGEST_MANOEUVRE_S if request.agreed or not place or place.side else self._settings.patience
@@ -123,25 +125,25 @@ class Membership:
             self.drop_out(action)
             self.rests_until_s = max(self.rests_until_s, peers.now_s + _REST_S)
         elif place:
-            self._advance_join(request, place, around, size, action)
-        elif around.lane.index != request.lane and not around.changing:
+            self._advance_join(request, place, view, size, action)
+        elif view.lane.index != request.lane and not view.changing:
             request.done, request.sent_s = True, -math.inf
             self.leader = self.space = None
             action.count("platoon_leaves")
 
-    def _advance_join(self, request: Request, place: Place, around: Surroundings, size: int, action: Action) -> None:
-        body = body_to_follow(place, around)
-        if body and body is around.here.leader and request.agreed:
+    def _advance_join(self, request: Request, place: Place, view: RoadView, size: int, action: Action) -> None:
+        body = body_to_follow(place, view)
+        if body and body is view.here.leader and request.agreed:
             self.leader, self._among_members_s = place.leader, self._peers.now_s
-            if not around.changing:
+            if not view.changing:
                 request.done, request.sent_s = True, -math.inf
                 action.count("platoon_joins_middle" if place.side else "platoon_joins_back")
-        elif not body or not is_on_offer(place, around, self._peers, self._settings, size):
+        elif not body or not is_on_offer(place, view, self._peers, self._settings, size):
             self.drop_out(action)
 
-    def _still_belongs(self, around: Surroundings) -> bool:
-        peers, request, beacon, ahead = self._peers, self.request, self.leader_beacon, around.here.leader
-        if self.leaving and around.changing:
+    def _still_belongs(self, view: RoadView) -> bool:
+        peers, request, beacon, ahead = self._peers, self.request, self.leader_beacon, view.here.leader
+        if self.leaving and view.changing:
             return True
         if ahead and self.is_member(ahead.seen.id):
             self._among_members_s = peers.now_s
@@ -151,14 +153,14 @@ class Membership:
         awaited = request is not None and not peers.has_waited(self._listed_s, self._settings.patience)
         return self._node.id in beacon.followers or awaited
 
-    def _repeat(self, request: Request, around: Surroundings, size: int, action: Action) -> None:
+    def _repeat(self, request: Request, view: RoadView, size: int, action: Action) -> None:
         if request.agreed and not request.done:
             return
         request.sent_s, head = self._peers.now_s, (*self._peers.stamp(), request.id)
         if request.done:
             action.send(request.leader, Confirmation(*head))
         elif place := request.place:
-            space_m = around.own.length_m + merging_gap_m(around, self._settings)
+            space_m = view.own.length_m + merging_gap_m(view, self._settings)
             action.send(request.leader, JoinRequest(*head, place.after, place.before, space_m, size))
         else:
             action.send(request.leader, LeaveRequest(*head))

@@ -27,41 +27,41 @@ class Beacon(Stamped, frozen=True):
     swing_mps: Size | None = None  # Of its speed, in a wave that it has just led.
 
 
-class Step(Stamped, frozen=True):
+class ManoeuvreStep(Stamped, frozen=True):
     """A step of a manoeuvre."""
 
     request: int  # Names the manoeuvre: a version that its asker drew as it began.
 
 
-class JoinRequest(Step, frozen=True):
+class JoinRequest(ManoeuvreStep, frozen=True):
     after: str  # The member that it would follow.
     before: str | None  # The member that has to make space. None if it is in the platoon's lane already.
     space_m: Size  # Its length, and the gap that it needs ahead.
     size: Annotated[int, Meta(ge=1)]  # With its own followers, who will ask next.
 
 
-class LeaveRequest(Step, frozen=True):
+class LeaveRequest(ManoeuvreStep, frozen=True):
     pass
 
 
-class MakeSpace(Step, frozen=True):
+class MakeSpace(ManoeuvreStep, frozen=True):
     joiner: str
     space_m: Size
 
 
-class SpaceMade(Step, frozen=True):
+class SpaceMade(ManoeuvreStep, frozen=True):
     joiner: str
 
 
-class Agreement(Step, frozen=True):
+class Agreement(ManoeuvreStep, frozen=True):
     pass
 
 
-class Confirmation(Step, frozen=True):
+class Confirmation(ManoeuvreStep, frozen=True):
     pass
 
 
-class CloseUp(Step, frozen=True):
+class CloseUp(ManoeuvreStep, frozen=True):
     joiner: str
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from roadtalk.protocols import Node, Received
-from roadtalk.protocols.platoon.messages import Beacon, Stamped, Step
+from roadtalk.protocols.platoon.messages import Beacon, ManoeuvreStep, Stamped
 
 
 class Peers:
@@ -14,8 +14,8 @@ class Peers:
         self._patience_s = patience_s
         self.now_s = node.started_s
         self.beacons: dict[str, Beacon] = {}  # The newest of each vehicle that has not been given up.
-        self._newest: dict[tuple[str, type[Step]], Step] = {}
-        self._unread: list[tuple[str, Step]] = []
+        self._newest: dict[tuple[str, type[ManoeuvreStep]], ManoeuvreStep] = {}
+        self._unread: list[tuple[str, ManoeuvreStep]] = []
 
     def hear(self, inbox: Sequence[Received]) -> None:
         for sender, message, arrived_s in inbox:
@@ -23,11 +23,11 @@ class Peers:
                 if _is_newer(message, self.beacons.get(sender)):
                     # A clock that is ahead must not keep a beacon young.
                     self.beacons[sender] = replace(message, sent_s=arrived_s) if message.sent_s > arrived_s else message
-            elif isinstance(message, Step) and _is_newer(message, self._newest.get((sender, type(message)))):
+            elif isinstance(message, ManoeuvreStep) and _is_newer(message, self._newest.get((sender, type(message)))):
                 self._newest[sender, type(message)] = message
                 self._unread.append((sender, message))
 
-    def read(self, now_s: float) -> list[tuple[str, Step]]:
+    def read(self, now_s: float) -> list[tuple[str, ManoeuvreStep]]:
         """Move on to the present. Returns the steps that have come since the last call."""
         self.now_s, oldest_s = now_s, now_s - self._patience_s
         self.beacons = {sender: beacon for sender, beacon in self.beacons.items() if beacon.sent_s >= oldest_s}

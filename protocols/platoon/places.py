@@ -5,7 +5,11 @@ from typing import NamedTuple
 
 from roadtalk.protocols.platoon.peers import Peers
 from roadtalk.protocols.platoon.settings import PlatoonSettings
-from roadtalk.protocols.toolkit.lanes import Body, Surroundings, Track
+from roadtalk.protocols.toolkit.lanes import (
+    Body,
+    LaneView,
+    RoadView,
+)
 
 UNDER_WAY = 0.8  # A platoon that is slower than this share of its pace is held up.
 _SPARE_MPS = 0.5  # A follower must be this much faster than the pace, to close a gap.
@@ -20,33 +24,33 @@ class Place(NamedTuple):
 
 
 def find_place(
-    around: Surroundings, beside: dict[int, Track], peers: Peers, settings: PlatoonSettings, size: int
+    view: RoadView, beside: dict[int, LaneView], peers: Peers, settings: PlatoonSettings, size: int
 ) -> Place | None:
     """Behind the vehicle ahead, or else between the two members that it is abreast of."""
     places = []
-    if (ahead := around.here.leader) and (beacon := peers.beacons.get(ahead.seen.id)):
+    if (ahead := view.here.leader) and (beacon := peers.beacons.get(ahead.seen.id)):
         places.append(Place(beacon.leader, ahead.seen.id))
-    for side, track in beside.items():
-        if track.leader and track.follower and (beacon := peers.beacons.get(track.leader.seen.id)):
-            places.append(Place(beacon.leader, track.leader.seen.id, track.follower.seen.id, side))
-    return next((place for place in places if is_on_offer(place, around, peers, settings, size)), None)
+    for side, lane_view in beside.items():
+        if lane_view.leader and lane_view.follower and (beacon := peers.beacons.get(lane_view.leader.seen.id)):
+            places.append(Place(beacon.leader, lane_view.leader.seen.id, lane_view.follower.seen.id, side))
+    return next((place for place in places if is_on_offer(place, view, peers, settings, size)), None)
 
 
-def is_on_offer(place: Place, around: Surroundings, peers: Peers, settings: PlatoonSettings, size: int) -> bool:
+def is_on_offer(place: Place, view: RoadView, peers: Peers, settings: PlatoonSettings, size: int) -> bool:
     """Whether the platoon has this place, has room for `size` more, and goes at a speed that suits the vehicle."""
-    beacon, own = peers.beacons.get(place.leader), around.own.seen.id
+    beacon, own = peers.beacons.get(place.leader), view.own.seen.id
     if beacon is None or place.leader == own:
         return False
     members = [place.leader, *(follower for follower in beacon.followers if follower != own)]
     exists = (place.after, place.before) in pairwise(members) if place.before else place.after in members
-    suits = _SLOWEST * settings.pace * around.desired_mps <= beacon.pace_mps <= around.desired_mps - _SPARE_MPS
+    suits = _SLOWEST * settings.pace * view.desired_mps <= beacon.pace_mps <= view.desired_mps - _SPARE_MPS
     under_way = beacon.speed_mps >= UNDER_WAY * beacon.pace_mps
     return exists and suits and under_way and len(members) + size <= settings.max_size
 
 
-def body_to_follow(place: Place, around: Surroundings) -> Body | None:
+def body_to_follow(place: Place, view: RoadView) -> Body | None:
     """The member that it is to follow, if it is where the place has it."""
-    if (ahead := around.here.leader) and ahead.seen.id == place.after:
+    if (ahead := view.here.leader) and ahead.seen.id == place.after:
         return ahead
-    track = around.beside(place.side) if place.side and not around.changing else None
-    return next((body for body in track.bodies if body.seen.id == place.after), None) if track else None
+    lane_view = view.beside(place.side) if place.side and not view.changing else None
+    return next((body for body in lane_view.bodies if body.seen.id == place.after), None) if lane_view else None

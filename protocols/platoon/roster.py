@@ -12,8 +12,8 @@ from roadtalk.protocols.platoon.messages import (
     JoinRequest,
     LeaveRequest,
     MakeSpace,
+    ManoeuvreStep,
     SpaceMade,
-    Step,
 )
 from roadtalk.protocols.platoon.peers import Peers
 from roadtalk.protocols.platoon.settings import PlatoonSettings
@@ -44,7 +44,7 @@ class Roster:
         """The next beacon tells the followers."""
         self.followers, self._joined_by, self._open = [], {}, {}
 
-    def update(self, steps: Sequence[tuple[str, Step]], action: Action) -> None:
+    def update(self, steps: Sequence[tuple[str, ManoeuvreStep]], action: Action) -> None:
         for sender, step in steps:
             self._take(sender, step, action)
         for follower in [follower for follower in self.followers if self._has_gone(follower)]:
@@ -55,7 +55,7 @@ class Roster:
             elif self._peers.has_waited(manoeuvre.sent_s, self._settings.retry):
                 self._press_on(asker, manoeuvre, action)
 
-    def _take(self, sender: str, step: Step, action: Action) -> None:
+    def _take(self, sender: str, step: ManoeuvreStep, action: Action) -> None:
         asker = step.joiner if isinstance(step, SpaceMade) else sender
         current = self._open.get(asker)
         if current and current.asked.request == step.request:

@@ -7,7 +7,9 @@ from roadtalk.protocols import Action
 from roadtalk.protocols.platoon.messages import Beacon
 from roadtalk.protocols.platoon.settings import PlatoonSettings
 from roadtalk.protocols.toolkit import STANDING_MPS
-from roadtalk.protocols.toolkit.lanes import Surroundings
+from roadtalk.protocols.toolkit.lanes import (
+    RoadView,
+)
 
 _PACE_GAIN_PER_S = 0.5
 _SLOWING_MPS2 = 0.5  # Down to the pace.
@@ -27,8 +29,8 @@ class Pacemaker:
         self.stopping = False
         self._stood_since_s = math.inf
 
-    def accel_mps2(self, around: Surroundings, action: Action) -> float:
-        settings, now_s, speed_mps = self._settings, around.sight.now_s, around.own.speed_mps
+    def accel_mps2(self, view: RoadView, action: Action) -> float:
+        settings, now_s, speed_mps = self._settings, view.sight.now_s, view.own.speed_mps
         if not self.stopping and is_cue(settings.brake_at, now_s):
             self.stopping, self._stood_since_s = True, math.inf
             action.count("platoon_emergency_stops")
@@ -36,8 +38,8 @@ class Pacemaker:
             if speed_mps < STANDING_MPS:
                 self._stood_since_s = min(self._stood_since_s, now_s)
             self.stopping = now_s < self._stood_since_s + _STAND_S
-            return -min(around.route.kind.max_decel, speed_mps / self._step_s)
-        wanted_mps, wave_mps2 = settings.pace * around.desired_mps, 0.0
+            return -min(view.route.kind.max_decel, speed_mps / self._step_s)
+        wanted_mps, wave_mps2 = settings.pace * view.desired_mps, 0.0
         if settings.wave_at is not None and 0 <= now_s - settings.wave_at < settings.wave_cycles * settings.wave_period:
             turn_per_s = math.tau / settings.wave_period
             phase = turn_per_s * (now_s - settings.wave_at)
@@ -59,9 +61,9 @@ class WaveGauge:
         self._weights_s: list[float] = []
         self._swing_mps: float | None = None
 
-    def sample(self, around: Surroundings, leader: str | None, action: Action) -> None:
+    def sample(self, view: RoadView, leader: str | None, action: Action) -> None:
         """`leader` is that of its platoon, which may be itself."""
-        now_s, own, speeds_mps = around.sight.now_s, around.own, self._speeds_mps
+        now_s, own, speeds_mps = view.sight.now_s, view.own, self._speeds_mps
         if self._leader is None and is_cue(self._from_s, now_s):
             self._leader = leader
         if self._leader is None or self._swing_mps is not None:
@@ -70,7 +72,7 @@ class WaveGauge:
             mean_mps = fmean(speeds_mps, self._weights_s)
             self._swing_mps = math.sqrt(fmean([(each - mean_mps) ** 2 for each in speeds_mps], self._weights_s))
         elif now_s > self._sampled_s:
-            new_second, ahead = int(now_s) > int(self._sampled_s), around.here.leader
+            new_second, ahead = int(now_s) > int(self._sampled_s), view.here.leader
             if new_second and ahead and self._leader != own.seen.id and own.speed_mps > 1:
                 action.measure("time_gap_s", (ahead.tail_m - own.front_m) / own.speed_mps)
             speeds_mps.append(own.speed_mps)

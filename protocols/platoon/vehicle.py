@@ -21,7 +21,12 @@ from roadtalk.protocols.platoon.places import UNDER_WAY, Place, body_to_follow, 
 from roadtalk.protocols.platoon.roster import Roster
 from roadtalk.protocols.platoon.settings import PlatoonSettings
 from roadtalk.protocols.platoon.trials import Pacemaker, WaveGauge, is_cue
-from roadtalk.protocols.toolkit.lanes import Need, Restraint, Surroundings, Wish, has_overtaking_lane, need_of
+from roadtalk.protocols.toolkit.lanes import (
+    LaneDecision,
+    MandatoryChange,
+    RoadView,
+    SpeedBound,
+)
 
 _LONE_PERIOD_S = 0.5
 _LISTEN_S = 1.0
@@ -59,73 +64,73 @@ class Vehicle(MobilVehicle):
             self._send_beacon(sight, action.command.accel_mps2 if action.command.expires_s else None, action)
         return action
 
-    def decide(self, around: Surroundings, action: Action) -> Wish:
+    def decide(self, view: RoadView, action: Action) -> LaneDecision:
         member, roster = self._member, self._roster
-        need = need_of(around, self.look_ahead_s + _BREAK_UP_S) if len(around.lanes) > 1 else None
-        self._negotiate(around, need, action)
-        self._gauge.sample(around, member.leader or (self.node.id if roster.followers else None), action)
+        change = self.mandatory_change(view, _BREAK_UP_S)
+        self._negotiate(view, change, action)
+        self._gauge.sample(view, member.leader or (self.node.id if roster.followers else None), action)
         if beacon := member.leader_beacon:
             self._gauge.report(self.node.id, beacon, action)
 
         request = member.request
         if member.leader:
-            self._close, self._keeps_lane_until_s = True, around.sight.now_s + self.settings.patience
+            self._close, self._keeps_lane_until_s = True, view.sight.now_s + self.settings.patience
             if request and member.leaving:
-                return self._leave(around, request, need, action)
-            return self._follow(around, action, Wish())
+                return self._leave(view, request, change, action)
+            return self._follow(view, action, LaneDecision())
         self._cooperative = False
         if request and request.place and request.place.side:
-            return self._join_from_the_side(around, request, request.place, action)
+            return self._join_from_the_side(view, request, request.place, action)
         if roster.followers or self._pacemaker.stopping:
-            return self._lead(around, action)
-        waiting = (request and request.place) or around.sight.now_s < self._keeps_lane_until_s
-        return self._ease_off(around, Wish() if waiting and self._pace_mps else super().decide(around, action))
+            return self._lead(view, action)
+        waiting = (request and request.place) or view.sight.now_s < self._keeps_lane_until_s
+        return self._ease_off(view, LaneDecision() if waiting and self._pace_mps else super().decide(view, action))
 
-    def _negotiate(self, around: Surroundings, need: Need | None, action: Action) -> None:
-        member, roster, settings, now_s = self._member, self._roster, self.settings, around.sight.now_s
+    def _negotiate(self, view: RoadView, change: MandatoryChange | None, action: Action) -> None:
+        member, roster, settings, now_s = self._member, self._roster, self.settings, view.sight.now_s
         steps = self._peers.read(now_s)
-        unfit = around.own.seen.lights & Lights.HAZARD or has_overtaking_lane(around)
-        unfit = unfit or not self.far_from_junctions(around, _BREAK_UP_S)
-        if unfit or self._pacemaker.stopping or (need and not member.leader):
+        unfit = view.own.seen.lights & Lights.HAZARD or view.two_way
+        unfit = unfit or not self.far_from_junctions(view, _BREAK_UP_S)
+        if unfit or self._pacemaker.stopping or (change and not member.leader):
             member.drop_out(action)
-        elif need:
-            member.ask_to_leave(around)
+        elif change:
+            member.ask_to_leave(view)
         elif is_cue(settings.leave_at, now_s) and member.place_in_line == settings.leave_place:
-            member.ask_to_leave(around)
+            member.ask_to_leave(view)
             member.rests_until_s = math.inf
-        available = not (unfit or need) and now_s >= member.rests_until_s
+        available = not (unfit or change) and now_s >= member.rests_until_s
 
         size = 1 + len(roster.followers)
-        if available and not (member.leader or member.request or around.changing or self._pacemaker.stopping):
-            beside = {} if roster.busy else self.options(around)
-            if place := find_place(around, beside, self._peers, settings, size):
-                member.ask_to_join(place, around)
-        member.update(around, steps, size, action)
+        if available and not (member.leader or member.request or view.changing or self._pacemaker.stopping):
+            beside = {} if roster.busy else self.options(view)
+            if place := find_place(view, beside, self._peers, settings, size):
+                member.ask_to_join(place, view)
+        member.update(view, steps, size, action)
 
-        moving_over = around.changing or (member.request and member.request.place and member.request.place.side)
-        self._pace_mps = settings.pace * around.desired_mps if available and not (member.leader or moving_over) else 0.0
+        moving_over = view.changing or (member.request and member.request.place and member.request.place.side)
+        self._pace_mps = settings.pace * view.desired_mps if available and not (member.leader or moving_over) else 0.0
         if self._pace_mps:
             roster.update(steps, action)
         else:
             roster.disband()
 
-    def _lead(self, around: Surroundings, action: Action) -> Wish:
-        action.state, ahead = "leading", around.here.leader
-        accel_mps2 = self._pacemaker.accel_mps2(around, action)
+    def _lead(self, view: RoadView, action: Action) -> LaneDecision:
+        action.state, ahead = "leading", view.here.leader
+        accel_mps2 = self._pacemaker.accel_mps2(view, action)
         if self._pacemaker.stopping:
             action.state = "emergency stop"
-        elif ahead and around.own.speed_mps < UNDER_WAY * self._pace_mps and super().decide(around, action).side:
+        elif ahead and view.own.speed_mps < UNDER_WAY * self._pace_mps and super().decide(view, action).side:
             # A platoon does not change lanes, so it breaks up to pass what holds it up.
-            self._member.rests_until_s = around.sight.now_s + _OVERTAKING_S
-        wish = self._ease_off(around, Wish())
+            self._member.rests_until_s = view.sight.now_s + _OVERTAKING_S
+        decision = self._ease_off(view, LaneDecision())
         return self._bounded(
-            around, wish, accel_mps2 if wish.trajectory else min(accel_mps2, cruising_mps2(around, ahead))
+            view, decision, accel_mps2 if decision.trajectory else min(accel_mps2, cruising_mps2(view, ahead))
         )
 
-    def _follow(self, around: Surroundings, action: Action, wish: Wish) -> Wish:
-        member, settings, ahead = self._member, self.settings, around.here.leader
+    def _follow(self, view: RoadView, action: Action, decision: LaneDecision) -> LaneDecision:
+        member, settings, ahead = self._member, self.settings, view.here.leader
         if ahead is None:
-            return wish
+            return decision
         told = self._recent(ahead.seen.id) if member.is_member(ahead.seen.id) else None
         leader = self._recent(member.leader)
         cooperative = told is not None and (leader is not None or settings.controller == "ploeg")
@@ -133,62 +138,66 @@ class Vehicle(MobilVehicle):
             action.count("platoon_fallbacks")
         self._cooperative = cooperative
 
-        state, gap_m = "following", close_gap_m(around, settings, self.node.step_s)
+        state, gap_m = "following", close_gap_m(view, settings, self.node.step_s)
         if not cooperative:
-            state, gap_m = "radar only", max(gap_m, radar_gap_m(around, settings))
+            state, gap_m = "radar only", max(gap_m, radar_gap_m(view, settings))
         if member.leaving and member.request and member.request.agreed:
-            state, gap_m = "leaving", max(gap_m, radar_gap_m(around, settings))
+            state, gap_m = "leaving", max(gap_m, radar_gap_m(view, settings))
         if member.space and member.space.joiner != ahead.seen.id:
-            space_m = member.space.space_m + merging_gap_m(around, settings)
+            space_m = member.space.space_m + merging_gap_m(view, settings)
             state, gap_m = "making space", max(gap_m, space_m)
-            if ahead.tail_m - around.own.front_m >= space_m - _NEARLY_M:
+            if ahead.tail_m - view.own.front_m >= space_m - _NEARLY_M:
                 member.report_space(action)
         action.state = action.state or state
-        return self._driven(around, wish, self._cruise.follow(around, ahead, gap_m, told, leader))
+        return self._driven(view, decision, self._cruise.follow(view, ahead, gap_m, told, leader))
 
-    def _join_from_the_side(self, around: Surroundings, request: Request, place: Place, action: Action) -> Wish:
+    def _join_from_the_side(self, view: RoadView, request: Request, place: Place, action: Action) -> LaneDecision:
         """Keep station beside the place, and move in once that is agreed and the sensors show the gap."""
-        action.state, body = "joining", body_to_follow(place, around)
+        action.state, body = "joining", body_to_follow(place, view)
         assert body
-        gap_m = merging_gap_m(around, self.settings)
-        accel_mps2 = self._cruise.follow(around, body, gap_m, self._recent(place.after))
-        track = around.beside(place.side)
-        lined_up = request.agreed and track is not None and track.leader is body
+        gap_m = merging_gap_m(view, self.settings)
+        accel_mps2 = self._cruise.follow(view, body, gap_m, self._recent(place.after))
+        lane_view = view.beside(place.side)
+        lined_up = request.agreed and lane_view is not None and lane_view.leader is body
         members = frozenset((place.leader, *self._peers.beacons[place.leader].followers))
-        wish = Wish(place.side, agreed=members) if lined_up else Wish()
-        return self._bounded(around, wish, min(accel_mps2, cruising_mps2(around, around.here.leader)))
+        decision = LaneDecision(place.side, agreed=members) if lined_up else LaneDecision()
+        return self._bounded(view, decision, min(accel_mps2, cruising_mps2(view, view.here.leader)))
 
-    def _leave(self, around: Surroundings, request: Request, need: Need | None, action: Action) -> Wish:
-        if around.changing:
-            return self._ease_off(around, Wish())
-        ahead = around.here.leader
-        apart = not ahead or ahead.tail_m - around.own.front_m >= radar_gap_m(around, self.settings) - _NEARLY_M
+    def _leave(self, view: RoadView, request: Request, change: MandatoryChange | None, action: Action) -> LaneDecision:
+        if view.changing:
+            return self._ease_off(view, LaneDecision())
+        ahead = view.here.leader
+        apart = not ahead or ahead.tail_m - view.own.front_m >= radar_gap_m(view, self.settings) - _NEARLY_M
         free = (request.agreed and apart) or self._peers.has_waited(request.since_s, 2 * self.settings.patience)
-        wish = Wish()
-        if need and (free or need.pressing):
-            wish = self.meet(need, around, action)
-        elif free and (sides := self.options(around)):
-            wish = Wish(-around.kerb if -around.kerb in sides else around.kerb, self.settings.safe_braking)
-        return self._follow(around, action, wish)
+        decision = LaneDecision()
+        if change and (free or change.pressing):
+            decision = self.merge(change, view, action)
+        elif free and (sides := self.options(view)):
+            decision = LaneDecision(-view.kerb if -view.kerb in sides else view.kerb, self.settings.safe_braking)
+        return self._follow(view, action, decision)
 
-    def _ease_off(self, around: Surroundings, wish: Wish) -> Wish:
+    def _ease_off(self, view: RoadView, decision: LaneDecision) -> LaneDecision:
         """Open a platoon's short gap gently, where the car by itself would brake hard."""
         if not self._close:
-            return wish
-        tracks = [around.here, *([around.track(around.own.seen.leaving_lane)] if around.changing else [])]
-        ahead = min((track.leader for track in tracks if track.leader), key=lambda body: body.tail_m, default=None)
-        self._close = cruising_mps2(around, ahead) < -_EASED_MPS2 and self.far_from_junctions(around)
-        if ahead is None or not self._close or has_overtaking_lane(around):
-            return wish
-        return self._driven(around, wish, self._cruise.follow(around, ahead, math.inf, self._recent(ahead.seen.id)))
+            return decision
+        lane_views = [view.here, *([view.on(view.own.seen.leaving_lane)] if view.changing else [])]
+        ahead = min(
+            (lane_view.leader for lane_view in lane_views if lane_view.leader),
+            key=lambda body: body.tail_m,
+            default=None,
+        )
+        self._close = cruising_mps2(view, ahead) < -_EASED_MPS2 and self.far_from_junctions(view)
+        if ahead is None or not self._close or view.two_way:
+            return decision
+        return self._driven(view, decision, self._cruise.follow(view, ahead, math.inf, self._recent(ahead.seen.id)))
 
-    def _driven(self, around: Surroundings, wish: Wish, accel_mps2: float) -> Wish:
-        return self._bounded(around, wish._replace(trajectory=ramp(around, accel_mps2)), accel_mps2)
+    def _driven(self, view: RoadView, decision: LaneDecision, accel_mps2: float) -> LaneDecision:
+        return self._bounded(view, decision._replace(trajectory=ramp(view, accel_mps2)), accel_mps2)
 
     @staticmethod
-    def _bounded(around: Surroundings, wish: Wish, accel_mps2: float) -> Wish:
-        bound, expires_s = Restraint(accel_mps2), around.sight.now_s + _COMMAND_S
-        return wish._replace(restraint=wish.restraint & bound, on_change=bound, expires_s=expires_s)
+    def _bounded(view: RoadView, decision: LaneDecision, accel_mps2: float) -> LaneDecision:
+        bound, expires_s = SpeedBound(accel_mps2), view.sight.now_s + _COMMAND_S
+        return decision._replace(bound=decision.bound & bound, bound_on_change=bound, expires_s=expires_s)
 
     def _recent(self, sender: str | None) -> Beacon | None:
         beacon = self._peers.beacons.get(sender or "")

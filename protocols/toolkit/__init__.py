@@ -5,7 +5,7 @@ from roadtalk.protocols.toolkit.sight_distance import sight_speed_mps
 from roadtalk.protocols.toolkit.states import StateMachine
 from roadtalk.protocols.toolkit.timers import RestartWait, Retry, VersionFilter
 from roadtalk.world import geometry
-from roadtalk.world.car_following import FREE_ACCEL, GIPPS_REACTION_S, idm_free
+from roadtalk.world.car_following import FREE_ACCEL, GIPPS_REACTION_S, FollowingGap, idm_free
 from roadtalk.world.commands import Finite, NotNan
 from roadtalk.world.geometry import Floats, Ints, heading_of
 from roadtalk.world.inputs.errors import unknown
@@ -14,6 +14,7 @@ from roadtalk.world.network.stretches import stretches_of
 from roadtalk.world.vehicles import (
     COMFORTABLE_DECEL_MPS2,
     EASY_DECEL_MPS2,
+    FASTEST_SHARE_OF_LIMIT,
     HARDEST_DECEL_MPS2,
     STANDING_MPS,
     size_class,
@@ -22,6 +23,7 @@ from roadtalk.world.vehicles import (
 __all__ = [
     "COMFORTABLE_DECEL_MPS2",
     "EASY_DECEL_MPS2",
+    "FASTEST_SHARE_OF_LIMIT",
     "FREE_ACCEL",
     "GIPPS_REACTION_S",
     "GUARD_GAP_M",
@@ -30,6 +32,7 @@ __all__ = [
     "STOP_SHORT_M",
     "Finite",
     "Floats",
+    "FollowingGap",
     "Ints",
     "NotNan",
     "RestartWait",

@@ -7,7 +7,7 @@ import pytest
 from roadtalk.launch.experiments.training.experience import CRASH_S, HORIZON_S, STEP, steps_in
 from roadtalk.launch.experiments.training.fitting import fit
 from roadtalk.protocols.learned.features import FEATURES
-from roadtalk.protocols.learned.table import Choice, Table
+from roadtalk.protocols.learned.table import LearnedManoeuvre, ValueTable
 from roadtalk.results.journal.records import Event
 from support.runs import command_line, summary_of
 
@@ -23,20 +23,23 @@ def noted(vehicle, choices, speed_mps=30.0, behind=None):
 def test_full_speed_costs_nothing_and_standing_is_worse_than_any_speed_but_better_than_a_crash():
     values = []
     for speed_mps in (30.0, 15.0, 0.0):
-        (step,) = steps_in(noted("a", [Choice.STRAIGHT] * 2, speed_mps), {})
+        (step,) = steps_in(noted("a", [LearnedManoeuvre.STRAIGHT] * 2, speed_mps), {})
         values.append(step["reward"] / (1 - step["discount"]))
     assert 0 == values[0] > values[1] > values[2] >= -HORIZON_S > CRASH_S
 
 
 def test_a_crash_is_put_down_to_the_last_lane_change():
-    a, b = noted("a", [Choice.CHANGE, Choice.STRAIGHT, Choice.STRAIGHT]), noted("b", [Choice.STRAIGHT, Choice.CHANGE])
+    a, b = (
+        noted("a", [LearnedManoeuvre.CHANGE, LearnedManoeuvre.STRAIGHT, LearnedManoeuvre.STRAIGHT]),
+        noted("b", [LearnedManoeuvre.STRAIGHT, LearnedManoeuvre.CHANGE]),
+    )
     steps = steps_in([*a, *b, Event(2_500_000, "collision", "a", other="b")], {})
     assert (steps["reward"] == CRASH_S).tolist() == [False, False, False, True]
     assert steps[-1]["discount"] == 0
 
 
 def test_a_change_pays_for_the_emergency_stop_that_it_forces_and_for_no_other():
-    events = noted("a", [Choice.CHANGE, Choice.STRAIGHT], behind="b")
+    events = noted("a", [LearnedManoeuvre.CHANGE, LearnedManoeuvre.STRAIGHT], behind="b")
     forced, later, stranger = (
         steps_in(events, stops)["reward"][0] for stops in ({"b": [0.2]}, {"b": [0.9]}, {"c": [0.2]})
     )
@@ -49,16 +52,16 @@ def test_fitting_finds_the_values_of_a_known_world_and_ignores_a_feature_that_do
     for _ in range(6000):
         ends, level, fast, next_level = (int(bit) for bit in draws.integers(2, size=4) * (ENDS, LEVEL, FAST, LEVEL))
         now, choice = SIDE | ends | level | fast, draws.integers(4)
-        if choice != Choice.CHANGE:
+        if choice != LearnedManoeuvre.CHANGE:
             steps.append((now, choice, -bool(ends) + draws.normal(0, 0.1), 0.9, SIDE | ends | next_level))
         else:
             steps.append((now, choice, CRASH_S, 0.0, now) if level else (now, choice, 0.0, 0.9, SIDE | next_level))
     rows = fit(np.array(steps, dtype=STEP))
-    table = Table.of(rows)
+    table = ValueTable.of(rows)
     waiting = -1 / (1 - 0.9 / 2)
     assert table.values(SIDE | ENDS | LEVEL)[:3] == pytest.approx([waiting] * 3, abs=0.2)
-    assert table.values(SIDE | ENDS | LEVEL)[Choice.CHANGE] == pytest.approx(CRASH_S, rel=0.02)
-    assert np.argmax(table.values(SIDE | ENDS)) == Choice.CHANGE
+    assert table.values(SIDE | ENDS | LEVEL)[LearnedManoeuvre.CHANGE] == pytest.approx(CRASH_S, rel=0.02)
+    assert np.argmax(table.values(SIDE | ENDS)) == LearnedManoeuvre.CHANGE
     assert not any(row.minded & FAST for row in rows)
 
 

@@ -6,7 +6,7 @@ import pytest
 from roadtalk.launch import InputError, Scenario, run
 from roadtalk.launch.batch.jobs import Job, perform
 from roadtalk.protocols.learned.features import FEATURES, Situation
-from roadtalk.protocols.learned.table import Row, Table
+from roadtalk.protocols.learned.table import Row, ValueTable
 from roadtalk.world.layouts.highway import Highway, Narrowing
 from support.runs import SAMPLES, assert_safe_and_drained, summary_of
 from support.scripted_lanes import Bench, Put
@@ -28,14 +28,14 @@ def shipped():
 
 
 def always(values):
-    return Table.of([Row(0, 0, values)])
+    return ValueTable.of([Row(0, 0, values)])
 
 
 def bits(*holding):
     return Situation(*(name in holding for name in FEATURES)).bits
 
 
-class Watching(Table, frozen=True):
+class Watching(ValueTable, frozen=True):
     """Keeps the features of the situations that it is asked about."""
 
     def values(self, bits):
@@ -63,7 +63,9 @@ def test_the_features_keep_their_meaning(own, other, expected):
 
 
 def test_an_empty_table_neither_accelerates_nor_leaves_a_lane_that_ends():
-    bench = Bench(Narrowing(length=150).build(), "learned", {"a": Put("car", 1, 20, 10)}, table=Table.of([])).run(20)
+    bench = Bench(Narrowing(length=150).build(), "learned", {"a": Put("car", 1, 20, 10)}, table=ValueTable.of([])).run(
+        20
+    )
     assert (bench.changes, bench.of("a", "peak_speed_mps"), bench.of("a", "speed_mps")) == ([], 10, 0)
 
 

@@ -10,14 +10,14 @@ from roadtalk.protocols import Action
 from roadtalk.protocols.p2p.messages import Candidate, Choice, Confirm, Decline, Intent, Offer
 from roadtalk.protocols.p2p.peers import Peers
 from roadtalk.protocols.p2p.talks import Talks
-from roadtalk.protocols.toolkit.lanes.plans import Plan
+from roadtalk.protocols.toolkit.lanes import ManoeuvrePlan
 from roadtalk.world.layouts.highway import Highway, Narrowing
 from support.scripted_lanes import Bench, Put
 
 SITE = Narrowing(length=700, length_after=300).build()
 # The car gets past the truck before its lane ends only if the truck eases off.
 CAR_AND_TRUCK = {"car": Put("car", 1, 20, 30), "truck": Put("truck", 0, 140, 25)}
-PLAN = Plan(0.0, 0, 10.0, 4.5, 20.0, ((0, 20.0), (1, 22.0)))
+PLAN = ManoeuvrePlan(0.0, 0, 10.0, 4.5, 20.0, ((0, 20.0), (1, 22.0)))
 
 
 def spoiling(kind, delays_s, times=1000):
@@ -173,11 +173,11 @@ def test_an_old_intent_that_arrives_late_acknowledges_nothing():
 @pytest.mark.parametrize("steps", [[], [[2, 10.0]], [[0, -1.0]], [[0, float("nan")]], [[0, 10.0]] * 21])
 def test_an_impossible_plan_does_not_decode(steps):
     with pytest.raises(msgspec.ValidationError):
-        msgspec.msgpack.decode(msgspec.msgpack.encode([0.0, 0, 0.0, 4.5, 10.0, steps]), type=Plan)
+        msgspec.msgpack.decode(msgspec.msgpack.encode([0.0, 0, 0.0, 4.5, 10.0, steps]), type=ManoeuvrePlan)
 
 
 def test_a_trajectory_keeps_to_its_plan():
-    plan = Plan(1.3, 0, 10.0, 4.5, 20.0, ((0, 23.0), (1, 17.0), (0, 17.0)))
+    plan = ManoeuvrePlan(1.3, 0, 10.0, 4.5, 20.0, ((0, 23.0), (1, 17.0), (0, 17.0)))
     for time_s in (1.3, 2.0, 3.0, 4.4, 9.0):
         distance_m, speed_mps = plan.at(time_s)
         assert plan.trajectory(100.0).at(time_s) == pytest.approx((100 + distance_m, speed_mps), abs=0.05)

@@ -45,7 +45,11 @@ def _is_renewal(command: Command, previous: Command) -> bool:
 
 def expire_commands(fleet: Fleet, now_s: float) -> None:
     for row in (fleet.expires_s <= now_s).nonzero()[0].tolist():
-        obey(fleet, fleet.vehicles[row], Command(expires_s=math.inf), now_s)
+        vehicle = fleet.vehicles[row]
+        # One that waits to change lanes stays put. At its dead end, another that needs its lane might never get by.
+        waiting = vehicle.path.dead_end_m < math.inf and fleet.lane[row] == vehicle.path.lanes[-1]
+        stop_m = vehicle.command.stop_at_m if waiting and fleet.change_progress[row] >= 1 else math.inf
+        obey(fleet, vehicle, Command(stop_at_m=stop_m, expires_s=math.inf), now_s)
         fleet.notify[row] = True
 
 

@@ -5,6 +5,8 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from roadtalk.world.demand.trips import Trip, entry_speed_mps
 from roadtalk.world.kinematics import STOP_SHORT_M, stopping_distance_m
 from roadtalk.world.network.road import RoadMap
@@ -13,6 +15,7 @@ from roadtalk.world.physics.fleet import Fleet, Vehicle
 from roadtalk.world.vehicles import EASY_DECEL_MPS2
 
 _JUNCTION_EXIT_M = 30.0
+_PARTING_LENGTHS = 4  # From this far before its dead end, a vehicle can stop a length short of it.
 
 
 @dataclass(slots=True)
@@ -92,6 +95,8 @@ class Insertion:
             still_there = row < fleet.count and fleet.window_lane.item(row, column) == ready.path.lanes[index]
             if still_there and self._speed_beside(ready, odometer_m, index, row, column) is None:
                 return None
+        if ready.path.dead_end_m < math.inf and self._would_lock(ready, odometer_m):
+            return None
         speed_mps, lanes = ready.speed_mps, fleet.window_lane.ravel()
         for index in range(ready.lanes_in_reach):
             for cell in (lanes == ready.path.lanes[index]).nonzero()[0].tolist():
@@ -101,6 +106,28 @@ class Insertion:
                     return None
                 speed_mps = min(speed_mps, allowed_mps)
         return speed_mps
+
+    def _would_lock(self, ready: Entrant, odometer_m: float) -> bool:
+        """Whether it would come abreast of one that has to cross it, with too little road left for the two to part."""
+        fleet, trip = self._fleet, ready.trip
+        if len(ready.path.lanes) > 1:
+            return False
+        lanes = fleet.road.roads[trip.roads[0]]
+        own, changes = lanes.index(trip.lane), ready.route.changes_needed(trip.lane, 0) or 0
+        front_m = trip.front_m + odometer_m
+        rest_m = front_m + stopping_distance_m(ready.speed_mps, EASY_DECEL_MPS2)
+        for row in np.isin(fleet.lane, lanes).nonzero()[0].tolist():
+            other, lane = fleet.vehicles[row], fleet.lane.item(row)
+            if other.path.dead_end_m == math.inf or other.path.lanes[-1] != lane:
+                continue
+            start, its_changes = lanes.index(lane), other.route.changes_needed(lane, other.path.legs[-1]) or 0
+            crosses = (start - own) * (start + its_changes - own - changes) < 0
+            parting_m = _PARTING_LENGTHS * (max(trip.kind.length, other.trip.kind.length) + trip.kind.min_gap)
+            other_m = fleet.odometer_m.item(row) - fleet.lane_start_m.item(row)
+            level = trip.depart_m - trip.kind.min_gap < other_m < rest_m + other.trip.kind.length
+            if crosses and level and ready.path.dead_end_m - odometer_m < parting_m:
+                return True
+        return False
 
     def _speed_beside(self, ready: Entrant, odometer_m: float, index: int, row: int, column: int) -> float | None:
         """What one vehicle allows. Lane `index` of the newcomer's path is in that `column` of its window."""

@@ -19,6 +19,8 @@ class LaneAxis:
         self._stations_m = np.concatenate([_padded(lane.stations_m) + start_m for lane, start_m in placed])
         self._plane = points[:, 0] + 1j * points[:, 1]
         self._height_m = np.ascontiguousarray(points[:, 2])
+        # Each lane for overtaking, with the lane of the other direction that lies on the same ground.
+        self.overtaking_lanes = {lane.index: lane.oncoming for lane in road.lanes if lane.oncoming is not None}
         self.flat = not self._height_m.any()
         self._curve_stations_m = np.concatenate([_padded(lane.curve_stations_m) + start_m for lane, start_m in placed])
         curves = [lane.curve_mps2 for lane in road.lanes]

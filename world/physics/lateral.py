@@ -8,6 +8,7 @@ from roadtalk.world.commands import Lights
 from roadtalk.world.geometry import Floats, Ints, Points
 from roadtalk.world.network.routes import PathOrigin
 from roadtalk.world.physics.fleet import Fleet, Vehicle
+from roadtalk.world.physics.oncoming import room_to_return_m
 
 LANE_CHANGE_S = 3.0
 _QUICKEST_CHANGE_S = 1.5
@@ -28,12 +29,17 @@ def begin_lane_change(fleet: Fleet, vehicle: Vehicle, side: int) -> None:
     target_m = road.abreast_m(lane.index, lane_m, target)
     room_m = min(road.usable_m(lane.index) - lane_m, road.usable_m(target) - target_m)
     too_late = room_m < max(fleet.change_min_m[row], fleet.speed_mps[row] * _QUICKEST_CHANGE_S)
-    if too_late or vehicle.route.changes_needed(target, leg) is None:
+    barred = not road.may_change(lane.index, target, vehicle.route.kind.category)
+    if too_late or barred or vehicle.route.changes_needed(target, leg) is None:
         return
     new_path = vehicle.route.path_from(PathOrigin(target, leg, odometer_m - target_m))
     room_m = min(room_m, new_path.dead_end_m - odometer_m)
     if room_m < fleet.change_min_m[row]:
         return
+    if lane.oncoming is not None:  # Oncoming traffic keeps clear of the place where the change back is over.
+        least_m = fleet.change_min_m[row] + _SPARE_M
+        usual_m = least_m + fleet.speed_mps[row] * LANE_CHANGE_S
+        room_m = min(room_m, usual_m, max(room_to_return_m(fleet, row, lane.oncoming), least_m))
     vehicle.path = new_path
     fleet.window_lane[row, 0], fleet.window_until_m[row, 0] = lane.index, math.inf
     fleet.window_shift_m[row, 0] = fleet.axis.start_m[lane.index] - path.starts_m[here]

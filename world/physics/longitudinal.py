@@ -10,6 +10,7 @@ from roadtalk.world.physics.commands import track_trajectories
 from roadtalk.world.physics.dynamics.detail import Dynamics
 from roadtalk.world.physics.fleet import Fleet
 from roadtalk.world.physics.leaders import NO_GAP_M, find_leaders, standing_bodies_m
+from roadtalk.world.physics.oncoming import facing_stops_m
 from roadtalk.world.vehicles import (
     AIM4_GAP_M,
     COMFORTABLE_DECEL_MPS2,
@@ -104,7 +105,11 @@ def _speed_caps(fleet: Fleet, step_s: float) -> Floats:
 def _stopping_speeds(fleet: Fleet, now_s: float, step_s: float) -> Floats:
     """The speed from which each vehicle still stops at the first place that it may not pass."""
     stop_m = np.minimum(np.minimum(fleet.firm_stop_m, fleet.command_stop_m), _closed_holds_m(fleet, now_s, step_s))
-    room_m = np.minimum(stop_m, standing_bodies_m(fleet)) - STOP_SHORT_M - fleet.odometer_m
+    room_m = (
+        np.minimum(stop_m, np.minimum(standing_bodies_m(fleet), facing_stops_m(fleet)))
+        - STOP_SHORT_M
+        - fleet.odometer_m
+    )
     # A trajectory may be let in at the last moment, so it is not braked before it must be.
     usual_mps2 = np.where(fleet.on_trajectory, _LAST_MOMENT_DECEL_MPS2, EASY_DECEL_MPS2)
     needed_mps2 = fleet.speed_mps**2 / (2 * np.maximum(room_m, _SMALLEST_M))

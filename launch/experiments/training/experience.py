@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from roadtalk.launch.experiments.training.exploring import Note
 from roadtalk.launch.runner import run
 from roadtalk.launch.scenario.model import Scenario
-from roadtalk.protocols.learned.table import Choice
+from roadtalk.protocols.learned.table import LearnedManoeuvre
 from roadtalk.results.journal.records import Chunk, Event
 from roadtalk.results.journal.stream import Journal
 from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2
@@ -74,7 +74,7 @@ def steps_in(events: Iterable[Event], emergencies_s: Mapping[str, Sequence[float
                 steps.append((note.situation, note.choice, CRASH_S, 0.0, note.situation))
             elif then and then.number == note.number + 1:
                 reward_s, discount = _reward_and_discount(note, then)
-                if note.choice == Choice.CHANGE:
+                if note.choice == LearnedManoeuvre.CHANGE:
                     braked_s = (*emergencies_s.get(name, ()), *emergencies_s.get(note.behind or "", ()))
                     forced = any(note.time_s < at_s <= note.time_s + _AT_ONCE_S for at_s in braked_s)
                     reward_s += _EMERGENCY_S if forced else _CHANGE_S
@@ -85,7 +85,7 @@ def steps_in(events: Iterable[Event], emergencies_s: Mapping[str, Sequence[float
 def _to_blame(pair: Mapping[str, Sequence[Note]], time_s: float) -> Iterator[tuple[str, int]]:
     """The lane change that began last, if there was one. Else what each of the two was doing."""
     recent = [(name, note) for name, own in pair.items() for note in own if note.time_s > time_s - _AFTERMATH_S]
-    if changes := [(name, note) for name, note in recent if note.choice == Choice.CHANGE]:
+    if changes := [(name, note) for name, note in recent if note.choice == LearnedManoeuvre.CHANGE]:
         last_s = max(note.time_s for _, note in changes)
         yield from ((name, note.number) for name, note in changes if note.time_s == last_s)
     else:

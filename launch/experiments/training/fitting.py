@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadtalk.protocols.learned.features import FEATURES
-from roadtalk.protocols.learned.table import Choice, Row
+from roadtalk.protocols.learned.table import LearnedManoeuvre, Row
 from roadtalk.world.geometry import Floats, Ints
 
 _TREES = 4  # Each is grown on the values that the one before settled on.
@@ -40,9 +40,9 @@ class _Tallies(NamedTuple):
 
 def fit(steps: NDArray[np.void]) -> list[Row]:
     situations, numbered = np.unique(np.concatenate([steps["situation"], steps["next"]]), return_inverse=True)
-    cells, following = numbered[: len(steps)] * len(Choice) + steps["choice"], numbered[len(steps) :]
+    cells, following = numbered[: len(steps)] * len(LearnedManoeuvre) + steps["choice"], numbered[len(steps) :]
     holds = (situations[:, None] >> np.arange(len(FEATURES)) & 1).astype(np.bool_)
-    barred = (np.arange(len(Choice)) == Choice.CHANGE) & (situations[:, None] & _SIDE == 0)
+    barred = (np.arange(len(LearnedManoeuvre)) == LearnedManoeuvre.CHANGE) & (situations[:, None] & _SIDE == 0)
     values = np.zeros(barred.shape)
 
     def returns() -> Floats:
@@ -55,7 +55,7 @@ def fit(steps: NDArray[np.void]) -> list[Row]:
     count = summed(np.ones(len(steps)))
     for _ in range(_TREES):
         tallies = _Tallies(count, summed(returns()), summed(returns() ** 2))
-        leaves = list(_grown(_Leaf(0, 0, np.arange(len(situations)), np.zeros(len(Choice))), holds, tallies))
+        leaves = list(_grown(_Leaf(0, 0, np.arange(len(situations)), np.zeros(len(LearnedManoeuvre))), holds, tallies))
         for _ in range(_SWEEPS):
             total = summed(returns())
             for leaf in leaves:

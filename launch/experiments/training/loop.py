@@ -16,7 +16,7 @@ from roadtalk.launch.experiments.training.fitting import fit
 from roadtalk.launch.result import RunFailed
 from roadtalk.launch.scenario.build import prepare
 from roadtalk.launch.scenario.model import Scenario
-from roadtalk.protocols.learned.table import Table
+from roadtalk.protocols.learned.table import ValueTable
 from roadtalk.world.inputs.errors import InputError
 
 _LIMITS = {"seed": (0, 2**63 - 1), "rounds": (1, 1_000), "jobs": (1, 1_024)}
@@ -32,7 +32,7 @@ _USUAL_EPISODES = (
 
 
 class Trained(NamedTuple):
-    table: Table
+    table: ValueTable
     decisions: int
     collisions: int
 
@@ -51,7 +51,7 @@ def train(episodes: Sequence[Scenario], seed: int, rounds: int, jobs: int | None
     for episode in episodes:
         if not prepare(episode, "inline").nodes.lane_shares:  # Also refuses bad input before any worker meets it.
             raise InputError(f"{episode.name}: lane protocols have nothing to do on this road; it needs several lanes")
-    table, draws = Table.of([]), random.Random(f"{seed}/training")
+    table, draws = ValueTable.of([]), random.Random(f"{seed}/training")
     gathered: list[Experience] = []
     with counting_runs("train", rounds * len(episodes)) as on_run:
         for number in range(rounds):
@@ -65,7 +65,7 @@ def train(episodes: Sequence[Scenario], seed: int, rounds: int, jobs: int | None
             steps = np.concatenate([experience.steps for experience in gathered])
             if not len(steps):
                 raise InputError("no vehicle made a decision; the scenarios need more traffic or a longer duration")
-            table = Table.of(fit(steps))
+            table = ValueTable.of(fit(steps))
     return Trained(table, len(steps), sum(experience.collisions for experience in gathered))
 
 

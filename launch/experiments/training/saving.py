@@ -6,12 +6,12 @@ from tempfile import TemporaryFile
 import msgspec
 import tomli_w
 
-from roadtalk.protocols.learned.table import Choice, Table
+from roadtalk.protocols.learned.table import LearnedManoeuvre, ValueTable
 from roadtalk.results.export.csv_files import whole_file
 from roadtalk.world.inputs.errors import InputError
 
 _HEAD = f"""# Values for roadtalk's lane protocol `learned`. A row has a mark for each feature (1, 0, or - for either),
-# and then the values of: {", ".join(choice.name.lower() for choice in Choice)}.
+# and then the values of: {", ".join(choice.name.lower() for choice in LearnedManoeuvre)}.
 """
 
 
@@ -28,7 +28,7 @@ def check_writable(path: Path, overwrite: bool) -> None:
         raise InputError(f"{path}: cannot write it: {error.strerror}") from None
 
 
-def save(table: Table, made_by: str, path: Path) -> None:
+def save(table: ValueTable, made_by: str, path: Path) -> None:
     text = _HEAD + tomli_w.dumps({**msgspec.to_builtins(table), "made_by": made_by})
     try:
         with whole_file(path) as partial:

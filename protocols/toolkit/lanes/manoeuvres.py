@@ -7,6 +7,7 @@ from roadtalk.world.car_following import idm_free
 from roadtalk.world.vehicles import EASY_DECEL_MPS2
 
 MANOEUVRE_S = 3.0
+"""The duration of one manoeuvre of a plan, and of a lane change at speed."""
 STEADY_MPS2 = 0.2  # Any less is straight.
 _DECELERATE_MPS2 = 1.5
 
@@ -27,7 +28,7 @@ class Manoeuvre(IntEnum):
         return cls.ACCELERATE if accel_mps2 > 0 else cls.DECELERATE
 
 
-class Tally:
+class ManoeuvreCounter:
     """Counts what the vehicle did, not what it meant to do, so that the counts of all protocols compare."""
 
     def __init__(self) -> None:

@@ -19,18 +19,17 @@ _SAMPLE_S = 1.0
 
 Speed = Annotated[float, Meta(ge=0, le=100)]
 Side = Literal[-1, 0, 1]
-
-
-def beat_at(time_s: float) -> int:
-    """The number of the manoeuvre that is under way."""
-    return math.floor(time_s / MANOEUVRE_S + 1e-6)
+PlanStep = tuple[Side, float]
+"""One manoeuvre: the side to which it changes lanes, or 0, and the speed at its end."""
 
 
 def durations_s(start_s: float, count: int) -> list[float]:
-    return [(beat_at(start_s) + 1) * MANOEUVRE_S - start_s, *[MANOEUVRE_S] * (count - 1)]
+    return [(ManoeuvrePlan.beat_at(start_s) + 1) * MANOEUVRE_S - start_s, *[MANOEUVRE_S] * (count - 1)]
 
 
-class Plan(Struct, frozen=True, array_like=True):
+class ManoeuvrePlan(Struct, frozen=True, array_like=True):
+    """A vehicle's manoeuvres from a time and a place on. It can be a field of a message."""
+
     start_s: Finite
     lane: int
     lane_m: Finite  # Of the front bumper.
@@ -39,12 +38,19 @@ class Plan(Struct, frozen=True, array_like=True):
     # For each manoeuvre the side to which it changes lanes, and the speed at its end.
     steps: Annotated[tuple[tuple[Side, Speed], ...], Meta(min_length=1, max_length=MAX_DEPTH)]
 
+    @staticmethod
+    def beat_at(time_s: float) -> int:
+        """The number of the manoeuvre that is under way, counted from the start of the run."""
+        return math.floor(time_s / MANOEUVRE_S + 1e-6)
+
     @property
     def end_s(self) -> float:
-        return (beat_at(self.start_s) + len(self.steps)) * MANOEUVRE_S
+        """When its last manoeuvre ends."""
+        return (self.beat_at(self.start_s) + len(self.steps)) * MANOEUVRE_S
 
     def index_at(self, time_s: float) -> int:
-        return max(beat_at(time_s) - beat_at(self.start_s), 0)
+        """Which of `steps` is under way."""
+        return max(self.beat_at(time_s) - self.beat_at(self.start_s), 0)
 
     def at(self, time_s: float) -> tuple[float, float]:
         """The distance from its start and the speed. Before and after the plan the speed stays the same."""
@@ -59,18 +65,18 @@ class Plan(Struct, frozen=True, array_like=True):
             left_s, speed_mps, duration_s = left_s - used_s, reached_mps, MANOEUVRE_S
         return distance_m + speed_mps * left_s, speed_mps
 
-    def remainder(self, now_s: float, own: Seen) -> "Plan | None":
+    def remainder(self, now_s: float, own: Seen) -> "ManoeuvrePlan | None":
         """What is left of a vehicle's own plan, from where it is now. A change that has begun is no longer in it."""
         steps = self.steps[self.index_at(now_s) :]
         if not steps:
             return None
         if own.leaving_lane >= 0:
             steps = ((0, steps[0][1]), *steps[1:])
-        return Plan(now_s, own.lane, round(own.lane_m, 2), own.length_m, round(own.speed_mps, 2), steps)
+        return ManoeuvrePlan(now_s, own.lane, round(own.lane_m, 2), own.length_m, round(own.speed_mps, 2), steps)
 
     def next_change(self) -> tuple[float, int] | None:
         """When the first lane change begins, and to which side."""
-        first = beat_at(self.start_s)
+        first = self.beat_at(self.start_s)
         return next((((first + at) * MANOEUVRE_S, side) for at, (side, _) in enumerate(self.steps) if side), None)
 
     def trajectory(self, odometer_m: float) -> Trajectory:
