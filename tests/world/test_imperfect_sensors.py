@@ -38,3 +38,11 @@ def test_vehicles_that_neither_see_nor_hear_each_other_collide(tmp_path):
     deaf = staged(tmp_path, spawns, radio={"loss": 1}, road={"arm_length": 50})
     assert run(deaf, placement="inline").verdict == "ok"
     assert run(deaf.replace(sensors={"dropout": 1}), placement="inline").verdict == "collision"
+
+
+def test_without_identities_each_observer_has_lasting_numbers_of_its_own():
+    sensors, others = flaws(identities=False), [body("v3", 10, 0), body("v4", 20, 0)]
+    first, later, another = (sensors.blur(name, None, others, us) for name, us in (("v1", 0), ("v1", 9), ("v2", 0)))
+    assert first == later
+    assert len({seen.id for seen in first + another}) == 4
+    assert not any(seen.identified for seen in first + another)
