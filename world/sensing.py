@@ -14,8 +14,9 @@ from roadtalk.world.network.road import Lane
 from roadtalk.world.network.routes import PathOrigin
 
 TRACK_NUMBER_PREFIX = "#"
-NEGLIGIBLE_CHANCE = 1e-6  # That a body in view is missing from all of `frames_to_detect` frames in a row.
-MOST_FRAMES_TO_DETECT = 30
+MOST_DROPOUT = 0.63  # Above this, `frames_to_detect` rises no further than 30.
+
+_NEGLIGIBLE_CHANCE = 1e-6
 
 
 class SensorSettings(Struct, frozen=True, kw_only=True):
@@ -42,9 +43,9 @@ class SensorSettings(Struct, frozen=True, kw_only=True):
     @property
     def frames_to_detect(self) -> int:
         """How many frames in a row show a body in view at least once, but for one time in a million. At most 30."""
-        if self.dropout**MOST_FRAMES_TO_DETECT > NEGLIGIBLE_CHANCE:
-            return MOST_FRAMES_TO_DETECT
-        return math.ceil(math.log(NEGLIGIBLE_CHANCE, self.dropout) - 1e-9) if self.dropout else 1
+        if not self.dropout:
+            return 1
+        return math.ceil(math.log(_NEGLIGIBLE_CHANCE, min(self.dropout, MOST_DROPOUT)) - 1e-9)
 
     def __str__(self) -> str:
         flaws = [

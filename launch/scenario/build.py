@@ -12,6 +12,7 @@ from roadtalk.launch.scenario.build_world import stage
 from roadtalk.launch.scenario.delay_traces import read_trace
 from roadtalk.launch.scenario.fault_names import check_faults
 from roadtalk.launch.scenario.model import Scenario
+from roadtalk.launch.scenario.sensor_assumptions import broken_sensor_assumptions
 from roadtalk.launch.scenario.unused_keys import idle_keys
 from roadtalk.nodes.config import NodeSetup, RunSetup
 from roadtalk.nodes.runtime.gc_tuning import collecting_seldom
@@ -53,6 +54,8 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
         outside=keys.outside,
         outside_timeout_s=keys.agent_timeout,
     )
+    for remark in broken_sensor_assumptions(nodes):
+        warnings.warn(f"{scenario.name}: {remark}", stacklevel=1)
     trips = world.trips
     with scenario.blaming():
         check_faults(keys.faults, nodes, trips)

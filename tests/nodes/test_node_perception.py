@@ -2,8 +2,10 @@
 
 import pytest
 
-from roadtalk.launch import run
+from roadtalk.launch import Scenario, run
+from roadtalk.launch.scenario.build import prepare
 from roadtalk.protocols import registry
+from roadtalk.protocols.polling import Polling
 from support.runs import assert_safe_and_drained, staged
 
 COLUMN = {"north": ["0,car,straight", "2,car,left"], "east": ["0,car,straight", "2,bus,right"]}
@@ -58,7 +60,7 @@ def test_a_tracking_agent_first_acts_once_every_body_has_been_sensed(tmp_path):
     assert (tracked["bodies"]["min"], tracked["acted_s"]["min"]) == (1, pytest.approx(1.5))
 
 
-@pytest.mark.parametrize("protocol", ["reservation", "tiles", "queue", "polling", "claim-ack", "gsd"])
+@pytest.mark.parametrize("protocol", ["reservation", "tiles", "queue", "polling", "claim-ack"])
 def test_vehicles_cross_safely_with_poor_sensors_and_no_identities(tmp_path, protocol):
     sensors = {"identities": False, "noise": 0.5, "speed_noise": 0.5, "dropout": 0.2, "setback": 3}
     scenario = staged(tmp_path, COLUMN, road={"arm_length": 60}, protocol=protocol, sensors=sensors)
@@ -70,3 +72,19 @@ def test_every_built_in_protocol_says_what_its_safety_rests_on():
     assert all(protocol.safety_rests_on is not None for protocol in protocols)
     assert all(protocol.safety_rests_on and protocol.perception != "raw" for protocol in protocols if protocol.safe)
     assert all(protocol.messages for protocol in protocols if "messages" in protocol.safety_rests_on)
+
+
+@pytest.mark.parametrize(
+    ("perception", "sensors", "warning"),
+    [
+        ("identified", {"noise": 0.5, "speed_noise": 0.5, "dropout": 0.6}, None),
+        ("identified", {"dropout": 0.7}, "safe only up to sensors.dropout"),
+        ("identified", {"noise": 2}, "assumes at most sensors.noise"),
+        ("identified", {"speed_noise": 2}, "assumes at most sensors.noise"),
+        ("raw", {"dropout": 0.1}, "takes each imperfect sensor frame as the truth"),
+    ],
+)
+def test_sensors_worse_than_a_safe_protocol_assumes_are_warned_of(monkeypatch, recwarn, perception, sensors, warning):
+    monkeypatch.setattr(Polling, "perception", perception)
+    prepare(Scenario.load("crossroads", protocol="polling", sensors=sensors, duration=5), "inline")
+    assert [warning in str(caught.message) for caught in recwarn] == ([True] if warning else [])

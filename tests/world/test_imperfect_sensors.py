@@ -37,7 +37,8 @@ def test_vehicles_that_neither_see_nor_hear_each_other_collide(tmp_path):
     spawns = {"north": ["0,car,straight"], "east": ["0,car,straight"]}
     deaf = staged(tmp_path, spawns, radio={"loss": 1}, road={"arm_length": 50})
     assert run(deaf, placement="inline").verdict == "ok"
-    assert run(deaf.replace(sensors={"dropout": 1}), placement="inline").verdict == "collision"
+    with pytest.warns(UserWarning, match="claim-ack is safe only up to sensors.dropout = 63%"):
+        assert run(deaf.replace(sensors={"dropout": 1}), placement="inline").verdict == "collision"
 
 
 def test_without_identities_each_observer_has_lasting_numbers_of_its_own():
