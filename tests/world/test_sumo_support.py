@@ -130,7 +130,7 @@ def test_a_plain_network_gives_no_warning(tmp_path, options):
         ({"additional": '<rerouter id="r" edges="a"><interval end="9"/></rerouter>'}, "<rerouter> (1)"),
         ({"network": LINE.replace("</edge>", '<stopOffset value="5"/></edge>')}, "edge: <stopOffset> (2)"),
         (
-            {"additional": '<tlLogic id="T" type="NEMA"><phase duration="5" state="G" vehext="2"/></tlLogic>'},
+            {"network": LINE + '<tlLogic id="T" type="NEMA"><phase duration="5" state="G" vehext="2"/></tlLogic>'},
             "phase: vehext (1); tlLogic: type=NEMA (1)",
         ),
     ],

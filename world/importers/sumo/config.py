@@ -8,6 +8,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from roadtalk.world.importers.sumo.convert import FORMATS
+from roadtalk.world.importers.sumo.support import support_of
 from roadtalk.world.inputs.errors import InputError
 from roadtalk.world.inputs.xml_files import Element, read_children, read_root
 
@@ -64,7 +65,7 @@ def _options(elements: Iterable[Element]) -> Iterator[Element]:
     """Those that are set, in whichever section they stand, with environment variables filled in."""
     for element in elements:
         value = element.values.get("value", element.values.get("v"))
-        if value is None and element.values and not element.children:
+        if value is None and not element.children and (element.values or _is_option(element.tag)):
             raise element.error("the attribute value is missing")
         if value:
             # As in SUMO, a variable that is not set is empty. Those of SUMO's own, such as ${PID}, only name outputs.
@@ -73,6 +74,11 @@ def _options(elements: Iterable[Element]) -> Iterator[Element]:
             if element.values["value"]:
                 yield element
         yield from _options(element.children)
+
+
+def _is_option(tag: str) -> bool:
+    """Else an empty element is taken for a section."""
+    return support_of("configuration").status(tag) in ("honoured", "warned")
 
 
 def _files(option: Element | None) -> list[Path]:

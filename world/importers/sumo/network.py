@@ -15,7 +15,7 @@ from roadtalk.world.importers.sumo import lengths
 from roadtalk.world.importers.sumo.classes import admitted
 from roadtalk.world.importers.sumo.signals import read_programs
 from roadtalk.world.importers.sumo.speed_limits import SpeedLimits
-from roadtalk.world.inputs.errors import InputError
+from roadtalk.world.inputs.errors import InputError, unknown
 from roadtalk.world.inputs.xml_files import Element, read_children, read_root
 from roadtalk.world.network.builder import LaneDraft, RoadBuilder
 from roadtalk.world.network.road import LinkControl, RoadMap, SpeedLimit
@@ -156,6 +156,11 @@ def read_network(
         control = _CONTROLS.get(connection.values.get("state", ""))
         superiors = frozenset[tuple[int, int]]() if control == "zipper" else gives_way.get(pair)
         builder.link(junction, *pair, via, superiors, signal if signal >= 0 else None, control)
+    signals = {element.text("id") for element in parts.others if element.tag == "tlLogic"}
+    signals.update(own.text("tl") for leaving in parts.leaving.values() for own in leaving if "tl" in own.values)
+    for element in additions:
+        if element.tag == "tlLogic" and element.text("id") not in signals:
+            raise element.error(unknown("signal", element.text("id"), signals))
     programs = read_programs((element for element in others if element.tag == "tlLogic"), begin_s)
     builder.signals = {junction: programs[name] for junction, name in signal_ids.items() if name in programs}
     zones = {element.text("id"): element for element in parts.others if element.tag == "taz"}
