@@ -1,5 +1,6 @@
 """From a scenario to its world: the surveyed map, the trips and the obstacles."""
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -71,6 +72,9 @@ def _surrounded(
     scenario: Scenario, road: RoadMap, trips: list[Trip], journeys: list[Journey], obstacles: tuple[Obstacle, ...]
 ) -> Stage:
     keys, imported = scenario.keys, isinstance(scenario.layout, MapFile)
+    if count := sum(bool(lane.road and lane.variable_limits) for lane in road.lanes):
+        cause = f"outside the focus, lanes with speed signs or limits by class ({count}) keep their highest limit"
+        warnings.warn(f"{scenario.name}: {cause}", stacklevel=1)
     plan = plan_surroundings(keys.surroundings, keys.focus, road, trips, journeys, obstacles, imported)
     warn_of_lost(scenario.name, [trip.id for trip in trips if trip.id not in plan.itineraries])
     return Stage(plan.road, [trip for trip in trips if trip.id in plan.itineraries], obstacles, plan)

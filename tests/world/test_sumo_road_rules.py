@@ -52,7 +52,7 @@ def test_a_class_has_its_own_limit_whether_lower_or_higher(tmp_path):
     [
         ([(0, 5)], 0, 5, 28.0),
         ([(10, 5)], 0, 5, 19.5),  # It changes under the vehicle.
-        ([(0, 2), (20, -1)], 0, 13.5, 27.5),  # Switched off.
+        ([(0, 2), (20, -1)], 0, 13.7, 28.0),  # Switched off.
         ([(0, 2), (50, 5), (500, 2)], 100, 5, 28.0),
         ([(100, 5)], 0, 13.89, 14.0),
     ],

@@ -11,6 +11,7 @@ from roadtalk.world.demand.trips import Trip
 from roadtalk.world.importers.sumo.config import Config, read_config
 from roadtalk.world.importers.sumo.convert import FORMATS, converted
 from roadtalk.world.importers.sumo.departures import last_departure_s, list_departures
+from roadtalk.world.importers.sumo.net_file import NetFile
 from roadtalk.world.importers.sumo.network import Network, read_network
 from roadtalk.world.importers.sumo.support import Audit
 from roadtalk.world.importers.sumo.traffic import read_traffic
@@ -62,4 +63,5 @@ def _network(
 ) -> Network:
     root = read_root(config.network).tag
     with converted(config.network, root, lefthand) if root in FORMATS else nullcontext(config.network) as path:
-        return read_network(path, categories, additions, config.begin_s, audit.check_network)
+        file = NetFile(path, audit.check_network)
+    return read_network(file, categories, additions, config.begin_s)

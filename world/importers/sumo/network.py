@@ -1,28 +1,26 @@
 """Reads a SUMO network into the road model."""
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import chain, groupby
-from pathlib import Path
 
 import numpy as np
 
 from roadtalk.world import geometry
 from roadtalk.world.geometry import Floats
-from roadtalk.world.importers.sumo import lengths
 from roadtalk.world.importers.sumo.classes import admitted
+from roadtalk.world.importers.sumo.lengths import LengthFitter
+from roadtalk.world.importers.sumo.net_file import LanePair, NetFile, points_of
 from roadtalk.world.importers.sumo.signals import read_programs
 from roadtalk.world.importers.sumo.speed_limits import SpeedLimits
 from roadtalk.world.inputs.errors import InputError, unknown
-from roadtalk.world.inputs.xml_files import Element, read_children, read_root
+from roadtalk.world.inputs.xml_files import Element
 from roadtalk.world.network.builder import LaneDraft, RoadBuilder
-from roadtalk.world.network.road import LinkControl, RoadMap, SpeedLimit
+from roadtalk.world.network.road import LinkControl, RoadMap, SignalProgram, SpeedLimit
 
 _DEFAULT_WIDTH_M = 3.2
-_FARTHEST_M = 1e8
-_LONGEST_LANE_M = 200_000.0
 _ROOMY_JUNCTION_M = 6.0  # A junction with a shorter way through takes _TRIM_M from its roads, to have room to steer.
 _TRIM_M = 3.0
 _CONTROLS: dict[str, LinkControl] = {"s": "stop", "w": "all-way-stop", "Z": "zipper"}  # By a connection's state.
@@ -54,137 +52,138 @@ class Network:
     skipped: Counter[str]
 
 
-@dataclass
-class _Parts:
-    edges: dict[str, Element] = field(default_factory=dict)
-    lanes: dict[str, Element] = field(default_factory=dict)
-    edge_lanes: dict[str, list[str]] = field(default_factory=dict)
-    junctions: dict[str, Element] = field(default_factory=dict)
-    others: list[Element] = field(default_factory=list)  # Edge types, signal programs and zones.
-    leaving: dict[str, list[Element]] = field(default_factory=lambda: defaultdict(list))  # Connections, by lane id.
-
-    def lane_id(self, connection: Element, edge_key: str, lane_key: str) -> str:
-        lanes, number = self.edge_lanes.get(connection.text(edge_key), []), int(connection.number(lane_key))
-        if not 0 <= number < len(lanes):
-            raise connection.error(f"there is no lane {number} on an edge {connection.text(edge_key)!r}")
-        return lanes[number]
-
-
-def read_network(
-    path: Path,
-    categories: frozenset[str],
-    additions: Sequence[Element],
-    begin_s: float,
-    inspect: Callable[[Element], None],
-) -> Network:
+def read_network(file: NetFile, categories: frozenset[str], additions: Sequence[Element], begin_s: float) -> Network:
     """Lanes at the sides of a road that are closed to all of `categories` are left out.
 
-    `additions` are the signal programs, edge types and speed signs of other files. `inspect` is shown each element.
+    `additions` holds the signal programs, edge types and speed signs of other files. The run starts at `begin_s`.
     """
-    root = read_root(path)
-    if root.tag != "net":
-        raise InputError(f"{path}: this is not a SUMO network: its root is <{root.tag}>")
-    inspect(root)
-    parts, skipped = _gather(path, inspect), Counter[str]()
-    others = [*parts.others, *additions]
-    limits = SpeedLimits(parts.lanes, others, begin_s)
-    roads: dict[str, list[Element]] = {}
-    for name, edge in parts.edges.items():
-        if edge.values.get("function", "normal") == "normal":
-            lanes = edge.find("lane")
-            open_ = [at for at, lane in enumerate(lanes) if (allowed := _allowed(lane)) is None or allowed & categories]
-            if open_:
-                roads[name] = lanes[open_[0] : open_[-1] + 1]
+    reader = _Reader(file, categories, SpeedLimits(file.lanes, [*file.others, *additions], begin_s))
+    return reader.network(_programs(file, additions, begin_s))
+
+
+class _Reader:
+    def __init__(self, file: NetFile, categories: frozenset[str], limits: SpeedLimits) -> None:
+        self._file, self._limits, self._builder = file, limits, RoadBuilder()
+        self._skipped = Counter[str]()
+        self._roads = self._open_roads(categories)
+        self._ends = {name: _junctions_of(file.edges[name]) for name in self._roads}
+        self._shapes = {
+            lane: file.line(file.lanes[lane], file.edges[name]) for name, lanes in self._roads.items() for lane in lanes
+        }
+        self._joints = [
+            (self._ends[name][1], (source, target), connection)
+            for name, lanes in self._roads.items()
+            for source in lanes
+            for connection in file.leaving[source]
+            if (target := file.target_of(connection)) in self._shapes
+        ]
+        self._placed: dict[str, Placed] = {}
+        self._trimmed: dict[str, tuple[Floats, Floats]] = {}  # What the junctions took from the two ends of each lane.
+
+    def network(self, programs: dict[str, SignalProgram]) -> Network:
+        file, shapes = self._file, self._shapes
+        self._builder.keeps_left = file.keeps_left
+        self._fit_lengths()
+        cramped = {
+            junction
+            for junction, (source, target), _ in self._joints
+            if math.dist(shapes[source][-1, :2], shapes[target][0, :2]) < _ROOMY_JUNCTION_M
+        }
+        for name in self._roads:
+            self._add_road(name, cramped)
+        superiors = dict(file.right_of_way())
+        for junction, pair, connection in self._joints:
+            self._add_link(junction, pair, connection, superiors.get(pair))
+            if _place_in_program(connection) is not None and connection.text("tl") in programs:
+                self._builder.signals[junction] = programs[connection.text("tl")]
+        zones = {element.text("id"): element for element in file.others if element.tag == "taz"}
+        skipped = self._skipped + self._limits.skipped
+        return Network(self._builder.build(), self._placed, file.edge_lanes, self._ends, zones, skipped)
+
+    def _open_roads(self, categories: frozenset[str]) -> dict[str, list[str]]:
+        roads = {}
+        for name, edge in self._file.edges.items():
+            if edge.values.get("function", "normal") == "normal":
+                lists = map(_allowed, edge.find("lane"))
+                if open_at := [at for at, allowed in enumerate(lists) if allowed is None or allowed & categories]:
+                    roads[name] = self._file.edge_lanes[name][open_at[0] : open_at[-1] + 1]
+                else:
+                    self._skipped["footways, rails and other closed edges"] += 1
+        if not roads:
+            raise InputError(f"{self._file.path}: the network has no road that these vehicles may use")
+        return roads
+
+    def _fit_lengths(self) -> None:
+        fitter = LengthFitter(self._file, self._shapes, [pair for _, pair, _ in self._joints])
+        for name, lanes in self._roads.items():
+            if lines := fitter.fitted(name, lanes):
+                self._shapes.update(zip(lanes, lines, strict=True))
             else:
-                skipped["footways, rails and other closed edges"] += 1
-    if not roads:
-        raise InputError(f"{path}: the network has no road that these vehicles may use")
+                self._skipped["edge lengths that differ from the shape, which is driven instead"] += 1
 
-    shapes = {lane.text("id"): _line(lane, parts.edges[name], parts) for name, lanes in roads.items() for lane in lanes}
-    ends = {
-        name: (parts.edges[name].values.get("from", f"{name}<"), parts.edges[name].values.get("to", f"{name}>"))
-        for name in roads
-    }
-    connections = [
-        (ends[name][1], source, target, connection)
-        for name, lanes in roads.items()
-        for source in (lane.text("id") for lane in lanes)
-        for connection in parts.leaving[source]
-        if (target := parts.lane_id(connection, "to", "toLane")) in shapes
-    ]
-    if count := _fit_lengths(shapes, roads, parts, [(source, target) for _, source, target, _ in connections]):
-        skipped["edge lengths that differ from the shape, which is driven instead"] = count
-    firsts, lasts = ({name: line[end, :2].tolist() for name, line in shapes.items()} for end in (0, -1))
-    cramped = {j for j, a, b, _ in connections if math.dist(lasts[a], firsts[b]) < _ROOMY_JUNCTION_M}
-
-    builder = RoadBuilder()
-    builder.keeps_left = root.values.get("lefthand", "").lower() in ("true", "1")
-    placed, stubs = {}, {}
-    for name, lanes in roads.items():
-        ordered, drafts, cuts = lanes[::-1] if builder.keeps_left else lanes, [], []
-        for lane in ordered:
-            line = shapes[lane.text("id")]
+    def _add_road(self, road: str, cramped: set[str]) -> None:
+        drafts, cuts = [], []
+        for name in self._roads[road][:: -1 if self._file.keeps_left else 1]:
+            lane, line = self._file.lanes[name], self._shapes[name]
             length_m = float(geometry.stations(line)[-1])
-            head_m, tail_m = (min(_TRIM_M, length_m / 4) * (junction in cramped) for junction in ends[name])
+            head_m, tail_m = (min(_TRIM_M, length_m / 4) * (junction in cramped) for junction in self._ends[road])
             head, middle, tail = geometry.split(line, head_m, length_m - tail_m)
-            stubs[lane.text("id")] = head.tolist(), tail.tolist()
-            draft = _draft(lane.text("id"), middle, [lane], [limits.on_road(lane, parts.edges[name])])
-            drafts.append(_with_solid_lines(draft, lane, builder.keeps_left))
+            self._trimmed[name] = head, tail
+            draft = _draft(name, middle, [lane], [self._limits.on_road(lane, self._file.edges[road])])
+            # These two mean the driver's left and right in left-hand traffic too.
+            draft.may_go_left, draft.may_go_right = admitted(lane, "changeLeft"), admitted(lane, "changeRight")
+            drafts.append(draft)
             stated_m = max(lane.number("length", length_m), 1e-3)
             cuts.append((stated_m, length_m / stated_m, head_m))
-        for draft, index, cut in zip(drafts, builder.add_road(name, drafts), cuts, strict=True):
-            placed[draft.id] = Placed(index, name, *cut)
+        for draft, index, cut in zip(drafts, self._builder.add_road(road, drafts), cuts, strict=True):
+            self._placed[draft.id] = Placed(index, road, *cut)
 
-    gives_way, signal_ids = _right_of_way(parts, placed), {}
-    for junction, source, target, connection in connections:
-        inner = _inner_lanes(connection, parts)
-        through = [_points(lane) for lane in inner] or [_bridging(shapes[source], shapes[target]).tolist()]
-        points = chain(stubs[source][1], *through, stubs[target][0])
-        line = np.array([point for point, _ in groupby(points)])  # Each part starts on the end of the last.
-        name = inner[0].text("id") if inner else f"{source}>{target}"
-        edges = [parts.edges[placed[lane].road] for lane in (source, target)]
-        if inner:
-            draft = _draft(name, line, [*inner, connection], [limits.in_junction(lane, *edges) for lane in inner])
-        else:
-            outer = [parts.lanes[source], parts.lanes[target]]
-            draft = _draft(name, line, [*outer, connection], list(map(limits.on_road, outer, edges)))
+    def _add_link(self, junction: str, pair: LanePair, connection: Element, superiors: list[LanePair] | None) -> None:
+        placed, control = self._placed, _CONTROLS.get(connection.values.get("state", ""))
+        gives_way_to = None
+        if control == "zipper":  # The file has each of its lanes give way to the other.
+            superiors = []
+        if superiors is not None:
+            gives_way_to = frozenset(
+                (placed[a].index, placed[b].index) for a, b in superiors if {a, b} <= placed.keys()
+            )
+        draft = self._through_junction(pair, connection)
+        source, target = (placed[lane].index for lane in pair)
         via = [draft] if len(draft.points) > 1 else []
-        signal = int(connection.number("linkIndex")) if "tl" in connection.values else -1
-        if signal >= 0:
-            signal_ids[junction] = connection.text("tl")
-        pair = placed[source].index, placed[target].index
-        control = _CONTROLS.get(connection.values.get("state", ""))
-        superiors = frozenset[tuple[int, int]]() if control == "zipper" else gives_way.get(pair)
-        builder.link(junction, *pair, via, superiors, signal if signal >= 0 else None, control)
-    signals = {element.text("id") for element in parts.others if element.tag == "tlLogic"}
-    signals.update(own.text("tl") for leaving in parts.leaving.values() for own in leaving if "tl" in own.values)
-    for element in additions:
-        if element.tag == "tlLogic" and element.text("id") not in signals:
-            raise element.error(unknown("signal", element.text("id"), signals))
-    programs = read_programs((element for element in others if element.tag == "tlLogic"), begin_s)
-    builder.signals = {junction: programs[name] for junction, name in signal_ids.items() if name in programs}
-    zones = {element.text("id"): element for element in parts.others if element.tag == "taz"}
-    return Network(builder.build(), placed, parts.edge_lanes, ends, zones, skipped + limits.skipped)
+        self._builder.link(junction, source, target, via, gives_way_to, _place_in_program(connection), control)
+
+    def _through_junction(self, pair: LanePair, connection: Element) -> LaneDraft:
+        source, target = pair
+        edges = [self._file.edges[self._placed[lane].road] for lane in pair]
+        if lanes := self._file.internal_lanes(connection):
+            name, parts = lanes[0].text("id"), [points_of(lane) for lane in lanes]
+            limits = [self._limits.in_junction(lane, *edges) for lane in lanes]
+        else:
+            name, parts = f"{source}>{target}", [_joining_line(self._shapes[source], self._shapes[target]).tolist()]
+            lanes = [self._file.lanes[lane] for lane in pair]
+            limits = list(map(self._limits.on_road, lanes, edges))
+        points = chain(self._trimmed[source][1].tolist(), *parts, self._trimmed[target][0].tolist())
+        line = np.array([point for point, _ in groupby(points)])  # Each part starts on the end of the last.
+        return _draft(name, line, [*lanes, connection], limits)
 
 
-def _gather(path: Path, inspect: Callable[[Element], None]) -> _Parts:
-    parts, connections = _Parts(), []
-    tables = {"edge": parts.edges, "junction": parts.junctions}
-    for element in read_children(path):
-        inspect(element)
-        if element.tag in tables:
-            tables[element.tag][element.text("id")] = element
-        elif element.tag == "connection":
-            connections.append(element)
-        elif element.tag in ("type", "tlLogic", "taz"):
-            parts.others.append(element)
-        elif element.tag == "succ":
-            raise element.error("this network is older than SUMO 0.13; convert it with netconvert -s")
-    parts.lanes = {lane.text("id"): lane for edge in parts.edges.values() for lane in edge.find("lane")}
-    parts.edge_lanes = {name: [lane.text("id") for lane in edge.find("lane")] for name, edge in parts.edges.items()}
-    for connection in connections:
-        parts.leaving[parts.lane_id(connection, "from", "fromLane")].append(connection)
-    return parts
+def _programs(file: NetFile, additions: Sequence[Element], begin_s: float) -> dict[str, SignalProgram]:
+    own, added = ([element for element in group if element.tag == "tlLogic"] for group in (file.others, additions))
+    signals = {logic.text("id") for logic in own}
+    signals.update(connection.text("tl") for connection in file.connections if "tl" in connection.values)
+    for logic in added:
+        if logic.text("id") not in signals:
+            raise logic.error(unknown("signal", logic.text("id"), signals))
+    return read_programs([*own, *added], begin_s)
+
+
+def _place_in_program(connection: Element) -> int | None:
+    place = int(connection.number("linkIndex")) if "tl" in connection.values else -1
+    return place if place >= 0 else None
+
+
+def _junctions_of(edge: Element) -> tuple[str, str]:
+    return edge.values.get("from", f"{edge.text('id')}<"), edge.values.get("to", f"{edge.text('id')}>")
 
 
 def _allowed(element: Element) -> frozenset[str] | None:
@@ -205,85 +204,7 @@ def _draft(name: str, line: Floats, elements: list[Element], limits: list[SpeedL
     )
 
 
-def _with_solid_lines(draft: LaneDraft, lane: Element, keeps_left: bool) -> LaneDraft:
-    if "changeLeft" not in lane.values and "changeRight" not in lane.values:
-        return draft
-    left, right = admitted(lane, "changeLeft"), admitted(lane, "changeRight")
-    return replace(draft, may_go_left=left, may_go_right=right)
-
-
-def _fit_lengths(
-    shapes: dict[str, Floats], roads: dict[str, list[Element]], parts: _Parts, joints: list[tuple[str, str]]
-) -> int:
-    """Gives shapes their stated lengths where that can be done, and counts the roads where it cannot."""
-    left, entered = {source for source, _ in joints}, {target for _, target in joints}
-    internal = any(name.startswith(":") for name in parts.edges)
-    resizer, unfitted = None, 0
-    for road, lanes in roads.items():
-        names = [lane.text("id") for lane in lanes]
-        lines = [shapes[name] for name in names]
-        drawn_m = lengths.mean_length_m(lines)
-        stated_m = sum(lane.number("length", drawn_m) for lane in lanes) / len(lanes)
-        if not lengths.excess_m(stated_m, drawn_m):
-            continue
-        # netconvert states the mean of all lanes, also of those left out here. With no internal lanes, it measures
-        # from the middle of one junction to the middle of the next.
-        edge = parts.edges[road]
-        whole_m = lengths.mean_length_m([_line(lane, edge, parts) for lane in edge.find("lane")])
-        slack_m = 0.0 if internal else sum(map(math.dist, _junction_centres(edge, parts), lines[0][[0, -1], :2]))
-        if not lengths.excess_m(stated_m, whole_m, slack_m):
-            continue
-        resized = None
-        if (entered.isdisjoint(names) or left.isdisjoint(names)) and stated_m <= _LONGEST_LANE_M:
-            resizer = resizer or lengths.Resizer(shapes)
-            resized = resizer.resized(lines, stated_m - drawn_m, at_start=entered.isdisjoint(names))
-        shapes.update(zip(names, resized or lines, strict=True))
-        unfitted += resized is None
-    return unfitted
-
-
-def _junction_centres(edge: Element, parts: _Parts) -> list[Floats]:
-    nodes = [parts.junctions.get(edge.values.get(key, "")) for key in ("from", "to")]
-    return [np.array([node.number("x"), node.number("y")]) for node in nodes if node]
-
-
-def _points(lane: Element) -> list[list[float]]:
-    """Points with and without a height may share a shape, and an internal lane may have none."""
-    try:
-        numbers = ([*map(float, point.split(",")), 0.0] for point in lane.values.get("shape", "").split())
-        points = [[x_m, y_m, z_m] for x_m, y_m, z_m, *_ in numbers]
-    except ValueError:
-        raise lane.error("shape: expected points such as 0.0,1.6 20.0,1.6") from None
-    for point in points:
-        if not (math.hypot(*point) < _FARTHEST_M and math.dist(point, points[0]) <= _LONGEST_LANE_M):
-            raise lane.error(f"shape: it is not finite, or spans more than the limit of {_LONGEST_LANE_M / 1000:g} km")
-    return points
-
-
-def _line(lane: Element, edge: Element, parts: _Parts) -> Floats:
-    """A lane's centre line. One that has shrunk to a point gets a little length, along its edge."""
-    line = np.array(_points(lane))
-    if not len(line):
-        raise lane.error("the attribute shape is missing")
-    if geometry.stations(line)[-1] > 0.01:
-        return geometry.without_repeats(line)
-    places = _junction_centres(edge, parts)
-    heading_rad = geometry.heading_of(*places) if len(places) == 2 else 0.0
-    return np.array([line[0], line[0] + (*geometry.direction(heading_rad) * 0.02, 0.0)])
-
-
-def _inner_lanes(connection: Element, parts: _Parts) -> list[Element]:
-    lanes: list[Element] = []
-    via = connection.values.get("via")
-    while via:
-        if via not in parts.lanes or any(lane is parts.lanes[via] for lane in lanes):
-            raise connection.error(f"via: the lane {via!r} does not exist, or leads back to itself")
-        lanes.append(parts.lanes[via])
-        via = next((onward.values.get("via") for onward in parts.leaving[via]), None)
-    return lanes
-
-
-def _bridging(source: Floats, target: Floats) -> Floats:
+def _joining_line(source: Floats, target: Floats) -> Floats:
     """The line through a junction of a network that has no internal lanes."""
     gap_m = math.dist(source[-1, :2], target[0, :2])
     if gap_m > 1:
@@ -291,22 +212,3 @@ def _bridging(source: Floats, target: Floats) -> Floats:
         if geometry.stations(line)[-1] < 2 * gap_m:
             return line
     return np.empty((0, 3))
-
-
-def _right_of_way(parts: _Parts, placed: dict[str, Placed]) -> dict[tuple[int, int], frozenset[tuple[int, int]]]:
-    """A junction numbers its links by incoming lane, and each request's response has a bit for each, last first."""
-    gives_way = {}
-    for junction in parts.junctions.values():
-        requests = {int(request.number("index")): request.text("response") for request in junction.find("request")}
-        pairs = []
-        for source in junction.values.get("incLanes", "").split():
-            for connection in parts.leaving[source] if not source.startswith(":") else ():
-                if not connection.text("to").startswith(":"):
-                    target = parts.lane_id(connection, "to", "toLane")
-                    known = source in placed and target in placed
-                    pairs.append((placed[source].index, placed[target].index) if known else None)
-        for index, pair in enumerate(pairs):
-            if pair and index in requests:
-                bits = zip(reversed(requests[index]), pairs, strict=False)
-                gives_way[pair] = frozenset(other for bit, other in bits if bit == "1" and other)
-    return gives_way
