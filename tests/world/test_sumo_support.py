@@ -100,7 +100,7 @@ def test_the_page_is_current():
     "options",
     [
         "--grid --grid.number 3 -L 3 --default-junction-type traffic_light --tls.default-type actuated",
-        "--spider --spider.arm-number 4 -L 2 --no-internal-links",
+        "--spider --spider.omit-center -L 2 --no-internal-links",
         "--rand --rand.iterations 25 -L 2 --lefthand --sidewalks.guess --default.speed 13 --crossings.guess",
     ],
 )
