@@ -1,6 +1,6 @@
 """The broker, free of I/O. Every placement drives this same core:
 
-broker.begin(tick)
+broker.begin(grant)
 while wakes := broker.next_round():
     broker.absorb({node: reply to its wake, ...})
 result = broker.finish()
@@ -70,10 +70,8 @@ class Broker:
         for node in list(self._stations) if grant.last else grant.leaves:
             self._remove(node, "run_ended" if grant.last else "receiver_gone")
         joined = list(filter(None, map(self._admit, grant.joins)))
-        if grant.node_table is not None:
-            self._node_table.arrange(grant.node_table)
-        self._layout = Layout(grant.positions)
         if not grant.last:
+            self._layout = self._node_table.locate(grant.node_table, grant.positions)
             self._injector.add(grant.faults)
             self._injector.begin_step(self._now_us, joined)
             self._radio.begin_step(self._now_us, self._node_table.in_order, self._layout.points)

@@ -39,7 +39,7 @@ class StepGrant(Struct, array_like=True):
     time_us: int
     sensors: dict[str, bytes]  # An opaque frame for each node that is due.
     positions: bytes  # x and y of each node on the node table, as float64.
-    node_table: list[str] | None = None  # With None, it follows from the joins and leaves; see `NodeTable`.
+    node_table: list[str] | None = None  # Whose the positions are. None if that is as in the last grant.
     joins: list[Join] = []
     leaves: list[str] = []
     poll_links: bool = False

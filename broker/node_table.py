@@ -6,63 +6,54 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from roadtalk.broker.frames import FrameError
 from roadtalk.broker.node_state import NodeState, Points
 
 _SLACK_M = 1.0  # Keeps rounding from deciding who is in the strip.
 
 
 class NodeTable:
-    """Follows the order of the master's positions, so that the master need not restate it at every change.
-
-    The vehicles come first, in the order that they joined, but the last takes the place of one that leaves. The
-    supervisors stay at the end, so their places are counted from there.
-    """
+    """The nodes, by name and in the order of the master's positions. Only the master decides that order."""
 
     def __init__(self) -> None:
         self.by_name: dict[str, NodeState] = {}  # In the order that they joined.
         self.in_order: list[NodeState] = []
         self.dead: set[NodeState] = set()
-        self._supervisors: list[NodeState] = []
         self._joined = 0
+        self._arranged = True
 
-    def add(self, station: NodeState) -> None:
-        self.by_name[station.name] = station
-        self._joined = station.number = self._joined + 1
-        if station.at_roadside:
-            self._supervisors.append(station)
-            self.in_order.append(station)
-            self._renumber_supervisors()
-        else:
-            station.place = len(self.in_order) - len(self._supervisors)
-            self.in_order.insert(station.place, station)
+    def add(self, node: NodeState) -> None:
+        self.by_name[node.name] = node
+        self._joined = node.number = self._joined + 1
+        self._arranged = False
 
-    def remove(self, station: NodeState) -> None:
-        del self.by_name[station.name]
-        self.dead.discard(station)
-        if station.place < 0:
-            del self._supervisors[station.place], self.in_order[station.place]
-            self._renumber_supervisors()
-        elif (last := self.in_order.pop(-len(self._supervisors) - 1)) is not station:
-            last.place = station.place
-            self.in_order[last.place] = last
+    def remove(self, node: NodeState) -> None:
+        del self.by_name[node.name]
+        self.dead.discard(node)
+        self._arranged = False
 
-    def arrange(self, names: list[str]) -> None:
-        """Take an order that is stated in full."""
-        self.in_order, self._supervisors = [self.by_name[name] for name in names], []
-        for place, station in enumerate(self.in_order):
-            station.place = place
+    def locate(self, names: list[str] | None, positions: bytes) -> "Layout":
+        """Match a step's positions to the nodes. `names` says whose they are, and may be None if nothing changed."""
+        if names is not None:
+            if len(names) != len(self.by_name) or self.by_name.keys() != set(names):
+                raise FrameError(f"positions were given for {names}, but the nodes are {list(self.by_name)}")
+            self.in_order, self._arranged = [self.by_name[name] for name in names], True
+            for place, node in enumerate(self.in_order):
+                node.place = place
+        if not self._arranged:
+            raise FrameError("nodes joined or left, but the order of their positions was not stated")
+        layout = Layout(positions)
+        if len(layout.points) != len(self.in_order):
+            raise FrameError(f"{len(layout.points)} positions were given for {len(self.in_order)} nodes")
+        return layout
 
-    def kill(self, station: NodeState) -> None:
-        station.dead = True
-        self.dead.add(station)
+    def kill(self, node: NodeState) -> None:
+        node.dead = True
+        self.dead.add(node)
 
-    def revive(self, station: NodeState) -> None:
-        station.dead = False
-        self.dead.discard(station)
-
-    def _renumber_supervisors(self) -> None:
-        for place, station in enumerate(self._supervisors, start=-len(self._supervisors)):
-            station.place = place
+    def revive(self, node: NodeState) -> None:
+        node.dead = False
+        self.dead.discard(node)
 
 
 class Layout:

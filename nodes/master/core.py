@@ -1,9 +1,9 @@
 """The time master, free of I/O. Every placement drives this same core:
 
 while not master.ended:
-    tick = master.begin_step()
-    master.end_step(broker's result for it, or None if the tick is None)
-master.settle(broker's result for master.last_tick())
+    grant = master.begin_step()
+    master.end_step(broker's result for it, or None if the grant is None)
+master.settle(broker's result for master.last_grant())
 """
 
 import math
@@ -28,9 +28,8 @@ from roadtalk.world.physics.collisions import Poses
 from roadtalk.world.physics.dynamics.detail import Dynamics
 from roadtalk.world.physics.fleet import Fleet, Vehicle
 from roadtalk.world.physics.insertion import Insertion
-from roadtalk.world.physics.lateral import advance_lane_changes, place_bodies
-from roadtalk.world.physics.longitudinal import drive
-from roadtalk.world.physics.speed_signs import apply_speed_signs
+from roadtalk.world.physics.lateral import place_bodies
+from roadtalk.world.physics.step import advance, place
 
 
 class Master:
@@ -61,6 +60,7 @@ class Master:
         self._injected: list[Fault] = []
         self._broker_due_us = 0
         self._leaves: list[str] = []
+        self._stated_ids: list[str] = []  # The order of the fleet's rows, as the broker last heard it.
         self._last_result = StepResult()
         self._opening: StepResult | None = None
         self._entries: dict[str, tuple[float, float]] = {}  # Time and odometer, of those on the road.
@@ -92,7 +92,7 @@ class Master:
         """The grant for this step; None if the broker has nothing to do in it."""
         fleet = self.fleet
         if entered := self._insertion.admit(self.now_s, self._step_us / 1e6):
-            self._place_bodies()
+            place(fleet, self.dynamics)
         for vehicle in entered:
             self._entries[vehicle.trip.id] = self.now_s, float(fleet.odometer_m[vehicle.row])
             self._joins.append(self._join(vehicle.trip.id, self._node_faults.incarnation_at_entry(vehicle.trip.id)))
@@ -105,10 +105,12 @@ class Master:
         faults_due = self._injected or self.time_us >= self._broker_due_us
         if not (sensors or changed or poll or faults_due) and self._last_result.quiet:
             return None
-        # The broker keeps its node table in the order of the fleet's rows, from the joins and leaves.
-        positions = fleet.centre[len(self._setup.obstacles) :].tobytes() + self._supervisor_positions
+        first = len(self._setup.obstacles)
+        positions, node_table = fleet.centre[first:].tobytes() + self._supervisor_positions, None
+        if changed or fleet.ids != self._stated_ids:
+            self._stated_ids, node_table = fleet.ids.copy(), [*fleet.ids[first:], *self._supervisors]
         grant = StepGrant(
-            self.time_us, sensors, positions, None, self._joins, self._leaves, poll, faults=self._injected
+            self.time_us, sensors, positions, node_table, self._joins, self._leaves, poll, faults=self._injected
         )
         self._joins, self._leaves, self._injected = [], [], []
         return grant
@@ -207,25 +209,16 @@ class Master:
 
     def _move(self, now_s: float) -> None:
         fleet = self.fleet
-        before, odometers_m = Poses(fleet.centre.copy(), fleet.facing.copy()), fleet.odometer_m.copy()
-        if fleet.road.sign_changes_s:
-            apply_speed_signs(fleet, now_s)
-        drive(fleet, now_s, self._step_us / 1e6, self.dynamics)
-        advance_lane_changes(fleet, fleet.odometer_m - odometers_m)
-        for row in (fleet.odometer_m >= fleet.relocate_m).nonzero()[0].tolist():
-            fleet.locate(fleet.vehicles[row])
-        self._place_bodies()
+        before = Poses(fleet.centre.copy(), fleet.facing.copy())
+        for row, leader in advance(fleet, now_s, self._step_us / 1e6, self.dynamics, self._setup.physics.guard):
+            cause = "a body in its way" if leader is None else f"{fleet.ids[leader]} ahead"
+            self._recorder.event(Event(self.time_us, "guard", fleet.ids[row], f"the master braked it for {cause}"))
         for event in self._monitor.judge(before, self.time_us + self._step_us):
             self._recorder.event(event)
             if event.kind == "deadlock":
                 self.stop("deadlock")
             elif event.kind == "collision" and self._setup.stop_on_collision:
                 self.stop("collision")
-
-    def _place_bodies(self) -> None:
-        place_bodies(self.fleet)
-        if self.dynamics:
-            self.dynamics.place()
 
     def _let_vehicles_go(self) -> None:
         fleet = self.fleet

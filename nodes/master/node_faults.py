@@ -14,6 +14,7 @@ from roadtalk.results.recorder import Recorder
 from roadtalk.world.commands import Command, Lights
 from roadtalk.world.network.junctions import Junction
 from roadtalk.world.network.stretches import Stretch
+from roadtalk.world.physics import commitment
 from roadtalk.world.physics.commands import obey
 from roadtalk.world.physics.fleet import Fleet, Vehicle
 
@@ -131,7 +132,7 @@ class NodeFaults:
             vehicle = self._fleet.by_id[node]
             self._withheld[node] = vehicle.command
             obey(self._fleet, vehicle, _BROKEN_DOWN, now_s)
-            self._fleet.notify[vehicle.row] = True
+            commitment.alert(self._fleet, vehicle.row)
         if ailment == "killed":
             self._states.pop(node, None)
             self._recorder.process_ended(node)

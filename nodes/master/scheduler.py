@@ -13,6 +13,7 @@ from roadtalk.nodes.payloads import LONGEST_SLEEP_S, NodeOutput
 from roadtalk.results.journal.records import Drawing
 from roadtalk.results.recorder import Recorder
 from roadtalk.world.commands import Lights
+from roadtalk.world.physics import commitment
 from roadtalk.world.physics.commands import expire_commands, obey
 from roadtalk.world.physics.fleet import Fleet
 from roadtalk.world.physics.sensors import Flaws, read_sensors
@@ -38,9 +39,11 @@ class WakeScheduler:
         if (hazards := (fleet.lights & Lights.HAZARD.value).nonzero()[0]).size:
             (watching,) = fleet.wake_on_hazard.nonzero()
             distances_m = np.abs(fleet.centre[watching, None] - fleet.centre[hazards])
-            fleet.notify[watching[distances_m.min(axis=1) <= self._sensors.range]] = True
-        if recovered := self._node_faults.take_recovered():
-            fleet.notify[[fleet.by_id[node].row for node in recovered if node in fleet.by_id]] = True
+            commitment.alert(fleet, watching[distances_m.min(axis=1) <= self._sensors.range])
+        recovered = self._node_faults.take_recovered()
+        for node in recovered:
+            if node in fleet.by_id:
+                commitment.alert(fleet, fleet.by_id[node].row)
         due = fleet.notify | (fleet.wake_s <= due_s) | (fleet.odometer_m >= fleet.wake_m)
         for node in (*with_mail, *recovered):
             if node in self._supervisors:
@@ -56,7 +59,7 @@ class WakeScheduler:
             return {}
         posts = [self._supervisors[node] for node in supervisors]
         frames = read_sensors(fleet, self._sensors, time_us, rows, posts, self._flaws)
-        fleet.notify[:] = False
+        commitment.clear_alerts(fleet)
         return dict(zip([*map(fleet.ids.__getitem__, rows), *supervisors], frames, strict=True))
 
     def take_output(self, node: str, data: bytes, time_us: int, inside_step: bool) -> str | None:

@@ -122,6 +122,7 @@ class Metrics:
             "wakeups": self.wakeups,
             "collisions": self._events["collision"],
             "near_misses": self._events["near_miss"],
+            "safety": {"guard_interventions": self._events["guard"]},
             **self._traffic.figures(sim_s),
             "by_entry_lane": {
                 lane: {"entry": entry, **traffic.figures(sim_s)}

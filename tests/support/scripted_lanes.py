@@ -10,10 +10,11 @@ from roadtalk.protocols import Node, Received, VehicleSight, registry
 from roadtalk.world.demand.trips import Trip
 from roadtalk.world.physics.collisions import Poses, close_encounters
 from roadtalk.world.physics.commands import expire_commands, obey
+from roadtalk.world.physics.commitment import clear_alerts
 from roadtalk.world.physics.fleet import Fleet
-from roadtalk.world.physics.lateral import advance_lane_changes, place_bodies
-from roadtalk.world.physics.longitudinal import drive
+from roadtalk.world.physics.lateral import place_bodies
 from roadtalk.world.physics.sensors import read_sensors
+from roadtalk.world.physics.step import advance
 from roadtalk.world.sensing import SensorFrame, SensorSettings
 from roadtalk.world.vehicles import BUILT_IN_TYPES
 
@@ -113,7 +114,7 @@ class Bench:
             )
         ]
         frames = read_sensors(fleet, self.sensors, 0, [fleet.by_id[name].row for name in due], []) if due else []
-        fleet.notify[:] = False
+        clear_alerts(fleet)
         for name, data in zip(due, frames, strict=True):
             frame, vehicle = msgspec.msgpack.decode(data, type=SensorFrame), fleet.by_id[name]
             mail = sorted((c for c in self.on_air if c[1] == name and c[0] <= now_s), key=lambda copy: copy[0])
@@ -139,12 +140,8 @@ class Bench:
 
     def _move(self):
         fleet = self.fleet
-        before, odometers_m = Poses(fleet.centre.copy(), fleet.facing.copy()), fleet.odometer_m.copy()
-        drive(fleet, self.now_s, STEP_S)
-        advance_lane_changes(fleet, fleet.odometer_m - odometers_m)
-        for row in (fleet.odometer_m >= fleet.relocate_m).nonzero()[0]:
-            fleet.locate(fleet.vehicles[row])
-        place_bodies(fleet)
+        before = Poses(fleet.centre.copy(), fleet.facing.copy())
+        advance(fleet, self.now_s, STEP_S)
         after = Poses(fleet.centre, fleet.facing)
         for a, b, clearance_m in close_encounters(before, after, fleet.length_m, fleet.width_m, fleet.height_m):
             if clearance_m < 0:

@@ -9,7 +9,7 @@ from roadtalk.world.car_following import gipps, idm
 from roadtalk.world.commands import Command, Lights, Opening, Trajectory
 from roadtalk.world.physics.commands import expire_commands, obey
 from roadtalk.world.physics.fleet import Fleet
-from roadtalk.world.physics.longitudinal import drive
+from roadtalk.world.physics.step import advance
 from support.runs import exported, staged, summary_of
 
 STEP_S = 0.1
@@ -32,10 +32,8 @@ class Drive:
     def run(self, seconds):
         for _ in range(round(seconds / STEP_S)):
             expire_commands(self.fleet, self.now_s)
-            drive(self.fleet, self.now_s, STEP_S)
+            advance(self.fleet, self.now_s, STEP_S)
             self.now_s += STEP_S
-            for row in (self.fleet.odometer_m >= self.fleet.relocate_m).nonzero()[0]:
-                self.fleet.locate(self.fleet.vehicles[row])
         return self.fleet
 
 

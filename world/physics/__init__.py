@@ -1,1 +1,1 @@
-"""The waypoint and pedal layers, vectorised over the whole fleet. Only the time master runs them."""
+"""How vehicles move, vectorised over the whole fleet. Only the time master runs it; start reading at step.py."""

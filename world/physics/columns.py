@@ -1,62 +1,191 @@
-"""A table with one numpy array per column, whose rows come and go cheaply."""
+"""The state of every vehicle on the road: a row each, in columns that are grouped by the module that writes them.
 
-from typing import Any, Generic, TypeVar
+Any module may read any column. Only a group's `WRITER` changes it once the row has been added;
+`tests/world/test_column_owners.py` fails otherwise.
+"""
+
+import math
+from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
-Scalar = TypeVar("Scalar", bound=np.generic)
+from roadtalk.world.commands import Command
+from roadtalk.world.demand.trips import Trip
+from roadtalk.world.geometry import Floats
+from roadtalk.world.network.routes import Crossing, Path, Route
+from roadtalk.world.physics.table import Column, ColumnTable
 
-
-class Column(Generic[Scalar]):
-    """Declares a column. Those of one `group` are two-dimensional and widen together."""
-
-    def __init__(self, dtype: type[Scalar], blank: float, group: str | None = None) -> None:
-        self.dtype, self.blank, self.group = dtype, blank, group
-
-    def __get__(self, table: object, owner: type) -> NDArray[Scalar]:
-        raise AttributeError("a table shadows each of its columns with an array")
+NO_GAP_M = 1e6  # Of a vehicle that has no leader.
 
 
-class ColumnTable:
-    def __init__(self) -> None:
-        self.count = 0
-        self._columns = {name: column for name, column in vars(type(self)).items() if isinstance(column, Column)}
-        self._widths = {column.group: 2 for column in self._columns.values() if column.group}
-        self._capacity = 16
-        self._buffers: dict[str, NDArray[Any]] = {}
-        self._allocate()
+@dataclass(slots=True, eq=False)
+class Vehicle:
+    """What is kept per vehicle but is no number."""
 
-    def add_row(self) -> int:
-        self.count += 1
-        if self.count > self._capacity:
-            self._capacity *= 2
-            self._allocate()
-        for name, buffer in self._buffers.items():
-            buffer[self.count - 1] = self._columns[name].blank
-        self._expose()
-        return self.count - 1
+    trip: Trip
+    route: Route
+    path: Path
+    row: int
+    command: Command = field(default_factory=Command)
+    crossing: Crossing | None = None  # The next one.
+    inside: Crossing | None = None  # The one that it has entered and not yet cleared.
+    halt: int | None = None  # The index of its next stop, if that is on its path.
+    halts_made: int = 0
+    charted: Path | None = None  # The path that `chart` is of.
+    chart: Floats = field(default_factory=lambda: np.empty(0))  # What a window holds, for every lane of the path.
+    filled: tuple[Path, int, int, int] | None = None  # Which of those lanes its window holds now.
 
-    def remove_row(self, row: int) -> None:
-        """The last row takes its place."""
-        self.count -= 1
-        for buffer in self._buffers.values():
-            buffer[row] = buffer[self.count]
-        self._expose()
 
-    def widen(self, group: str, width: int) -> None:
-        if width > self._widths[group]:
-            self._widths[group] = width
-            self._allocate()
+class _Constants(ColumnTable):
+    WRITER = ""
+    serial = Column(np.int64, 0)  # The index of its trip.
+    length_m = Column(np.float64, 0)
+    width_m = Column(np.float64, 0)
+    wheelbase_m = Column(np.float64, 0)
+    max_accel_mps2 = Column(np.float64, 0)
+    max_decel_mps2 = Column(np.float64, 0)
+    headway_s = Column(np.float64, 0)
+    min_gap_m = Column(np.float64, 0)
+    uses_gipps = Column(np.bool_, False)
+    uses_aim4 = Column(np.bool_, False)
+    brake_factor = Column(np.float64, 1)
+    slowest_turn_m2ps2 = Column(np.float64, 0)  # A squared speed.
+    change_min_m = Column(np.float64, 0)  # The shortest lane change.
+    is_obstacle = Column(np.bool_, False)  # It has a body, and no node or trip.
 
-    def _allocate(self) -> None:
-        for name, column in self._columns.items():
-            shape = (self._capacity, self._widths[column.group]) if column.group else (self._capacity,)
-            buffer = np.full(shape, column.blank, dtype=column.dtype)
-            if (old := self._buffers.get(name)) is not None:
-                buffer[tuple(slice(size) for size in old.shape)] = old
-            self._buffers[name] = buffer
-        self._expose()
 
-    def _expose(self) -> None:
-        vars(self).update({name: buffer[: self.count] for name, buffer in self._buffers.items()})
+class _Location(ColumnTable):
+    """Where it is on its path. `Fleet.locate` sets these, and must be called again at `relocate_m`."""
+
+    WRITER = "world/physics/fleet.py"
+    relocate_m = Column(np.float64, 0)
+    lane = Column(np.int64, 0)
+    lane_start_m = Column(np.float64, 0)
+    desired_mps = Column(np.float64, 0)
+    arrival_m = Column(np.float64, math.inf)
+    in_junction = Column(np.bool_, False)
+    junction = Column(np.int64, -1)  # The number of the one that it is in, or else of the next.
+    tight_mps = Column(np.float64, math.inf)  # Its tail is still in a very tight turn.
+
+    # Its window: the lanes of its path from its tail to the end of its look-ahead. Column 0 is kept for the
+    # lane that it is leaving in a lane change.
+    window_lane = Column(np.int64, -1, "window")
+    window_start_m = Column(np.float64, math.inf, "window")
+    window_shift_m = Column(np.float64, 0, "window")  # Odometer plus this is a position on the lane axis.
+    window_until_m = Column(np.float64, -math.inf, "window")  # It blocks the lane until here.
+    window_cap_m2ps2 = Column(np.float64, math.inf, "window")  # Squared speed at which a lane ahead may be entered.
+
+
+class _Wakes(ColumnTable):
+    """When its node wants waking."""
+
+    WRITER = "nodes/master/scheduler.py"
+    wake_s = Column(np.float64, -math.inf)
+    wake_m = Column(np.float64, math.inf)
+    wake_on_hazard = Column(np.bool_, False)
+
+
+class _StandingCommand(ColumnTable):
+    WRITER = "world/physics/commands.py"
+    expires_s = Column(np.float64, math.inf)
+    command_speed_mps = Column(np.float64, math.inf)
+    command_accel_mps2 = Column(np.float64, math.inf)
+    command_stop_m = Column(np.float64, math.inf)
+    command_lights = Column(np.int64, 0)
+    cruise = Column(np.bool_, True)
+    on_trajectory = Column(np.bool_, False)
+    behind_m = Column(np.float64, 0)  # Its trajectory, as of the last step on one.
+    strayed_s = Column(np.float64, -math.inf)  # When it last lost a trajectory before its end.
+    plan_start_s = Column(np.float64, 0)
+    plan_interval_s = Column(np.float64, 1)
+    plan_end_s = Column(np.float64, -math.inf)  # Of the command's trajectory, even if the vehicle has strayed from it.
+    plan_m = Column(np.float64, 0, "plan")
+    plan_mps = Column(np.float64, 0, "plan")
+
+
+class _Stops(ColumnTable):
+    """Its next scheduled stop."""
+
+    WRITER = "world/physics/stops.py"
+    halt_m = Column(np.float64, math.inf)
+    halt_until_s = Column(np.float64, math.inf)  # Set once it stands there.
+    dwelling_since_s = Column(np.float64, math.inf)  # Finite while it stands there, and so waits for nobody.
+
+
+class _HoldPoints(ColumnTable):
+    WRITER = "world/physics/hold_points.py"
+    hold_m = Column(np.float64, math.inf)  # The next one.
+    open_from_s = Column(np.float64, math.inf)
+    open_until_s = Column(np.float64, -math.inf)
+    firm_stop_m = Column(np.float64, math.inf)  # A dead end, a stop, or a closed hold point after the next one.
+
+
+class _Commitment(ColumnTable):
+    """The state of the machine in commitment.py."""
+
+    WRITER = "world/physics/commitment.py"
+    committed = Column(np.bool_, False)
+    astray = Column(np.bool_, False)
+    notify = Column(np.bool_, False)
+
+
+class _Leader(ColumnTable):
+    """The vehicle ahead on its path, at the start of the last step."""
+
+    WRITER = "world/physics/leaders.py"
+    leader = Column(np.int64, -1, holds_rows=True)
+    gap_m = Column(np.float64, NO_GAP_M)
+    lead_mps = Column(np.float64, 0)
+
+
+class _Guard(ColumnTable):
+    WRITER = "world/physics/guard.py"
+    guarded_s = Column(np.float64, -math.inf)  # When the guard last held it back.
+
+
+class _Motion(ColumnTable):
+    WRITER = "world/physics/longitudinal.py"
+    odometer_m = Column(np.float64, 0)
+    speed_mps = Column(np.float64, 0)
+    accel_mps2 = Column(np.float64, 0)
+    # Kept for the results.
+    peak_accel_mps2 = Column(np.float64, 0)
+    peak_decel_mps2 = Column(np.float64, 0)
+    least_speed_mps = Column(np.float64, 0)
+    peak_speed_mps = Column(np.float64, 0)
+    emergency_brakes = Column(np.int64, 0)
+    stood_s = Column(np.float64, 0)
+
+
+class _Pose(ColumnTable):
+    WRITER = "world/physics/lateral.py"
+    centre = Column(np.complex128, 0)  # x + iy
+    facing = Column(np.complex128, 1)  # A unit vector.
+    height_m = Column(np.float64, 0)
+    # A lane change. The path is already that of the new lane.
+    change_progress = Column(np.float64, 1)  # From 0 to 1.
+    change_by_m = Column(np.float64, math.inf)
+    indicator = Column(np.int64, 0)  # The light that shows it.
+    lane_changes = Column(np.int64, 0)
+
+
+class _Lights(ColumnTable):
+    WRITER = "world/physics/step.py"
+    lights = Column(np.int64, 0)
+
+
+class FleetColumns(
+    _Constants,
+    _Location,
+    _Wakes,
+    _StandingCommand,
+    _Stops,
+    _HoldPoints,
+    _Commitment,
+    _Leader,
+    _Guard,
+    _Motion,
+    _Pose,
+    _Lights,
+):
+    """For the modules that `Fleet` itself calls."""

@@ -8,7 +8,9 @@ from msgspec.structs import replace
 from roadtalk.world.commands import COMMAND_LIFETIME_S, Command
 from roadtalk.world.geometry import Floats, Ints
 from roadtalk.world.kinematics import TRACKING_TOLERANCE_M, TRACKING_TOLERANCE_MPS, TRACKING_TOLERANCE_S
+from roadtalk.world.physics import commitment
 from roadtalk.world.physics.fleet import Fleet, Vehicle
+from roadtalk.world.physics.hold_points import match_openings
 from roadtalk.world.physics.lateral import begin_lane_change
 
 _CATCH_UP_PER_S = 1.0
@@ -24,19 +26,18 @@ def obey(fleet: Fleet, vehicle: Vehicle, command: Command, now_s: float) -> None
     fleet.command_stop_m[row], fleet.command_lights[row] = command.stop_at_m, command.lights
     fleet.cruise[row] = command.cruise
     if trajectory != previous.trajectory:
-        if fleet.on_trajectory[row] and (fleet.in_junction[row] or fleet.committed[row]) and not trajectory:
-            fleet.astray[row] = True
-        fleet.on_trajectory[row] = trajectory is not None
+        if fleet.on_trajectory[row] and not trajectory:
+            commitment.lose_trajectory(fleet, row)
+        fleet.on_trajectory[row], fleet.plan_end_s[row] = (True, trajectory.end_s) if trajectory else (False, -math.inf)
         if trajectory:
             samples = len(trajectory.speeds_cmps)
             fleet.widen("plan", samples + 1)
-            fleet.plan_start_s[row], fleet.plan_end_s[row] = trajectory.start_s, trajectory.end_s
-            fleet.plan_interval_s[row] = trajectory.interval_s
+            fleet.plan_start_s[row], fleet.plan_interval_s[row] = trajectory.start_s, trajectory.interval_s
             _, fleet.plan_m[row, :samples], fleet.plan_mps[row, :samples] = trajectory.arrays
             fleet.plan_mps[row, samples] = trajectory.speeds_cmps[-1] / 100
     if command.lane_change:
         begin_lane_change(fleet, vehicle, command.lane_change)
-    fleet.set_gates(vehicle)
+    match_openings(fleet, vehicle)
 
 
 def _is_renewal(command: Command, previous: Command) -> bool:
@@ -50,11 +51,11 @@ def expire_commands(fleet: Fleet, now_s: float) -> None:
         waiting = vehicle.path.dead_end_m < math.inf and fleet.lane[row] == vehicle.path.lanes[-1]
         stop_m = vehicle.command.stop_at_m if waiting and fleet.change_progress[row] >= 1 else math.inf
         obey(fleet, vehicle, Command(stop_at_m=stop_m, expires_s=math.inf), now_s)
-        fleet.notify[row] = True
+        commitment.alert(fleet, row)
 
 
-def track_trajectories(fleet: Fleet, now_s: float, step_s: float) -> tuple[Ints, Floats]:
-    """Return the rows that are on a trajectory, and the speed that each should have after this step."""
+def follow_trajectories(fleet: Fleet, now_s: float, step_s: float) -> tuple[Ints, Floats]:
+    """Drop the trajectories that are over or lost. Returns the rows still on one, and their speeds after this step."""
     (rows,) = fleet.on_trajectory.nonzero()
     if not len(rows):
         return rows, np.empty(0)
@@ -70,14 +71,16 @@ def track_trajectories(fleet: Fleet, now_s: float, step_s: float) -> tuple[Ints,
     strayed = (np.abs(behind_m) > TRACKING_TOLERANCE_M + TRACKING_TOLERANCE_S * speed_mps) | (
         np.abs(planned_mps[0] - speed_mps) > TRACKING_TOLERANCE_MPS
     )
-    over = end_s <= now_s
-    fleet.behind_m[rows], fleet.strayed[rows], dropped = behind_m, strayed & ~over, strayed | over
+    fleet.behind_m[rows], dropped = behind_m, strayed | (end_s <= now_s)
     # No creeping to make up a few centimetres while the plan is to stand.
     wanted_mps = planned_mps[1] + np.minimum(behind_m * _CATCH_UP_PER_S, planned_mps[1])
     if not np.count_nonzero(dropped):
         return rows, wanted_mps
     for row in rows[dropped].tolist():
-        fleet.on_trajectory[row], fleet.notify[row] = False, True
-        fleet.astray[row] |= fleet.in_junction[row] or fleet.committed[row]
-        fleet.set_gates(fleet.vehicles[row])
+        fleet.on_trajectory[row] = False
+        if fleet.plan_end_s[row] > now_s:
+            fleet.strayed_s[row] = now_s
+        commitment.lose_trajectory(fleet, row)
+        commitment.alert(fleet, row)
+        match_openings(fleet, fleet.vehicles[row])
     return rows[~dropped], wanted_mps[~dropped]

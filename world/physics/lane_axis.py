@@ -24,7 +24,7 @@ class LaneAxis:
         self.flat = not self._height_m.any()
         self._curve_stations_m = np.concatenate([_padded(lane.curve_stations_m) + start_m for lane, start_m in placed])
         curves = [lane.curve_mps2 for lane in road.lanes]
-        self._curve_mps2 = np.concatenate([part for caps in curves for part in (caps[:1], caps, caps[-1:])])
+        self._curve_m2ps2 = np.concatenate([part for caps in curves for part in (caps[:1], caps, caps[-1:])])
 
     def points(self, at_m: Floats) -> np.typing.NDArray[np.complex128]:
         """x + iy."""
@@ -33,8 +33,8 @@ class LaneAxis:
     def heights_m(self, at_m: Floats) -> Floats:
         return np.interp(at_m, self._stations_m, self._height_m)
 
-    def curve_caps_mps2(self, at_m: Floats) -> Floats:
-        return np.asarray(np.interp(at_m, self._curve_stations_m, self._curve_mps2))
+    def curve_caps_m2ps2(self, at_m: Floats) -> Floats:
+        return np.asarray(np.interp(at_m, self._curve_stations_m, self._curve_m2ps2))
 
 
 def _padded(stations_m: Floats) -> Floats:

@@ -1,12 +1,11 @@
 """Puts bodies on their paths, and moves them from lane to lane."""
 
-import math
-
 import numpy as np
 
 from roadtalk.world.commands import Lights
 from roadtalk.world.geometry import Floats, Ints, Points
 from roadtalk.world.network.routes import PathOrigin
+from roadtalk.world.physics import commitment
 from roadtalk.world.physics.fleet import Fleet, Vehicle
 from roadtalk.world.physics.oncoming import room_to_return_m
 
@@ -22,7 +21,7 @@ def begin_lane_change(fleet: Fleet, vehicle: Vehicle, side: int) -> None:
     here = path.index_at(odometer_m)
     lane, leg, lane_m = road.lanes[path.lanes[here]], path.legs[here], odometer_m - path.starts_m[here]
     target = lane.left if side > 0 else lane.right
-    fleet.notify[row] = True
+    commitment.alert(fleet, row)
     rear_axle_m = lane_m - (fleet.length_m[row] + fleet.wheelbase_m[row]) / 2
     if target is None or fleet.change_progress[row] < 1 or vehicle.inside or rear_axle_m < -1e-6:
         return
@@ -41,27 +40,25 @@ def begin_lane_change(fleet: Fleet, vehicle: Vehicle, side: int) -> None:
         usual_m = least_m + fleet.speed_mps[row] * LANE_CHANGE_S
         room_m = min(room_m, usual_m, max(room_to_return_m(fleet, row, lane.oncoming), least_m))
     vehicle.path = new_path
-    fleet.window_lane[row, 0], fleet.window_until_m[row, 0] = lane.index, math.inf
-    fleet.window_shift_m[row, 0] = fleet.axis.start_m[lane.index] - path.starts_m[here]
+    fleet.set_leaving_lane(row, lane.index, path.starts_m[here])
+    fleet.indicator[row] = Lights.LEFT if side > 0 else Lights.RIGHT
     fleet.change_progress[row], fleet.change_by_m[row] = 0.0, odometer_m + room_m - _SPARE_M
     fleet.lane_changes[row] += 1
     fleet.locate(vehicle)
 
 
-def advance_lane_changes(fleet: Fleet, moved_m: Floats) -> None:
+def advance_lane_changes(fleet: Fleet, before_m: Floats) -> None:
+    """`before_m` are the odometer readings before this step."""
     (rows,) = (fleet.change_progress < 1).nonzero()
     if not len(rows):
         return
-    progress, way_m = fleet.change_progress[rows], moved_m[rows]
+    progress, way_m = fleet.change_progress[rows], fleet.odometer_m[rows] - before_m[rows]
     progress = progress + way_m * _progress_per_m(fleet, rows, way_m)
     fleet.change_progress[rows] = np.where(progress < 1 - 1e-9, progress, 1.0)
-    for row in rows.tolist():
-        leaving = fleet.road.lanes[fleet.window_lane[row, 0]]
-        if fleet.change_progress[row] < 1:
-            fleet.lights[row] |= Lights.LEFT if leaving.left == fleet.lane[row] else Lights.RIGHT
-        else:
-            fleet.window_lane[row, 0], fleet.window_until_m[row, 0] = -1, -math.inf
-            fleet.notify[row] = True
+    for row in rows[fleet.change_progress[rows] >= 1].tolist():
+        fleet.indicator[row] = 0
+        fleet.clear_leaving_lane(row)
+        commitment.alert(fleet, row)
 
 
 def place_bodies(fleet: Fleet) -> None:
@@ -85,6 +82,11 @@ def place_bodies(fleet: Fleet) -> None:
     fleet.facing[:] = along / np.abs(along)
     if not fleet.axis.flat:
         fleet.height_m[:] = fleet.axis.heights_m(on_axis_m).mean(axis=0)
+
+
+def set_poses(fleet: Fleet, rows: Ints, centre: Points, facing: Points) -> None:
+    """For vehicles whose dynamics have taken them off their paths."""
+    fleet.centre[rows], fleet.facing[rows] = centre, facing
 
 
 def waypoints(fleet: Fleet, rows: Ints, ahead_m: Floats) -> Points:

@@ -2,16 +2,15 @@
 
 import numpy as np
 
-from roadtalk.world.geometry import Floats
+from roadtalk.world.physics.columns import NO_GAP_M
 from roadtalk.world.physics.fleet import Fleet
-from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2, STANDING_MPS
+from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2
 
-NO_GAP_M = 1e6
 _NO_MARK_M, _NO_OWNER = np.array([np.inf]), np.array([0])
 
 
-def find_leaders(fleet: Fleet) -> tuple[Floats, Floats]:
-    """Set each vehicle's leader, and return the gap to it and its speed.
+def update_leaders(fleet: Fleet) -> None:
+    """Set each vehicle's leader, the gap to it and its speed.
 
     Each vehicle leaves a mark on every lane that it blocks. In each lane of its window it then looks for the first
     mark ahead of its own front, which takes in the tail of one turning off and both lanes of one changing.
@@ -38,29 +37,4 @@ def find_leaders(fleet: Fleet) -> tuple[Floats, Floats]:
     entry[cells] = np.arange(len(cells))
     chosen = entry[fleet.first_cells + room_m.reshape(fleet.count, -1).argmin(axis=1)]
     fleet.leader[:] = np.where(real[chosen], ahead[chosen], -1)
-    return gaps_m[chosen], fleet.speed_mps[ahead[chosen]]
-
-
-def standing_bodies_m(fleet: Fleet) -> Floats | float:
-    """For each vehicle, where it must stop for a body that stands across its path in a junction."""
-    (standing,) = (fleet.in_junction & (fleet.speed_mps < STANDING_MPS)).nonzero()
-    if not len(standing):
-        return np.inf
-    stops_m = np.full(fleet.count, np.inf)
-    blockers: dict[str, list[int]] = {}
-    for row in standing.tolist():
-        if inside := fleet.vehicles[row].inside:
-            blockers.setdefault(inside.junction.id, []).append(row)
-    for near in np.isin(fleet.junction, fleet.junction[standing]).nonzero()[0].tolist():
-        vehicle = fleet.vehicles[near]
-        own = vehicle.inside or vehicle.crossing
-        assert own
-        for row in blockers[own.junction.id]:
-            other = fleet.vehicles[row].inside
-            if other and (conflict := own.junction.conflicts[own.sweep].get(other.sweep)):
-                end_m = conflict.other_joined_m if conflict.merging else conflict.other_end_m
-                start_m = own.origin_m + conflict.start_m
-                across = conflict.other_start_m < fleet.odometer_m[row] - other.origin_m < end_m
-                if across and fleet.odometer_m[vehicle.row] <= start_m:
-                    stops_m[vehicle.row] = min(stops_m[vehicle.row], start_m)
-    return stops_m
+    fleet.gap_m[:], fleet.lead_mps[:] = gaps_m[chosen], fleet.speed_mps[ahead[chosen]]

@@ -17,11 +17,11 @@ from roadtalk.world.vehicles import EASY_DECEL_MPS2
 _SPARE_M = 2.0
 
 
-def facing_stops_m(fleet: Fleet) -> Floats | float:
-    """For each vehicle, where it must stop for one that faces it."""
+def facing_stops_m(fleet: Fleet) -> Floats | None:
+    """For each vehicle, where it must stop for one that faces it. None if nobody must."""
     overtaking = fleet.axis.overtaking_lanes
     if not overtaking:
-        return math.inf
+        return None
     stops_m = np.full(fleet.count, np.inf)
     for row, (lane, leaving) in enumerate(zip(fleet.lane.tolist(), fleet.window_lane[:, 0].tolist(), strict=True)):
         if lane in overtaking:
@@ -34,7 +34,7 @@ def facing_stops_m(fleet: Fleet) -> Floats | float:
             returning_m = fleet.change_by_m[row] - fleet.odometer_m[row] + _SPARE_M
             for other, gap_m in _facing(fleet, row, overtaking[leaving]):
                 stops_m[other] = min(stops_m[other], fleet.odometer_m[other] + gap_m - returning_m)
-    return stops_m
+    return stops_m if np.count_nonzero(stops_m < np.inf) else None
 
 
 def room_to_return_m(fleet: Fleet, row: int, opposite_lane: int) -> float:

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from roadtalk.world.geometry import Floats
-from roadtalk.world.physics.columns import Column, ColumnTable
 from roadtalk.world.physics.dynamics.settings import PhysicsSettings
+from roadtalk.world.physics.table import Column, ColumnTable
 
 _STEERING_RATE_RAD_S = 1.2
 

@@ -13,7 +13,7 @@ from roadtalk.world.physics.dynamics.chassis import Actuators, Chassis, within
 from roadtalk.world.physics.dynamics.settings import PhysicsSettings
 from roadtalk.world.physics.dynamics.tracking import Tracking
 from roadtalk.world.physics.fleet import Fleet, Vehicle
-from roadtalk.world.physics.lateral import waypoints
+from roadtalk.world.physics.lateral import set_poses, waypoints
 from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2
 
 _MODELS = {
@@ -51,7 +51,7 @@ class Dynamics:
         return self._fleet.speed_mps * self._settings.brake_lag
 
     def move(self, next_mps: Floats, moved_m: Floats, now_s: float) -> None:
-        """Takes the fleet's step as the pedals want it, and overwrites it with what the detailed vehicles do."""
+        """Takes the fleet's step as `drive` wants it, and overwrites it with what the detailed vehicles do."""
         self._match_rows()
         self._take_over()
         fleet, chassis, rows = self._fleet, self._chassis, self._rows
@@ -76,9 +76,8 @@ class Dynamics:
         """Put the true poses in place of those on the path, which `place_bodies` has just set."""
         self._match_rows()
         self._hand_back()
-        fleet, chassis = self._fleet, self._chassis
-        fleet.centre[self._rows] = chassis.front - chassis.facing * (chassis.wheelbase_m / 2)
-        fleet.facing[self._rows] = chassis.facing
+        chassis = self._chassis
+        set_poses(self._fleet, self._rows, chassis.front - chassis.facing * (chassis.wheelbase_m / 2), chassis.facing)
 
     def summary(self) -> dict[str, Any]:
         return {"model": self._settings.model, **self._tracking.summary()}

@@ -14,8 +14,11 @@ GRAVITY_MPS2 = 9.81
 class PhysicsSettings(Struct, frozen=True, kw_only=True):
     model: Annotated[
         Literal["path", "bicycle", "pacejka"],
-        Meta(description="How vehicles move, within the focus if there is one. `path` uses none of the other keys"),
+        Meta(description="How vehicles move, within the focus if there is one. `path` uses only `guard`"),
     ] = "path"
+    guard: Annotated[
+        bool, Meta(description="Brake for the vehicle ahead even where a command sets the speed, as a trajectory does")
+    ] = True
     friction: Annotated[float, quantity("", 0.05, 2, "Between tyre and road: 1 dry, 0.6 wet, 0.3 snow, 0.1 ice")] = 1.0
     substep: Annotated[float, quantity("s", 0.001, 0.025, "Each step is cut into parts no longer than this")] = 0.02
     engine_lag: Annotated[float, quantity("s", 0, 2, "Time constant of the engine")] = 0.5
@@ -37,7 +40,8 @@ class PhysicsSettings(Struct, frozen=True, kw_only=True):
     @property
     def idle(self) -> bool:
         """Keys are set that its model has no use for."""
-        return self.model == "path" and self != PhysicsSettings()
+        return self.model == "path" and self != PhysicsSettings(guard=self.guard)
 
     def __str__(self) -> str:
-        return self.model if self.model == "path" else f"{self.model}, friction {self.friction:g}"
+        model = self.model if self.model == "path" else f"{self.model}, friction {self.friction:g}"
+        return model if self.guard else f"{model}, guard off"

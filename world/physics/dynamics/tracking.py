@@ -47,15 +47,14 @@ class Tracking:
         self._steps += len(rows)
 
     def note_along(self, rows: Ints, time_s: float) -> None:
-        """Takes what `track_trajectories` has just found."""
+        """Takes what `follow_trajectories` has just found."""
         fleet = self._fleet
         # One that can still stop at its hold point may be braked off its trajectory on purpose.
         rows = rows[(fleet.committed | fleet.in_junction | (fleet.hold_m == np.inf))[rows]]
-        strayed = fleet.strayed[rows]
+        strayed = fleet.strayed_s[rows] == time_s
         rows = rows[strayed | (fleet.on_trajectory[rows] & (fleet.speed_mps[rows] >= STANDING_MPS))]
         self._along.add(fleet, rows, fleet.behind_m[rows], time_s)
         self._strayed += int(np.count_nonzero(strayed))
-        fleet.strayed[:] = False
 
     def summary(self) -> dict[str, Any]:
         return {

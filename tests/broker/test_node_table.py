@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from roadtalk.broker.core import Broker
+from roadtalk.broker.frames import FrameError
 from roadtalk.broker.node_state import NodeState
-from roadtalk.broker.node_table import Layout
+from roadtalk.broker.node_table import Layout, NodeTable
 from roadtalk.nodes.master.core import Master
 from support.runs import summary_of
 
@@ -30,6 +31,23 @@ def test_the_broker_finds_every_node_where_the_master_has_it(monkeypatch, keys):
     restart = {"kind": "kill", "at": 10, "duration": 1, "node": "vehicle"}
     summary_of("grid", {"road.block_length": 100, **keys}, duration=40, drain=0, faults=[restart])
     assert len(checked) >= 3
+
+
+@pytest.mark.parametrize(
+    ("names", "count", "complaint"),
+    [
+        (None, 2, "not stated"),
+        (["a", "c"], 2, "the nodes are"),
+        (["a", "a"], 2, "the nodes are"),
+        (["b", "a"], 3, "3 pos"),
+    ],
+)
+def test_positions_that_do_not_match_the_nodes_are_refused(names, count, complaint):
+    table = NodeTable()
+    for name in "ab":
+        table.add(NodeState(name, "vehicle", True))
+    with pytest.raises(FrameError, match=complaint):
+        table.locate(names, np.zeros(count, dtype=np.complex128).tobytes())
 
 
 @pytest.mark.parametrize("size_m", [3000 + 3000j, 5000 + 0j, 10 + 5000j, 0j])
