@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from roadtalk.world.car_following import FollowingGap
 from roadtalk.world.demand.trips import Trip, entry_speed_mps
 from roadtalk.world.kinematics import STOP_SHORT_M, stopping_distance_m
 from roadtalk.world.network.road import RoadMap
@@ -137,12 +138,11 @@ class Insertion:
         lane_m = other_m + fleet.window_shift_m.item(row, column) - fleet.axis.start_m.item(ready.path.lanes[index])
         ahead_m, other_mps = lane_m + ready.path.starts_m[index] - odometer_m, fleet.speed_mps.item(row)
         if ahead_m > 0 and lane_m >= 0:
-            gap_m = ahead_m - fleet.length_m.item(row) - kind.min_gap
-            if gap_m < min(ready.speed_mps, other_mps) * kind.headway:
+            gap_m, slower_mps = ahead_m - fleet.length_m.item(row), min(ready.speed_mps, other_mps)
+            following = FollowingGap(kind.min_gap, kind.headway, EASY_DECEL_MPS2 * kind.brake_factor)
+            if gap_m < following.gap_m(slower_mps, other_mps):
                 return None
-            decel_mps2 = EASY_DECEL_MPS2 * kind.brake_factor
-            lag_mps = decel_mps2 * kind.headway
-            return math.sqrt(lag_mps**2 + other_mps**2 + 2 * decel_mps2 * gap_m) - lag_mps
+            return following.top_speed_mps(gap_m, 0.0, other_mps, 0.0)
         if index > 0:
             return math.inf
         let_in = fleet.open_until_s.item(row) > -math.inf or fleet.in_junction[row]

@@ -7,11 +7,12 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from roadtalk.protocols import Conflict, Junction, Sweep, Trajectory
+from roadtalk.world.car_following import FollowingGap
 from roadtalk.world.kinematics import GUARD_GAP_M, TRACKING_TOLERANCE_M, TRACKING_TOLERANCE_S
 from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2, size_class
 
 CLOCK_ERROR_S = 0.05
-_REACTION_S = 0.1
+_FOLLOWING = FollowingGap(GUARD_GAP_M, 0.1, COMFORTABLE_DECEL_MPS2)
 _CHECK_INTERVAL_S = 0.2
 
 
@@ -121,6 +122,5 @@ def _too_close(first: Passage, second: Passage, shift_m: float, from_s: float, u
         return False
     times_s = np.arange(from_s, until_s, _CHECK_INTERVAL_S)
     (first_m, first_mps), (second_m, second_mps) = first.motion.sample(times_s), second.motion.sample(times_s)
-    closing_m = np.maximum(second_mps**2 - first_mps**2, 0) / (2 * COMFORTABLE_DECEL_MPS2)
-    needed_m = GUARD_GAP_M + second_mps * _REACTION_S + closing_m
+    needed_m = _FOLLOWING.gap_m(second_mps, first_mps)
     return bool((first_m + shift_m - first.length_m - second_m < needed_m).any())
