@@ -94,10 +94,14 @@ class Rules:
         return (way.turn != "straight", _vin(vehicle)) < (other_way.turn != "straight", _vin(other_vehicle))
 
     def permitted(self, claims: dict[str, Claim]) -> set[str]:
-        """The labelling of Dresner (2009), which also breaks cycles of dominance."""
+        """The labelling of Dresner (2009), which also breaks cycles of dominance.
+
+        A claim that is inside cannot be withdrawn. It is permitted even if it conflicts with another that is inside.
+        """
         rivals = {a: {b for b in claims if b != a and self.conflict(claims[a], claims[b])} for a in claims}
         above = {a: {b for b in rivals[a] if self.dominates(b, claims[b], a, claims[a])} for a in claims}
-        undecided, permitted = set(claims), set()
+        permitted = {a for a in claims if claims[a].inside}
+        undecided = set(claims).difference(permitted, *(rivals[a] for a in permitted))
         while undecided:
             free = [a for a in undecided if not above[a] & undecided]
             winner = min(free or [a for a in undecided if any(a in above[b] for b in undecided)], key=_vin)

@@ -54,3 +54,9 @@ def test_a_cycle_of_four_stopped_vehicles_is_broken_by_the_lowest_id():
 def test_at_a_merge_the_target_lane_goes_first():
     rules, claim = rules_and_claims("merge")
     assert rules.permitted({"v1": claim("merge", stopped=True), "v2": claim("target", stopped=True)}) == {"v2"}
+
+
+def test_a_claim_that_is_inside_blocks_others_even_if_it_conflicts_with_another_inside():
+    rules, claim = rules_and_claims()
+    late, other = claim("south", inside=True, exit_s=11.5), claim("east", inside=True)
+    assert rules.permitted({"v1": late, "v2": other, "v3": claim("north")}) == {"v1", "v2"}
