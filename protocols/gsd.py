@@ -10,19 +10,26 @@ from typing import Annotated
 
 from msgspec.structs import replace
 
-from roadtalk.protocols import Action, Crossing, Message, Movement, Protocol, Received, Seen, VehicleSight, quantity
-from roadtalk.protocols.toolkit import EASY_DECEL_MPS2, STANDING_MPS, Finite, safe_speed_mps, stopping_distance_m
+from roadtalk.protocols import Action, Crossing, Message, Movement, Protocol, Received, VehicleSight, quantity
+from roadtalk.protocols.toolkit import (
+    EASY_DECEL_MPS2,
+    STANDING_MPS,
+    Finite,
+    Retry,
+    VersionFilter,
+    safe_speed_mps,
+    stopping_distance_m,
+)
 from roadtalk.protocols.toolkit.junction import (
-    CREEPING_MPS,
     HeadlightAgent,
     HeadlightSettings,
     Rival,
-    Stage,
-    Way,
-    queue_heads,
+    RivalWay,
+    Sighting,
     vehicle_in_front,
 )
 
+_QUEUEING_MPS = 1.0
 _PLAN_LIFETIME_S = 10.0
 _FALL_BACK_MPS2 = 2.0  # The hardest that it brakes to open a gap in the virtual lane.
 _FOLLOW_S = 0.3  # Between looks, once it has claimed.
@@ -48,7 +55,8 @@ class Vehicle(HeadlightAgent[GsdSettings]):
     def start(self) -> None:
         super().start()
         self._plans: dict[str, Plan] = {}
-        self._broadcast_s = -math.inf
+        self._versions = VersionFilter(_PLAN_LIFETIME_S)
+        self._broadcasts = Retry(self.settings.period)
         self._standing_since_s: dict[str, float] = {}  # Of those at the head of a queue, itself included.
         self._moving_up = False  # It has lost its place, and drives up to its hold point to wait there.
         self._has_looked = False
@@ -57,34 +65,37 @@ class Vehicle(HeadlightAgent[GsdSettings]):
         for sender, message, _ in inbox:
             if not isinstance(message, Plan) or message.junction != self.junction.id:
                 continue
-            newest = sender not in self._plans or message.until_s > self._plans[sender].until_s
-            if newest and 0 <= message.movement < len(self.junction.movements):
+            known = 0 <= message.movement < len(self.junction.movements)
+            if known and self._versions.accept(sender, message.until_s, sight.now_s):
                 self._plans[sender] = message
         self._plans = {sender: plan for sender, plan in self._plans.items() if plan.until_s > sight.now_s}
 
-    def may_take(self, seen: Seen, movement: Movement) -> bool:
-        """An unknown route counts as crossing."""
-        plan = self._plans.get(seen.id)
+    def may_take(self, other: Sighting, movement: Movement) -> bool:
+        """An unknown route counts as crossing. So does a plan that the indicator belies, since it may be another's."""
+        plan = self._plans.get(other.seen.id)
         if plan is None or plan.movement == movement.index:
             return True
-        return self.junction.movements[plan.movement].entry != movement.entry
+        planned = self.junction.movements[plan.movement]
+        return planned.entry != movement.entry or not other.indicates(planned)
 
     def has_turn(self, sight: VehicleSight, crossing: Crossing, rivals: list[Rival]) -> bool:
         claiming = [rival for rival in rivals if rival.claiming]
         if any(not rival.claiming for rival in self._ahead_in_order(sight, crossing, rivals)):
             return False
+        if claiming and self.lock.line_of_sight.blind:  # It could lose sight of a leader.
+            return False
         for rival in claiming:
             # One that stands before its hold point may be waiting for all claims to end, so it cannot be followed.
-            if rival.to_hold_m >= 0 and rival.seen.speed_mps <= STANDING_MPS:
+            if rival.to_hold_m >= -rival.seen.error_m and rival.seen.speed_mps <= STANDING_MPS:
                 return False
             for way in rival.ways:
                 behind = self._virtual_tail_m(crossing, rival, way) >= sight.odometer_m
                 if not behind or self._virtual_stop_m(crossing, rival, way) <= crossing.hold_m:
                     return False
-        merging = {r.seen.id: r.seen.length_m for r in claiming if any(way.conflict.merging for way in r.ways)}
+        merging = [rival.seen for rival in claiming if any(way.conflict.merging for way in rival.ways)]
         if merging and not self.finds_room(sight, crossing, merging):
             return False
-        self.followed = {rival.seen.id for rival in claiming}
+        self.followed = {rival.seen.track_id for rival in claiming}
         return True
 
     def act(self, sight: VehicleSight, inbox: Sequence[Received]) -> Action:
@@ -98,11 +109,10 @@ class Vehicle(HeadlightAgent[GsdSettings]):
         entered = sight.odometer_m > crossing.hold_m
         if not entered and sight.path.next_crossing(sight.odometer_m) is not crossing:
             return action
-        if not entered and sight.now_s >= self._broadcast_s:
+        if not entered and self._broadcasts.due(sight.now_s):
             action.broadcast(Plan(self.junction.id, crossing.movement.index, sight.now_s + _PLAN_LIFETIME_S))
-            self._broadcast_s = sight.now_s + self.settings.period - 1e-6
-        if entered or self.stage is Stage.OPEN:
-            if first_look:
+        if entered or self.lock.held:
+            if first_look and not self.lock.line_of_sight.blind:
                 self._recall_leaders(sight, crossing)
             if self.followed:
                 self._follow(sight, crossing, action)
@@ -113,19 +123,19 @@ class Vehicle(HeadlightAgent[GsdSettings]):
     def _sort_in(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
         """Fall in behind those ahead on the virtual lane. The hold point is still closed, so this is only comfort."""
         in_front = vehicle_in_front(sight, crossing)
-        if in_front and max(in_front.speed_mps, sight.speed_mps) < CREEPING_MPS:
+        if in_front and max(in_front.speed_mps, sight.speed_mps) < _QUEUEING_MPS:
             return
         action.wake_by(sight.now_s + _SORT_S)
         ahead = list(self._ahead_in_order(sight, crossing, self.rivals(sight, crossing)))
-        self._moving_up |= self._has_stalled(self.node.id, sight.now_s)
+        self._moving_up |= self._has_stalled(sight.own.body.track_id, sight.now_s)
         if ahead and not self._moving_up:
             stop_m = min(self._virtual_stop_m(crossing, rival, way) for rival in ahead for way in rival.ways)
             self._keep_distance(sight, stop_m, _SORT_S, action)
 
     def _follow(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
         """Name a place to stop behind the earlier claimants, which holds even if this node then dies."""
-        leaders = [r for r in self.rivals(sight, crossing) if r.claiming and r.seen.id in self.followed]
-        self.followed = {rival.seen.id for rival in leaders}
+        leaders = [r for r in self.rivals(sight, crossing) if r.claiming and r.seen.track_id in self.followed]
+        self.followed = {rival.seen.track_id for rival in leaders}
         easy_stop_m = sight.odometer_m + stopping_distance_m(sight.speed_mps, EASY_DECEL_MPS2)
         stop_m = math.inf
         for rival in leaders:
@@ -145,33 +155,35 @@ class Vehicle(HeadlightAgent[GsdSettings]):
     def _recall_leaders(self, sight: VehicleSight, crossing: Crossing) -> None:
         """A restarted node finds those that it was following still ahead of it on the virtual lane."""
         self.followed = {
-            rival.seen.id
+            rival.seen.track_id
             for rival in self.rivals(sight, crossing)
             if any(self._virtual_tail_m(crossing, rival, way) >= sight.odometer_m for way in rival.ways)
         }
 
     def _ahead_in_order(self, sight: VehicleSight, crossing: Crossing, rivals: list[Rival]) -> Iterator[Rival]:
         """The order is by distance to the hold point, so it has no cycles. A queue that has stalled is left out."""
-        heads = queue_heads(self.node.road, self.junction, [*sight.others, sight.own.body])
-        self._standing_since_s = {h.id: self._standing_since_s.get(h.id, sight.now_s) for h in heads.values()}
-        own = crossing.hold_m - sight.odometer_m, self.node.id
+        heads = self.queue_heads([*sight.others, sight.own.body])
+        self._standing_since_s = {
+            h.track_id: self._standing_since_s.get(h.track_id, sight.now_s) for h in heads.values()
+        }
+        own = round(crossing.hold_m - sight.odometer_m, 2), sight.own.body.lane
         for rival in rivals:
             head = heads.get(rival.seen.lane)
-            stalled = head and head.lane_m >= rival.seen.lane_m and self._has_stalled(head.id, sight.now_s)
-            if (rival.to_hold_m, rival.seen.id) < own and not stalled:
+            stalled = head and head.lane_m >= rival.seen.lane_m and self._has_stalled(head.track_id, sight.now_s)
+            if (round(rival.to_hold_m, 2), rival.seen.lane) < own and not stalled:
                 yield rival
 
     def _has_stalled(self, vehicle: str, now_s: float) -> bool:
         return now_s - self._standing_since_s.get(vehicle, now_s) > self.settings.patience
 
     @staticmethod
-    def _virtual_tail_m(crossing: Crossing, rival: Rival, way: Way) -> float:
+    def _virtual_tail_m(crossing: Crossing, rival: Rival, way: RivalWay) -> float:
         """The odometer reading that, keeping pace with a rival, reaches the critical point as that one leaves it."""
         if way.conflict.merging:
             return crossing.origin_m + way.at_m + way.conflict.shift_m - rival.seen.length_m
         return crossing.origin_m + way.at_m + way.conflict.start_m - way.conflict.other_end_m
 
-    def _virtual_stop_m(self, crossing: Crossing, rival: Rival, way: Way) -> float:
+    def _virtual_stop_m(self, crossing: Crossing, rival: Rival, way: RivalWay) -> float:
         """Where the vehicle must be able to stop, should the rival brake now."""
         braking_m = stopping_distance_m(rival.seen.speed_mps, self.settings.lead_braking)
         return self._virtual_tail_m(crossing, rival, way) + braking_m - self.settings.reserve

@@ -1,8 +1,7 @@
 """The rules of the road (Neckář 2020, 4.2 and 5.3). It sends no messages."""
 
 from roadtalk.protocols import Crossing, Protocol, VehicleSight
-from roadtalk.protocols.toolkit import size_class
-from roadtalk.protocols.toolkit.junction import GiveWayAgent, GiveWaySettings, Rival, by_the_map, rivals_of, superiors
+from roadtalk.protocols.toolkit.junction import GiveWayAgent, GiveWaySettings, Rival
 
 _MINOR_SHARE = 0.3
 
@@ -10,15 +9,15 @@ _MINOR_SHARE = 0.3
 class Vehicle(GiveWayAgent[GiveWaySettings]):
     def share_of_sight(self, crossing: Crossing) -> float:
         """One that gives way decides late, so that the main road can decide early and keep its speed."""
-        return _MINOR_SHARE if superiors(self.node.road, self.junction, crossing.movement) else 1 - _MINOR_SHARE
+        if self.right_of_way.superiors(crossing.movement):
+            return _MINOR_SHARE
+        return 0.5 if self.right_of_way.equals(crossing.movement) else 1 - _MINOR_SHARE
 
     def is_owed_its_turn(self, sight: VehicleSight, waiting: Rival) -> bool:
         """It is while only minor roads hold it up. Else a stream of those would keep the main road standing."""
-        road, own = self.node.road, waiting.ways[0].movement
-        theirs = Crossing.of(self.junction, own, size_class(waiting.seen.length_m), leg=0, origin_m=0.0)
-        rivals = rivals_of(road, theirs, sight.others, self.may_take)
-        holding = [way.movement for rival in rivals if rival.claiming for way in rival.ways]
-        return bool(holding) and all(by_the_map(road, movement, own) for movement in holding)
+        holding = [way.movement for rival in self.rivals_of(sight, waiting) if rival.claiming for way in rival.ways]
+        theirs = waiting.ways[0].movement
+        return bool(holding) and all(self.right_of_way.by_the_map(movement, theirs) for movement in holding)
 
 
 class Priority(Protocol):

@@ -6,15 +6,7 @@ Vehicles are jobs at the nodes of the conflict graph, which are the movements. G
 import math
 
 from roadtalk.protocols import Protocol
-from roadtalk.protocols.toolkit.junction import (
-    CREEPING_MPS,
-    AdaptiveController,
-    AdaptiveSettings,
-    Arrival,
-    Phase,
-    SignalVehicle,
-    conflict_graph,
-)
+from roadtalk.protocols.signal import AdaptiveController, AdaptiveSettings, Arrival, Phase, SignalVehicle
 
 
 class Supervisor(AdaptiveController[AdaptiveSettings]):
@@ -23,23 +15,23 @@ class Supervisor(AdaptiveController[AdaptiveSettings]):
         self._since_s: dict[str, float] = {}  # When each job came, or last let a green go by.
 
     def decide(self, now_s: float, arrivals: list[Arrival], green_s: float) -> None:
-        self._since_s = {arrival.seen.id: self._since_s.get(arrival.seen.id, now_s) for arrival in arrivals}
+        self._since_s = {arrival.seen.track_id: self._since_s.get(arrival.seen.track_id, now_s) for arrival in arrivals}
         heads = {arrival.movements[0].entry: arrival for arrival in reversed(arrivals)}.values()
         served = [head for head in heads if head.movements[0].index in self.stage]
-        in_use = any(head.seen.speed_mps >= CREEPING_MPS for head in served)
+        in_use = any(head.moving for head in served)
         over = green_s >= self.settings.max_green or (green_s >= self.settings.min_green and not in_use)
         if over or not served:
-            self._since_s.update((head.seen.id, now_s) for head in served)
+            self._since_s.update((head.seen.track_id, now_s) for head in served)
             self.switch_to(frozenset())
         self.stage = self._filled(self.stage, arrivals)
 
     def _filled(self, stage: frozenset[int], arrivals: list[Arrival]) -> frozenset[int]:
         """Add the jobs that fit, oldest first. None counts as older than one ahead of it, or gets past one left out."""
-        graph, jobs = conflict_graph(self.junction), []
+        graph, jobs = self.graph, []
         latest_s: dict[int, float] = {}
         for arrival in arrivals:
             entry = arrival.movements[0].entry
-            latest_s[entry] = max(latest_s.get(entry, -math.inf), self._since_s[arrival.seen.id])
+            latest_s[entry] = max(latest_s.get(entry, -math.inf), self._since_s[arrival.seen.track_id])
             jobs.append((latest_s[entry], entry, {movement.index for movement in arrival.movements}))
         blocked = set()
         for _, entry, movements in sorted(jobs, key=lambda job: job[0]):

@@ -3,15 +3,7 @@
 from typing import Annotated
 
 from roadtalk.protocols import Protocol, quantity
-from roadtalk.protocols.toolkit.junction import (
-    CREEPING_MPS,
-    AdaptiveController,
-    AdaptiveSettings,
-    Arrival,
-    Phase,
-    SignalVehicle,
-    stages_of,
-)
+from roadtalk.protocols.signal import AdaptiveController, AdaptiveSettings, Arrival, Phase, SignalVehicle
 
 
 class SotlSettings(AdaptiveSettings, frozen=True, kw_only=True):
@@ -23,7 +15,7 @@ class SotlSettings(AdaptiveSettings, frozen=True, kw_only=True):
 class Supervisor(AdaptiveController[SotlSettings]):
     def start(self) -> None:
         super().start()
-        self._counters = dict.fromkeys(stages_of(self.node.road, self.junction), 0.0)  # In vehicle-seconds.
+        self._counters = dict.fromkeys(self.stages(), 0.0)  # In vehicle-seconds.
         self._counted_s = self.node.started_s
 
     def decide(self, now_s: float, arrivals: list[Arrival], green_s: float) -> None:
@@ -38,7 +30,7 @@ class Supervisor(AdaptiveController[SotlSettings]):
             return
         keenest = max(asking, key=self._counters.__getitem__)
         # Only those that move count for the green, so that a dead vehicle or a full exit cannot keep it.
-        coming = [a for a in arrivals if a.movements[0].index in self.stage and a.seen.speed_mps >= CREEPING_MPS]
+        coming = [a for a in arrivals if a.movements[0].index in self.stage and a.moving]
         crossing = sum(arrival.to_hold_m < self.settings.platoon_distance for arrival in coming)
         outweighed = self._counters[keenest] >= self.settings.threshold and not 0 < crossing <= self.settings.platoon
         if not coming or outweighed or green_s >= self.settings.max_green:

@@ -1,4 +1,4 @@
-"""CLAIM/CANCEL made safe at any loss. Read `messages`, then `peers`, then `vehicle`."""
+"""CLAIM/CANCEL made safe at any loss. Read `messages`, `states`, `peers` and then `vehicle`."""
 
 from roadtalk.protocols import Protocol
 from roadtalk.protocols.claim_ack.messages import Ack, Cancel, Claim, ClaimAckSettings

@@ -35,3 +35,4 @@ class Ack(Message, frozen=True):
 
     junction: str
     claims: dict[str, int]  # The version, by vehicle.
+    sent_s: float | None = None  # From which everybody who hears it learns the radio's delay.

@@ -4,49 +4,53 @@ from dataclasses import dataclass
 
 from roadtalk.protocols import Junction
 from roadtalk.protocols.claim_ack.messages import Cancel, Claim
+from roadtalk.protocols.toolkit import VersionFilter
 from roadtalk.protocols.toolkit.junction import Passage
+
+_STALE_S = 2.0  # A claim that is neither firm nor acknowledged stops counting after this much silence.
 
 
 @dataclass(slots=True)
 class Peer:
-    version: int
-    claim: Claim | None
+    """A vehicle whose claim stands."""
+
+    claim: Claim
     heard_s: float
-    until_s: float = 0.0  # When its claim runs out.
+    until_s: float  # When its claim runs out.
     promised: bool = False  # Its claim has been acknowledged, which binds until it runs out or is withdrawn.
     asking: bool = False  # It wants an acknowledgement, and has not had an answer to this copy of its claim.
+    fits: bool | None = None  # Whether its claim fits the own plan. None until that has been worked out.
 
 
 class Peers:
     def __init__(self, own_id: str, junction: Junction) -> None:
         self._own_id = own_id
         self._junction = junction
-        self.by_id: dict[str, Peer] = {}
+        self._versions = VersionFilter()
+        self.standing: dict[str, Peer] = {}
 
     def hear_claim(self, sender: str, claim: Claim, arrived_s: float) -> None:
         """Only the newest version counts. It withdraws all earlier ones."""
-        if not claim.passage.is_valid(self._junction, sender, arrived_s):
-            return
-        peer, version = self.by_id.get(sender), claim.passage.version
-        if peer is None or version > peer.version:
-            peer = self.by_id[sender] = Peer(version, claim, arrived_s)
-        if version == peer.version and peer.claim:
+        passage, peer = claim.passage, self.standing.get(sender)
+        if peer is None or passage.version != peer.claim.passage.version:
+            valid = passage.is_valid(self._junction, sender, arrived_s)
+            if not (valid and self._versions.accept(sender, passage.version, arrived_s, repeats=False)):
+                return
+            peer = self.standing[sender] = Peer(claim, arrived_s, passage.expires_s)
+        if passage == peer.claim.passage:
             peer.claim, peer.heard_s, peer.asking = claim, arrived_s, self._own_id in claim.missing
-            peer.until_s = claim.passage.expires_s
 
     def hear_cancel(self, sender: str, cancel: Cancel, arrived_s: float) -> None:
-        peer = self.by_id.get(sender)
-        if peer is None or cancel.version >= peer.version:
-            self.by_id[sender] = Peer(cancel.version, None, arrived_s)
+        if self._versions.accept(sender, cancel.version, arrived_s):
+            self.standing.pop(sender, None)
 
-    def standing(self, now_s: float) -> dict[str, Claim]:
-        claims = {}
-        for vehicle, peer in self.by_id.items():
-            if peer.until_s < now_s:
-                peer.claim = None
-            elif peer.claim:
-                claims[vehicle] = peer.claim
-        return claims
+    def forget_expired(self, now_s: float) -> None:
+        for vehicle in [vehicle for vehicle, peer in self.standing.items() if peer.until_s < now_s]:
+            del self.standing[vehicle]
 
-    def promised(self, now_s: float) -> list[Passage]:
-        return [claim.passage for vehicle, claim in self.standing(now_s).items() if self.by_id[vehicle].promised]
+    def to_plan_around(self, now_s: float) -> list[Passage]:
+        live = (p for p in self.standing.values() if p.claim.firm or p.promised or now_s - p.heard_s < _STALE_S)
+        return [peer.claim.passage for peer in live]
+
+    def promised(self) -> list[Passage]:
+        return [peer.claim.passage for peer in self.standing.values() if peer.promised]

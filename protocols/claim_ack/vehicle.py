@@ -3,129 +3,194 @@
 import math
 from collections.abc import Sequence
 
-from msgspec.structs import replace
-
 from roadtalk.protocols import Action, Crossing, Lights, Received, VehicleSight
 from roadtalk.protocols.claim_ack.messages import Ack, Cancel, Claim, ClaimAckSettings
-from roadtalk.protocols.claim_ack.peers import Peers
-from roadtalk.protocols.toolkit import RestartWait
+from roadtalk.protocols.claim_ack.peers import Peer, Peers
+from roadtalk.protocols.claim_ack.states import TRANSITIONS, Event, State
+from roadtalk.protocols.toolkit import RestartWait, Retry, StateMachine
 from roadtalk.protocols.toolkit.junction import (
+    AT_HOLD_M,
     AllWayStop,
+    HeadlightLock,
     Negotiator,
     Passage,
     SpeedPlanner,
     clash,
     hazard_in_the_way,
-    sightings,
     vehicle_in_front,
 )
 
-_RETRY_S = 0.4
-_STALE_S = 2.0  # A claim that is neither firm nor acknowledged stops counting after this much silence.
-_OPEN_EARLY_S = 0.3  # Shorter than `patience`, so that nobody is let in unseen by one that stands at its hold point.
+_REPLAN_S = 0.4
+_OPEN_EARLY_S = 0.2  # It stays open to argument until this long, and one step, before it is past stopping.
+_USUAL_CONSENT_S = 1.6  # On top of the round trip, the most that one slow answer makes it expect of the next.
 _CANCELS = 5
+_TURN_S = 1.5  # At the all-way stop, how long each earlier vehicle gets to go. Its node may be dead, or its exit full.
+_LOOK_S = 0.2
+_INSIST_AFTER_S = 20.0
 _MESSAGES = Claim, Cancel, Ack
 
 
 class Vehicle(Negotiator[ClaimAckSettings]):
     def start(self) -> None:
         super().start()
+        self.retry = Retry(self.settings.period)
         self._peers = Peers(self.node.id, self.junction)
-        self._all_way_stop = AllWayStop(self.node.id)
+        self._lock = HeadlightLock(self.node, self.route, self.junction)
+        self._restart = RestartWait(self.node, Passage.HORIZON_S)
+        self._states = StateMachine(TRANSITIONS, State.RECOVERING if self.node.restarted else State.LURKING)
+        self._replan = Retry(_REPLAN_S)
+        self._since_s = math.inf  # When it first sought a passage here.
+        # Within this distance of their hold points, two rivals sense each other.
+        self._in_view_m = max(self._lock.line_of_sight.mutual_m(), AT_HOLD_M)
+        # Of the present claim.
         self._acknowledged: set[str] = set()
-        self._compatible: dict[tuple[str, int], bool] = {}  # With the present plan.
         self._missing: tuple[str, ...] = ()
-        self._since_s = math.inf
-        self._claimed_s = self._open_s = self._plan_s = self._broadcast_s = 0.0
+        self._open_s = 0.0
+        # Of the last claim that it withdrew.
         self._cancel, self._cancels_left = Cancel(self.junction.id, 0), 0
-        self._by_sensors = False
-        # A restarted node cannot know what it promised, so it waits until that must have run out.
-        self._bound_until_s = RestartWait(self.node, Passage.HORIZON_S).until_s
-        # Two vehicles that are both this near to their hold points sense each other.
-        self._sure_m = max(self.node.sensor_range_m / 2 - self.junction.radius_m, 0.0)
+        # Of the all-way stop.
+        self._order = AllWayStop()
+        self._free_since_s = math.inf
 
     def listen(self, sight: VehicleSight, inbox: Sequence[Received], action: Action) -> None:
-        junction = self.junction.id
         for sender, message, arrived_s in inbox:
-            if not isinstance(message, _MESSAGES) or message.junction != junction:
+            if not isinstance(message, _MESSAGES) or message.junction != self.junction.id:
                 continue
             if isinstance(message, Claim):
                 self._peers.hear_claim(sender, message, arrived_s)
             elif isinstance(message, Cancel):
                 self._peers.hear_cancel(sender, message, arrived_s)
-            elif self.plan and message.claims.get(self.node.id) == self.plan.version:
-                if not self._acknowledged:
-                    self.expect_consent_in(max(self.lead_s, min(sight.now_s - self._claimed_s + 0.3, 1.6)))
-                self._acknowledged.add(sender)
-
-    def drop_plan(self) -> None:
-        if self.plan:
-            self._cancel, self._cancels_left = Cancel(self.junction.id, self.node.next_version()), _CANCELS
-            self._plan_s = self._broadcast_s = 0.0
-        super().drop_plan()
-        self._acknowledged, self._compatible, self._missing = set(), {}, ()
-        if self._by_sensors:
-            self._by_sensors = False
-            self._all_way_stop.stand_down()
+            else:
+                self._hear_ack(sender, message, arrived_s, sight.now_s)
+        self._peers.forget_expired(sight.now_s)
+        if self._states.state is State.RECOVERING and self._restart.is_over(sight.now_s):
+            self._states.fire(Event.PROMISES_EXPIRED)
 
     def negotiate(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
-        if sight.now_s >= self._bound_until_s:
-            lurk_m = max(self.settings.lurk_distance, self.settings.lurk_time * sight.speed_mps)
-            if self._since_s < math.inf or sight.odometer_m >= crossing.hold_m - lurk_m:
-                self._since_s = min(self._since_s, sight.now_s)
-                self._contend(sight, crossing, action)
-                if self._all_way_stop.stopped_since_s:
-                    action.wake_by(sight.now_s)
-            else:
-                action.state, action.wake_m = "lurking", crossing.hold_m - lurk_m
+        states = self._states
+        if states.state is State.LURKING:
+            self._lurk(sight, crossing, action)
+        if states.state is State.CLAIMING and self._is_dominated(sight, crossing):
+            self.drop_plan()
+        if states.state is State.SEEKING and self._replan.due(sight.now_s):
+            self._claim(sight, crossing)
+        if states.state is State.CLAIMING:
+            self._await_consent(sight, crossing, action)
+        if states.allows(Event.ALL_WAY_STOP_WON) and (self._order.stopped_s or AllWayStop.is_at_hold(sight, crossing)):
+            self._try_all_way_stop(sight, crossing, action)
+        self.lights = self._lock.lights(sight, crossing, action)
         self.stand_by(sight, action)
 
     def stand_by(self, sight: VehicleSight, action: Action) -> None:
+        if self._states.state is State.RECOVERING:
+            action.wake_by(self._restart.until_s)
+            return
         self._talk(sight, sight.crossing(self.leg), action)
         # It looks into its inbox often while it is negotiating, and else now and then.
         busy = self._missing or (self._cancels_left and not self.plan)
-        action.wake_by(sight.now_s + (self.settings.period if busy else self.settings.quiet_period))
+        action.wake_by(sight.now_s + (self.retry.interval_s if busy else self.settings.quiet_period))
 
     def on_the_way(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
-        if sight.odometer_m > crossing.hold_m:
-            self.lights = 0
-        if self._sure_m == 0 and sight.odometer_m < crossing.clear_m:
-            # Across a junction wider than sensors reach, two vehicles can enter unseen by each other.
-            inside = {other.seen.id for other in sightings(self.junction, sight.others) if other.inside}
-            self.strangers = inside - self._acknowledged - {p.vehicle for p in self._peers.promised(sight.now_s)}
+        self.lights = self._lock.lights(sight, crossing, action)
+        if sight.odometer_m >= crossing.clear_m:
+            return
+        if self._lock.line_of_sight.blind:
             action.wake_by(sight.now_s)
-        if sight.odometer_m < crossing.clear_m and self.plan and sight.own.on_trajectory:
+        if self.plan and sight.own.on_trajectory:
             self._talk(sight, crossing, action)
-            action.wake_by(self._broadcast_s)
+            action.wake_by(self.retry.next_s)
 
-    def _contend(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
-        claims = self._peers.standing(sight.now_s)
-        self._all_way_stop.watch(sight, crossing)
-        if self.plan and not self.cleared and self._is_dominated(sight, crossing, claims):
-            self.drop_plan()
-        if not self.plan and sight.now_s >= self._plan_s:
-            self._plan_s = sight.now_s + _RETRY_S
-            self._claim(sight, crossing, claims)
-            if self.plan:
-                self._open_s = self.commit_s(crossing) - _OPEN_EARLY_S
-        if self.plan and not self.cleared:
-            self._missing = self._yet_to_acknowledge(sight, crossing)
-            near = crossing.hold_m - sight.odometer_m <= self._sure_m + 1
-            ready = not self._missing and near and sight.now_s >= self._open_s
-            if ready and not hazard_in_the_way(sight, crossing):
-                self.accept()
-                self._all_way_stop.stand_down()
-            action.wake_by(self._open_s)
-        if not self.cleared:
-            self._try_all_way_stop(sight, crossing, action)
-        self.lights = Lights.FLASH if self._all_way_stop.flashing else 0
+    def give_way_at_m(self, sight: VehicleSight, crossing: Crossing) -> float:
+        """Where two can enter unseen, it drives on sight among all but those that have acknowledged its plan."""
+        if not self._lock.line_of_sight.blind:
+            return super().give_way_at_m(sight, crossing)
+        agreed: set[str] = set()
+        # After the horizon, one that acknowledged the plan may have restarted and be under way again.
+        if self.plan and sight.own.on_trajectory and sight.now_s < self.plan.motion.start_s + Passage.HORIZON_S:
+            agreed = self._acknowledged
+        strangers = [seen for seen in sight.others if seen.id not in agreed or seen.lights & Lights.HAZARD]
+        return self._lock.stop_inside_m(sight, crossing, self._lock.rivals(sight, crossing, among=strangers))
 
-    def _is_dominated(self, sight: VehicleSight, crossing: Crossing, claims: dict[str, Claim]) -> bool:
+    def drop_plan(self) -> None:
+        super().drop_plan()
+        if self.plan is None and self._states.allows(Event.WITHDRAW):
+            if self._states.state is not State.CLAIMING:
+                self._lock.release()
+                self.lights = 0
+            self._states.fire(Event.WITHDRAW)
+            self._cancel, self._cancels_left = Cancel(self.junction.id, self.node.next_version()), _CANCELS
+            self._missing = ()
+            self._replan.restart()
+            self.retry.restart()
+
+    # Getting a claim acknowledged
+
+    def _lurk(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
+        lurk_s = self.settings.lurk_time + self.retry.round_trip_s
+        claim_from_m = crossing.hold_m - max(self.settings.lurk_distance, lurk_s * sight.speed_mps)
+        if sight.odometer_m >= claim_from_m:
+            self._states.fire(Event.NEAR)
+            self._since_s = sight.now_s
+        else:
+            action.state, action.wake_m = "lurking", claim_from_m
+
+    def _claim(self, sight: VehicleSight, crossing: Crossing) -> None:
+        if self._follows_a_silent_vehicle(sight, crossing):
+            return
+        margin_m = sight.speed_mps * (self.node.step_s + self.settings.period)
+        held_until_m = crossing.movement.hold_m - max(self._in_view_m - margin_m, AT_HOLD_M / 2)
+        planner = SpeedPlanner(self.route, sight, crossing, sight.now_s + self.lead_s, held_until_m)
+        others = self._peers.to_plan_around(sight.now_s)
+        if passage := planner.earliest(self.node.next_version(), others, self.settings.security_factor):
+            self._adopt(passage)
+            self._states.fire(Event.CLAIM)
+            self._open_s = self.commit_s(crossing) - _OPEN_EARLY_S - self.node.step_s
+
+    def _adopt(self, passage: Passage) -> None:
+        self.propose(passage)
+        self._acknowledged, self._missing = set(), ()
+        for peer in self._peers.standing.values():
+            peer.fits = None
+
+    def _hear_ack(self, sender: str, ack: Ack, arrived_s: float, now_s: float) -> None:
+        if ack.sent_s is not None:  # A round trip is taken to be twice this one way.
+            self.retry.answered(2 * ack.sent_s - arrived_s, arrived_s)
+        if self.plan and ack.claims.get(self.node.id) == self.plan.version:
+            if not self._acknowledged:
+                took_s = min(now_s - self.plan.motion.start_s + 0.3, self.retry.round_trip_s + _USUAL_CONSENT_S)
+                self.expect_consent_in(max(self.lead_s, took_s))
+            self._acknowledged.add(sender)
+
+    def _await_consent(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
+        self._missing = self._yet_to_acknowledge(sight, crossing)
+        if self._missing:
+            return
+        action.wake_by(self._open_s)
+        in_view = crossing.hold_m - sight.odometer_m <= self._in_view_m
+        if in_view and sight.now_s >= self._open_s and not hazard_in_the_way(sight, crossing):
+            self.accept()
+            self._lock.take()
+            self._states.fire(Event.ACKNOWLEDGED)
+
+    def _yet_to_acknowledge(self, sight: VehicleSight, crossing: Crossing) -> tuple[str, ...]:
+        """The vehicle in front, and every sensed rival that could get to the junction before the plan ends."""
+        assert self.plan
+        road, left_s = self.node.road, self.plan.motion.end_s - sight.now_s
+        silent = (seen for seen in sight.others if seen.id not in self._acknowledged)
+        rivals = self._lock.rivals(sight, crossing, lambda other, _: other.soonest_entry_s(road) < left_s, silent)
+        needed = {rival.seen.id for rival in rivals}
+        if in_front := vehicle_in_front(sight, crossing):
+            needed.add(in_front.id)
+        return tuple(sorted(needed - self._acknowledged))
+
+    def _follows_a_silent_vehicle(self, sight: VehicleSight, crossing: Crossing) -> bool:
         in_front = vehicle_in_front(sight, crossing)
-        if in_front and in_front.id not in claims:
-            return True
-        return any(
-            not self._fits(claim, sight.now_s) and self._outranks(claim, sight.now_s) for claim in claims.values()
+        return in_front is not None and in_front.id not in self._peers.standing
+
+    def _is_dominated(self, sight: VehicleSight, crossing: Crossing) -> bool:
+        now_s = sight.now_s
+        return self._follows_a_silent_vehicle(sight, crossing) or any(
+            not self._fits(peer, now_s) and self._outranks(peer.claim, now_s) for peer in self._peers.standing.values()
         )
 
     def _outranks(self, claim: Claim, now_s: float) -> bool:
@@ -136,102 +201,71 @@ class Vehicle(Negotiator[ClaimAckSettings]):
             return other.is_ahead_of(self.plan, now_s)
         return claim.firm or (claim.since_s, other.vehicle) < (self._since_s, self.node.id)
 
-    def _fits(self, claim: Claim, now_s: float) -> bool:
+    def _fits(self, peer: Peer, now_s: float) -> bool:
         if not self.plan:
             return True
-        key = claim.passage.vehicle, claim.passage.version
-        if (fits := self._compatible.get(key)) is None:
-            fits = self._compatible[key] = not self._clash(self.plan, claim.passage, now_s)
-        return fits
+        if peer.fits is None:
+            peer.fits = not clash(self.junction, self.plan, peer.claim.passage, now_s, self.settings.security_factor)
+        return peer.fits
 
-    def _clash(self, a: Passage, b: Passage, now_s: float) -> bool:
-        return clash(self.junction, a, b, now_s, self.settings.security_factor)
+    # Going without the radio
 
-    def _claim(self, sight: VehicleSight, crossing: Crossing, claims: dict[str, Claim]) -> None:
-        in_front = vehicle_in_front(sight, crossing)
-        if in_front and in_front.id not in claims:
-            return
-        others = []
-        for vehicle, claim in claims.items():
-            peer = self._peers.by_id[vehicle]
-            if claim.firm or peer.promised or sight.now_s - peer.heard_s < _STALE_S:
-                others.append(claim.passage)
-        margin_m = sight.speed_mps * (self.node.step_s + self.settings.period)
-        held_until_m = crossing.movement.hold_m - max(self._sure_m - margin_m, 0.5)
-        passage = self._earliest(
-            SpeedPlanner(self.route, sight, crossing, sight.now_s + self.lead_s, held_until_m), others
-        )
-        if passage:
-            self.propose(passage)
-            self._claimed_s = self._broadcast_s = sight.now_s
-
-    def _earliest(self, planner: SpeedPlanner, others: list[Passage]) -> Passage | None:
-        return planner.earliest(self.node.next_version(), others, self.settings.security_factor)
-
-    def _yet_to_acknowledge(self, sight: VehicleSight, crossing: Crossing) -> tuple[str, ...]:
-        """The vehicle in front, and every sensed one that may share a critical point and could get there in time."""
-        assert self.plan
-        time_left_s = self.plan.motion.end_s - sight.now_s
-        needed = {
-            other.seen.id
-            for other in sightings(self.junction, (seen for seen in sight.others if seen.id not in self._acknowledged))
-            if other.may_conflict(self.junction, crossing.sweep) and other.soonest_entry_s(self.node.road) < time_left_s
-        }
-        if in_front := vehicle_in_front(sight, crossing):
-            needed.add(in_front.id)
-        return tuple(sorted(needed - self._acknowledged))
-
-    def _is_impatient(self, now_s: float) -> bool:
-        since_s = self._all_way_stop.stopped_since_s
-        return since_s is not None and now_s >= since_s + self.settings.patience
+    def _has_waited(self, now_s: float, for_s: float) -> bool:
+        return self._order.stopped_s is not None and now_s >= self._order.stopped_s + for_s
 
     def _try_all_way_stop(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
-        if not self._is_impatient(sight.now_s):
-            self._all_way_stop.stand_down()
-        elif self._all_way_stop.may_go(sight, crossing):
-            # It goes at once or not at all, so that nobody can be let in while it waits for a slot.
-            passage = self._earliest(SpeedPlanner(self.route, sight, crossing, sight.now_s), [])
-            promised = self._peers.promised(sight.now_s)
-            if passage is None or any(self._clash(passage, other, sight.now_s) for other in promised):
-                self._all_way_stop.stand_down()
-                return
-            self.drop_plan()
-            self.propose(replace(passage, version=self.node.next_version()))
-            self.accept()
-            self._by_sensors = True
-            action.count("all_way_stops")
+        lock, now_s = self._lock, sight.now_s
+        rivals = lock.rivals(sight, crossing)
+        self._order.watch(sight, crossing, rivals)
+        lock.check(sight)
+        if not self._has_waited(now_s, self.settings.patience) or not AllWayStop.is_at_hold(sight, crossing):
+            lock.release()
+            return
+        claiming = [rival for rival in rivals if rival.claiming]
+        # One that flashes and then stays, for want of room, does not start the count again.
+        free = all(rival.stands_at_hold for rival in claiming)
+        self._free_since_s = min(self._free_since_s, now_s) if free else math.inf
+        in_turn = not claiming and now_s >= self._free_since_s + len(self._order.earlier) * _TURN_S
+        lock.claim(sight, rivals, action, in_turn, insisting=self._has_waited(now_s, _INSIST_AFTER_S))
+        action.wake_by(now_s + _LOOK_S)
+        if not lock.held:
+            return
+        # It goes at once or not at all, so that it does not keep the lock while it waits for a slot.
+        security = self.settings.security_factor
+        passage = SpeedPlanner(self.route, sight, crossing, now_s).earliest(self.node.next_version(), [], security)
+        if passage is None or any(clash(self.junction, passage, p, now_s, security) for p in self._peers.promised()):
+            lock.release(now_s + _REPLAN_S)
+            return
+        self._adopt(passage)
+        self.accept()
+        self._states.fire(Event.ALL_WAY_STOP_WON)
+        action.count("all_way_stops")
+
+    # Talking
 
     def _talk(self, sight: VehicleSight, crossing: Crossing | None, action: Action) -> None:
         now_s, answers, objecting = sight.now_s, {}, False
-        for vehicle, claim in self._peers.standing(now_s).items():
-            peer = self._peers.by_id[vehicle]
-            objecting |= not self._fits(claim, now_s)
-            if peer.asking and self._may_acknowledge(claim, sight, crossing):
-                peer.promised, peer.asking, answers[vehicle] = True, False, peer.version
+        for vehicle, peer in self._peers.standing.items():
+            objecting |= not self._fits(peer, now_s)
+            if peer.asking and (peer.promised or self._may_acknowledge(peer, now_s, crossing)):
+                peer.promised, peer.asking, answers[vehicle] = True, False, peer.claim.passage.version
         if answers:
-            action.broadcast(Ack(self.junction.id, answers))
-        if now_s < self._broadcast_s - 1e-6:
+            action.broadcast(Ack(self.junction.id, answers, now_s))
+        if not (self.plan or self._cancels_left) or not self.retry.due(now_s):
             return
         if self._cancels_left:  # A new claim withdraws the old one too, so then once is enough.
             action.broadcast(self._cancel)
-            self._cancels_left, self._broadcast_s = (
-                0 if self.plan else self._cancels_left - 1,
-                now_s + self.settings.period,
-            )
+            self._cancels_left = 0 if self.plan else self._cancels_left - 1
         if self.plan:
             action.broadcast(Claim(self.junction.id, self.plan, self._since_s, self.cleared, self._missing))
-            self._broadcast_s = now_s + (
-                self.settings.period if self._missing or objecting else self.settings.quiet_period
-            )
+            if not (self._missing or objecting):
+                self.retry.postpone(now_s + self.settings.quiet_period)
 
-    def _may_acknowledge(self, claim: Claim, sight: VehicleSight, crossing: Crossing | None) -> bool:
-        now_s = sight.now_s
-        if self._peers.by_id[claim.passage.vehicle].promised:
-            return True
-        if now_s < self._bound_until_s or not self._fits(claim, now_s):
+    def _may_acknowledge(self, peer: Peer, now_s: float, crossing: Crossing | None) -> bool:
+        if not self._fits(peer, now_s):
             return False
-        if crossing and self.junction.movements[claim.passage.movement].entry == crossing.movement.entry:
+        if crossing and self.junction.movements[peer.claim.passage.movement].entry == crossing.movement.entry:
             return self.plan is not None and not self._missing  # Nobody is let in ahead of the vehicle in front.
         # One that is kept waiting makes no new promises to those that came later, or it might wait for ever.
-        kept_waiting = self._is_impatient(now_s) and (not self.plan or bool(self._missing))
-        return not kept_waiting or claim.since_s < self._since_s
+        kept_waiting = self._has_waited(now_s, self.settings.patience) and (not self.plan or bool(self._missing))
+        return not kept_waiting or peer.claim.since_s < self._since_s

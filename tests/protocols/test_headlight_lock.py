@@ -49,7 +49,7 @@ def test_of_two_that_flash_at_once_neither_opens_and_one_tries_again():
     assert not a.look(1.1, 0.2, 0.0, [seen_b]).openings
     assert not b.look(1.1, 0.2, 0.0, [seen_a]).openings
     a.look(1.2, 0.2, 0.0), b.look(1.2, 0.2, 0.0)
-    assert (a.lights, b.lights) == (Lights.FLASH, 0)
+    assert {a.lights, b.lights} == {Lights.FLASH, 0}
 
 
 def test_a_claim_that_lapsed_during_a_freeze_is_not_resumed():

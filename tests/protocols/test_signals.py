@@ -8,14 +8,15 @@ import pytest
 
 from roadtalk.launch import Scenario, run
 from roadtalk.launch.scenario.build_world import stage
-from roadtalk.protocols import Node, Received, Sight
-from roadtalk.protocols.signal import FixedTimeSettings, Supervisor
-from roadtalk.protocols.toolkit.junction.right_of_way import conflict_graph
-from roadtalk.protocols.toolkit.junction.signals import Green, Phase, SignalSettings, SignalVehicle
+from roadtalk.protocols import Node, Received
+from roadtalk.protocols.signal.adaptive import conflict_graph
+from roadtalk.protocols.signal.messages import Green, Phase, SignalSettings
+from roadtalk.protocols.signal.programs import FixedTimeSettings, Supervisor
+from roadtalk.protocols.signal.vehicle import SignalVehicle
 from roadtalk.world.layouts.crossroads import Crossroads
 from roadtalk.world.network.road import SignalProgram
 from support.runs import assert_safe_and_drained, exported, staged
-from support.scripted_junction import JUNCTION, ROAD, Car, frame_of
+from support.scripted_junction import JUNCTION, ROAD, Car
 
 SIGNALS = ("signal", "signal-sotl", "signal-conflict")
 SHORT = {"road.arm_length": 60}
@@ -131,7 +132,7 @@ def test_the_maps_program_is_followed(now_s, expected):
     program = SignalProgram(5.0, ((10.0, "Ggr"), (6.0, "gyr"), (3.0, "yrr"), (11.0, "rGr")))
     road = with_program(ROAD, program, {0: 0, 1: 1, 2: 2})
     supervisor = Supervisor(Node("supervisor-j1", 0, 0.0, road, 0.1, 150.0, 1), FixedTimeSettings(), JUNCTION)
-    greens = {g.movement: (g.until_s, g.gives_way) for g in supervisor.greens(Sight(now_s, now_s, frame_of([])))}
+    greens = {g.movement: (g.until_s, g.gives_way) for g in supervisor.greens(now_s, [])}
     # A head that never shows green is as good as none: both leave the movement to the right of way.
     assert greens == expected | dict.fromkeys(range(2, 12), (now_s + 30, True))
 

@@ -15,6 +15,9 @@ from roadtalk.world.vehicles import FASTEST_SHARE_OF_LIMIT, size_class
 _STRONGEST_ACCEL_MPS2 = 5.0
 AT_HOLD_M = 1.0
 
+_LEFT, _RIGHT = int(Lights.TURN_LEFT), int(Lights.TURN_RIGHT)
+INDICATOR_FOR = {"straight": 0, "left": _LEFT, "u-turn": _LEFT, "right": _RIGHT}
+
 
 class Sighting(NamedTuple):
     """A vehicle that is on its way to a junction or in it."""
@@ -35,6 +38,10 @@ class Sighting(NamedTuple):
     def astray(self) -> bool:
         return bool(self.seen.lights & Lights.HAZARD)
 
+    def indicates(self, movement: Movement) -> bool:
+        """Whether its indicator shows this movement's turn. Only some protocols set the indicator."""
+        return self.seen.lights & (_LEFT | _RIGHT) == INDICATOR_FOR[movement.turn]
+
     def conflicts_ahead(self, junction: Junction, sweep: Sweep) -> Iterator[tuple[Conflict, float]]:
         """The critical points that it may share with `sweep` and has not left behind, each with its position."""
         own, size = junction.conflicts[sweep], size_class(self.seen.length_m)
@@ -51,16 +58,33 @@ class Sighting(NamedTuple):
         return soonest_arrival_s(self.to_hold_m, self.seen.speed_mps, _STRONGEST_ACCEL_MPS2, top_mps)
 
 
-def sightings(junction: Junction, others: Iterable[Seen]) -> list[Sighting]:
-    """Those on the junction's entry lanes, and those in it that have not cleared it."""
-    found = []
+def sightings(junction: Junction, others: Iterable[Seen], road: RoadMap | None = None) -> list[Sighting]:
+    """Those on the junction's entry lanes, and those in it that have not cleared it.
+
+    With `road`, also those inside the junction before this one whose way leads here.
+    """
+    lanes, found = _with_junctions_before(road, junction) if road else junction.movements_over, []
     for seen in others:
-        if movements := junction.movements_over.get(seen.lane):
+        if movements := lanes.get(seen.lane):
             size = size_class(seen.length_m)
             places = [(m, at_m) for m, start_m in movements if (at_m := start_m + seen.lane_m) < m.clear_m.get(size, 0)]
             if places:
                 found.append(Sighting(seen, places))
     return found
+
+
+@lru_cache(maxsize=1024)
+def _with_junctions_before(road: RoadMap, junction: Junction) -> dict[int, list[tuple[Movement, float]]]:
+    """`Junction.movements_over`, with the lanes inside the junctions before this one that lead to it."""
+    found = {lane: dict.fromkeys(places) for lane, places in junction.movements_over.items()}
+    for lane, places in junction.movements_over.items():
+        for link in (link for link in road.links_into[lane] if road.hold_on(link.source)):
+            back_m = 0.0
+            for inner in reversed(link.via):
+                back_m += road.lanes[inner].length_m
+                leading_in = ((movement, start_m - back_m) for movement, start_m in places if start_m < 0)
+                found.setdefault(inner, {}).update(dict.fromkeys(leading_in))
+    return {lane: list(places) for lane, places in found.items() if places}
 
 
 def unaccounted_for(junction: Junction, others: Iterable[Seen], granted: Container[str]) -> list[Sighting]:

@@ -3,12 +3,15 @@
 import math
 from typing import Annotated, TypeVar
 
-from roadtalk.protocols import Sight, quantity
-from roadtalk.protocols.toolkit.junction.right_of_way import conflict_graph
-from roadtalk.protocols.toolkit.junction.signals import Arrival, Controller, Green, SignalSettings
+from roadtalk.protocols import Junction, quantity
+from roadtalk.protocols.signal.controller import Arrival, Controller
+from roadtalk.protocols.signal.messages import Green, SignalSettings
+from roadtalk.protocols.toolkit import RestartWait
 
 
 class AdaptiveSettings(SignalSettings, frozen=True, kw_only=True):
+    """The settings of a controller that decides as it goes."""
+
     lease: Annotated[float, quantity("s", 2.5, 20, "How far ahead green is promised")] = 4.0
     clearance: Annotated[float, quantity("s", 0, 20, "From the end of a green to one that conflicts with it")] = 1.0
     min_green: Annotated[float, quantity("s", 1, 120, "Before the controller may decide to end a green")] = 3.0
@@ -20,13 +23,15 @@ AdaptiveSettingsType = TypeVar("AdaptiveSettingsType", bound=AdaptiveSettings)
 
 
 class AdaptiveController(Controller[AdaptiveSettingsType]):
+    """Turns a subclass's choice of movements into greens, with a clearance between those that conflict."""
+
     def start(self) -> None:
+        super().start()
         self.stage: frozenset[int] = frozenset()  # The movements that are green, or will be once others' has run out.
+        self.graph = conflict_graph(self.junction)
         self._green_since_s = math.inf
         self._until_s: dict[int, float] = {}
-        # A restarted supervisor cannot know what it promised, so it waits until that must have run out.
-        waited_out_s = self.node.started_s + self.settings.lease + self.settings.clearance
-        self._closed_until_s = waited_out_s if self.node.incarnation else -math.inf
+        self._restart = RestartWait(self.node, self.settings.lease + self.settings.clearance)
 
     def decide(self, now_s: float, arrivals: list[Arrival], green_s: float) -> None:
         """Call `switch_to`, or add to `stage`. The stage has been green for `green_s`, which is below zero before."""
@@ -35,15 +40,33 @@ class AdaptiveController(Controller[AdaptiveSettingsType]):
     def switch_to(self, stage: frozenset[int]) -> None:
         self.stage, self._green_since_s = stage, math.inf
 
-    def greens(self, sight: Sight) -> list[Green]:
-        now_s, graph = sight.now_s, conflict_graph(self.junction)
-        if now_s < self._closed_until_s:
+    def greens(self, now_s: float, arrivals: list[Arrival]) -> list[Green]:
+        if not self._restart.is_over(now_s):
             return []
-        self.decide(now_s, self.arrivals(sight, self.settings.distance), now_s - self._green_since_s)
+        counted = [arrival for arrival in arrivals if arrival.to_hold_m <= self.settings.distance]
+        self.decide(now_s, counted, now_s - self._green_since_s)
         ending = {index for index, until_s in self._until_s.items() if until_s + self.settings.clearance > now_s}
         ending -= self.stage
-        ready = [index for index in sorted(self.stage) if not graph[index] & ending]
+        ready = [index for index in sorted(self.stage) if not self.graph[index] & ending]
         self._until_s.update(dict.fromkeys(ready, now_s + self.settings.lease))
         if len(ready) == len(self.stage):
             self._green_since_s = min(self._green_since_s, now_s)
         return [Green(index, until_s, False) for index, until_s in self._until_s.items() if until_s > now_s]
+
+
+def conflict_graph(junction: Junction) -> list[frozenset[int]]:
+    """For each movement, those in conflict with it for the smallest vehicles that take them.
+
+    Else one bus a day would set neighbouring lanes against each other for every car.
+    """
+    smallest: dict[int, int] = {}
+    for index, size in sorted(sweep for sweep, conflicts in junction.conflicts.items() if conflicts):
+        smallest.setdefault(index, size)
+    return [
+        frozenset(
+            other
+            for other, size in junction.conflicts.get((way.index, smallest.get(way.index, -1)), ())
+            if size == smallest[other] and junction.movements[other].entry != way.entry
+        )
+        for way in junction.movements
+    ]

@@ -1,0 +1,80 @@
+"""What every signal controller does: watch the approaches, and broadcast its greens."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple, TypeVar
+
+from roadtalk.protocols import Action, Movement, Overlay, Received, Seen, Sight, SupervisorAgent
+from roadtalk.protocols.signal.messages import Green, Phase, SignalSettings
+from roadtalk.protocols.toolkit.junction import RightOfWay, sightings
+
+_IDLE_S = 1.0  # Between looks at an empty junction.
+_LAMP_M = 1.6
+_MOVING_MPS = 1.0
+
+SignalSettingsType = TypeVar("SignalSettingsType", bound=SignalSettings)
+
+
+class Arrival(NamedTuple):
+    """A vehicle that the controller senses on its way to a hold point."""
+
+    seen: Seen
+    to_hold_m: float
+    movements: list[Movement]  # Those that its indicator allows, from one entry lane.
+
+    @property
+    def moving(self) -> bool:
+        return self.seen.speed_mps >= _MOVING_MPS
+
+
+class Controller(SupervisorAgent[SignalSettingsType]):
+    def start(self) -> None:
+        # By entry lane: where its lamp is, and its movements.
+        self._lamps: dict[int, tuple[tuple[float, float], set[int]]] = {}
+        for way in self.junction.movements:
+            point_m = self.node.road.point_on(way.lanes, way.starts_m, way.hold_m)
+            self._lamps.setdefault(way.entry, (point_m, set()))[1].add(way.index)
+
+    def greens(self, now_s: float, arrivals: list[Arrival]) -> list[Green]:
+        """Those of this moment. `arrivals` are in order of their distance from a hold point."""
+        raise NotImplementedError
+
+    def act(self, sight: Sight, inbox: Sequence[Received]) -> Action:
+        arrivals = self._arrivals(sight)
+        greens = self.greens(sight.now_s, arrivals)
+        action = Action(overlays=self._overlays(greens), wake_s=sight.now_s + _IDLE_S)
+        if arrivals:
+            action.broadcast(Phase(self.node.next_version(), greens))
+            action.wake_s = sight.now_s + self.settings.period
+        return action
+
+    def stages(self) -> list[frozenset[int]]:
+        """The movements of each approach road, joined with those of the road that faces it."""
+        road, by_road = self.node.road, dict[str | None, list[Movement]]()
+        for movement in self.junction.movements:
+            by_road.setdefault(road.lanes[movement.entry].road, []).append(movement)
+        rules, unplaced, stages = RightOfWay.at(road, self.junction), list(by_road.values()), []
+        while unplaced:
+            first = unplaced.pop(0)
+            facing = next((other for other in unplaced if rules.are_oncoming(first[0], other[0])), [])
+            unplaced = [other for other in unplaced if other is not facing]
+            stages.append(frozenset(movement.index for movement in first + facing))
+        return stages
+
+    def _arrivals(self, sight: Sight) -> list[Arrival]:
+        found = []
+        for other in sightings(self.junction, sight.others, self.node.road):
+            # With noise, one that waits at its hold point may seem to be past it.
+            error_m = other.seen.error_m
+            places = [(way, way.hold_m - at_m) for way, at_m in other.places if at_m - error_m <= way.hold_m]
+            if places := [place for place in places if other.indicates(place[0])] or places:
+                first, to_hold_m = places[0]
+                found.append(Arrival(other.seen, to_hold_m, [way for way, _ in places if way.entry == first.entry]))
+        return sorted(found, key=lambda arrival: arrival.to_hold_m)
+
+    def _overlays(self, greens: list[Green]) -> list[Overlay]:
+        """A lamp at each hold point: amber where only some of the lane's movements may go."""
+        lit = {green.movement for green in greens}
+        points_m: dict[Literal["go", "wait", "stop"], list[tuple[float, float]]] = {}
+        for point_m, movements in self._lamps.values():
+            points_m.setdefault("go" if movements <= lit else "wait" if movements & lit else "stop", []).append(point_m)
+        return [Overlay("signals", "points", points, tone, _LAMP_M) for tone, points in points_m.items()]
