@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 import sys
 from importlib import import_module
 from pkgutil import iter_modules
@@ -13,7 +14,7 @@ from roadtalk.launch import commands
 from roadtalk.launch.commands import exits
 from roadtalk.launch.console_log import log_to_standard_error
 from roadtalk.launch.placement.threads import single_threaded_environment
-from roadtalk.world.inputs.errors import InputError
+from roadtalk.world.inputs.errors import NO_ROOM, InputError
 
 _log = logging.getLogger("roadtalk")
 
@@ -51,14 +52,20 @@ def _options(
 def main() -> None:
     os.environ.update(single_threaded_environment())
     log_to_standard_error()
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that it clears up, as after Ctrl-C.
     try:
         app()
     except InputError as error:
         _log.error("%s", error)
         sys.exit(exits.BAD_INPUT)
-    except Exception:  # Python's own exit status, 1, would read as a collision.
-        _log.exception("roadtalk itself failed")
+    except Exception as error:  # Python's own exit status, 1, would read as a collision.
+        if isinstance(error, OSError) and error.errno in NO_ROOM:
+            _log.error("%s: %s", error.filename or "cannot write the results", error.strerror)
+        else:
+            _log.exception("roadtalk itself failed")
         sys.exit(exits.FAILED)
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
 
 
 if __name__ == "__main__":

@@ -15,6 +15,11 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c in "\n\t" else c.encode("unicode_escape").decode() for c in text)
 
 
+def show(text: object) -> None:
+    """`print`, for text that may hold users' names."""
+    print(printable(str(text)))
+
+
 class _ToStandardError(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
@@ -25,7 +30,7 @@ class _ToStandardError(logging.Handler):
 _HANDLER = _ToStandardError()
 
 
-def log_to_standard_error() -> None:
+def log_to_standard_error(level: int = logging.INFO) -> None:
     _log.addHandler(_HANDLER)
-    _log.setLevel(logging.INFO)
+    _log.setLevel(level)
     warnings.showwarning = lambda message, *_, **__: _log.warning("%s", message)

@@ -65,6 +65,8 @@ class Fleet:
                     return update
                 if isinstance(update, str):
                     raise FleetLost(update)
+                if isinstance(update, OSError):
+                    raise update
                 report(update)
         except (EOFError, ConnectionError):
             raise FleetLost("the time master died") from None

@@ -1,14 +1,16 @@
 """Makes run folders. One that holds a run is never overwritten unasked."""
 
+import os
 import re
+import sys
 import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
-from typing import Any
-
-import tomli_w
 
 from roadtalk.launch.scenario.model import Scenario
+from roadtalk.launch.scenario.saving import saved_toml
 from roadtalk.results.export.csv_files import VEHICLES
 from roadtalk.results.export.tables import TABLES
 from roadtalk.results.journal.stream import JOURNAL
@@ -27,32 +29,45 @@ def fresh_folder(scenario_name: str) -> Path:
     return next(folder for name in names if not (folder := Path("runs") / name).exists())
 
 
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Make the folder, and keep other writers out. The system frees the lock if this process is killed."""
+    with ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{folder}: cannot write the folder: {error.strerror}") from None
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):  # Some network file systems have no locks.
+                stack.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
+                try:
+                    fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                except BlockingIOError:
+                    raise InputError(f"{folder}: another run or experiment is running in it") from None
+        yield
+
+
 def claim_folder(folder: Path, scenario: Scenario, overwrite: bool) -> None:
-    """Make the folder ready, and write the resolved scenario into it with a copy of each schedule."""
+    """Clear a folder that is `locked`, and write the resolved scenario into it with a copy of each schedule."""
     try:
         if (folder / "sweep.json").exists():
             raise InputError(f"{folder}: it holds a sweep; choose another folder")
         taken = [name for name in (SCENARIO, *_RESULTS) if (folder / name).exists()]
         if taken and not overwrite:
             raise InputError(f"{folder}: it already holds a run ({taken[0]}); choose another folder, or --overwrite")
-        folder.mkdir(parents=True, exist_ok=True)
-        values = scenario.to_dict()
-        _copy_schedules(values["traffic"]["schedule"], folder)
+        schedules = scenario.keys.traffic.schedule
+        copies = {source: f"schedule-{entry}{Path(source).suffix}" for entry, source in schedules.items()}
+        text, contents = saved_toml(scenario, folder, copies), [Path(source).read_bytes() for source in copies]
+        for name, data in zip(copies.values(), contents, strict=True):
+            (folder / name).write_bytes(data)
         if taken:
             from roadtalk.results.report import discard  # Slow to import.
 
             discard(folder)
         for name in _RESULTS:
             (folder / name).unlink(missing_ok=True)
-        # Exclusive, in case another run has been given the same folder this very moment.
-        with (folder / SCENARIO).open("w" if overwrite else "x", encoding="utf-8") as file:
-            file.write(tomli_w.dumps(values))
+        (folder / SCENARIO).write_text(text, encoding="utf-8")
     except OSError as error:
         raise InputError(f"{folder}: cannot write the run folder: {error.strerror}") from None
-
-
-def _copy_schedules(schedules: dict[str, Any], folder: Path) -> None:
-    contents = {entry: Path(source).read_bytes() for entry, source in schedules.items()}
-    for entry, data in contents.items():
-        schedules[entry] = f"schedule-{entry}{Path(schedules[entry]).suffix}"
-        (folder / schedules[entry]).write_bytes(data)

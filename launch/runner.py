@@ -5,6 +5,7 @@ import signal
 import threading
 import time
 import tomllib
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -18,11 +19,14 @@ from roadtalk.launch.control import Remote, check_speed
 from roadtalk.launch.fleet import Fleet, FleetLost
 from roadtalk.launch.placement.options import DEFAULT_WAIT_S, PlacementOptions
 from roadtalk.launch.result import Interrupted, Result, RunFailed
-from roadtalk.launch.run_folders import SCENARIO, claim_folder
+from roadtalk.launch.run_folders import SCENARIO, claim_folder, locked
 from roadtalk.launch.scenario.build import prepare
 from roadtalk.launch.scenario.fault_names import check_faults
 from roadtalk.launch.scenario.model import Scenario
+from roadtalk.launch.scenario.provenance import VERSION, code_hash
+from roadtalk.launch.scenario.saving import changes_since_saved
 from roadtalk.nodes.updates import Injected, Update
+from roadtalk.world.inputs.errors import NO_ROOM
 
 
 def run(
@@ -61,9 +65,11 @@ def run_placed(
     on_update: Callable[[Update], None] | None,
     remote: Remote | None = None,
 ) -> Result:
-    own_remote, interrupt = remote or Remote(), threading.Event()
-    with _stopping_on_signals(own_remote, interrupt):
-        result = _execute(scenario, own_remote, bool(remote), out, placement_options, speed, overwrite, on_update)
+    own_remote, loaded, interrupt = remote or Remote(), threading.Event(), threading.Event()
+    with _stopping_on_signals(own_remote, loaded, interrupt):
+        result = _execute(
+            scenario, own_remote, bool(remote), out, placement_options, speed, overwrite, on_update, loaded.set
+        )
     if interrupt.is_set():
         raise Interrupted(result)
     return result
@@ -112,6 +118,7 @@ def _execute(
     speed: float | None,
     overwrite: bool,
     on_update: Callable[[Update], None] | None,
+    on_loaded: Callable[[], None] = lambda: None,
 ) -> Result:
     started_s = time.monotonic()
     check_speed(speed)
@@ -129,9 +136,15 @@ def _execute(
     with ExitStack() as stack:
         fleet = None if placement_options.placement == "inline" else Fleet(placement_options, stack)
         setup = prepare(scenario, placement_options.placement, speed)
+        made_from = {"version": VERSION, "code": code_hash(), "inputs": scenario.input_hashes()}
+        setup = replace(setup, labels=setup.labels | made_from)
+        for change in changes_since_saved(scenario):
+            warnings.warn(f"{scenario.name}: {change}, so the results may differ", stacklevel=1)
         if fleet:
             fleet.make_room(setup, scenario)
+        on_loaded()
         if folder:
+            stack.enter_context(locked(folder))
             claim_folder(folder, scenario, overwrite)
             setup = replace(setup, folder=folder.resolve())
         commands, paused = remote.attach(lambda fault: check_faults([fault], setup.nodes, setup.trips))
@@ -144,6 +157,10 @@ def _execute(
             result = Result(start(setup, report, commands, started_s), folder)
         except FleetLost as error:
             raise RunFailed(str(error)) from None
+        except OSError as error:
+            if error.errno not in NO_ROOM:
+                raise
+            raise RunFailed(f"{folder}: cannot write the results: {error.strerror}") from None
     if result.summary["ended"] == "interrupted" and steered and setup.folder:
         _amend(setup.folder / SCENARIO, stop_at=result.summary["sim_s"])
     if result.summary["ended"] == "failed":
@@ -161,8 +178,8 @@ def _amend(path: Path, faults: Sequence[Fault] = (), **keys: object) -> None:
 
 
 @contextmanager
-def _stopping_on_signals(remote: Remote, interrupt: threading.Event) -> Iterator[None]:
-    """Let the first Ctrl-C or SIGTERM end the run between two steps. A second one acts as usual."""
+def _stopping_on_signals(remote: Remote, loaded: threading.Event, interrupt: threading.Event) -> Iterator[None]:
+    """Let the first Ctrl-C or SIGTERM end a load at once, or the run between two steps. A second one acts as usual."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -173,6 +190,8 @@ def _stopping_on_signals(remote: Remote, interrupt: threading.Event) -> Iterator
             signal.signal(number, handler or signal.SIG_DFL)
 
     def on_signal(*_: object) -> None:
+        if not loaded.is_set():
+            raise KeyboardInterrupt
         interrupt.set()
         remote.stop()
         restore()

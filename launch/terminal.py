@@ -10,6 +10,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
+from roadtalk.launch.console_log import printable
 from roadtalk.launch.result import Result
 from roadtalk.launch.scenario.model import Scenario
 from roadtalk.nodes.updates import Update
@@ -39,12 +40,12 @@ def progress(scenario: Scenario) -> Iterator[Callable[[Update], None]]:
     with Progress(
         *columns, TimeElapsedColumn(), console=console, transient=True, disable=not console.is_terminal
     ) as bar:
-        task = bar.add_task(scenario.name, total=1, status="starting")
+        task = bar.add_task(printable(scenario.name), total=1, status="starting")
 
         def show(update: Update) -> None:
             if isinstance(update, Event):
                 line = f"{update.kind} at {update.time_us / 1e6:.1f} s: {update.node} {update.detail}"
-                console.print(line, style="bold red", soft_wrap=True)
+                console.print(printable(line), style="bold red", soft_wrap=True)
                 return
             done = min(update.time_s / scenario.keys.duration, update.arrived / max(update.demanded, 1) or 1e-3)
             status = f"{update.time_s:.0f} s, {update.on_road} on the road, {update.arrived}/{update.demanded} arrived"
@@ -57,25 +58,25 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], number
     """With `numbers`, all columns but the first are set flush right."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for at, column in enumerate(columns):
-        table.add_column(column, justify="right" if numbers and at else "left", no_wrap=not at)
+        table.add_column(printable(column), justify="right" if numbers and at else "left", no_wrap=not at)
     for row in rows:
-        table.add_row(*(Text(str(cell)) for cell in row))
+        table.add_row(*(Text(printable(str(cell))) for cell in row))
     _console().print(table)
 
 
 def print_summary(result: Result, scenario: Scenario) -> None:
     summary, console = result.summary, _console()
-    console.print(f"{summary['scenario']} under {summary['protocol']}, seed {summary['seed']}", style="bold")
+    console.print(printable("{scenario} under {protocol}, seed {seed}".format(**summary)), style="bold")
     grid = Table.grid(padding=(0, 2))
     grid.add_column(style="dim", no_wrap=True)
     verdict = Text(result.verdict, style=_VERDICT_STYLES[result.verdict])
     grid.add_row("Verdict", Text.assemble(verdict, f" ({_ENDINGS[summary['ended']]})"))
     for name, text in _rows(summary, scenario):
-        grid.add_row(name, Text(text))
+        grid.add_row(name, Text(printable(text)))
     console.print(grid)
     _print_groups("Entry lane", summary["by_entry_lane"])
     _print_groups("Lane protocol", summary.get("by_lane_protocol", {}))
-    console.print(f"Run folder: {result.folder}", soft_wrap=True)
+    console.print(printable(f"Run folder: {result.folder}"), soft_wrap=True)
 
 
 def _print_groups(title: str, groups: dict[str, Any]) -> None:

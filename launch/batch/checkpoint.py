@@ -1,7 +1,6 @@
 """Keeps the outcome of each run the moment it ends, so that an experiment can be taken up again after any death."""
 
 import os
-import sys
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import BinaryIO
 
 import msgspec
 
+from roadtalk.launch.run_folders import locked
 from roadtalk.results.journal.stream import JOURNAL
 from roadtalk.results.sweeps import CHECKPOINT, Outcome, read_checkpoint
 from roadtalk.world.inputs.errors import InputError
@@ -45,29 +45,15 @@ def open_checkpoint(
         if not overwrite and not path.exists() and (taken := [name for name in products if (folder / name).exists()]):
             raise InputError(f"{folder}: it already holds {taken[0]}; choose another folder, or --overwrite")
         folder.mkdir(parents=True, exist_ok=True)
-        with path.open("a+b") as file:
-            _lock(file, folder)
+        with locked(folder), path.open("a+b") as file:
             finished = {} if overwrite else {key: run for key, run in read_checkpoint(path).items() if run.summary}
             if strangers := len(finished.keys() - fingerprints):
                 raise InputError(
                     f"{folder}: {strangers} of the runs that it holds are not part of this experiment (other keys, "
-                    "values, seeds, files or version); choose another folder, or --overwrite"
+                    "values, seeds, files, code or version); choose another folder, or --overwrite"
                 )
             file.seek(0)
             file.truncate(0 if overwrite else sum(len(line) for line in file if line.endswith(b"\n")))
             yield Checkpoint(finished, file)
     except OSError as error:
         raise InputError(f"{error.filename or folder}: cannot write it: {error.strerror}") from None
-
-
-def _lock(file: BinaryIO, folder: Path) -> None:
-    """The system releases it when this process ends, so a killed sweep leaves no stale lock."""
-    if sys.platform != "win32":
-        import fcntl
-
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"{folder}: another experiment is running in it") from None
-        except OSError:  # Some network file systems have no locks.
-            return

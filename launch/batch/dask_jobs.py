@@ -11,11 +11,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from roadtalk.launch.batch.jobs import VERSION, Job, outcome_of, perform
+from roadtalk.launch.batch.jobs import Job, outcome_of, perform
 from roadtalk.launch.batch.pool import Worker
 from roadtalk.launch.cluster.dask_client import connected, dask
 from roadtalk.launch.result import RunFailed
 from roadtalk.launch.scenario.file_copies import copy_in
+from roadtalk.launch.scenario.provenance import VERSION
 from roadtalk.results.sweeps import Outcome
 
 _MOST_SUBMITTED = 4096

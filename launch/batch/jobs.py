@@ -3,9 +3,7 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from hashlib import blake2b, file_digest
-from importlib.metadata import version
+from hashlib import blake2b
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Self
@@ -15,12 +13,11 @@ from roadtalk.launch.result import RunFailed
 from roadtalk.launch.runner import run
 from roadtalk.launch.scenario.file_copies import with_paths
 from roadtalk.launch.scenario.model import Scenario
+from roadtalk.launch.scenario.provenance import VERSION, code_hash, sha256_of
 from roadtalk.results.journal.stream import Journal
 from roadtalk.results.metrics.trip_figures import trip_figures
 from roadtalk.results.sweeps import Outcome
 from roadtalk.world.inputs.errors import InputError
-
-VERSION = version("roadtalk")
 
 
 @dataclass(frozen=True)
@@ -28,15 +25,17 @@ class Job:
     values: dict[str, Any]  # The resolved scenario, less its seed.
     seed: int
     files: dict[str, str]  # The hash of each, by its path.
-    basis: str  # A hash of the values, the contents of the files and the version. Where the files lie is not in it.
+    code: list[str]  # Hashes of roadtalk and of the user's modules.
+    basis: str  # A hash of the values, the contents of the files and the code. Where the files lie is not in it.
     detailed: bool = False  # Its summary also gets `trips`, for which the run must keep a journal.
 
     @classmethod
     def of(cls, scenario: Scenario, detailed: bool = False) -> Self:
         values = scenario.to_dict()
-        seed, hashes = values.pop("seed"), {str(path): _hash_of(path) for path in scenario.files}
-        described = json.dumps([VERSION, with_paths(values, hashes), sorted(hashes.values())], sort_keys=True)
-        return cls(values, seed, hashes, blake2b(described.encode(), digest_size=12).hexdigest(), detailed)
+        seed, hashes = values.pop("seed"), {str(path): sha256_of(path) for path in scenario.files}
+        code = _code_of(scenario)
+        described = json.dumps([code, with_paths(values, hashes), sorted(hashes.values())], sort_keys=True)
+        return cls(values, seed, hashes, code, blake2b(described.encode(), digest_size=12).hexdigest(), detailed)
 
     @property
     def fingerprint(self) -> str:
@@ -55,13 +54,19 @@ class Job:
 def perform(job: Job) -> Outcome:
     try:
         for path, digest in job.files.items():
-            if _hash_of(Path(path)) != digest:
+            if sha256_of(Path(path)) != digest:
                 raise InputError(f"{path}: it has changed since the experiment began")
         scenario = Scenario.from_dict({**job.values, "seed": job.seed})
+        if set(_code_of(scenario)) - set(job.code):  # A worker may have some modules installed, as libraries.
+            raise InputError("the code of roadtalk or of a protocol is not what the experiment began with")
         summary = _run_in_detail(scenario) if job.detailed else run(scenario, placement="inline").summary
     except (InputError, RunFailed) as error:
         return Outcome(fingerprint=job.fingerprint, error=str(error))
     return Outcome(fingerprint=job.fingerprint, summary=summary)
+
+
+def _code_of(scenario: Scenario) -> list[str]:
+    return [VERSION, code_hash(), *sorted(map(sha256_of, scenario.code_files))]
 
 
 def _run_in_detail(scenario: Scenario) -> dict[str, Any]:
@@ -73,19 +78,3 @@ def _run_in_detail(scenario: Scenario) -> dict[str, Any]:
 
 def outcome_of(job: Job, answer: Outcome | CallFailed) -> Outcome:
     return answer if isinstance(answer, Outcome) else Outcome(fingerprint=job.fingerprint, error=str(answer))
-
-
-def _hash_of(path: Path) -> str:
-    try:
-        status = path.stat()
-        return _hash_of_contents(path, status.st_mtime_ns, status.st_size)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
-
-
-@lru_cache(maxsize=256)
-def _hash_of_contents(path: Path, _modified_ns: int, _size: int) -> str:
-    if not path.is_file():
-        raise InputError(f"{path}: a sweep reads it many times, so it must be an ordinary file")
-    with path.open("rb") as file:
-        return file_digest(file, "sha256").hexdigest()

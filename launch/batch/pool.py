@@ -6,6 +6,7 @@ from a notebook or from a Dask worker, which is daemonic. The libraries do not f
 """
 
 import contextlib
+import logging
 import os
 import pickle
 import subprocess
@@ -111,7 +112,7 @@ def serve() -> None:
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    log_to_standard_error()
+    log_to_standard_error(logging.WARNING)
     pending: SimpleQueue[bytes] = SimpleQueue()
 
     def listen() -> None:

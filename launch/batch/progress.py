@@ -8,6 +8,8 @@ from datetime import timedelta
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
+from roadtalk.launch.console_log import printable
+
 _BETWEEN_LINES_S = 10.0
 
 
@@ -18,6 +20,7 @@ def counting_runs(label: str, total: int, done: int = 0, quiet: bool = False) ->
     A terminal gets a bar; a log gets a line now and then. `done` counts runs that an earlier attempt finished.
     """
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, quiet=quiet)
+    label = printable(label)
     started_s, shown_s, earlier = time.monotonic(), -_BETWEEN_LINES_S, done
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TextColumn("{task.fields[status]}")
     with Progress(*columns, console=console, transient=True, disable=quiet or not console.is_terminal) as bar:

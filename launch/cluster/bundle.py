@@ -4,31 +4,24 @@ import pickle
 import sys
 from dataclasses import dataclass, fields, replace
 from functools import cache
-from hashlib import blake2b
 from importlib.metadata import version
-from importlib.resources import files
 from pathlib import Path
 from typing import Self
 
 from roadtalk.launch.scenario.file_copies import copy_in, with_paths
+from roadtalk.launch.scenario.provenance import VERSION, code_hash
 from roadtalk.nodes.config import NodeSetup
 from roadtalk.world.inputs.errors import InputError
-
-_CODE_OF_NODES = ("broker", "nodes", "protocols", "world")
 
 
 @cache
 def versions() -> dict[str, str]:
-    """Any of these can change a digest. Two checkouts may differ under one version number, so the code is hashed."""
-    code = blake2b(digest_size=6)
-    for package in _CODE_OF_NODES:
-        for path in sorted(Path(str(files(f"roadtalk.{package}"))).rglob("*.py")):
-            code.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    """Any of these can change a digest."""
     return {
-        "roadtalk": version("roadtalk"),
+        "roadtalk": VERSION,
         "Python": "{}.{}".format(*sys.version_info),
         "numpy": ".".join(version("numpy").split(".")[:2]),
-        "roadtalk code": code.hexdigest(),
+        "roadtalk code": code_hash(),
     }
 
 

@@ -1,7 +1,6 @@
 """What the commands that make many runs, and can resume, have in common."""
 
 import logging
-import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -25,7 +24,6 @@ def resumable(folder: Path) -> Iterator[None]:
     """Turns Ctrl-C, SIGTERM and the loss of a cluster into an exit that says how to go on."""
     from roadtalk.launch.result import RunFailed
 
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield
     except (KeyboardInterrupt, RunFailed) as error:
@@ -33,5 +31,3 @@ def resumable(folder: Path) -> Iterator[None]:
         advice = f"finished runs are kept: to resume, give the same command with --out {folder}"
         _log.log(logging.ERROR if failed else logging.INFO, "%s; %s", error if failed else "interrupted", advice)
         raise typer.Exit(exits.FAILED if failed else exits.INTERRUPTED) from None
-    finally:
-        signal.signal(signal.SIGTERM, previous)

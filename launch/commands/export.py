@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from roadtalk.launch.console_log import show
+
 
 def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Name a run folder.")],
@@ -14,4 +16,4 @@ def command(
     from roadtalk.results.export.tables import export
 
     for path in export(folder, file_format):
-        print(path)
+        show(path)

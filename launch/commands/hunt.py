@@ -13,6 +13,7 @@ import typer
 
 from roadtalk.launch.commands import exits
 from roadtalk.launch.commands.options import JsonOption, ProtocolOption, ScenarioArgument, SetOption, load_scenario
+from roadtalk.launch.console_log import show
 
 _log = logging.getLogger(__name__)
 
@@ -80,6 +81,6 @@ def command(
         print(f"{summary['faults_fired']:,} faults fired: ", end="")
         print(", ".join(f"{kind} in {count}" for kind, count in kinds.items()) or "no failure")
         if finding:
-            print(f"\n{finding}\n\nReplay it: roadtalk run {shlex.quote(str(finding.repro))}")
+            show(f"\n{finding}\n\nReplay it: roadtalk run {shlex.quote(str(finding.repro))}")
     if finding:
         raise typer.Exit(exits.FAILED if finding.failure == "error" else exits.UNSAFE)

@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from roadtalk.launch.console_log import show
+
 
 def command(
     folder: Annotated[
@@ -19,6 +21,6 @@ def command(
     from roadtalk.launch.cluster.curve_keys import make_keys
 
     for_hosts = make_keys(folder, host) if host else make_keys(folder)
-    print(f"For the run:  --keys {shlex.quote(str(folder))}")
+    show(f"For the run:  --keys {shlex.quote(str(folder))}")
     for path in for_hosts:
-        print(f"For a host:   --keys {shlex.quote(str(path))}  (copy only that folder to its machine)")
+        show(f"For a host:   --keys {shlex.quote(str(path))}  (copy only that folder to its machine)")

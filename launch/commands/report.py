@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from roadtalk.launch.console_log import show
+
 
 def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Name the folder of a run or a sweep.")],
@@ -12,4 +14,4 @@ def command(
     """Write report.html into the folder, and each of its figures as SVG and PDF."""
     from roadtalk.results.report import report
 
-    print(report(folder))
+    show(report(folder))

@@ -8,6 +8,7 @@ import typer
 
 from roadtalk.launch.commands import exits
 from roadtalk.launch.commands.batches import ClusterOption, JobsOption, OverwriteOption, resumable
+from roadtalk.launch.console_log import show
 from roadtalk.launch.experiments.reproduce import STUDIES
 
 _log = logging.getLogger(__name__)
@@ -36,7 +37,7 @@ def command(
         print(f"\n{title}")
         terminal.print_table(comparing.COLUMNS, comparing.cells_of(figures), numbers=True)
     print(*findings.remarks, "Assumed:", *(f"- {assumption}" for assumption in study.assumed), sep="\n")
-    print(f"Saved in {folder / comparing.MARKDOWN} and {folder / comparing.CSV}")
+    show(f"Saved in {folder / comparing.MARKDOWN} and {folder / comparing.CSV}")
     failures = {run: outcome.error for run, outcome in findings.outcomes.items() if outcome.error}
     for run, error in failures.items():
         _log.error("%s: %s", run, error)

@@ -19,6 +19,7 @@ from roadtalk.launch.commands.options import (
     SetOption,
     load_scenario,
 )
+from roadtalk.launch.console_log import printable, show
 from roadtalk.launch.placement.options import DEFAULT_WAIT_S, PlacementOptions
 from roadtalk.launch.result import Interrupted, Result, RunFailed
 
@@ -66,9 +67,9 @@ def command(
             scenario, settings, protocol=protocol, seed=seed, duration=duration, loss=loss, latency=latency
         )
         try:
-            with terminal.progress(loaded) as show:
+            with terminal.progress(loaded) as on_update:
                 folder = out or fresh_folder(loaded.name)
-                result = runner.run_placed(loaded, placement_options, folder, speed, overwrite, show)
+                result = runner.run_placed(loaded, placement_options, folder, speed, overwrite, on_update)
             code = exits.UNSAFE if result.verdict in ("collision", "deadlock") else 0
         except Interrupted as interrupted:
             result, code = interrupted.result, exits.INTERRUPTED
@@ -82,7 +83,7 @@ def command(
     if result and result.folder and with_report:
         from roadtalk.results.report import report
 
-        print(f"Report: {report(result.folder)}", file=sys.stderr if as_json else sys.stdout)
+        print(printable(f"Report: {report(result.folder)}"), file=sys.stderr if as_json else sys.stdout)
     elif result and not as_json:
-        print(f"To see it: roadtalk report {shlex.quote(str(result.folder))}")
+        show(f"To see it: roadtalk report {shlex.quote(str(result.folder))}")
     raise typer.Exit(code)

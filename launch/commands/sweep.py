@@ -11,6 +11,7 @@ import typer
 from roadtalk.launch.commands import exits
 from roadtalk.launch.commands.batches import ClusterOption, JobsOption, OverwriteOption, resumable
 from roadtalk.launch.commands.options import ProtocolOption, ScenarioArgument, SetOption, load_scenario
+from roadtalk.launch.console_log import show
 
 _log = logging.getLogger(__name__)
 
@@ -61,4 +62,4 @@ def _print(result: "Sweep", folder: Path) -> None:
 
     if len(result.summary) <= _MOST_ROWS_SHOWN:
         terminal.print_table(*summary_table(result, brief=True), numbers=True)
-    print(f"{len(result.runs)} runs: {folder / RUNS}\n95% intervals: {folder / SUMMARY}\nReport: {folder / REPORT}")
+    show(f"{len(result.runs)} runs: {folder / RUNS}\n95% intervals: {folder / SUMMARY}\nReport: {folder / REPORT}")

@@ -17,7 +17,10 @@ from roadtalk.launch.hunt.story import tell
 from roadtalk.launch.hunt.trials import Failure, Outcome, Values, try_out
 from roadtalk.launch.placement.options import core_count
 from roadtalk.launch.result import RunFailed
+from roadtalk.launch.run_folders import locked
 from roadtalk.launch.scenario.model import Scenario
+from roadtalk.launch.scenario.provenance import VERSION
+from roadtalk.launch.scenario.saving import saved_toml
 from roadtalk.world.inputs.errors import InputError, unknown
 
 FORMAT = 1  # Of hunt.json.
@@ -80,13 +83,26 @@ def hunt(
     seeds = range(scenario.keys.seed, scenario.keys.seed + runs)
     _check({"runs": runs, "vehicles": vehicles, "jobs": 1 if jobs is None else jobs}, extras, seeds)
     _draw(_Job(base, ranges, seeds[0]))  # Bad input shows here, and not in a worker.
-    _claim(folder, overwrite)
+    with locked(folder):
+        _claim(folder, overwrite)
+        return _search(scenario, ranges, seeds, folder, min(jobs or core_count(), runs), keep_going, on_run)
 
+
+def _search(
+    scenario: Scenario,
+    ranges: Ranges,
+    seeds: range,
+    folder: Path,
+    processes: int,
+    keep_going: bool,
+    on_run: Callable[[str], None] | None,
+) -> HuntResult:
+    base = scenario.to_dict()
     failures: dict[int, Outcome] = {}
     totals: Counter[str] = Counter()
     counts: Counter[str] = Counter()
     wanted = takewhile(lambda _: keep_going or not failures, (_Job(base, ranges, seed) for seed in seeds))
-    for job, outcome in _outcomes(wanted, min(jobs or core_count(), runs)):
+    for job, outcome in _outcomes(wanted, processes):
         totals.update(_tally(outcome))
         counts.update(outcome.summary["counts"])
         if outcome.failure:
@@ -102,6 +118,8 @@ def hunt(
         "format": FORMAT,
         "scenario": scenario.name,
         "protocol": list(scenario.protocols.values()),
+        "version": VERSION,
+        "inputs": scenario.input_hashes(),
         "seed": seeds[0],
         "ranges": dict(ranges.describe(base)),
         **totals,
@@ -128,7 +146,6 @@ def _claim(folder: Path, overwrite: bool) -> None:
         taken = [name for name in (REPRO, REPORT, RUN) if (folder / name).exists()]
         if taken and not overwrite:
             raise InputError(f"{folder}: it already holds a hunt ({taken[0]}); choose another folder, or --overwrite")
-        folder.mkdir(parents=True, exist_ok=True)
         for name in (REPRO, REPORT):
             (folder / name).unlink(missing_ok=True)
     except OSError as error:
@@ -174,7 +191,8 @@ def _tally(outcome: Outcome) -> dict[str, int]:
 
 def _explain(job: _Job, outcome: Outcome, folder: Path) -> Finding:
     values, repro = _draw(job), folder / REPRO
-    repro.write_text(Scenario.from_dict(values).to_toml(), encoding="utf-8")  # Kept if the shrinking is interrupted.
+    # Kept if the shrinking is interrupted.
+    repro.write_text(saved_toml(Scenario.from_dict(values), folder), encoding="utf-8")
     assert outcome.failure
     failure, values = outcome.failure, shrink(values, outcome)
     outcome = try_out(values, folder / RUN)
@@ -182,7 +200,7 @@ def _explain(job: _Job, outcome: Outcome, folder: Path) -> Finding:
     finding = Finding(failure, what, job.seed, Scenario.from_dict(values), repro, tell(folder / RUN))
     lines = ("".join(c if c.isprintable() else " " for c in line) for line in str(finding).split("\n"))
     comment = "".join(f"# {line}".rstrip() + "\n" for line in lines)
-    repro.write_text(f"{comment}\n{finding.scenario.to_toml()}", encoding="utf-8")
+    repro.write_text(f"{comment}\n{saved_toml(finding.scenario, folder)}", encoding="utf-8")
     return finding
 
 

@@ -11,6 +11,7 @@ from roadtalk.world.demand.generate import make_trips, warn_of_lost, with_follow
 from roadtalk.world.demand.trips import Trip
 from roadtalk.world.handling import Handling
 from roadtalk.world.importers.mapfile import MapFile
+from roadtalk.world.inputs.progress import with_progress
 from roadtalk.world.layouts.base import Layout, Obstacle, Site
 from roadtalk.world.meso.plan import MesoPlan, plan_surroundings
 from roadtalk.world.network.road import Link, RoadMap
@@ -49,7 +50,7 @@ def stage(scenario: Scenario) -> Stage:
                 road = replace(_site(layout).road, handling=handling)
                 return _surrounded(scenario, road, trips, _journeys(layout, kinds), obstacles)
             fitted = _fitted(layout, kinds, handling)
-    placed = {trip.id: fitted.place(trip) for trip in trips}
+    placed = {trip.id: fitted.place(trip) for trip in with_progress(trips, "Placing the trips")}
     warn_of_lost(scenario.name, [name for name, trip in placed.items() if trip is None])
     return Stage(fitted.road, [trip for trip in placed.values() if trip], obstacles)
 

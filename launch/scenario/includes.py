@@ -9,7 +9,7 @@ import msgspec
 from msgspec import inspect
 
 from roadtalk.launch.scenario import conversion
-from roadtalk.launch.scenario.loader import parse_toml
+from roadtalk.launch.scenario.toml_files import parse_toml
 from roadtalk.protocols import Settings
 from roadtalk.world.inputs.errors import InputError, KeyedError
 

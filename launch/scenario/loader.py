@@ -1,16 +1,15 @@
 """Gathers a scenario's raw values from its files and overrides, and remembers where each came from."""
 
 import copy
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from roadtalk.broker.radio.presets import PRESETS
+from roadtalk.launch.scenario.toml_files import MOST_KEY_PARTS, parse_toml, parse_toml_text
 from roadtalk.world.importers.mapfile import MapFile
 from roadtalk.world.inputs.errors import InputError, unknown
-from roadtalk.world.inputs.text_files import read_text
 from roadtalk.world.inputs.xml_files import looks_like_xml
 
 BUILT_IN_FOLDER = Path(__file__).parent.parent / "scenarios"
@@ -36,9 +35,10 @@ class Layers:
     name: str
     values: dict[str, Any] = field(default_factory=dict)
     origins: dict[str, Origin] = field(default_factory=dict)  # By dotted key.
+    sources: list[Path] = field(default_factory=list)  # The user's files that the values came from.
 
     def copy(self) -> "Layers":
-        return Layers(self.name, copy.deepcopy(self.values), dict(self.origins))
+        return Layers(self.name, copy.deepcopy(self.values), dict(self.origins), list(self.sources))
 
     def origin_of(self, key: str) -> Origin:
         while key and key not in self.origins:
@@ -47,6 +47,8 @@ class Layers:
 
     def set(self, key: str, value: object, origin: Origin) -> None:
         """Set a dotted key. A table is merged into the one that is there."""
+        if key.count(".") >= MOST_KEY_PARTS:
+            raise InputError(f"{origin.label[:80]}: a dotted key has more than the limit of {MOST_KEY_PARTS} parts")
         self._merge(key.split("."), value, origin)
 
     def update(self, values: Mapping[str, object], origin: Origin) -> None:
@@ -98,6 +100,8 @@ def read_layers(source: str | Path, folder: Path = Path(), chain: tuple[Path, ..
         layers.name = path.stem
         layers.values.pop("name", None)
     layers.origins[""] = origin
+    if not built_in:
+        layers.sources.append(path.resolve())
     try:
         layers.update(values, origin)
     except RecursionError:
@@ -111,8 +115,8 @@ def parse_setting(text: str) -> tuple[str, object]:
     if not equals or not key:
         raise InputError(f"--set {text}: expected KEY=VALUE, such as radio.loss=0.3")
     try:
-        return key, tomllib.loads(f"value = {value}")["value"]
-    except (ValueError, RecursionError):
+        return key, parse_toml_text(f"value = {value}")["value"]
+    except ValueError:
         return key, value
 
 
@@ -125,13 +129,3 @@ def _of_map(path: Path) -> dict[str, Any]:
         "traffic": {"rate": _RANDOM_TRIPS_PER_LANE_KM_H},
         **({"duration": min(duration_s, _LONGEST_MAP_RUN_S)} if duration_s else {}),
     }
-
-
-def parse_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path)
-    try:
-        return tomllib.loads(text)
-    except ValueError as error:
-        raise InputError(f"{path}: broken TOML: {error}") from None
-    except RecursionError:
-        raise InputError(f"{path}: broken TOML: nested too deeply") from None

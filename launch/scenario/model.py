@@ -1,5 +1,6 @@
 """A scenario, with every key checked."""
 
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +12,7 @@ import tomli_w
 from roadtalk.launch.scenario import conversion
 from roadtalk.launch.scenario.includes import with_included
 from roadtalk.launch.scenario.loader import Layers, Origin, read_layers
+from roadtalk.launch.scenario.provenance import hashes_of, source_files
 from roadtalk.launch.scenario.schema import DEFAULT_JUNCTION_PROTOCOL, DEFAULT_LANE_PROTOCOL, FORMAT, Keys
 from roadtalk.protocols import Settings, registry
 from roadtalk.world.importers.mapfile import MapFile
@@ -32,6 +34,7 @@ class Scenario:
     def __init__(self, layers: Layers, earlier_protocols: Mapping[str, str] | None = None) -> None:
         self._layers = layers
         self._located: set[Path] = set()
+        self._included: set[Path] = set()
         self._earlier = earlier_protocols or _DEFAULT_PROTOCOLS
         with self.blaming():
             version = layers.values.get("format")
@@ -72,6 +75,15 @@ class Scenario:
         named = self.layout.files() if isinstance(self.layout, MapFile) else ()
         return sorted({*self._located, *(path.resolve() for path in named)})
 
+    @property
+    def code_files(self) -> set[Path]:
+        """The sources of the protocols in use that are not built in."""
+        return {path for name in self.settings for path in source_files(registry.find(name))}
+
+    def input_hashes(self) -> dict[str, str]:
+        """By path, the SHA-256 of every file that the scenario was made from or that a run of it reads."""
+        return hashes_of([*self._layers.sources, *self._included, *self.files, *self.code_files])
+
     def replace(self, values: Mapping[str, object] | None = None, /, **keys: object) -> Self:
         """A copy with some keys set: `replace({"radio.loss": 0.3}, seed=2, traffic={"rate": 500})`."""
         return self.overridden([(self.name, key, value) for key, value in {**(values or {}), **keys}.items()])
@@ -97,6 +109,7 @@ class Scenario:
         resolved = {
             **msgspec.to_builtins(self.keys),
             "name": self.name,
+            "provenance": None,  # It describes a file, and not the experiment.
             "protocol": list(self.protocols.values()),
             "junctions": self.at_junctions,
             "lane_shares": self._mixed_in,
@@ -128,11 +141,22 @@ class Scenario:
 
     def _locate(self, key: str, path: str) -> str:
         """For a file that a run will read."""
-        self._located.add(Path(located := self._absolute(key, path)))
+        self._located.add(Path(located := self.absolute(key, path)))
         return located
 
-    def _absolute(self, key: str, path: str) -> str:
-        return str((self._layers.origin_of(key).folder / Path(path).expanduser()).resolve())
+    def _include(self, key: str, path: str) -> str:
+        """For a file whose contents become part of the scenario."""
+        self._included.add(Path(located := self.absolute(key, path)))
+        return located
+
+    def absolute(self, key: str, path: str) -> str:
+        """A path is relative to the file that gave the key, or to where that was saved if it was moved alone."""
+        origin, saved = self._layers.origin_of(key), self._layers.values.get("provenance")
+        found = (origin.folder / Path(path).expanduser()).resolve()
+        if isinstance(saved, dict) and origin == self._layers.origin_of("provenance") and not os.path.lexists(found):
+            earlier = os.path.normpath(Path(str(saved.get("folder", "")), path))
+            return earlier if os.path.lexists(earlier) else str(found)
+        return str(found)
 
     def _layout(self) -> tuple[str, Layout | MapFile]:
         values = dict(self.keys.road)
@@ -211,7 +235,7 @@ class Scenario:
                     continue
                 raise KeyedError(f"settings.{short}", unknown("protocol", short, known))
             key, struct = f"settings.{short}", registry.find(known[short]).settings
-            checked = conversion.convert(with_included(values, struct, key, self._absolute), struct, key, self._locate)
+            checked = conversion.convert(with_included(values, struct, key, self._include), struct, key, self._locate)
             if short in in_use:
                 settings[known[short]] = checked
         return settings

@@ -6,6 +6,7 @@ from msgspec import Meta, Struct, field
 
 from roadtalk.broker.faults.spec import Fault
 from roadtalk.broker.radio.settings import RadioSettings
+from roadtalk.launch.scenario.provenance import Provenance
 from roadtalk.world.demand.generate import Traffic
 from roadtalk.world.focus import FocusSettings
 from roadtalk.world.inputs.units import quantity
@@ -50,6 +51,7 @@ class Keys(Struct, frozen=True, kw_only=True):
     physics: PhysicsSettings = field(default_factory=PhysicsSettings)
     focus: FocusSettings = field(default_factory=FocusSettings)
     surroundings: SurroundingsSettings = field(default_factory=SurroundingsSettings)
+    provenance: Provenance | None = None
     # What these three may hold depends on the layout, the built-in types and the protocols.
     road: dict[str, Any] = field(default_factory=dict)
     vehicles: dict[str, dict[str, Any]] = field(default_factory=dict)

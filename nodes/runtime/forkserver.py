@@ -21,6 +21,7 @@ from roadtalk.nodes.runtime.children import POLL_S, Children, End
 from roadtalk.nodes.runtime.host_main import serve_host
 from roadtalk.nodes.runtime.master_main import serve_master
 from roadtalk.nodes.runtime.placement import PlacementConfig
+from roadtalk.world.inputs.errors import NO_ROOM
 
 _SAVING_S = 30.0  # How long the master gets to save its results once it has been told to stop.
 _PARTING_S = 2.0  # How long the broker then gets to dismiss its hosts.
@@ -101,7 +102,7 @@ class ForkServer:
         try:
             report(await serve_master(forkserver, broker, report))
         except OSError as error:
-            report(f"the time master could not go on: {error}")
+            report(error if error.errno in NO_ROOM else f"the time master could not go on: {error}")
 
     def _reap(self) -> None:
         deaths = self._children.reap()

@@ -90,7 +90,7 @@ def test_list_names_the_scenarios_and_the_protocols():
         (["merge", "--set", "traffic.schedule.target=a.json"], "a.json: cannot read it"),
         (["crossroads", "--placement", "cloud"], "unknown placement 'cloud'"),
         (["crossroads", "--speed", "0"], "speed: 0.0 is outside"),
-        (["crossroads", "--out", "/dev/null/run"], "/dev/null/run: cannot write the run folder"),
+        (["crossroads", "--out", "/dev/null/run"], "/dev/null/run: cannot write the folder"),
     ],
     ids=lambda value: " ".join(value) if isinstance(value, list) else "",
 )

@@ -27,7 +27,7 @@ def test_a_killed_sweep_resumes_without_redoing_or_losing_a_run(tmp_path, monkey
     with subprocess.Popen([sys.executable, "-m", "roadtalk.launch.cli", *arguments]) as first:
         try:
             _, worker, _, _ = held_run(tmp_path)
-            with pytest.raises(InputError, match="another experiment is running"):
+            with pytest.raises(InputError, match="another run or experiment is running"):
                 sweep(scenario, seeds=SEEDS, out=out)
         finally:
             first.kill()

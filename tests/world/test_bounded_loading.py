@@ -7,7 +7,7 @@ import pytest
 from roadtalk.launch import InputError, Scenario
 from roadtalk.launch.scenario.build_world import stage
 from roadtalk.world.importers.sumo import departures
-from roadtalk.world.inputs.xml_files import on_progress, read_children
+from roadtalk.world.inputs.xml_files import read_children
 from support.sumo_demand import AB, trips_of, write_config
 
 STOP = '<stop lane="b_0" endPos="50" duration="1"/>'
@@ -74,12 +74,10 @@ def test_a_file_that_changes_after_the_duration_was_read_is_read_again(tmp_path)
     assert [trip.id for trip in stage(scenario).trips] == ["other"]
 
 
-def test_a_long_read_reports_its_progress(tmp_path):
-    path, reports = tmp_path / "long.xml", []
-    size = path.write_text(f"<routes>{' ' * 600_000}</routes>")
-    token = on_progress.set(lambda *report: reports.append(report))
-    try:
+def test_a_long_read_logs_its_progress(tmp_path, monkeypatch, caplog):
+    path = tmp_path / "long.xml"
+    path.write_text(f"<routes>{' ' * 600_000}</routes>")
+    monkeypatch.setattr("roadtalk.world.inputs.progress.BETWEEN_LINES_S", 0)
+    with caplog.at_level("INFO", "roadtalk"):
         list(read_children(path))
-    finally:
-        on_progress.reset(token)
-    assert reports == [(path, 2**18, size), (path, 2**19, size), (path, size, size)]
+    assert caplog.messages == [f"Reading {path}: {share}%" for share in (43, 87, 100)]

@@ -13,6 +13,7 @@ from roadtalk.world.demand.routing import random_trips
 from roadtalk.world.demand.trips import Trip
 from roadtalk.world.importers.sumo import loading
 from roadtalk.world.importers.sumo.config import ROOTS, read_config
+from roadtalk.world.importers.sumo.includes import with_included_files
 from roadtalk.world.importers.vrut.network import read_network
 from roadtalk.world.importers.vrut.reader import holds_roads
 from roadtalk.world.inputs.errors import InputError, KeyedError
@@ -30,7 +31,7 @@ class MapFile(Struct, frozen=True, kw_only=True):
         if self._is_vrut():
             return [Path(self.file)]
         config = read_config(Path(self.file))
-        return [config.network, *config.traffic]
+        return [config.network, *with_included_files(config.traffic)]
 
     def duration_s(self) -> float | None:
         """What the file itself asks for, if anything."""

@@ -1,9 +1,12 @@
 """The error for anything that a user got wrong."""
 
+import errno
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 _MOST_NAMES_LISTED = 20
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # A full disk is the user's to mend, so it gets no traceback.
 
 
 class InputError(ValueError):

@@ -4,8 +4,7 @@ import codecs
 import gzip
 import math
 import zlib
-from collections.abc import Callable, Container, Iterator
-from contextvars import ContextVar
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 from io import BufferedIOBase
@@ -15,6 +14,7 @@ from typing import NamedTuple
 from xml.parsers import expat
 
 from roadtalk.world.inputs.errors import InputError
+from roadtalk.world.inputs.progress import Progress
 
 MAX_XML_BYTES = 256 * 2**20
 MAX_ELEMENTS = 1_500_000
@@ -28,9 +28,6 @@ _BLOCK_BYTES = 2**18
 _GZIP_MARK = b"\x1f\x8b"
 _SECONDS_PER = (1, 60, 3600, 86_400)
 _NO = frozenset(("", "false", "f", "0", "no", "off", "-"))
-
-# Called after each block of a file with its path, the bytes parsed so far and its whole size. It may raise.
-on_progress: ContextVar[Callable[[Path, int, int], None] | None] = ContextVar("on_progress", default=None)
 
 
 @dataclass(slots=True)
@@ -180,6 +177,7 @@ def _elements(
         size = _measured(path, most_bytes)
         if quotas:
             quotas.admit(path, size)
+        progress = Progress(f"Reading {path}", size.bytes)
         with _open(path) as file:
             first = file.read(_BLOCK_BYTES)
             block, closing = first.lstrip(b" \t\r\n"), b""  # Nothing may come before the declaration.
@@ -199,8 +197,7 @@ def _elements(
                 if file.tell() - len(first) - parser.CurrentByteIndex > _MAX_TAG_BYTES:
                     cause = f"a tag or a comment is longer than the limit of {_MAX_TAG_BYTES // 2**20} MiB"
                     raise InputError(f"{path}: line {line()}: {cause}")
-                if report := on_progress.get():
-                    report(path, file.tell(), size.bytes)
+                progress.reached(file.tell())
                 block = file.read(_BLOCK_BYTES)
     except expat.ExpatError as error:
         place = f"line {error.lineno + blank_lines}, column {error.offset}"

@@ -13,6 +13,7 @@ from roadtalk.launch.batch.jobs import Job
 from roadtalk.launch.experiments.reproduce import STUDIES
 from roadtalk.launch.experiments.reproduce.study import RUNS_THAT_COLLIDED, Line, Setup, Study
 from roadtalk.launch.scenario.model import Scenario
+from roadtalk.launch.scenario.saving import saved_toml
 from roadtalk.results.export.csv_files import write_csv
 from roadtalk.results.metrics import intervals
 from roadtalk.results.sweeps import PLAN, Outcome, collisions_in_words, measure
@@ -71,7 +72,7 @@ def compare(study: Study, label: str, folder: Path, executor: Executor, overwrit
         jobs = {}
         for name, run in runs.items():
             scenario = scenario_of(*run, folder / SCENARIOS)
-            (folder / SCENARIOS / f"{name}.toml").write_text(scenario.to_toml(), encoding="utf-8")
+            (folder / SCENARIOS / f"{name}.toml").write_text(saved_toml(scenario, folder / SCENARIOS), encoding="utf-8")
             jobs[name] = Job.of(scenario, detailed=True)
         complete(list(jobs.values()), checkpoint, executor, label, quiet=False)
         outcomes = {name: checkpoint.outcomes[job.fingerprint] for name, job in jobs.items()}

@@ -10,6 +10,7 @@ from roadtalk.launch.batch.executor import Executor, complete
 from roadtalk.launch.experiments.sweep.grid import POINTS, lay_out
 from roadtalk.launch.scenario.build import prepare
 from roadtalk.launch.scenario.model import Scenario
+from roadtalk.launch.scenario.saving import saved_toml
 from roadtalk.results.export.csv_files import whole_file
 from roadtalk.results.report import REPORT, discard, report
 from roadtalk.results.sweeps import PLAN, RUNS, SUMMARY, Sweep, SweepPlan
@@ -60,6 +61,6 @@ def _write_plan(folder: Path, plan: SweepPlan, scenarios: Sequence[Scenario]) ->
         if earlier.stem.isdecimal() and int(earlier.stem) > len(scenarios):
             earlier.unlink()
     for point, scenario in zip(plan.points, scenarios, strict=True):
-        (folder / point.file).write_text(scenario.to_toml(), encoding="utf-8")
+        (folder / point.file).write_text(saved_toml(scenario, folder / POINTS), encoding="utf-8")
     with whole_file(folder / PLAN) as partial:
         partial.write_bytes(msgspec.json.encode(plan) + b"\n")

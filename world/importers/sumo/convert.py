@@ -1,16 +1,19 @@
 """Turns OpenStreetMap and OpenDRIVE files into SUMO networks, with netconvert."""
 
 import importlib.util
+import logging
 import os
 import shutil
 import subprocess
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from roadtalk.world.inputs import cache
 from roadtalk.world.inputs.errors import InputError
+from roadtalk.world.inputs.progress import BETWEEN_LINES_S
 from roadtalk.world.inputs.xml_files import read_children
 
 FORMATS = {"osm": "OpenStreetMap", "OpenDRIVE": "OpenDRIVE"}  # By root element.
@@ -19,6 +22,8 @@ _OPTIONS = {
     "OpenDRIVE": ("--opendrive-files", "input"),
 }
 _TIMEOUT_S = 600
+
+_log = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -38,12 +43,16 @@ def converted(path: Path, root: str, lefthand: bool) -> Iterator[Path]:
         # With validation on, it may fetch schemas from the network.
         command = [str(program), *options, "--xml-validation", "never", "--output-file", "net.xml"]
         home = {"SUMO_HOME": str(program.parent.parent)} if (program.parent.parent / "data").is_dir() else {}
+        notice = threading.Timer(BETWEEN_LINES_S, _log.info, ("Converting %s with netconvert", path))
+        notice.start()
         try:
             done = subprocess.run(
                 command, cwd=folder, env=os.environ | home, capture_output=True, timeout=_TIMEOUT_S, check=False
             )
         except (OSError, subprocess.TimeoutExpired) as error:
             raise InputError(f"{path}: netconvert could not be run: {error}") from None
+        finally:
+            notice.cancel()
         if done.returncode:
             errors = [line for line in done.stderr.decode(errors="replace").splitlines() if line.startswith("Error")]
             raise InputError(f"{path}: netconvert refused it: {' '.join(errors[:3]) or f'exit {done.returncode}'}")

@@ -19,19 +19,33 @@ class Parsed(NamedTuple):
 
 
 _kept: dict[tuple[Path, ...], Parsed] = {}
+_last_versions: dict[tuple[Path, ...], dict[Path, _Version]] = {}
 
 
 def parse_files(paths: tuple[Path, ...], keep: bool = False) -> Parsed:
     """Parsing is most of a load, and a run's duration is asked for first. So it can `keep` the result for one call."""
     parsed = _kept.pop(paths, None)
     _kept.clear()
-    if parsed is None or any(_version(path) != version for path, version in parsed.versions.items()):
+    if parsed is None or _changed(parsed.versions):
         parsed, quotas = Parsed([], {}), XmlQuotas(_MOST_ELEMENTS, _MOST_ATTRIBUTES)
         for path in paths:
             parsed.elements.extend(_with_includes(path, quotas, parsed.versions))
     if keep:
         _kept[paths] = parsed
+    _last_versions.clear()
+    _last_versions[paths] = parsed.versions
     return parsed
+
+
+def with_included_files(paths: tuple[Path, ...]) -> list[Path]:
+    """They are parsed only if the last parse was of other files, or if one has changed since."""
+    if paths not in _last_versions or _changed(_last_versions[paths]):
+        parse_files(paths, keep=True)
+    return list(_last_versions[paths])
+
+
+def _changed(versions: dict[Path, _Version]) -> bool:
+    return any(_version(path) != version for path, version in versions.items())
 
 
 def _with_includes(path: Path, quotas: XmlQuotas, versions: dict[Path, _Version], depth: int = 0) -> Iterator[Element]:

@@ -16,6 +16,7 @@ from roadtalk.world.importers.sumo.network import Network, read_network
 from roadtalk.world.importers.sumo.support import Audit
 from roadtalk.world.importers.sumo.traffic import read_traffic
 from roadtalk.world.importers.sumo.trips import TripMaker
+from roadtalk.world.inputs.progress import with_progress
 from roadtalk.world.inputs.xml_files import Element, read_root
 from roadtalk.world.network.bridges import with_bridges
 from roadtalk.world.network.road import RoadMap
@@ -51,7 +52,7 @@ def load(
     trips = None
     if declared.demands:
         maker = TripMaker(network, declared, config.begin_s)
-        made = {departure.id: maker.trip(departure) for departure in departures}
+        made = {departure.id: maker.trip(departure) for departure in with_progress(departures, "Routing")}
         trips = [trip for trip in made.values() if trip]
         warn_of_lost(str(path), [name for name, trip in made.items() if trip is None])
     road = with_bridges(network.road, network.ends)
