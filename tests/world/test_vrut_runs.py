@@ -64,7 +64,7 @@ def test_random_trips_get_through(tmp_path, text, protocol):
 
 @pytest.mark.filterwarnings("error")
 def test_the_example_in_the_docs_runs(tmp_path):
-    page = (Path(__file__).parents[2] / "docs" / "how-to" / "maps.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "reference" / "vrut.md").read_text(encoding="utf-8")
     path = write_map(tmp_path, page.partition("```xml")[2].partition("```")[0])
     assert_safe_and_drained(summary_of(path, {"traffic.interval": 2}, protocol="priority", duration=20))
 
