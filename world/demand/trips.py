@@ -107,12 +107,14 @@ class _FreeDrive:
         limits = (limit for lane in self._lanes for limit in self._route.road.lanes[lane].variable_limits)
         depart_s = self._trip.depart_s
         for change_s in sorted({time_s for limit in limits for time_s, _ in limit.sign_steps if time_s > depart_s}):
+            if change_s <= self._route.now_s:  # It came within the same cell as the last.
+                continue
             left_s = self.times_s + depart_s
             for _, cell, wait_s in self.waits():
                 left_s[cell:] += wait_s
             if (cell := int(left_s.searchsorted(change_s))) >= len(left_s) - 1:
                 return
-            self._route.now_s, speed_mps = change_s, self._speeds_mps.item(cell)
+            self._route.now_s, speed_mps = left_s.item(cell), self._speeds_mps.item(cell)
             desired_mps, caps_mps2 = (values[cell:] for values in self._caps())
             braking_mps2 = speed_mps**2 - 2 * COMFORTABLE_DECEL_MPS2 * self.at_m[: len(caps_mps2)]
             caps_mps2 = np.maximum(caps_mps2, braking_mps2)

@@ -130,13 +130,17 @@ def read_root(path: Path) -> Element:
     return next(_elements(path, MAX_XML_BYTES))
 
 
-def read_children(path: Path, quotas: XmlQuotas | None = None) -> Iterator[Element]:
-    """Each child of the root, whole. A file that exceeds the quotas is refused before it is parsed."""
-    return islice(_elements(path, MAX_XML_BYTES, quotas or XmlQuotas()), 1, None)
+def read_children(path: Path, quotas: XmlQuotas | None = None, tops: Container[str] = ()) -> Iterator[Element]:
+    """Each child of the root, whole. A file that exceeds the quotas is refused before it is parsed.
+
+    A file that starts with one of `tops` is taken to have no root around them.
+    """
+    rootless = bool(tops) and read_root(path).tag in tops
+    return islice(_elements(path, MAX_XML_BYTES, quotas or XmlQuotas(), rootless), 1, None)
 
 
 def read_forest(path: Path, tops: Container[str], most_bytes: int) -> Iterator[Element]:
-    """As `read_children`, but a file that starts with one of `tops` is taken to have no root around them."""
+    """As `read_children`, with a limit of its own."""
     rootless = next(_elements(path, most_bytes)).tag in tops
     return islice(_elements(path, most_bytes, XmlQuotas(), rootless), 1, None)
 

@@ -87,6 +87,8 @@ class NetFile:
 
     def _add(self, element: Element) -> None:
         if element.tag == "edge":
+            if element.text("id") in self.edges:
+                raise element.error("id: it is used twice")
             self.edges[element.text("id")] = element
         elif element.tag == "junction":
             self.junctions[element.text("id")] = element

@@ -14,7 +14,7 @@ from roadtalk.world.importers.sumo.classes import admitted
 from roadtalk.world.importers.sumo.lengths import LengthFitter
 from roadtalk.world.importers.sumo.net_file import LanePair, NetFile, points_of
 from roadtalk.world.importers.sumo.signals import read_programs
-from roadtalk.world.importers.sumo.speed_limits import SpeedLimits
+from roadtalk.world.importers.sumo.speed_limits import SLOWEST_MPS, SpeedLimits
 from roadtalk.world.inputs.errors import InputError, unknown
 from roadtalk.world.inputs.xml_files import Element
 from roadtalk.world.network.builder import LaneDraft, RoadBuilder
@@ -97,8 +97,8 @@ class _Reader:
             if _place_in_program(connection) is not None and connection.text("tl") in programs:
                 self._builder.signals[junction] = programs[connection.text("tl")]
         zones = {element.text("id"): element for element in file.others if element.tag == "taz"}
-        skipped = self._skipped + self._limits.skipped
-        return Network(self._builder.build(), self._placed, file.edge_lanes, self._ends, zones, skipped)
+        self._skipped[f"speed limits below {SLOWEST_MPS:g} m/s, which are raised to it"] = len(self._limits.raised)
+        return Network(self._builder.build(), self._placed, file.edge_lanes, self._ends, zones, +self._skipped)
 
     def _open_roads(self, categories: frozenset[str]) -> dict[str, list[str]]:
         roads = {}

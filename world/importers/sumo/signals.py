@@ -36,7 +36,7 @@ def read_programs(logics: Iterable[Element], begin_s: float) -> dict[str, Signal
 
 def _program(logic: Element, offset_s: float) -> SignalProgram:
     phases = logic.find("phase")
-    timed = tuple((max(phase.time_s("duration"), 0.0), _state(phase)) for phase in phases)
+    timed = tuple((_duration_s(phase), _state(phase)) for phase in phases)
     if not any(duration_s for duration_s, _ in timed):
         raise logic.error("none of its phases has a duration above 0")
     successors = tuple(_successors(phase, len(phases)) for phase in phases)
@@ -44,6 +44,11 @@ def _program(logic: Element, offset_s: float) -> SignalProgram:
     if logic.values.get("type") == "actuated":
         actuation = _with_gaps(Actuation(tuple(map(_span_s, phases))), logic)
     return SignalProgram(offset_s, timed, successors if any(successors) else (), actuation)
+
+
+def _duration_s(phase: Element) -> float:
+    """In whole milliseconds, as SUMO counts time."""
+    return min(max(round(phase.time_s("duration"), 3), 0.0), _NO_MAXIMUM_S)
 
 
 def _state(phase: Element) -> str:
@@ -57,13 +62,13 @@ def _successors(phase: Element, count: int) -> tuple[int, ...]:
     numbers = [phase.parse("next", text) for text in phase.values.get("next", "").split()]
     if any(not number.is_integer() or number >= count for number in numbers):
         raise phase.error(f"next: the phases of this program are numbered from 0 to {count - 1}")
-    if numbers and phase.time_s("duration") <= 0:
+    if numbers and not _duration_s(phase):
         raise phase.error("next: it needs a duration above 0")
     return tuple(int(number) for number in numbers if number >= 0)
 
 
 def _span_s(phase: Element) -> tuple[float, float]:
-    duration_s = max(phase.time_s("duration"), 0.0)
+    duration_s = _duration_s(phase)
     least_s = phase.time_s("minDur", -1.0)
     most_s = phase.time_s("maxDur", -1.0)
     if most_s < 0:
