@@ -7,7 +7,7 @@ from roadtalk.world.importers.sumo.support import table
 HEAD = """# What is read from SUMO's files
 
 This page lists every element, attribute and option in the schemas of SUMO 1.28. `make docs` writes it from the table
-that the importer itself uses, `world/importers/sumo/support.toml`. To run a map, see [Run a real map](../how-to/maps.md).
+that the importer itself uses, `world/importers/sumo/support.toml`. See also [Run a real map](../how-to/maps.md).
 
 | Status | Meaning |
 |---|---|

@@ -50,3 +50,9 @@ def test_any_option_may_come_from_the_environment(tmp_path, monkeypatch):
 def test_an_option_that_cannot_be_read_is_an_error(tmp_path, options, cause):
     with pytest.raises(InputError, match=cause):
         world_of(config_with(tmp_path, options))
+
+
+def test_a_file_may_be_one_element_with_no_root_around_it(tmp_path):
+    path = write_case(tmp_path, "")
+    (tmp_path / "demand.rou.xml").write_text(f'<?xml version="1.0"?>{TRIP}', encoding="utf-8")
+    assert [trip.id for trip in world_of(path).trips] == ["x"]

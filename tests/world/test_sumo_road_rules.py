@@ -65,6 +65,12 @@ def test_a_speed_sign_holds_from_its_time_on_and_costs_no_delay(tmp_path, steps,
     assert abs(own["delay_s"]) < 0.5
 
 
+def test_a_sign_cannot_close_a_lane_and_says_so(tmp_path):
+    with pytest.warns(UserWarning, match=r"speed limits below 1 m/s, which are raised to it \(1\)"):
+        road = world_of(write_case(tmp_path, TRIP, additional=sign("a_0 b_0", (0, 0)))).road
+    assert road.lanes[0].limit_mps("passenger", 5.0) == 1
+
+
 @pytest.mark.parametrize("protocol", ["reservation", "tiles", "claim-ack"])
 def test_a_sign_that_changes_under_granted_vehicles_spoils_no_grant(tmp_path, protocol):
     flows = "".join(

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from roadtalk.world.importers.sumo.support import child_tags
 from roadtalk.world.inputs.xml_files import Element, XmlQuotas, read_children
 
 _DEEPEST_INCLUDE = 8
@@ -50,7 +51,7 @@ def _changed(versions: dict[Path, _Version]) -> bool:
 
 def _with_includes(path: Path, quotas: XmlQuotas, versions: dict[Path, _Version], depth: int = 0) -> Iterator[Element]:
     versions[path] = _version(path)
-    for element in read_children(path, quotas):
+    for element in read_children(path, quotas, child_tags("routes")):
         yield element
         if element.tag == "include":
             if depth == _DEEPEST_INCLUDE:

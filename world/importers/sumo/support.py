@@ -76,6 +76,12 @@ def support_of(tag: str) -> Support:
     return Support(parts[0].section, (tag,), {key: status for part in parts for key, status in part.entries.items()})
 
 
+@cache
+def child_tags(tag: str) -> frozenset[str]:
+    """The elements that may stand in one."""
+    return frozenset(entry.strip("<>") for entry in support_of(tag).entries if entry.startswith("<"))
+
+
 class Audit:
     """It is shown the files' elements as they are read."""
 
