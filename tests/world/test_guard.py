@@ -1,7 +1,7 @@
 import pytest
 
 from roadtalk.launch import Scenario, run
-from support.runs import SAMPLES, exported, staged, summary_of
+from support.runs import SAMPLES, exported, staged
 
 BREAKDOWN = {"kind": "breakdown", "node": "v1", "at": 10}
 ONE_LANE = {"road.lanes": 1, "road.length": 1000, "traffic.mix": {"car": 1}, "only": ["v1", "v2"]}
@@ -30,6 +30,5 @@ def test_a_vehicle_left_to_its_car_following_model_needs_no_guard():
 
 def test_braking_for_a_body_that_stands_across_the_path_is_counted(tmp_path):
     spawns = {"south": ["0,truck,straight"], "east": ["8,car,straight"]}
-    faults = [BREAKDOWN]
-    summary = summary_of(staged(tmp_path, spawns, protocol="none", faults=faults, drain=20))
+    summary = run(staged(tmp_path, spawns, protocol="none", faults=[BREAKDOWN], drain=20), placement="inline").summary
     assert (summary["collisions"], summary["safety"]["guard_interventions"]) == (0, 1)
