@@ -61,12 +61,13 @@ class ScriptedNode:
         self.agent: Any = None  # The agent under test; None for a vehicle that is only a body.
         self.command = Command()  # The last command that the agent gave.
         self.state: str | None = None  # The last state that it named.
-        self._harness, self._make_agent, self._incarnation = harness, make_agent, -1
+        self.harness = harness  # The harness that it is in.
+        self._make_agent, self._incarnation = make_agent, -1
         self.restart()
 
     def restart(self) -> None:
         """Put a new agent in place of the old one, as after a crash. Its inbox is lost, and its command stands."""
-        harness, self._incarnation = self._harness, self._incarnation + 1
+        harness, self._incarnation = self.harness, self._incarnation + 1
         self._inbox: list[Received] = []
         self._last, self._called = Action(), True
         if self._make_agent:
@@ -87,21 +88,21 @@ class ScriptedNode:
         self._last, self.command = action, action.command or self.command
         self.state = self.state if action.state is None else action.state
         for receiver, message in action.outbox:
-            self._harness._transmit(_Transmission(self.id, receiver, message))
+            self.harness._transmit(_Transmission(self.id, receiver, message))
         return action
 
     def _deliver(self, transmission: _Transmission) -> None:
-        self._inbox.append(Received(transmission.sender, transmission.message, self._harness.now_s))
+        self._inbox.append(Received(transmission.sender, transmission.message, self.harness.now_s))
         self._called |= transmission.receiver is not None or isinstance(transmission.message, self._last.wake_on)
 
     def _is_due(self) -> bool:
-        return self._called or self._harness.now_s >= self._last.wake_s - 1e-6
+        return self._called or self.harness.now_s >= self._last.wake_s - 1e-6
 
     def _in_range(self) -> list[Seen]:
-        return [vehicle.body for vehicle in self._harness._vehicles]
+        return [vehicle.body for vehicle in self.harness._vehicles]
 
     def _sight(self, others: msgspec.Raw) -> Sight:
-        return Sight(self._harness.now_s, self._harness.now_s, others)
+        return Sight(self.harness.now_s, self.harness.now_s, others)
 
 
 class ScriptedVehicle(ScriptedNode):
@@ -151,7 +152,7 @@ class ScriptedVehicle(ScriptedNode):
         self._odometer_m, self._speed_mps = odometer_m, speed_mps
 
     def _new_agent(self, node: Node) -> _Agent:
-        agent, settings = self._harness._protocol.vehicle, self._harness._settings
+        agent, settings = self.harness._protocol.vehicle, self.harness._settings
         if issubclass(agent, JunctionAgent):
             return agent(node, settings, self._route, self.crossing.junction, self.crossing.leg)
         return agent(node, settings, self._route)
@@ -165,7 +166,7 @@ class ScriptedVehicle(ScriptedNode):
         return [seen for seen in others if math.hypot(seen.x_m - own.x_m, seen.y_m - own.y_m) <= _SENSORS.range]
 
     def _sight(self, others: msgspec.Raw) -> Sight:
-        now_s, on_trajectory = self._harness.now_s, self.command.trajectory is not None
+        now_s, on_trajectory = self.harness.now_s, self.command.trajectory is not None
         own = Own(self.body, self._odometer_m, 0.0, self._path.origin, on_trajectory, committed=False, alerted=False)
         return VehicleSight(now_s, now_s, others, own, self._path, self._route.road)
 

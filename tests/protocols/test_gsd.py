@@ -6,7 +6,7 @@ import pytest
 
 from roadtalk.launch import run
 from roadtalk.protocols import Lights, Received
-from roadtalk.protocols.gsd import GsdSettings, Plan, Vehicle
+from roadtalk.protocols.gsd import Gsd, Plan
 from support.runs import assert_safe_and_drained, exported, staged
 from support.scripted_junction import JUNCTION, Car
 
@@ -65,7 +65,7 @@ def test_plans_may_be(tmp_path, fault):
 
 
 def follower():
-    return Car("v2", "east", "west", Vehicle, GsdSettings())
+    return Car("v2", "east", "west", Gsd)
 
 
 def test_a_follower_always_names_a_place_to_stop_behind_its_virtual_leader():

@@ -4,8 +4,7 @@ import pytest
 
 from roadtalk.launch import run
 from roadtalk.protocols import Lights
-from roadtalk.protocols.priority import Vehicle
-from roadtalk.protocols.toolkit.junction.give_way import GiveWaySettings
+from roadtalk.protocols.priority import Priority
 from support.runs import assert_safe_and_drained, staged
 from support.scripted_junction import Car
 
@@ -35,10 +34,7 @@ def test_a_restart_at_any_stage_needs_no_hard_braking(tmp_path, protocol, at_s):
 
 
 def pair():
-    return (
-        Car(name, *arms, Vehicle, GiveWaySettings())
-        for name, arms in (("v1", ("south", "north")), ("v2", ("east", "west")))
-    )
+    return (Car(name, *arms, Priority) for name, arms in (("v1", ("south", "north")), ("v2", ("east", "west"))))
 
 
 def test_of_two_that_flash_at_once_neither_opens_and_one_tries_again():

@@ -4,23 +4,21 @@ from collections import Counter
 
 import pytest
 
-from roadtalk.protocols import Node, Received, Sight
-from roadtalk.protocols.queue import Confirm, Done, Go, Queue, QueueSettings, Reject, Request, Supervisor
+from roadtalk.protocols.queue import Confirm, Done, Go, Queue, Reject, Request
 from support.merges import MISHAPS, SHORT_MERGE, Outcome, cars, mishaps
 from support.runs import exported
-from support.scripted_junction import JUNCTION, ROAD, Car, frame_of
+from support.scripted_junction import Car, supervisor_of, wake
 
 NORTH, BEHIND, EAST = Car("a", "north", "south"), Car("b", "north", "south"), Car("c", "east", "west")
 SPAWNS = {"target": cars(0, 2), "merge": cars(0)}
 
 
-def supervisor(incarnation=0):
-    return Supervisor(Node(JUNCTION.supervisor, incarnation, 0.0, ROAD, 0.1, 150.0, 1), QueueSettings(), JUNCTION)
+def supervisor(restarted=False):
+    return supervisor_of(Queue, restarted)
 
 
 def answers(agent, now_s, seen=(), **mail):
-    inbox = [Received(sender, message, now_s) for sender, message in mail.items()]
-    return agent.act(Sight(now_s, now_s, frame_of(seen)), inbox).outbox
+    return wake(agent, now_s, seen, mail.items()).outbox
 
 
 def goes(outbox):
@@ -71,7 +69,7 @@ def test_a_request_that_is_overtaken_by_its_done_changes_nothing():
 
 
 def test_a_restarted_supervisor_waits_out_any_go_that_it_gave():
-    agent, seen = supervisor(incarnation=1), [NORTH.seen(1, 0)]
+    agent, seen = supervisor(restarted=True), [NORTH.seen(1, 0)]
     assert goes(answers(agent, 13.4, seen, a=asking())) == []
     assert goes(answers(agent, 13.8, seen)) == ["a"]
 

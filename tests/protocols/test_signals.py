@@ -9,10 +9,10 @@ import pytest
 from roadtalk.launch import Scenario, run
 from roadtalk.launch.scenario.build_world import stage
 from roadtalk.protocols import Node, Received
+from roadtalk.protocols.signal import Signal
 from roadtalk.protocols.signal.adaptive import conflict_graph
-from roadtalk.protocols.signal.messages import Green, Phase, SignalSettings
+from roadtalk.protocols.signal.messages import Green, Phase
 from roadtalk.protocols.signal.programs import FixedTimeSettings, Supervisor
-from roadtalk.protocols.signal.vehicle import SignalVehicle
 from roadtalk.world.layouts.crossroads import Crossroads
 from roadtalk.world.network.road import SignalProgram
 from support.runs import assert_safe_and_drained, exported, staged
@@ -41,7 +41,7 @@ def with_program(road, program, places):
 
 def opens_until_s(mail):
     """What a car at its hold point makes of this mail at 10 s: the end of its opening, if it makes one."""
-    car = Car("v1", "north", "south", SignalVehicle, SignalSettings())
+    car = Car("v1", "north", "south", Signal)
     inbox = [
         Received(sender, Phase(version, [Green(car.crossing.movement.index, until_s, False)] if until_s else []), 9.0)
         for sender, version, until_s in mail

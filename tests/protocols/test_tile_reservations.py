@@ -8,27 +8,25 @@ import pytest
 import shapely
 from msgspec.structs import replace
 
-from roadtalk.protocols import Lights, Node, Received, Sight, Trajectory
+from roadtalk.protocols import Lights, Trajectory
 from roadtalk.protocols.tiles import Tiles
 from roadtalk.protocols.tiles.grid import Grid
 from roadtalk.protocols.tiles.messages import Cancel, Confirm, Done, Reject, Request, TilesSettings, Way
 from roadtalk.protocols.tiles.order import best_order
-from roadtalk.protocols.tiles.supervisor import Supervisor
 from roadtalk.world import geometry
 from support.merges import MISHAPS, SHORT_MERGE, Outcome, aim4_spawns, cars, mishaps
-from support.scripted_junction import CAR, JUNCTION, ROAD, Car, frame_of
+from support.scripted_junction import CAR, JUNCTION, ROAD, Car, supervisor_of, wake
 
 NORTH, EAST = Car("a", "north", "south"), Car("c", "east", "west")
 SPAWNS = {"target": cars(0, 2), "merge": cars(0)}
 
 
-def supervisor(incarnation=0):
-    return Supervisor(Node(JUNCTION.supervisor, incarnation, 0.0, ROAD, 0.1, 150.0, 1), TilesSettings(), JUNCTION)
+def supervisor(restarted=False):
+    return supervisor_of(Tiles, restarted)
 
 
 def answers(agent, now_s, seen=(), **mail):
-    inbox = [Received(sender, message, now_s) for sender, message in mail.items()]
-    return dict(agent.act(Sight(now_s, now_s, frame_of(seen)), inbox).outbox)
+    return dict(wake(agent, now_s, seen, mail.items()).outbox)
 
 
 def standing(car, now_s, version=1, to_hold_m=0.2, in_front=None):
@@ -94,7 +92,7 @@ def test_each_rejection_gives_its_reason():
     assert reason(supervisor(), request, [EAST.seen(-3, 0)]) == "obstructed"
     assert reason(supervisor(), request, [EAST.seen(2, 10, Lights.HAZARD)]) == "obstructed"
     assert reason(supervisor(), replace(request, way=replace(request.way, room_m=10))) == "full"
-    assert reason(supervisor(incarnation=1), request) == "restarting"
+    assert reason(supervisor(restarted=True), request) == "restarting"
     for wrong in ({"movement": 99}, {"lanes": (-1,)}, {"lanes": (10**6,)}, {"arrival_m": -5.0}):
         assert reason(supervisor(), replace(request, way=replace(request.way, **wrong))) == "invalid"
     assert reason(supervisor(), standing(NORTH, 0, to_hold_m=-1)) == "invalid"
@@ -132,8 +130,8 @@ def test_the_lane_that_is_overdue_and_the_one_that_has_waited_longest_do_not_wai
 
 
 def test_a_restarted_supervisor_confirms_again_once_every_trip_must_be_over():
-    assert isinstance(answers(supervisor(incarnation=1), 25, a=standing(NORTH, 25))["a"], Reject)
-    assert isinstance(answers(supervisor(incarnation=1), 26, a=standing(NORTH, 26))["a"], Confirm)
+    assert isinstance(answers(supervisor(restarted=True), 25, a=standing(NORTH, 25))["a"], Reject)
+    assert isinstance(answers(supervisor(restarted=True), 26, a=standing(NORTH, 26))["a"], Confirm)
 
 
 def test_a_run_from_one_lane_goes_together_unless_another_has_waited_too_long():

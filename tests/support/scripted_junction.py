@@ -1,48 +1,49 @@
-"""Feeds one junction agent made-up sensor frames, at the built-in crossroads."""
+"""Shorthands over the public harness, for tests that give one junction agent one wake at a time."""
 
-import msgspec
+from msgspec.structs import replace
 
-from roadtalk.protocols import Node, Seen, VehicleSight
-from roadtalk.world.conflicts.zones import survey
-from roadtalk.world.layouts.crossroads import Crossroads
-from roadtalk.world.network.routes import PathOrigin, Route
-from roadtalk.world.sensing import Own
-from roadtalk.world.vehicles import VehicleType
+from roadtalk.protocols import Protocol, VehicleType
+from roadtalk.protocols.toolkit.testing import Harness
 
 CAR = VehicleType()
-_PLAIN = Crossroads().build().road
-ROAD = survey(_PLAIN, {index: {CAR} for index in range(len(_PLAIN.links))})
-JUNCTION = ROAD.junctions["j1"]
+ROAD, JUNCTION = Harness(Protocol).road, Harness(Protocol).junction
 
 
 class Car:
-    """It goes straight on. Each `look` puts it somewhere; it shows the lights that it last commanded."""
+    """A car at the default crossroads. It has an agent if it is given a protocol."""
 
-    def __init__(self, name, source, target, agent=None, settings=None):
-        self.name = name
-        route = Route(ROAD, (f"{source}-in", f"{target}-out"), CAR)
-        self.path = route.path_from(PathOrigin(ROAD.roads[f"{source}-in"][0], 0, 0.0))
-        (self.crossing,) = self.path.crossings
-        self.lights = 0
-        if agent:
-            self.agent = agent(Node(name, 0, 0.0, ROAD, 0.1, 150.0, 1), settings, route, JUNCTION, 0)
+    def __init__(self, name, source, target, protocol=None):
+        harness = Harness(protocol or Protocol)
+        self.vehicle = harness.add_vehicle(name, f"{source}-in", f"{target}-out", agent=protocol is not None)
+        self.name, self.crossing = name, self.vehicle.crossing
+
+    @property
+    def lights(self):
+        return self.vehicle.command.lights
+
+    @lights.setter
+    def lights(self, lights):
+        self.vehicle.command = replace(self.vehicle.command, lights=lights)
 
     def seen(self, to_hold_m, speed_mps, lights=None):
-        at_m = self.crossing.hold_m - to_hold_m
-        index = self.path.index_at(at_m)
-        place = self.path.lanes[index], at_m - self.path.starts_m[index]
-        shown = self.lights if lights is None else int(lights)
-        return Seen(self.name, 0.0, 0.0, 0.0, speed_mps, CAR.length, CAR.width, *place, -1, shown)
+        self.vehicle.place(to_hold_m=to_hold_m, speed_mps=speed_mps)
+        return replace(self.vehicle.body, lights=int(self.lights if lights is None else lights))
 
     def look(self, now_s, to_hold_m, speed_mps, others=(), inbox=()):
         """The command that the agent gives."""
-        at_m = self.crossing.hold_m - to_hold_m
-        own = Own(self.seen(to_hold_m, speed_mps), at_m, 0.0, self.path.origin, False, False, False)
-        sight = VehicleSight(now_s, now_s, frame_of(others), own, self.path, ROAD)
-        command = self.agent.act(sight, inbox).command
-        self.lights = command.lights
-        return command
+        self.vehicle.place(to_hold_m=to_hold_m, speed_mps=speed_mps)
+        return wake(self.vehicle, now_s, others, [(sender, message) for sender, message, _ in inbox]).command
 
 
-def frame_of(others):
-    return msgspec.Raw(msgspec.msgpack.encode(list(others)))
+def supervisor_of(protocol, restarted=False):
+    supervisor = Harness(protocol).add_supervisor()
+    if restarted:
+        supervisor.restart()
+    return supervisor
+
+
+def wake(node, now_s, others=(), mail=()):
+    node.harness.now_s = now_s
+    for sender, message in mail:
+        node.receive(sender, message)
+    return node.wake(list(others))
