@@ -26,8 +26,8 @@ from roadtalk.protocols import (
     VehicleSight,
     quantity,
 )
-from roadtalk.protocols.toolkit import STANDING_MPS, heading_of
-from roadtalk.protocols.toolkit.junction import AT_HOLD_M, SpeedPlanner, is_next, vehicle_in_front
+from roadtalk.protocols.toolkit import heading_of
+from roadtalk.protocols.toolkit.junction import AllWayStop, SpeedPlanner, is_next, vehicle_in_front
 
 _RETRY_S = 0.5
 _WORTH_CHANGING_S = 1.0
@@ -173,7 +173,7 @@ class Vehicle(JunctionAgent[ClaimSettings]):
     def _seek_slot(self, sight: VehicleSight, crossing: Crossing, rivals: dict[str, Claim], action: Action) -> None:
         """Claim the earliest time that no other claim has priority over, if that beats the present claim."""
         planner = SpeedPlanner(self.route, sight, crossing, sight.now_s + self.settings.airtime + self.node.step_s)
-        stopped = sight.speed_mps < STANDING_MPS and crossing.hold_m - sight.odometer_m < AT_HOLD_M
+        stopped = AllWayStop.is_at_hold(sight, crossing)
         entry_s = sight.now_s
         while motion := planner.not_before(entry_s):
             arrival_s = motion.time_at(crossing.movement.hold_m)

@@ -9,7 +9,6 @@ from roadtalk.protocols.claim_ack.peers import Peer, Peers
 from roadtalk.protocols.claim_ack.states import TRANSITIONS, Event, State
 from roadtalk.protocols.toolkit import RestartWait, Retry, StateMachine
 from roadtalk.protocols.toolkit.junction import (
-    AT_HOLD_M,
     AllWayStop,
     HeadlightLock,
     Negotiator,
@@ -20,6 +19,7 @@ from roadtalk.protocols.toolkit.junction import (
     vehicle_in_front,
 )
 
+_LEAST_RUN_UP_M = 0.5
 _REPLAN_S = 0.4
 _OPEN_EARLY_S = 0.2  # It stays open to argument until this long, and one step, before it is past stopping.
 _USUAL_CONSENT_S = 1.6  # On top of the round trip, the most that one slow answer makes it expect of the next.
@@ -41,7 +41,7 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         self._replan = Retry(_REPLAN_S)
         self._since_s = math.inf  # When it first sought a passage here.
         # Within this distance of their hold points, two rivals sense each other.
-        self._in_view_m = max(self._lock.line_of_sight.mutual_m(), AT_HOLD_M)
+        self._in_view_m = self._lock.line_of_sight.mutual_m()
         # Of the present claim.
         self._acknowledged: set[str] = set()
         self._missing: tuple[str, ...] = ()
@@ -138,7 +138,7 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         if self._follows_a_silent_vehicle(sight, crossing):
             return
         margin_m = sight.speed_mps * (self.node.step_s + self.settings.period)
-        held_until_m = crossing.movement.hold_m - max(self._in_view_m - margin_m, AT_HOLD_M / 2)
+        held_until_m = crossing.movement.hold_m - max(self._in_view_m - margin_m, _LEAST_RUN_UP_M)
         planner = SpeedPlanner(self.route, sight, crossing, sight.now_s + self.lead_s, held_until_m)
         others = self._peers.to_plan_around(sight.now_s)
         if passage := planner.earliest(self.node.next_version(), others, self.settings.security_factor):

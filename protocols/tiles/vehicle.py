@@ -11,7 +11,6 @@ from roadtalk.protocols.toolkit.junction import (
     MotionModel,
     Negotiator,
     Passage,
-    has_room,
     standing_room_m,
     vehicle_in_front,
 )
@@ -97,8 +96,8 @@ class Vehicle(Negotiator[TilesSettings]):
     def _ask(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
         in_front = vehicle_in_front(sight, crossing)
         if not self._request or self._request.approach.end_s < sight.now_s + _RENEW_S:
-            room_m = standing_room_m(sight, crossing, self.node.road, self.route.kind.min_gap, {})
-            if not has_room(sight, crossing, room_m):
+            room_m = standing_room_m(sight, crossing, self.route)
+            if room_m is None:
                 self.drop_plan()
                 self.retry.postpone(sight.now_s + _BACK_OFF_S)
                 return

@@ -60,7 +60,7 @@ def test_a_tracking_agent_first_acts_once_every_body_has_been_sensed(tmp_path):
     assert (tracked["bodies"]["min"], tracked["acted_s"]["min"]) == (1, pytest.approx(1.5))
 
 
-@pytest.mark.parametrize("protocol", ["reservation", "tiles", "queue", "polling", "claim-ack"])
+@pytest.mark.parametrize("protocol", ["reservation", "tiles", "queue", "polling", "claim-ack", "gsd"])
 def test_vehicles_cross_safely_with_poor_sensors_and_no_identities(tmp_path, protocol):
     sensors = {"identities": False, "noise": 0.5, "speed_noise": 0.5, "dropout": 0.2, "setback": 3}
     scenario = staged(tmp_path, COLUMN, road={"arm_length": 60}, protocol=protocol, sensors=sensors)

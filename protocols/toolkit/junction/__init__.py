@@ -10,9 +10,7 @@ from roadtalk.protocols.toolkit.junction.motion_model import MotionModel
 from roadtalk.protocols.toolkit.junction.negotiator import Negotiator
 from roadtalk.protocols.toolkit.junction.passage import Passage, clash
 from roadtalk.protocols.toolkit.junction.perception import (
-    AT_HOLD_M,
     Sighting,
-    has_room,
     is_next,
     sightings,
     standing_room_m,
@@ -25,7 +23,6 @@ from roadtalk.protocols.toolkit.junction.speed_planner import SpeedPlanner
 from roadtalk.protocols.toolkit.junction.token import Token, TokenVehicle
 
 __all__ = [
-    "AT_HOLD_M",
     "AllWayStop",
     "GiveWayAgent",
     "GiveWaySettings",
@@ -44,7 +41,6 @@ __all__ = [
     "Token",
     "TokenVehicle",
     "clash",
-    "has_room",
     "hazard_in_the_way",
     "is_next",
     "sightings",

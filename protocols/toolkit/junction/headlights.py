@@ -23,7 +23,6 @@ from roadtalk.protocols.toolkit.junction.perception import (
     AT_HOLD_M,
     INDICATOR_FOR,
     Sighting,
-    has_room,
     sightings,
     standing_room_m,
     vehicle_in_front,
@@ -107,8 +106,7 @@ class HeadlightAgent(JunctionAgent[HeadlightSettingsType]):
             o.seen for o in sightings(self.junction, before_hold, self.node.road) if o.indicates(crossing.movement)
         ]
         expected = {seen.id: seen.length_m for seen in (*merging, *same_way)}
-        room_m = standing_room_m(sight, crossing, self.node.road, self.route.kind.min_gap, expected)
-        return has_room(sight, crossing, room_m)
+        return standing_room_m(sight, crossing, self.route, expected) is not None
 
     def act(self, sight: VehicleSight, inbox: Sequence[Received]) -> Action:
         """A subclass may add to the action that this returns, but may only make its command more careful."""
@@ -203,7 +201,7 @@ class HeadlightAgent(JunctionAgent[HeadlightSettingsType]):
     def _claim_from_m(self, crossing: Crossing, speed_mps: float) -> float:
         """How far from its hold point the vehicle claims: no sooner than it needs to, and within sight of rivals."""
         needed_m = stopping_distance_m(speed_mps, EASY_DECEL_MPS2) + speed_mps * _CLAIM_EARLY_S + CLAIM_AT_REST_M
-        return min(needed_m, max(self.lock.line_of_sight.mutual_m(self.share_of_sight(crossing)), AT_HOLD_M))
+        return min(needed_m, self.lock.line_of_sight.mutual_m(self.share_of_sight(crossing)))
 
     def _is_ready(self, sight: VehicleSight, crossing: Crossing) -> bool:
         """Whether others can read its lights, and nothing but they would keep it from driving through."""

@@ -31,10 +31,17 @@ class LineOfSight:
         if sensors.setback is not None:
             self._past_buildings_m = _past_buildings_m(node.road, junction, sensors.setback, longest_m)
         self._detection_s = detection_s(node)
-        self.blind = self.mutual_m() < AT_HOLD_M  # Even two that stand at their hold points may not sense each other.
+        # Whether even two that stand at their hold points may not sense each other.
+        self.blind = self._sure_m(0.5) < AT_HOLD_M
 
     def mutual_m(self, share: float = 0.5) -> float:
-        """How near to its hold point a vehicle must be. Two rivals' shares of the range may add up to 1 at most."""
+        """How near to its hold point a vehicle must be. At a `blind` junction that is 1 m, and is not enough.
+
+        `share` is its part of the spare sensor range. The shares of two rivals may add up to 1 at most.
+        """
+        return max(self._sure_m(share), AT_HOLD_M)
+
+    def _sure_m(self, share: float) -> float:
         in_view_m = max(min(self._spare_range_m * share, self._past_buildings_m), 0.0)
         # It must have been in view for as long as dropouts can last, at a speed from which it could still stop.
         braking_m = max(math.sqrt(in_view_m) - math.sqrt(COMFORTABLE_DECEL_MPS2 / 2) * self._detection_s, 0.0) ** 2

@@ -1,7 +1,7 @@
 """Reads sensed bodies as traffic at a junction."""
 
 import math
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,11 +9,12 @@ from roadtalk.protocols import Lights, Seen, VehicleSight
 from roadtalk.world.kinematics import soonest_arrival_s
 from roadtalk.world.network.junctions import Conflict, Junction, Movement, Sweep
 from roadtalk.world.network.road import RoadMap
-from roadtalk.world.network.routes import Crossing
+from roadtalk.world.network.routes import Crossing, Route
 from roadtalk.world.vehicles import FASTEST_SHARE_OF_LIMIT, size_class
 
 _STRONGEST_ACCEL_MPS2 = 5.0
-AT_HOLD_M = 1.0
+_SPARE_ROOM_M = 0.5
+AT_HOLD_M = 1.0  # A vehicle that stands this near to its hold point is at it.
 
 _LEFT, _RIGHT = int(Lights.TURN_LEFT), int(Lights.TURN_RIGHT)
 INDICATOR_FOR = {"straight": 0, "left": _LEFT, "u-turn": _LEFT, "right": _RIGHT}
@@ -22,20 +23,22 @@ INDICATOR_FOR = {"straight": 0, "left": _LEFT, "u-turn": _LEFT, "right": _RIGHT}
 class Sighting(NamedTuple):
     """A vehicle that is on its way to a junction or in it."""
 
-    seen: Seen
+    seen: Seen  # The body.
     places: list[tuple[Movement, float]]  # Each movement that it may be on, and its position there.
 
     @property
     def to_hold_m(self) -> float:
-        """Below zero once it has entered."""
+        """How far it is from its hold point. Below zero once it has entered."""
         return min(movement.hold_m - at_m for movement, at_m in self.places)
 
     @property
     def inside(self) -> bool:
+        """Whether it has passed its hold point."""
         return self.to_hold_m < 0
 
     @property
     def astray(self) -> bool:
+        """Whether it shows hazard lights: it has left its trajectory or broken down, so no grant tells its motion."""
         return bool(self.seen.lights & Lights.HAZARD)
 
     def indicates(self, movement: Movement) -> bool:
@@ -43,31 +46,38 @@ class Sighting(NamedTuple):
         return self.seen.lights & (_LEFT | _RIGHT) == INDICATOR_FOR[movement.turn]
 
     def conflicts_ahead(self, junction: Junction, sweep: Sweep) -> Iterator[tuple[Conflict, float]]:
-        """The critical points that it may share with `sweep` and has not left behind, each with its position."""
+        """The conflicts that it may have with `sweep` and has not surely left behind, each with its own position."""
         own, size = junction.conflicts[sweep], size_class(self.seen.length_m)
         for movement, at_m in self.places:
             conflict = own.get((movement.index, size))
-            if conflict and at_m < conflict.other_past_m:
+            if conflict and at_m - self.seen.error_m < conflict.other_past_m:
                 yield conflict, at_m
 
     def may_conflict(self, junction: Junction, sweep: Sweep) -> bool:
+        """Whether it may yet be in the way of a vehicle on `sweep`."""
         return any(self.conflicts_ahead(junction, sweep))
 
     def soonest_entry_s(self, road: RoadMap) -> float:
+        """In how many seconds it could pass its hold point, whatever kind of vehicle and driver it is."""
         top_mps = road.lanes[self.seen.lane].speed_limit_mps * FASTEST_SHARE_OF_LIMIT
-        return soonest_arrival_s(self.to_hold_m, self.seen.speed_mps, _STRONGEST_ACCEL_MPS2, top_mps)
+        distance_m, speed_mps = self.to_hold_m - self.seen.error_m, self.seen.speed_mps + self.seen.error_mps
+        return soonest_arrival_s(distance_m, speed_mps, _STRONGEST_ACCEL_MPS2, top_mps)
 
 
 def sightings(junction: Junction, others: Iterable[Seen], road: RoadMap | None = None) -> list[Sighting]:
-    """Those on the junction's entry lanes, and those in it that have not cleared it.
+    """The bodies that are on the junction's entry lanes, or in it and not surely clear of it.
 
     With `road`, also those inside the junction before this one whose way leads here.
     """
     lanes, found = _with_junctions_before(road, junction) if road else junction.movements_over, []
     for seen in others:
         if movements := lanes.get(seen.lane):
-            size = size_class(seen.length_m)
-            places = [(m, at_m) for m, start_m in movements if (at_m := start_m + seen.lane_m) < m.clear_m.get(size, 0)]
+            size, lane_m, error_m = size_class(seen.length_m), seen.lane_m, seen.error_m
+            places = [
+                (movement, start_m + lane_m)
+                for movement, start_m in movements
+                if start_m + lane_m - error_m < movement.clear_m.get(size, 0)
+            ]
             if places:
                 found.append(Sighting(seen, places))
     return found
@@ -88,7 +98,7 @@ def _with_junctions_before(road: RoadMap, junction: Junction) -> dict[int, list[
 
 
 def unaccounted_for(junction: Junction, others: Iterable[Seen], granted: Container[str]) -> list[Sighting]:
-    """Those whose motion no grant tells: they have strayed from theirs, or are inside without one."""
+    """The vehicles whose motion no grant tells: they are astray, or are inside and their ids are not in `granted`."""
     suspects = [seen for seen in others if seen.lights & Lights.HAZARD or seen.id not in granted]
     return [other for other in sightings(junction, suspects) if other.astray or other.inside]
 
@@ -129,18 +139,19 @@ def next_from_m(sight: VehicleSight, crossing: Crossing) -> float:
 
 
 def standing_room_m(
-    sight: VehicleSight, crossing: Crossing, road: RoadMap, min_gap_m: float, expected: dict[str, float]
-) -> float:
-    """How far the vehicle could get past the junction if all those ahead of it queued up at their next stop.
+    sight: VehicleSight, crossing: Crossing, route: Route, expected: Mapping[str, float] | None = None
+) -> float | None:
+    """The odometer reading that the vehicle would reach if all those ahead of it queued up at their next stop.
 
-    `expected` gives the lengths of those that will take the same exit before it.
+    It is None if the vehicle would then block the junction, and infinite if its route ends sooner. `expected` gives,
+    by id, the lengths of those that will take the same exit before it.
     """
-    path = sight.path
+    path, road, min_gap_m = sight.path, route.road, route.kind.min_gap
     exit_m = crossing.origin_m + crossing.movement.exit_m
     room_m = path.next_stop_m(crossing.hold_m + 0.01)
     if room_m == math.inf and (hold := road.hold_on(path.lanes[-1])) and path.starts_m[-2] >= exit_m - 0.01:
         room_m = path.starts_m[-2] + hold[1]  # Its own route ends, but others will be stopping there.
-    lengths_m = dict(expected)
+    lengths_m = dict(expected or {})
     for front_m, seen in reversed(sight.ahead):
         if crossing.hold_m < front_m < room_m + seen.length_m + min_gap_m:
             lengths_m.pop(seen.id, None)
@@ -150,9 +161,6 @@ def standing_room_m(
     source, target = (road.lanes[lane].road or "" for lane in (crossing.movement.entry, crossing.movement.exit))
     if source not in road.ring_spare_m:
         room_m -= road.ring_spare_m.get(target, 0.0)
-    return math.inf if room_m > path.arrival_m else room_m
-
-
-def has_room(sight: VehicleSight, crossing: Crossing, room_m: float) -> bool:
-    """The end of a route counts as room."""
-    return room_m > min(crossing.clear_m, sight.path.arrival_m) + 0.5
+    if room_m > path.arrival_m:
+        return math.inf
+    return room_m if room_m > crossing.clear_m + _SPARE_ROOM_M else None

@@ -13,7 +13,7 @@ import numpy as np
 from roadtalk.protocols import Conflict, Crossing, Lights, Route, Sweep, Trajectory, VehicleSight
 from roadtalk.protocols.toolkit.junction.motion_model import MotionModel
 from roadtalk.protocols.toolkit.junction.passage import Passage, clash, windows_s
-from roadtalk.protocols.toolkit.junction.perception import has_room, standing_room_m, vehicle_in_front
+from roadtalk.protocols.toolkit.junction.perception import standing_room_m, vehicle_in_front
 from roadtalk.world.geometry import Floats
 from roadtalk.world.kinematics import STOP_SHORT_M, TRACKING_TOLERANCE_M, safe_speed_mps, stopping_distance_m
 from roadtalk.world.vehicles import EASY_DECEL_MPS2
@@ -196,8 +196,8 @@ class SpeedPlanner:
         self._limits_m, self._lingered = limits_m.tolist(), [(self._start_m, round(sight.speed_mps * 100))]
 
         sharing = {o.vehicle: o.length_m for o in known if junction.movements[o.movement].exit == own.exit}
-        room_m = standing_room_m(sight, crossing, self._route.road, self._kind.min_gap, sharing)
-        self._stop_m = room_m - crossing.origin_m - STOP_SHORT_M if has_room(sight, crossing, room_m) else self._hold_m
+        room_m = standing_room_m(sight, crossing, self._route, sharing)
+        self._stop_m = self._hold_m if room_m is None else room_m - crossing.origin_m - STOP_SHORT_M
 
     def _run_up_point_m(self) -> float:
         crossing, path = self._crossing, self._sight.path

@@ -17,7 +17,7 @@ from roadtalk.protocols import (
 )
 from roadtalk.protocols.agent import SettingsType
 from roadtalk.protocols.toolkit.junction.passage import CLOCK_ERROR_S
-from roadtalk.protocols.toolkit.junction.perception import Sighting, has_room, is_next, sightings, standing_room_m
+from roadtalk.protocols.toolkit.junction.perception import Sighting, is_next, sightings, standing_room_m
 from roadtalk.protocols.toolkit.timers import RestartWait
 from roadtalk.world.kinematics import stopping_distance_m
 
@@ -111,7 +111,7 @@ class TokenVehicle(JunctionAgent[SettingsType]):
 
     def has_room(self, sight: VehicleSight, crossing: Crossing) -> bool:
         """Whether the vehicle could stand clear of the junction if all those ahead of it queued up."""
-        return has_room(sight, crossing, standing_room_m(sight, crossing, self.node.road, self.route.kind.min_gap, {}))
+        return standing_room_m(sight, crossing, self.route) is not None
 
     def act(self, sight: VehicleSight, inbox: Sequence[Received]) -> Action:
         """Do not override this."""
