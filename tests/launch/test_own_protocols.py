@@ -1,7 +1,9 @@
 """The tutorial, with its long commands cut short. The soak runs them as they are printed."""
 
 import json
+import re
 import tomllib
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -11,7 +13,7 @@ from roadtalk.launch.experiments.sweep.grid import lay_out, parse_vary
 from roadtalk.launch.placement.options import PLACEMENTS
 from roadtalk.protocols import registry
 from support.runs import exported, staged
-from support.tutorial import FIRST_DRAFT, HUNT, REPLAY, RUN, SWEEP, blocks, mended, shell
+from support.tutorial import FIRST_DRAFT, HUNT, HUNT_SLOTS, REPLAY, RUN, RUN_SLOTS, SLOTS, SWEEP, blocks, mended, shell
 
 FAILING_SEED = 8  # Saves the runs before it. If the hunt's draws change, it goes on from here.
 
@@ -77,3 +79,24 @@ def test_its_settings_are_checked_like_any_other(protocol, key, value, complaint
     name, table = protocol
     with pytest.raises(InputError, match=rf"settings\.{table}\.{key}: .*{complaint}"):
         Scenario.load("crossroads", {f"settings.{table}.{key}": value}, protocol=name)
+
+
+def test_the_second_parts_protocol_is_short_and_imports_only_public_names():
+    assert len(SLOTS.splitlines()) <= 120
+    for module, names in re.findall(r"^from (\S+) import (.*)", SLOTS, re.MULTILINE):
+        assert set(names.split(", ")) <= set(import_module(module).__all__)
+
+
+def test_it_lets_vehicles_cross_together_at_speed(folder):
+    (folder / "slots.py").write_text(SLOTS)
+    spawns = {arm: ["0,car,straight"] for arm in ("north", "east", "south", "west")}
+    result = run(staged(folder, spawns, protocol="slots.py:Slots"), placement="inline", out=folder / "out")
+    assert (result.verdict, result.summary["vehicles"]["arrived"]) == ("ok", 4)
+    assert result.summary["delay_s"]["max"] < 4  # One at a time, the last would wait for over 10 s.
+    assert min(float(row["min_speed_mps"]) for row in exported(result.folder, "vehicles")) > 3
+
+
+def test_it_runs_on_a_network_and_survives_a_hunt(folder):
+    (folder / "slots.py").write_text(SLOTS)
+    assert "ok (no vehicle is left" in shell(f"{RUN_SLOTS} --duration 15 --placement inline").stdout
+    assert shell(f"{HUNT_SLOTS} --runs 2 --jobs 1").exit_code == 0

@@ -1,29 +1,60 @@
-"""Every protocol that claims to be safe, under the default hunt."""
+"""Every protocol that claims to be safe, hunted on drawn roads with drawn vehicles."""
 
 import pytest
 
 from roadtalk.launch import Scenario
 from roadtalk.launch.hunt import hunt
 from roadtalk.protocols import registry
+from support.tutorial import HUNT_SLOTS, SLOTS, shell
 
 SAFE = [name for name in registry.BUILT_IN if registry.find(name).safe]
-THOROUGH = ("reservation", "claim-ack", "p2p")
+THOROUGH = ("reservation", "claim-ack")
+WITH_SENSORS = ("claim-ack", "polling", "gsd", "safe-distance")
 
 
-def hunted(protocol, runs, folder):
-    road = "crossroads" if registry.kind_of(registry.find(protocol)) == "junction" else "narrowing-2-1"
-    return hunt(Scenario.load(road, protocol=protocol), out=folder, runs=runs, jobs=1)
+def hunted(protocol, runs, folder, extras=(), seed=1):
+    if registry.kind_of(registry.find(protocol)) == "junction":
+        scenario = Scenario.load("crossroads", protocol=protocol, seed=seed)
+    else:
+        scenario = Scenario.load(
+            "narrowing-2-1", protocol=protocol, seed=seed, road={"length": 300, "length_after": 60}
+        )
+    return hunt(scenario, out=folder, runs=runs, extras=extras, jobs=1)
 
 
-@pytest.mark.parametrize("protocol", SAFE)
-def test_a_safe_protocol_survives_the_hunt(protocol, tmp_path):
-    result = hunted(protocol, 1000 if protocol in THOROUGH else 200, tmp_path)
+def assert_clean(result):
+    """A hunt also fails if a vehicle does not arrive."""
     assert not result.finding, str(result.finding)
     assert result.summary["faults_fired"] > result.summary["runs"]
 
 
+@pytest.mark.parametrize("protocol", SAFE)
+def test_a_safe_protocol_survives_any_road_and_vehicle(protocol, tmp_path):
+    assert_clean(hunted(protocol, 3000 if protocol in THOROUGH else 500, tmp_path, ("roads", "vehicles")))
+
+
+@pytest.mark.parametrize("protocol", WITH_SENSORS)
+def test_a_protocol_that_rests_on_sensors_survives_imperfect_ones(protocol, tmp_path):
+    assert_clean(hunted(protocol, 500, tmp_path, ("sensors",)))
+
+
+def test_the_tutorials_second_protocol_survives_its_hunt(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "slots.py").write_text(SLOTS)
+    assert shell(f"{HUNT_SLOTS} --jobs 1").exit_code == 0
+
+
 @pytest.mark.short
-def test_claim_does_not(tmp_path):
+@pytest.mark.parametrize("protocol", SAFE)
+def test_a_slice_of_those_hunts(protocol, tmp_path):
+    first_seed = 1 + 20 * SAFE.index(protocol)  # So that each protocol meets other roads.
+    assert_clean(hunted(protocol, 20 if protocol in THOROUGH else 6, tmp_path, ("roads", "vehicles"), first_seed))
+    if protocol in WITH_SENSORS:
+        assert_clean(hunted(protocol, 4, tmp_path / "sensors", ("sensors",)))
+
+
+@pytest.mark.short
+def test_claim_does_not_survive(tmp_path):
     finding = hunted("claim", 200, tmp_path).finding
     assert finding.failure == "collision"
     assert len(finding.scenario["only"]) <= 4

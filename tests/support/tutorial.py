@@ -1,4 +1,4 @@
-"""Reads docs/tutorial.md, so that tests do what its reader does."""
+"""Reads the tutorial's pages, so that tests do what their reader does."""
 
 import re
 import shlex
@@ -8,15 +8,18 @@ from typer.testing import CliRunner
 
 from roadtalk.launch.cli import app
 
-_PAGE = (Path(__file__).parents[2] / "docs" / "getting-started" / "tutorial.md").read_text(encoding="utf-8")
+_FOLDER = Path(__file__).parents[2] / "docs" / "getting-started"
 
 
-def blocks(language):
-    return re.findall(rf"^```{language}\n(.*?)^```", _PAGE, re.DOTALL | re.MULTILINE)
+def blocks(language, page="tutorial.md"):
+    text = (_FOLDER / page).read_text(encoding="utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
 
 
 (FIRST_DRAFT,) = blocks("python")
 RUN, HUNT, REPLAY, HUNT_AGAIN, SWEEP = "".join(blocks("sh")).splitlines()
+(SLOTS,) = blocks("python", "tutorial-2.md")
+RUN_SLOTS, HUNT_SLOTS = "".join(blocks("sh", "tutorial-2.md")).splitlines()
 
 
 def mended():
