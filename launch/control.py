@@ -24,9 +24,11 @@ class Remote:
         self._check: Callable[[Fault], None] = lambda fault: None
 
     def pause(self) -> None:
+        """Hold the run before its next step."""
         self._commands.put(Steps(0))
 
     def resume(self) -> None:
+        """Let a paused run go on."""
         self._commands.put(Steps(math.inf))
 
     def step(self, count: int = 1) -> None:

@@ -7,8 +7,10 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Result:
+    """What a run returns."""
+
     summary: dict[str, Any]  # As in summary.json.
-    folder: Path | None
+    folder: Path | None  # The run folder, if one was asked for.
 
     @property
     def verdict(self) -> str:
@@ -17,6 +19,7 @@ class Result:
 
     @property
     def digest(self) -> str:
+        """A hash of every position and message. The same scenario and seed give the same digest."""
         return str(self.summary["digest"])
 
 
@@ -25,7 +28,7 @@ class RunFailed(RuntimeError):
 
     def __init__(self, message: str, result: Result | None = None) -> None:
         super().__init__(message)
-        self.result = result
+        self.result = result  # None if the run never started.
 
 
 class Interrupted(KeyboardInterrupt):

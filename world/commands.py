@@ -18,18 +18,20 @@ COMMAND_LIFETIME_S = 30.0
 
 _SAMPLES = np.arange(MAX_TRAJECTORY_SAMPLES, dtype=np.float64)
 
-Finite = Annotated[float, Meta(ge=-1e12, le=1e12)]
-NotNan = Annotated[float, Meta(ge=-1e300)]
+Finite = Annotated[float, Meta(ge=-1e12, le=1e12)]  # A field of a message that refuses NaN and infinity.
+NotNan = Annotated[float, Meta(ge=-1e300)]  # A field of a message that refuses NaN and allows infinity.
 
 
 class Lights(IntFlag):
-    BRAKE = 1
-    LEFT = 2
-    RIGHT = 4
+    """The lights that a vehicle can show, and that others' sensors see."""
+
+    BRAKE = 1  # Comes on by itself.
+    LEFT = 2  # For a lane change.
+    RIGHT = 4  # For a lane change.
     HAZARD = 8  # Comes on by itself when a vehicle is in a junction and off its trajectory.
     FLASH = 16  # Headlights; free for a protocol to give a meaning.
-    TURN_LEFT = 32  # For the turn at its next hold point. LEFT and RIGHT are for lane changes.
-    TURN_RIGHT = 64
+    TURN_LEFT = 32  # For the turn at its next hold point.
+    TURN_RIGHT = 64  # For the turn at its next hold point.
 
     __rand__ = int.__rand__  # type: ignore[assignment]  # Makes `seen.lights & Lights.BRAKE` build no flag.
 
@@ -37,19 +39,22 @@ class Lights(IntFlag):
 class Trajectory(Struct, frozen=True, array_like=True, dict=True):
     """A speed profile, linear between its samples. Before and after them the speed is taken to stay the same."""
 
-    start_s: Finite
-    start_m: Finite
-    interval_s: Annotated[float, Meta(ge=0.01, le=10)]
+    start_s: Finite  # The time of the first sample.
+    start_m: Finite  # The position at that time.
+    interval_s: Annotated[float, Meta(ge=0.01, le=10)]  # Between samples.
+    # The speed at each sample, in cm/s.
     speeds_cmps: Annotated[
         tuple[Annotated[int, Meta(ge=0, le=10_000)], ...], Meta(min_length=2, max_length=MAX_TRAJECTORY_SAMPLES)
     ]
 
     @property
     def end_s(self) -> float:
+        """The time of the last sample."""
         return self.start_s + self.interval_s * (len(self.speeds_cmps) - 1)
 
     @lazy
     def positions_m(self) -> list[float]:
+        """The position at each sample."""
         half, speeds_cmps = self.interval_s / 200, self.speeds_cmps
         return list(accumulate(map(mul, map(add, speeds_cmps, speeds_cmps[1:]), repeat(half)), initial=self.start_m))
 
@@ -85,6 +90,7 @@ class Trajectory(Struct, frozen=True, array_like=True, dict=True):
         return self.start_s + (index - 1) * self.interval_s + (left_m / mean_mps if mean_mps else math.inf)
 
     def shifted(self, by_m: float = 0.0, by_s: float = 0.0) -> "Trajectory":
+        """The same profile, further along or later."""
         return Trajectory(self.start_s + by_s, self.start_m + by_m, self.interval_s, self.speeds_cmps)
 
     @lazy
@@ -99,22 +105,22 @@ class Trajectory(Struct, frozen=True, array_like=True, dict=True):
 class Opening(Struct, frozen=True, array_like=True):
     """Leave to pass a hold point within a window of time. A vehicle that cannot make it stops while it still can."""
 
-    hold_m: Finite
-    from_s: NotNan = 0.0
-    until_s: NotNan = math.inf
+    hold_m: Finite  # Which hold point, as `Crossing.hold_m` gives it.
+    from_s: NotNan = 0.0  # The earliest time at which to pass it.
+    until_s: NotNan = math.inf  # The latest.
 
 
 class Command(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """Stands until the next one or until it expires. The default is to cruise up to the next hold point."""
 
     trajectory: Trajectory | None = None  # Dropped, and every opening with it, once the vehicle has strayed from it.
-    openings: tuple[Opening, ...] = ()
-    max_speed_mps: NotNan = math.inf
+    openings: tuple[Opening, ...] = ()  # The hold points that the vehicle may pass.
+    max_speed_mps: NotNan = math.inf  # An upper bound on the speed.
     accel_mps2: NotNan = math.inf  # An upper bound; with cruise control off, what the vehicle does.
-    stop_at_m: NotNan = math.inf
+    stop_at_m: NotNan = math.inf  # Stop before this odometer reading.
     lane_change: Literal[-1, 0, 1] = 0  # Positive is to the left. Acts once, in the step that it is given.
     cruise: bool = True  # Off, the vehicle no longer minds the one ahead.
-    lights: int = 0
+    lights: int = 0  # The `Lights` to show.
     expires_s: NotNan | None = None  # By default COMMAND_LIFETIME_S after it was given.
 
     def __post_init__(self) -> None:

@@ -33,12 +33,12 @@ _LARGEST_SEED = 2**63 - 1
 class Finding:
     """A failure, shrunk."""
 
-    failure: Failure
-    what: str
+    failure: Failure  # "collision", "deadlock", "stuck" or "error".
+    what: str  # The failure in one line.
     seed: int  # Of the run in which it was found.
-    scenario: Scenario
-    repro: Path
-    story: list[str]
+    scenario: Scenario  # The smallest that still fails.
+    repro: Path  # That scenario's file.
+    story: list[str]  # What led up to the failure, a line for each event.
 
     def __str__(self) -> str:
         keys = self.scenario.keys
@@ -48,6 +48,8 @@ class Finding:
 
 @dataclass(frozen=True)
 class HuntResult:
+    """What a hunt returns."""
+
     summary: dict[str, Any]  # As in hunt.json.
     finding: Finding | None  # For the lowest seed that failed.
 

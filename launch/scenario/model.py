@@ -28,7 +28,7 @@ ROADS: dict[str, type[Layout] | type[MapFile]] = {**LAYOUTS, "map": MapFile}
 class Scenario:
     """What to run. Make one with `Scenario.load`, and vary it with `replace`.
 
-    Public: `load`, `replace`, `name`, `to_dict`, `from_dict`, `to_toml`, and reading a key: `scenario["radio.loss"]`.
+    `scenario["radio.loss"]` reads a key, and `scenario.name` is what results call it.
     """
 
     def __init__(self, layers: Layers, earlier_protocols: Mapping[str, str] | None = None) -> None:
@@ -120,6 +120,7 @@ class Scenario:
         return _without_none(resolved)
 
     def to_toml(self) -> str:
+        """`to_dict` as the text of a scenario file."""
         return tomli_w.dumps(self.to_dict())
 
     def __getitem__(self, key: str) -> Any:
