@@ -20,7 +20,7 @@ from roadtalk.nodes.master.monitor import SafetyMonitor
 from roadtalk.nodes.master.node_faults import NodeFaults
 from roadtalk.nodes.master.scheduler import WakeScheduler
 from roadtalk.nodes.payloads import NodeInit
-from roadtalk.results.journal.records import Ending, Event, States, TripRecord
+from roadtalk.results.journal.records import Drawing, Ending, Event, States, TripRecord
 from roadtalk.results.recorder import Recorder
 from roadtalk.world.demand.trips import time_alone_s
 from roadtalk.world.network.stretches import Stretch
@@ -29,6 +29,7 @@ from roadtalk.world.physics.dynamics.detail import Dynamics
 from roadtalk.world.physics.fleet import Fleet, Vehicle
 from roadtalk.world.physics.insertion import Insertion
 from roadtalk.world.physics.lateral import place_bodies
+from roadtalk.world.physics.parking import ParkedVehicles
 from roadtalk.world.physics.step import advance, place
 
 
@@ -49,6 +50,8 @@ class Master:
         plan = setup.surroundings
         self._surroundings = MesoBoundary(plan, setup.trips, self.fleet, recorder, self._step_us) if plan else None
         self._insertion = self._surroundings or Insertion(self.fleet, setup.trips)
+        parks = any(stop.parking for trip in setup.trips for stop in trip.stops)
+        self._parked = ParkedVehicles(self.fleet) if parks else None
         self._trip_log = self._surroundings or recorder
         self._monitor = SafetyMonitor(self.fleet, self._step_us)
         self._supervisors = setup.nodes.supervisors
@@ -91,6 +94,8 @@ class Master:
     def begin_step(self) -> StepGrant | None:
         """The grant for this step; None if the broker has nothing to do in it."""
         fleet = self.fleet
+        if self._parked:
+            self._end_parking(self._parked)
         if entered := self._insertion.admit(self.now_s, self._step_us / 1e6):
             place(fleet, self.dynamics)
         for vehicle in entered:
@@ -165,6 +170,8 @@ class Master:
         if self.dynamics:
             self._recorder.tracking(self.dynamics.summary())
         self._node_faults.settle(self.time_us)
+        if self._parked and self._parked.settle():
+            place_bodies(self.fleet)
         for vehicle in sorted(self._vehicles(), key=lambda vehicle: self.fleet.serial[vehicle.row]):
             self._record_trip(vehicle, "on_road")
         if self._surroundings:
@@ -204,7 +211,7 @@ class Master:
             if time_us == self.time_us:
                 self._take_output(node, data)
         self._node_faults.take([notice for notice in result.notices if notice.time_us == self.time_us], self.now_s)
-        if self._entries:
+        if self.fleet.count > len(self._setup.obstacles):
             self._move(self.now_s)
 
     def _move(self, now_s: float) -> None:
@@ -226,12 +233,35 @@ class Master:
             self._remove(vehicle, "arrived")
         for vehicle in self._node_faults.to_tow(self.now_s):
             self._remove(vehicle, "towed")
+        if self._parked:
+            self._begin_parking(self._parked)
+
+    def _begin_parking(self, parked: ParkedVehicles) -> None:
+        """A parked vehicle's node is shut down, and its trip goes on."""
+        for vehicle in parked.pull_in(self.now_s, unable=self._node_faults.ailing):
+            name = vehicle.trip.id
+            for event in self._monitor.release(name):
+                self._recorder.event(event)
+            self._recorder.event(Event(self.time_us, "park", name, f"until {vehicle.stop_ends_s:.1f} s"))
+            self._recorder.process_ended(name)
+            self._recorder.drawing(Drawing(self.time_us, name, []))
+            self._take_off_road(vehicle, may_return=True)
+
+    def _end_parking(self, parked: ParkedVehicles) -> None:
+        if returned := parked.pull_out(self.now_s):
+            place(self.fleet, self.dynamics)
+        for name in (vehicle.trip.id for vehicle in returned):
+            self._joins.append(self._join(name, self._node_faults.incarnation_at_entry(name)))
+            self._recorder.event(Event(self.time_us, "unpark", name))
 
     def _remove(self, vehicle: Vehicle, status: Literal["arrived", "towed"]) -> None:
         for event in self._monitor.release(vehicle.trip.id):
             self._recorder.event(event)
         self._record_trip(vehicle, status)
-        self._node_faults.forget(vehicle.trip.id, may_return=self._surroundings is not None)
+        self._take_off_road(vehicle, may_return=self._surroundings is not None)
+
+    def _take_off_road(self, vehicle: Vehicle, may_return: bool) -> None:
+        self._node_faults.forget(vehicle.trip.id, may_return)
         self._leaves.append(vehicle.trip.id)
         self.fleet.remove(vehicle)
 
@@ -251,6 +281,7 @@ class Master:
         if arrived:  # Back to the moment within the step.
             end_s -= min((end_m - vehicle.path.arrival_m) / max(float(fleet.speed_mps[row]), 0.1), self._step_us / 1e6)
             end_m = max(vehicle.path.arrival_m, entered_m)
+        alone_s = time_alone_s(trip, vehicle.route, math.inf if arrived else end_m, vehicle.stops_begun)
         collisions, near_misses = self._monitor.tally(trip.id)
         record = TripRecord(
             vehicle=trip.id,
@@ -262,7 +293,7 @@ class Master:
             depart_s=trip.depart_s,
             entered_s=entered_s,
             end_s=end_s,
-            alone_s=time_alone_s(trip, vehicle.route, math.inf if arrived else end_m),
+            alone_s=alone_s - max(vehicle.stop_ends_s - end_s, 0.0),  # What is left of a stop is yet to come.
             distance_m=end_m - entered_m,
             max_accel_mps2=float(fleet.peak_accel_mps2[row]),
             max_decel_mps2=float(fleet.peak_decel_mps2[row]),

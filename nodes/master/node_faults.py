@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 
 import numpy as np
 from msgspec.structs import replace
@@ -50,6 +50,11 @@ class NodeFaults:
             else:
                 continue
             self._record_state(notice.node, notice.time_us)
+
+    @property
+    def ailing(self) -> Container[str]:
+        """The nodes that are dead, frozen or broken down."""
+        return self._ailing.keys()
 
     def show_state(self, node: str, time_us: int, state: str) -> None:
         """Record what a node says that it is doing, unless an ailment stands in for that."""

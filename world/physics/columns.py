@@ -31,6 +31,8 @@ class Vehicle:
     inside: Crossing | None = None  # The one that it has entered and not yet cleared.
     halt: int | None = None  # The index of its next stop, if that is on its path.
     halts_made: int = 0
+    stops_begun: int = 0  # One more than `halts_made` while the clock of a stop runs.
+    stop_ends_s: float = 0.0  # Of the last one begun.
     charted: Path | None = None  # The path that `chart` is of.
     chart: Floats = field(default_factory=lambda: np.empty(0))  # What a window holds, for every lane of the path.
     filled: tuple[Path, int, int, int] | None = None  # Which of those lanes its window holds now.
@@ -108,7 +110,7 @@ class _Stops(ColumnTable):
 
     WRITER = "world/physics/stops.py"
     halt_m = Column(np.float64, math.inf)
-    halt_until_s = Column(np.float64, math.inf)  # Set once it stands there.
+    halt_from_m = Column(np.float64, math.inf)  # If it stands anywhere from here on, it is at the stop.
     dwelling_since_s = Column(np.float64, math.inf)  # Finite while it stands there, and so waits for nobody.
 
 

@@ -30,6 +30,7 @@ class Fleet(FleetColumns):
         self.vehicles: list[Vehicle] = []
         self.ids: list[str] = []
         self.by_id: dict[str, Vehicle] = {}
+        self.has_stops = self.has_waypoints = False  # Whether any vehicle so far has had them.
 
     def add(
         self, serial: int, trip: Trip, route: Route, path: Path, odometer_m: float, speed_mps: float, **values: float
@@ -53,9 +54,11 @@ class Fleet(FleetColumns):
             odometer_m=odometer_m,
             speed_mps=speed_mps,
             least_speed_mps=speed_mps,
-            peak_speed_mps=speed_mps,
-            **values,
+            **({"peak_speed_mps": speed_mps} | values),
         )
+        if route.stops:
+            self.has_stops = True
+            self.has_waypoints |= any(stop.speed_mps for stop in route.stops)
         vehicle = self.by_id[trip.id] = Vehicle(trip, route, path, row)
         self.vehicles.append(vehicle)
         self.ids.append(trip.id)

@@ -87,6 +87,9 @@ class Insertion:
         speed_mps = self._speed_in_traffic(ready, odometer_m)
         return None if speed_mps is None else fleet.add(serial, trip, ready.route, ready.path, odometer_m, speed_mps)
 
+    def has_room(self, ready: Entrant) -> bool:
+        return self._speed_in_traffic(ready, 0.0) is not None
+
     def _speed_in_traffic(self, ready: Entrant, odometer_m: float) -> float | None:
         """The speed at which to enter, or None to wait. Nobody enters slower than the traffic ahead to squeeze in."""
         fleet = self._fleet

@@ -11,6 +11,7 @@ from roadtalk.world.physics.commands import follow_trajectories
 from roadtalk.world.physics.dynamics.detail import Dynamics
 from roadtalk.world.physics.fleet import Fleet
 from roadtalk.world.physics.leaders import update_leaders
+from roadtalk.world.physics.stops import waypoint_speeds_mps
 from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2, EASY_DECEL_MPS2, STANDING_MPS
 
 _LAST_MOMENT_DECEL_MPS2 = 0.95 * COMFORTABLE_DECEL_MPS2
@@ -33,6 +34,8 @@ def drive(
     comfortable_mps = speed_mps - fleet.brake_factor * (COMFORTABLE_DECEL_MPS2 * step_s)
     commanded_mps = np.minimum(fleet.command_speed_mps, speed_mps + fleet.max_accel_mps2 * step_s)
     next_mps = np.minimum(np.minimum(wanted_mps, commanded_mps), _speed_caps(fleet, step_s))
+    if fleet.has_waypoints:
+        next_mps = np.minimum(next_mps, waypoint_speeds_mps(fleet, fleet.vehicles, step_s))
     next_mps = np.maximum(next_mps, comfortable_mps)
     # The rest may call for an emergency stop.
     least_mps = np.maximum(speed_mps - fleet.max_decel_mps2 * step_s, 0.0)

@@ -22,7 +22,7 @@ def advance(
         apply_speed_signs(fleet, now_s)
     before_m = fleet.odometer_m.copy()
     interventions = drive(fleet, now_s, step_s, dynamics, guard)
-    for vehicle in serve_stops(fleet, fleet.vehicles, now_s + step_s):
+    for vehicle in serve_stops(fleet, fleet.vehicles, now_s + step_s) if fleet.has_stops else ():
         fleet.locate(vehicle)
     advance_lane_changes(fleet, before_m)
     for row in (fleet.odometer_m >= fleet.relocate_m).nonzero()[0].tolist():
