@@ -23,7 +23,7 @@ def find_next_stop(fleet: FleetColumns, vehicle: Vehicle) -> None:
         return
     vehicle.halt, fleet.dwelling_since_s[row] = halt, math.inf
     fleet.halt_m[row] = halt_m = math.inf if halt is None else stops_m[halt]
-    fleet.halt_from_m[row] = halt_m - _AT_STOP_M - (0.0 if halt is None else vehicle.route.stops[halt].length_m)
+    fleet.halt_from_m[row] = halt_m if halt is None else halt_m - max(vehicle.route.stops[halt].length_m, _AT_STOP_M)
 
 
 def serve_stops(fleet: FleetColumns, vehicles: list[Vehicle], now_s: float) -> list[Vehicle]:
