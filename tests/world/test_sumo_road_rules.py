@@ -145,6 +145,13 @@ def test_a_vehicle_takes_its_lane_before_the_solid_line_begins(tmp_path):
     assert (result.summary["vehicles"]["arrived"], "a_0" in lanes, "b_0" in lanes) == (1, True, False)
 
 
+@pytest.mark.parametrize("protocol", ["priority", "signal"])
+@pytest.mark.parametrize(("state", "stops"), [("s", True), ("w", True), ("m", False)])
+def test_a_stop_sign_holds_even_with_nobody_to_give_way_to(tmp_path, protocol, state, stops):
+    path = write_case(tmp_path, TRIP, with_link(f'state="{state}"', CROSSING), end="1")
+    assert (vehicles_of(path, protocol=protocol)["x"]["min_speed_mps"] < 0.1) == stops
+
+
 RED_THEN_GREEN = '<phase duration="30" state="r"/><phase duration="30" state="G"/>'
 
 
@@ -156,8 +163,14 @@ RED_THEN_GREEN = '<phase duration="30" state="r"/><phase duration="30" state="G"
         ('<tlLogic id="T" programID="0" offset="50"/>', 0, 20),
         ('<tlLogic id="T" programID="0" offset="begin"/>', 25, 30),
         ('<tlLogic id="T" programID="off"/>', 0, 0),
+        (
+            '<tlLogic id="T" programID="1"><phase duration="20" state="r" next="2"/><phase duration="99" state="r"/>'
+            '<phase duration="1" state="G" next="2"/></tlLogic>',
+            0,
+            20,
+        ),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_lone_vehicle_waits_for_the_green_that_the_files_give(tmp_path, additional, begin_s, green_s):
     network = with_link('tl="T" linkIndex="0"', CROSSING) + f'<tlLogic id="T" programID="0">{RED_THEN_GREEN}</tlLogic>'
