@@ -8,6 +8,7 @@ from support.runs import assert_safe_and_drained, exported, summary_of
 from support.sumo_files import LINE, connect, edge, world_of, write_case
 
 TRIP = '<trip id="x" depart="0" from="a" to="b"/>'
+RED_THEN_GREEN = '<phase duration="30" state="r"/><phase duration="30" state="G"/>'
 CROSSING = (
     edge("a", "pq", [(-120, 0), (-6, 0)])
     + edge("b", "qr", [(6, 0), (120, 0)])
@@ -136,6 +137,16 @@ def test_only_the_listed_classes_cross_a_solid_line(tmp_path, category, overtake
     assert (vehicles["fast"]["end_s"] < vehicles["slow"]["end_s"]) == overtakes
 
 
+@pytest.mark.parametrize("slow_mps", [1.5, 3])
+def test_a_crawler_is_passed_as_soon_as_the_solid_line_ends(tmp_path, slow_mps):
+    network = edge("a", "pq", [(0, 0), (40, 0)], 2, ['changeLeft="bus"']) + edge("b", "qr", [(40, 0), (130, 0)], 2)
+    trip = TRIP.replace("/>", ' departLane="0"/>')
+    demand = f'<vType id="slow" maxSpeed="{slow_mps}"/>' + trip.replace('"x"', '"slow" type="slow"')
+    demand += trip.replace('depart="0"', 'depart="10"')
+    vehicles = vehicles_of(write_case(tmp_path, demand, network + connect("a", "b", (0, 0), (1, 1)), end="11"))
+    assert 40 / slow_mps < vehicles["x"]["end_s"] < 60 / slow_mps + 10
+
+
 def test_a_vehicle_takes_its_lane_before_the_solid_line_begins(tmp_path):
     network = edge("a", "pq", [(0, 0), (100, 0)], 2) + edge("b", "qr", [(100, 0), (200, 0)], 2, ['changeLeft="bus"'])
     network += edge("c", "rs", [(200, 0), (260, 0)]) + connect("a", "b", (0, 0), (1, 1)) + connect("b", "c", (1, 0))
@@ -148,11 +159,11 @@ def test_a_vehicle_takes_its_lane_before_the_solid_line_begins(tmp_path):
 @pytest.mark.parametrize("protocol", ["priority", "signal"])
 @pytest.mark.parametrize(("state", "stops"), [("s", True), ("w", True), ("m", False)])
 def test_a_stop_sign_holds_even_with_nobody_to_give_way_to(tmp_path, protocol, state, stops):
-    path = write_case(tmp_path, TRIP, with_link(f'state="{state}"', CROSSING), end="1")
+    # On a map with no lights at all, `signal` would put up its own.
+    lit = CROSSING.replace('to="up-out"', 'to="up-out" tl="T" linkIndex="0"')
+    network = with_link(f'state="{state}"', lit) + f'<tlLogic id="T">{RED_THEN_GREEN}</tlLogic>'
+    path = write_case(tmp_path, TRIP, network, end="1")
     assert (vehicles_of(path, protocol=protocol)["x"]["min_speed_mps"] < 0.1) == stops
-
-
-RED_THEN_GREEN = '<phase duration="30" state="r"/><phase duration="30" state="G"/>'
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,7 @@ _SWAP_WATCH_M = 80.0
 _OPEN_ROAD_M = 100.0
 _PLANNING_MPS = 6.0
 _CREEP_M = 1.0
+_ROLLING_MPS = 0.8
 
 
 class LaneDecision(NamedTuple):
@@ -99,15 +100,27 @@ class LaneDriver(LaneAgent[SettingsType]):
 
     def options(self, view: RoadView) -> dict[int, LaneView]:
         """The lanes that it is free to move into now, by side."""
-        if len(view.lanes) == 1 or not self.free_to_change(view):
+        if len(view.lanes) == 1 or not (self.free_to_change(view) or self._trails_a_crawler(view)):
             return {}
         beside = {side: view.beside(side) for side in (-1, 1)}
-        return {side: other for side, other in beside.items() if other and is_open(view, other, self.look_ahead_s)}
+        return {
+            side: other
+            for side, other in beside.items()
+            if other and is_open(view, other, self.look_ahead_s) and not (view.own.crawling and other.leader)
+        }
 
     def free_to_change(self, view: RoadView) -> bool:
         """Whether it may make a discretionary change: it is moving, has not just made one, and no junction is near."""
+        return not view.own.crawling and self._is_settled(view)
+
+    def _trails_a_crawler(self, view: RoadView) -> bool:
+        """Nobody weaves through a queue, but one that is held to a crawl by a slow vehicle may take a free lane."""
+        leader = view.here.leader if view.own.crawling and view.own.speed_mps > _ROLLING_MPS else None
+        return leader is not None and leader.speed_mps > _ROLLING_MPS and self._is_settled(view)
+
+    def _is_settled(self, view: RoadView) -> bool:
         settled = view.may_steer and view.sight.now_s >= self._changed_s + _SETTLE_S
-        return settled and not view.own.crawling and not _near_junction_or_halt(view)
+        return settled and not _near_junction_or_halt(view)
 
     def on_open_road(self, view: RoadView) -> bool:
         """Whether it may drive a trajectory of its own: it is moving, and no junction is near."""
@@ -204,7 +217,10 @@ def _set_alarm(view: RoadView, action: Action) -> bool:
 def _near_junction_or_halt(view: RoadView) -> bool:
     sight = view.sight
     if view.leg and sight.odometer_m < view.steerable_from_m + _JUNCTION_BEHIND_M:
-        return True
+        # At a crawl this stretch takes long, so it is waived where nobody comes out on a grant.
+        ways_in = (link for lane in view.lanes for link in view.road.links_into[lane])
+        if not view.own.crawling or any(view.road.hold_on(link.source) for link in ways_in):
+            return True
     crossing = sight.path.next_crossing(sight.odometer_m)
     ahead_m = max(_JUNCTION_AHEAD_M, sight.speed_mps * _JUNCTION_AHEAD_S)
     place_m = min(crossing.hold_m if crossing else math.inf, sight.path.next_halt_m(sight.odometer_m))
