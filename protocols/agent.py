@@ -120,6 +120,11 @@ class JunctionAgent(Generic[SettingsType]):
         self.leg = leg  # `sight.crossing(self.leg)` is the vehicle's way through.
         self.start()
 
+    @classmethod
+    def warning(cls, node: Node, junction: Junction) -> str | None:
+        """Override this to tell the user, before the run, that a junction breaks an assumption of the protocol."""
+        return None
+
     def start(self) -> None:
         """Set up the agent's own state."""
 

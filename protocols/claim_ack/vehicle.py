@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from roadtalk.protocols import Action, Crossing, Lights, Received, VehicleSight
+from roadtalk.protocols import Action, Crossing, Junction, Lights, Node, Received, VehicleSight
 from roadtalk.protocols.claim_ack.messages import Ack, Cancel, Claim, ClaimAckSettings
 from roadtalk.protocols.claim_ack.peers import Peer, Peers
 from roadtalk.protocols.claim_ack.states import TRANSITIONS, Event, State
@@ -31,6 +31,10 @@ _MESSAGES = Claim, Cancel, Ack
 
 
 class Vehicle(Negotiator[ClaimAckSettings]):
+    @classmethod
+    def warning(cls, node: Node, junction: Junction) -> str | None:
+        return HeadlightLock.warning(node, junction)
+
     def start(self) -> None:
         super().start()
         self.retry = Retry(self.settings.period)
@@ -70,14 +74,15 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         states = self._states
         if states.state is State.LURKING:
             self._lurk(sight, crossing, action)
-        if states.state is State.CLAIMING and self._is_dominated(sight, crossing):
+        has_slot = sight.now_s < self._lock.slot_until_s(crossing, sight.now_s)
+        if states.state is State.CLAIMING and (not has_slot or self._is_dominated(sight, crossing)):
             self.drop_plan()
-        if states.state is State.SEEKING and self._replan.due(sight.now_s):
+        if states.state is State.SEEKING and has_slot and self._replan.due(sight.now_s):
             self._claim(sight, crossing)
         if states.state is State.CLAIMING:
             self._await_consent(sight, crossing, action)
         if states.allows(Event.ALL_WAY_STOP_WON) and (self._order.stopped_s or AllWayStop.is_at_hold(sight, crossing)):
-            self._try_all_way_stop(sight, crossing, action)
+            self._try_all_way_stop(sight, crossing, action, has_slot)
         self.lights = self._lock.lights(sight, crossing, action)
         self.stand_by(sight, action)
 
@@ -213,12 +218,14 @@ class Vehicle(Negotiator[ClaimAckSettings]):
     def _has_waited(self, now_s: float, for_s: float) -> bool:
         return self._order.stopped_s is not None and now_s >= self._order.stopped_s + for_s
 
-    def _try_all_way_stop(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
+    def _try_all_way_stop(self, sight: VehicleSight, crossing: Crossing, action: Action, has_slot: bool) -> None:
         lock, now_s = self._lock, sight.now_s
         rivals = lock.rivals(sight, crossing)
         self._order.watch(sight, crossing, rivals)
         lock.check(sight)
-        if not self._has_waited(now_s, self.settings.patience) or not AllWayStop.is_at_hold(sight, crossing):
+        if not (
+            has_slot and self._has_waited(now_s, self.settings.patience) and AllWayStop.is_at_hold(sight, crossing)
+        ):
             lock.release()
             return
         claiming = [rival for rival in rivals if rival.claiming]

@@ -3,16 +3,21 @@
 import math
 from collections.abc import Container, Sequence, Set
 
-from roadtalk.protocols import Crossing, Received, VehicleSight
+from roadtalk.protocols import Crossing, Junction, Node, Received, VehicleSight
 from roadtalk.protocols.signal.messages import Green, Phase, SignalSettings
 from roadtalk.protocols.toolkit import VersionFilter
-from roadtalk.protocols.toolkit.junction import GiveWayAgent
+from roadtalk.protocols.toolkit.junction import GiveWayAgent, HeadlightLock
 
 _CLOCK_ERROR_S = 0.05
 
 
 class SignalVehicle(GiveWayAgent[SignalSettings]):
     """Green is leave to contend for the junction. Paths that are green together are kept apart as under `priority`."""
+
+    @classmethod
+    def warning(cls, node: Node, junction: Junction) -> str | None:
+        """The lights take the place of the lock's time slots. With both, a lane might never get to go."""
+        return HeadlightLock.warning(node, junction, time_slots=False)
 
     def start(self) -> None:
         super().start()
@@ -25,7 +30,7 @@ class SignalVehicle(GiveWayAgent[SignalSettings]):
             if ours and isinstance(message, Phase) and self._versions.accept(sender, message.version, arrived_s):
                 self._greens = {green.movement: green for green in message.greens}
 
-    def leave_until_s(self, crossing: Crossing) -> float:
+    def leave_until_s(self, crossing: Crossing, now_s: float) -> float:
         green = self._greens.get(crossing.movement.index)
         return green.until_s - _CLOCK_ERROR_S if green else -math.inf
 

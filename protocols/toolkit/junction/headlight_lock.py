@@ -5,6 +5,7 @@ from collections.abc import Container, Iterable
 from enum import Enum, auto
 
 from roadtalk.protocols import Action, Crossing, Junction, Movement, Node, Route, Seen, VehicleSight
+from roadtalk.protocols.toolkit.junction.blind_junction import blind_junction
 from roadtalk.protocols.toolkit.junction.line_of_sight import LineOfSight
 from roadtalk.protocols.toolkit.junction.lookout import Lookout
 from roadtalk.protocols.toolkit.junction.perception import Sighting
@@ -49,11 +50,26 @@ class HeadlightLock:
 
     def __init__(self, node: Node, route: Route, junction: Junction) -> None:
         self.line_of_sight = LineOfSight(node, junction)
-        """What the sensors are sure to show here. If it is `blind`, every command needs `stop_inside_m` too."""
+        """What the sensors are sure to show here. If it is `blind`, heed `slot_until_s` and `stop_inside_m` too."""
         self._node = node
         self._machine = StateMachine(TRANSITIONS, State.DARK)
-        self._lookout = Lookout(node, route, junction) if self.line_of_sight.blind else None
+        self._blind = blind_junction(node.road, junction, node.sensors) if self.line_of_sight.blind else None
+        self._lookout = Lookout(route, self._blind.in_view_m) if self._blind else None
         self._flashed_s = self._looked_s = self._dark_until_s = -math.inf
+
+    @staticmethod
+    def warning(node: Node, junction: Junction, time_slots: bool = True) -> str | None:
+        """What to tell the user if the sensors do not cover a junction. Return it from `JunctionAgent.warning`."""
+        if not any(junction.conflicts.values()) or not LineOfSight(node, junction).blind:
+            return None
+        remedy = "sensors.range" if node.sensors.setback is None else "sensors.range or sensors.setback"
+        start = "vehicles at the hold points may not sense each other, so each stops and"
+        if not (cycle_s := blind_junction(node.road, junction, node.sensors).cycle_s):
+            return f"{start} then drives through on sight; raise {remedy}"
+        if not time_slots:
+            return f"{start} then drives through on sight, which may be too late to be safe; raise {remedy}"
+        slots = f"waits for its time slot in a cycle of {cycle_s:.0f} s"
+        return f"{start} {slots}, which is safe only if none is slow inside; raise {remedy}"
 
     @property
     def dark(self) -> bool:
@@ -135,6 +151,10 @@ class HeadlightLock:
             return 0
         action.wake_by(sight.now_s + LOOK_S)
         return FLASH
+
+    def slot_until_s(self, crossing: Crossing, now_s: float) -> float:
+        """Until when the vehicle may enter. That is finite where rivals could meet unseen, and then take time slots."""
+        return self._blind.open_until_s(crossing.movement.entry, now_s) if self._blind else math.inf
 
     def stop_inside_m(self, sight: VehicleSight, crossing: Crossing, rivals: list[Rival]) -> float:
         """Where sensors do not cover the junction, how far a vehicle that holds the lock may go among these rivals.

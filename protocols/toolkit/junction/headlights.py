@@ -8,8 +8,10 @@ from roadtalk.protocols import (
     Action,
     Command,
     Crossing,
+    Junction,
     JunctionAgent,
     Movement,
+    Node,
     Opening,
     Received,
     Seen,
@@ -56,6 +58,11 @@ class HeadlightAgent(JunctionAgent[HeadlightSettingsType]):
     Override `has_turn` to say whose turn it is. A wrong answer only makes somebody wait: the lock keeps vehicles apart.
     """
 
+    @classmethod
+    def warning(cls, node: Node, junction: Junction) -> str | None:
+        """It warns where the sensors do not cover the junction."""
+        return HeadlightLock.warning(node, junction)
+
     def start(self) -> None:
         """Call this first from a subclass's own `start`."""
         self.lock = HeadlightLock(self.node, self.route, self.junction)
@@ -69,9 +76,9 @@ class HeadlightAgent(JunctionAgent[HeadlightSettingsType]):
     def listen(self, sight: VehicleSight, inbox: Sequence[Received]) -> None:
         """Override this to take in messages. The sensor frame may be old."""
 
-    def leave_until_s(self, crossing: Crossing) -> float:
-        """Until when the vehicle may enter at all, as under a green light. By default there is no end."""
-        return math.inf
+    def leave_until_s(self, crossing: Crossing, now_s: float) -> float:
+        """Until when the vehicle may enter at all, as under a green light. By default, the lock's `slot_until_s`."""
+        return self.lock.slot_until_s(crossing, now_s)
 
     def has_turn(self, sight: VehicleSight, crossing: Crossing, rivals: list[Rival]) -> bool:
         """Override this to say whether to claim now. A rival that is claiming blocks unless it is put in `followed`."""
@@ -138,7 +145,7 @@ class HeadlightAgent(JunctionAgent[HeadlightSettingsType]):
         self._looked_s = sight.now_s
         lights = INDICATOR_FOR[crossing.movement.turn] | self.lock.lights(sight, crossing, action)
         if self.lock.held:
-            until_s = max(min(self.leave_until_s(crossing), sight.now_s + _WINDOW_S), 0.0)
+            until_s = max(min(self.leave_until_s(crossing, sight.now_s), sight.now_s + _WINDOW_S), 0.0)
             stop_m = self._stop_inside_m(sight, crossing, action)
             action.command = Command(
                 openings=(Opening(crossing.hold_m, 0.0, until_s),), stop_at_m=stop_m, lights=lights
@@ -170,7 +177,7 @@ class HeadlightAgent(JunctionAgent[HeadlightSettingsType]):
             return
 
         action.wake_by(now_s + (_RECHECK_S if lock.held else LOOK_S))
-        has_leave, at_hold = now_s < self.leave_until_s(crossing), AllWayStop.is_at_hold(sight, crossing)
+        has_leave, at_hold = now_s < self.leave_until_s(crossing, now_s), AllWayStop.is_at_hold(sight, crossing)
         if has_leave and at_hold:
             self._waited_s += min(now_s - self._looked_s, LOOK_S + self.node.step_s)
         if lock.dark or sight.speed_mps > STANDING_MPS:
@@ -185,6 +192,8 @@ class HeadlightAgent(JunctionAgent[HeadlightSettingsType]):
     def _claim(self, sight: VehicleSight, crossing: Crossing, action: Action, insisting: bool) -> None:
         lock, rivals = self.lock, self.rivals(sight, crossing)
         if not lock.dark:
+            if any(rival.claiming and not rival.creeping for rival in rivals):
+                self._moved_s = sight.now_s  # It is worth waiting for them, however long their way is.
             # One that has given up its claim may claim again, and then it is the later one.
             self.followed &= {rival.seen.track_id for rival in rivals if rival.claiming}
             lock.claim(sight, rivals, action, True, insisting, self.followed)

@@ -6,27 +6,22 @@ there. The vehicle takes a zone when it gets near, unless a rival has it, is abo
 
 import math
 
-from roadtalk.protocols import Crossing, Junction, Node, Route, VehicleSight
+from roadtalk.protocols import Crossing, Route, VehicleSight
 from roadtalk.protocols.toolkit.junction.rivals import Rival, RivalWay
 from roadtalk.world.kinematics import stopping_distance_m
-from roadtalk.world.vehicles import EASY_DECEL_MPS2, STANDING_MPS, longest_in_class_m
+from roadtalk.world.vehicles import EASY_DECEL_MPS2, STANDING_MPS
 
 _LEAST_REACH_M = 2.0
 _REACTION_S = 0.5
 _STAND_BACK_M = 3.0  # More than the least reach, so that one that waits is not taken for one that is about to go.
-_ZONE_M = 5.0  # Of the sensor range, what each of two vehicles leaves for the zone between them.
-_AMONG_BUILDINGS_M = 10.0
 _NOTICE_S = 3.0  # One that wins the tie is waited for from this long before it takes the zone.
 
 
 class Lookout:
-    def __init__(self, node: Node, route: Route, junction: Junction) -> None:
+    def __init__(self, route: Route, in_view_m: float) -> None:
+        """It takes no zone from further away than `in_view_m`, and so slows until it can stop within that."""
         self._hardest_mps2 = route.kind.max_decel
-        longest_m = longest_in_class_m(max((size for _, size in junction.conflicts), default=0))
-        # From this near to a zone, the vehicle senses all that are as near to it.
-        self._in_view_m = max((node.sensors.range - longest_m) / 2 - _ZONE_M, _LEAST_REACH_M)
-        if node.sensors.setback is not None:
-            self._in_view_m = min(self._in_view_m, _AMONG_BUILDINGS_M)
+        self._in_view_m = in_view_m
         self._taken_m = -math.inf  # The zones that start before this are the vehicle's.
 
     def stop_m(self, sight: VehicleSight, crossing: Crossing, rivals: list[Rival]) -> float:
