@@ -98,7 +98,7 @@ def members(definition, lines):
             add(method.name, type_of(method.returns), text)
         elif text or method.name not in ("start", "act"):  # An override of these adds nothing to its base class's.
             found[method.name] = method.name + signature(method), text
-    return {name: member for name, member in found.items() if not name.startswith("_")}
+    return {name: member for name, member in found.items() if name[0] != "_" and not member[1].startswith("Internal:")}
 
 
 def definition_of(module, name):

@@ -99,14 +99,15 @@ class Outcome(Struct, frozen=True, kw_only=True):
 
 @dataclass(frozen=True)
 class Sweep:
-    """The result of a sweep. Public: `runs`, `summary` and `folder`."""
+    """The result of a sweep."""
 
-    plan: SweepPlan
-    outcomes: Mapping[str, Outcome]
-    folder: Path | None
+    plan: SweepPlan  # As in sweep.json.
+    outcomes: Mapping[str, Outcome]  # The finished runs, as in runs.jsonl.
+    folder: Path | None  # Where it is saved, if anywhere.
 
     @classmethod
     def read(cls, folder: Path) -> Self:
+        """Open the folder of an earlier sweep."""
         try:
             plan = _decoded((folder / PLAN).read_bytes(), SweepPlan, folder / PLAN)
         except OSError as error:
@@ -133,6 +134,7 @@ class Sweep:
         return {f"measures.{name}": name for name in sorted({n for s in summaries for n in s.get("measures", ())})}
 
     def write_tables(self, folder: Path) -> None:
+        """Write runs.csv and summary.csv."""
         blank = self._run_row(self.plan.points[0], 0, Outcome(fingerprint=""))
         for name, columns, rows in ((RUNS, blank, self.runs), (SUMMARY, self.summary[0], self.summary)):
             write_csv(folder / name, list(columns), (list(row.values()) for row in rows))

@@ -77,11 +77,11 @@ class Scenario:
 
     @property
     def code_files(self) -> set[Path]:
-        """The sources of the protocols in use that are not built in."""
+        """Internal: the sources of the protocols in use that are not built in."""
         return {path for name in self.settings for path in source_files(registry.find(name))}
 
     def input_hashes(self) -> dict[str, str]:
-        """By path, the SHA-256 of every file that the scenario was made from or that a run of it reads."""
+        """Internal: by path, the SHA-256 of every file that the scenario was made from or that a run reads."""
         return hashes_of([*self._layers.sources, *self._included, *self.files, *self.code_files])
 
     def replace(self, values: Mapping[str, object] | None = None, /, **keys: object) -> Self:
@@ -151,7 +151,7 @@ class Scenario:
         return located
 
     def absolute(self, key: str, path: str) -> str:
-        """A path is relative to the file that gave the key, or to where that was saved if it was moved alone."""
+        """Internal: a path is relative to the file that gave the key, or to where that was before it was moved."""
         origin, saved = self._layers.origin_of(key), self._layers.values.get("provenance")
         found = (origin.folder / Path(path).expanduser()).resolve()
         if isinstance(saved, dict) and origin == self._layers.origin_of("provenance") and not os.path.lexists(found):

@@ -10,10 +10,12 @@ _LONGEST_M = 400.0  # Both ends are then within the default radio range of a sup
 
 @dataclass(frozen=True)
 class Stretch:
-    road: str
+    """A part of a road with several lanes, which one supervisor of a lane protocol watches."""
+
+    road: str  # The road's id.
     number: int  # From 1 at the start of the road.
-    x_m: float
-    y_m: float
+    x_m: float  # Of its middle, where the supervisor stands.
+    y_m: float  # Of its middle.
     radius_m: float  # Takes in all of it.
 
     @property
