@@ -140,15 +140,24 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
                 return "obstructed"
         if any(clash(junction, passage, other, now_s, self.settings.security_factor) for other in timetable):
             return "taken"
-        return "precedence" if self._has_senior(request, now_s) else None
+        return "precedence" if self._delays_a_senior(request, now_s) else None
 
-    def _has_senior(self, request: Request, now_s: float) -> bool:
-        """Whether a vehicle that crosses this one's way has wanted a slot for longer, and is out of patience."""
+    def _delays_a_senior(self, request: Request, now_s: float) -> bool:
+        """Whether it would add to the wait of a vehicle that has wanted a slot for longer, and is out of patience.
+
+        A passage may still fill a gap among the grants that the senior has to wait for anyway.
+        """
         trip_s = 0.0 if request.asked_s is None else now_s - request.asked_s
         since_s = min(request.wanting_s, now_s - max(_PATIENCE_S, _PATIENCE_TRIPS * trip_s))
-        points = self.junction.conflicts[request.passage.sweep]
-        return any(
-            client.wanting_s < since_s and now_s - client.heard_s < _SILENCE_S and client.sweep in points
-            for client in self._clients.values()
-            if client.wanting_s is not None
-        )
+        for vehicle, client in self._clients.items():
+            senior = client.wanting_s is not None and client.wanting_s < since_s and now_s - client.heard_s < _SILENCE_S
+            if senior and client.sweep and request.passage.sweep in self.junction.conflicts[client.sweep]:
+                grants = self._timetable(vehicle, client.sweep)
+                free_s = max((self._out_of_the_way_s(grant, client.sweep) for grant in grants), default=now_s)
+                if self._out_of_the_way_s(request.passage, client.sweep) > free_s:
+                    return True
+        return False
+
+    def _out_of_the_way_s(self, passage: Passage, sweep: Sweep) -> float:
+        conflict = self.junction.conflicts[passage.sweep].get(sweep)
+        return passage.motion.time_at(conflict.end_m) if conflict else passage.entry_s(self.junction)
