@@ -79,6 +79,16 @@ class FollowingGap(Struct, frozen=True, gc=False):
         result: Number = self.reserve_m + self.headway_s * speed_mps + (braking_m + abs(braking_m)) / 2
         return result
 
+    def reach_m(self, front_m: Number, speed_mps: Number) -> Number:
+        """The follower's half of the rule for closing in: where it stops if it brakes `headway_s` late."""
+        result: Number = front_m + speed_mps * self.headway_s + speed_mps * speed_mps / (2 * self.closing_mps2)
+        return result
+
+    def limit_m(self, tail_m: Number, lead_mps: Number) -> Number:
+        """The leader's half of that rule: how far the follower's `reach_m` may go."""
+        result: Number = tail_m - self.reserve_m + lead_mps * lead_mps / (2 * self.closing_mps2)
+        return result
+
     def top_speed_mps(self, room_m: float, speed_mps: float, lead_mps: float, duration_s: float) -> float:
         """The highest speed after `duration_s`, when the leader's tail will be `room_m` from where this one is now."""
         headway_s, closing_mps2, max_decel_mps2 = self.headway_s, self.closing_mps2, self.max_decel_mps2

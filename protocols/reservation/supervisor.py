@@ -18,9 +18,11 @@ from roadtalk.protocols.toolkit import RestartWait, VersionFilter
 from roadtalk.protocols.toolkit.junction import Passage, clash, unaccounted_for
 
 _OLDEST_FRAME_S = 0.5
-_PATIENCE_S = 3.0  # After this long without a slot, a vehicle gets precedence over those that came later...
-_PATIENCE_TRIPS = 6  # ...and after this many trips of a message, on a slow radio...
-_SILENCE_S = 2.5  # ...for as long as it has been heard from within this time.
+# After this long without a slot, a vehicle gets precedence over those that came later. Until then whoever fits first
+# is served first, which lets runs from one lane through together.
+_PATIENCE_S = 15.0
+_PATIENCE_TRIPS = 6  # On a slow radio, it takes at least this many trips of a message.
+_SILENCE_S = 2.5  # A vehicle that has not been heard for this long loses its precedence.
 
 
 @dataclass

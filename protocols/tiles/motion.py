@@ -14,7 +14,7 @@ import numpy as np
 
 from roadtalk.protocols import Movement, RoadMap, Route, Trajectory, VehicleType
 from roadtalk.protocols.tiles.messages import Way
-from roadtalk.protocols.toolkit import EASY_DECEL_MPS2, STOP_SHORT_M, Floats, safe_speed_mps, size_class
+from roadtalk.protocols.toolkit import EASY_DECEL_MPS2, STOP_SHORT_M, Floats, FollowingGap, safe_speed_mps, size_class
 from roadtalk.protocols.toolkit.junction import MotionModel, Passage
 
 INTERVAL_S = MotionModel.INTERVAL_S
@@ -29,30 +29,23 @@ _STOPPING_MPS = 0.2  # A trip that is this slow past the junction has reached th
 _MEAN_ACCEL_SHARE = 0.7  # IDM and Gipps ease off as they near the desired speed.
 
 
-class Guard(NamedTuple):
-    """A rule for following: braking `headway_s` late, a vehicle stops `gap_m` short of where the one ahead does."""
+class Guard(FollowingGap, frozen=True):
+    """A following gap within which cruise control leaves a trajectory alone."""
 
-    decel_mps2: float
-    headway_s: float
-    gap_m: float
     leader_rolls_on: bool = True  # Otherwise the one ahead is taken to stop dead.
 
-    def reach_m(self, front_m: Floats, speed_mps: Floats) -> Floats:
-        return front_m + speed_mps * self.headway_s + speed_mps**2 / (2 * self.decel_mps2)
-
-    def limit_m(self, tail_m: Floats, speed_mps: Floats) -> Floats:
-        """How far a follower's reach may go, minding also how the one ahead is going to brake."""
-        limit_m = tail_m - self.gap_m + self.leader_rolls_on * speed_mps**2 / (2 * self.decel_mps2)
-        return np.minimum.accumulate(limit_m[::-1])[::-1]
+    def limits_m(self, tails_m: Floats, speeds_mps: Floats) -> Floats:
+        """`limit_m` along the trip of the vehicle ahead, minding also how that one is going to brake."""
+        limits_m = self.limit_m(tails_m, speeds_mps * self.leader_rolls_on)
+        return np.minimum.accumulate(limits_m[::-1])[::-1]
 
 
 def guards_of(kind: VehicleType, step_s: float) -> tuple[Guard, ...]:
-    """Within these, cruise control leaves a trajectory alone."""
     if kind.following != "aim4":
-        return (Guard(FIRM_DECEL_MPS2, kind.headway, kind.min_gap),)
+        return (Guard(kind.min_gap, kind.headway, FIRM_DECEL_MPS2),)
     return (
-        Guard(FIRM_DECEL_MPS2 * kind.brake_factor, 0.0, kind.min_gap),
-        Guard(0.9 * kind.max_decel, 1.5 * step_s, kind.min_gap, leader_rolls_on=False),
+        Guard(kind.min_gap, 0.0, FIRM_DECEL_MPS2 * kind.brake_factor),
+        Guard(kind.min_gap, 1.5 * step_s, 0.9 * kind.max_decel, leader_rolls_on=False),
     )
 
 
@@ -113,7 +106,7 @@ class Course:
     def approach(self, now_s: float, at_m: float, speed_mps: float, limits: Limits) -> Trajectory:
         """Drive on, but stop at the hold point. It has as many samples as the limits have."""
         samples = len(limits[0][1])
-        stop = Guard(FIRM_DECEL_MPS2, 0.0, 0.0), np.full(samples, self.hold_m - STOP_SHORT_M)
+        stop = Guard(0.0, 0.0, FIRM_DECEL_MPS2), np.full(samples, self.hold_m - STOP_SHORT_M)
         return self._drive(now_s, at_m, [round(speed_mps * 100)], [*limits, stop], -math.inf, samples - 1)
 
     def trip(self, start: Trajectory, limits: Limits, room_m: float, entry_s: float = -math.inf) -> Trajectory | None:
@@ -125,7 +118,7 @@ class Course:
         if entry_s > enter_by_s:
             return None
         if room_m < math.inf:
-            limits = [*limits, (Guard(EASY_DECEL_MPS2, 0.0, 0.0), np.full_like(self.elapsed_s, room_m - STOP_SHORT_M))]
+            limits = [*limits, (Guard(0.0, 0.0, EASY_DECEL_MPS2), np.full_like(self.elapsed_s, room_m - STOP_SHORT_M))]
         motion = self._drive(
             start.start_s, start.start_m, list(start.speeds_cmps), limits, entry_s, len(self.elapsed_s) - 1
         )
@@ -135,7 +128,7 @@ class Course:
     def _drive(
         self, start_s: float, start_m: float, speeds_cmps: list[int], limits: Limits, entry_s: float, samples: int
     ) -> Trajectory:
-        guards = [(limit_m.tolist(), guard.decel_mps2, guard.headway_s) for guard, limit_m in limits]
+        guards = [(limit_m.tolist(), guard.closing_mps2, guard.headway_s) for guard, limit_m in limits]
         widening_per_m = 0.0 if self._kind.following == "aim4" else _HAND_OVER_WIDENING / RUN_OUT_M
         before, speed = speeds_cmps[max(len(speeds_cmps) - 2, 0)] / 100, speeds_cmps[-1] / 100
         at_m = start_m + (sum(speeds_cmps) - (speeds_cmps[0] + speeds_cmps[-1]) / 2) * INTERVAL_S / 100

@@ -120,7 +120,7 @@ class Supervisor(SupervisorAgent[TilesSettings]):
                 break
         if leader := self._table.trips.get(request.in_front or ""):
             own = Trip(self._table, client.vehicle, request.way, approach)
-            guard = own.guards[0]._replace(headway_s=min(own.guards[0].headway_s, _CLOSEST_HEADWAY_S))
+            guard = replace(own.guards[0], headway_s=min(own.guards[0].headway_s, _CLOSEST_HEADWAY_S))
             if (limit_m := leader.limit_m(own, guard, own.times_s)) is not None:
                 too_close = guard.reach_m(own.fronts_m, own.speeds_mps) > limit_m
                 due_s = min(due_s, float(np.min(own.times_s[too_close], initial=math.inf)) - _RETRY_S)

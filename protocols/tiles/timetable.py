@@ -52,7 +52,7 @@ class Trip:
         if own.entry != theirs.entry and not (merge and merge.merging):
             return None
         fronts_m, speeds_mps = self.motion.sample(times_s)
-        limit_m = guard.limit_m(fronts_m - self.way.kind.length, speeds_mps)
+        limit_m = guard.limits_m(fronts_m - self.way.kind.length, speeds_mps)
         parted_m = math.inf
         if merge and own.entry != theirs.entry:
             # Cruise control sees a merging vehicle only once the two are on one lane.
@@ -212,7 +212,7 @@ def limits_behind(seen: Seen | None, front_m: float, guards: Sequence[Guard], el
         return [(guard, np.full_like(elapsed_s, np.inf)) for guard in guards]
     speeds_mps = np.full_like(elapsed_s, seen.speed_mps)
     tails_m = front_m - seen.length_m + speeds_mps * elapsed_s
-    return [(guard, guard.limit_m(tails_m, speeds_mps)) for guard in guards]
+    return [(guard, guard.limits_m(tails_m, speeds_mps)) for guard in guards]
 
 
 def least_delay_s(delay_s: float, barred: Iterable[tuple[float, float]]) -> float:

@@ -79,6 +79,9 @@ class MotionModel:
             next_mps = min(next_mps, lagging_mps)
         squared_cap = self._squared_caps[metre]
         squared_cap += (self._squared_caps[metre + 1] - squared_cap) * (ahead_m - metre)
+        # The car speeds up only from the first step that it begins past the end of a limit.
+        if (present_cap := self._squared_caps[int(at_m - self._from_m) + 1]) < squared_cap:
+            squared_cap = present_cap
         return math.sqrt(squared_cap) if next_mps * next_mps > squared_cap else next_mps
 
     def sample_cmps(self, speed_mps: float, wanted_mps: float) -> int:

@@ -14,6 +14,7 @@ from roadtalk.protocols import Conflict, Crossing, Lights, Route, Sweep, Traject
 from roadtalk.protocols.toolkit.junction.motion_model import MotionModel
 from roadtalk.protocols.toolkit.junction.passage import Passage, clash, windows_s
 from roadtalk.protocols.toolkit.junction.perception import standing_room_m, vehicle_in_front
+from roadtalk.world.car_following import FollowingGap
 from roadtalk.world.geometry import Floats
 from roadtalk.world.kinematics import STOP_SHORT_M, TRACKING_TOLERANCE_M, safe_speed_mps, stopping_distance_m
 from roadtalk.world.vehicles import EASY_DECEL_MPS2
@@ -21,12 +22,15 @@ from roadtalk.world.vehicles import EASY_DECEL_MPS2
 _INTERVAL_S = MotionModel.INTERVAL_S
 _FOLLOW_DECEL_MPS2 = 3.0
 _RUN_OUT_M = 25.0  # A plan goes on this far past the junction, so that those behind know how it speeds away.
+# Near its desired speed IDM wants longer gaps. If a plan ended with less, the car would brake, and a queue would grow
+# back into the junction. So the time gap widens over the run-out, by up to this share.
+_HAND_OVER_WIDENING = 0.4
 _LONGEST_RUN_UP_M = 45.0
 _QUEUE_SPACE_M = 90.0  # On a road between two junctions, a run-up takes only what is left over from this.
 _TURNING_OFF_M = 30.0
 _MOVING_MPS = 1.0
 _STOPPING_MPS = 0.2  # A plan that is this slow past the junction has reached the back of a queue, and ends.
-_PICK_UP_MPS2 = 0.5  # What is expected of a moving vehicle whose plan is unknown or over.
+_PICK_UP_MPS2 = 0.7  # What is expected of a crawling vehicle whose plan is unknown or over.
 _PRECISION_S = 0.04
 _LEAST_CHOICE_S = 10.0  # However long a plan is held, it may enter this much later still.
 
@@ -64,6 +68,8 @@ class SpeedPlanner:
         starts_m = [start_m - crossing.origin_m for start_m in sight.path.starts_m]
         self._model = MotionModel(route, sight.path.lanes, starts_m, self._start_m, self._end_m, sight.path.origin.leg)
         self._crossing_s = self._model.ample_time_s(self._hold_m, self._end_m)
+        self._gap = FollowingGap(route.kind.min_gap, route.kind.headway, _FOLLOW_DECEL_MPS2)
+        self._exit_mps = route.desired_speed_mps(crossing.movement.exit)
         self._linger_m = self._run_up_point_m()
         self._stop_m = math.inf
         self._limits_m: list[float] = []  # At each sample, where those ahead could stop.
@@ -171,8 +177,8 @@ class SpeedPlanner:
             way = junction.movements[leader.movement]
             front_m, speed_mps = leader.motion.sample(times_s)
             # Should it have to stop after all, the standing room worked out below allows for that.
-            front_m, speed_mps = _picking_up(front_m, speed_mps, times_s - leader.motion.end_s)
-            stop_m = front_m - leader.length_m - self._kind.min_gap + speed_mps**2 / (2 * _FOLLOW_DECEL_MPS2)
+            front_m, speed_mps = self._picking_up(front_m, speed_mps, times_s - leader.motion.end_s)
+            stop_m = self._gap.limit_m(front_m - leader.length_m, speed_mps)
             if way.entry != own.entry:
                 merge = junction.conflicts[crossing.sweep][leader.sweep]
                 stop_m = np.maximum(stop_m + merge.shift_m, merge.start_m)
@@ -186,18 +192,27 @@ class SpeedPlanner:
         intending = {other.vehicle for other in known if other.motion.end_s > self._now_s}
         for seen_m, seen in sight.ahead:
             if seen.id not in intending:
-                tail_m = seen_m - crossing.origin_m - seen.length_m - self._kind.min_gap
+                tail_m = seen_m - crossing.origin_m - seen.length_m
                 elapsed_s = times_s - self._now_s
                 tails_m, speed_mps = tail_m + seen.speed_mps * elapsed_s, np.array([seen.speed_mps])
                 if seen.speed_mps >= _MOVING_MPS and not seen.lights & Lights.BRAKE:
-                    tails_m, speed_mps = _picking_up(tails_m, speed_mps, elapsed_s)
-                limits_m = np.minimum(limits_m, tails_m + speed_mps**2 / (2 * _FOLLOW_DECEL_MPS2))
+                    tails_m, speed_mps = self._picking_up(tails_m, speed_mps, elapsed_s)
+                limits_m = np.minimum(limits_m, self._gap.limit_m(tails_m, speed_mps))
                 break
         self._limits_m, self._lingered = limits_m.tolist(), [(self._start_m, round(sight.speed_mps * 100))]
 
         sharing = {o.vehicle: o.length_m for o in known if junction.movements[o.movement].exit == own.exit}
         room_m = standing_room_m(sight, crossing, self._route, sharing)
         self._stop_m = self._hold_m if room_m is None else room_m - crossing.origin_m - STOP_SHORT_M
+
+    def _picking_up(self, position_m: Floats, speed_mps: Floats, elapsed_s: Floats) -> tuple[Floats, Floats]:
+        """A steady motion, gathering speed from where `elapsed_s` is zero. Else each plan would crawl behind the last.
+
+        One that is nearly as fast as this vehicle wants to be may just be a slower driver, so little is expected of it.
+        """
+        shortfall = max(1 - speed_mps.item(-1) / self._exit_mps, 0.0)
+        accel_mps2, elapsed_s = _PICK_UP_MPS2 * shortfall**2, np.maximum(elapsed_s, 0.0)
+        return position_m + accel_mps2 / 2 * elapsed_s**2, speed_mps + accel_mps2 * elapsed_s
 
     def _run_up_point_m(self) -> float:
         crossing, path = self._crossing, self._sight.path
@@ -217,7 +232,8 @@ class SpeedPlanner:
         """
         if self._stop_m <= self._hold_m:
             return None
-        free_mps, sample_cmps, headway_s = self._model.free_mps, self._model.sample_cmps, self._kind.headway
+        free_mps, sample_cmps = self._model.free_mps, self._model.sample_cmps
+        headway_s = usual_headway_s = self._kind.headway
         limits_m, stop_m, prefix, clear_m = self._limits_m, self._stop_m, self._prefix, self._clear_m + 0.3
         linger_samples, entry_sample = linger_s / _INTERVAL_S, int((self._enter_by_s - self._now_s) / _INTERVAL_S)
         half_s, twice_follow_mps2, twice_easy_mps2 = _INTERVAL_S / 2, 2 * _FOLLOW_DECEL_MPS2, 2 * EASY_DECEL_MPS2
@@ -232,6 +248,9 @@ class SpeedPlanner:
                 return None
             new = free_mps(at_m, speed, before)
             next_m = at_m + (speed + new) * half_s
+            if at_m > clear_m:
+                share = min(speed / self._exit_mps, 1.0) ** 4 * (at_m - clear_m) / _RUN_OUT_M
+                headway_s = usual_headway_s * (1 + _HAND_OVER_WIDENING * share)
             if next_m + new * (headway_s + new / twice_follow_mps2) > limits_m[sample + 1]:
                 new = safe_speed_mps(limits_m[sample + 1] - at_m, speed, _FOLLOW_DECEL_MPS2, _INTERVAL_S, headway_s)
             if next_m + new * new / twice_easy_mps2 > stop_m:
@@ -249,12 +268,6 @@ class SpeedPlanner:
             if linger_samples >= sample + 1 == len(lingered):
                 lingered.append((at_m, new_cmps))
         return Trajectory(self._now_s, self._start_m, _INTERVAL_S, tuple(speeds_cmps)) if at_m > clear_m else None
-
-
-def _picking_up(position_m: Floats, speed_mps: Floats, elapsed_s: Floats) -> tuple[Floats, Floats]:
-    """A steady motion, gathering speed from where `elapsed_s` is zero. Else each plan would crawl behind the last."""
-    elapsed_s = np.maximum(elapsed_s, 0.0)
-    return position_m + _PICK_UP_MPS2 / 2 * elapsed_s**2, speed_mps + _PICK_UP_MPS2 * elapsed_s
 
 
 def _braking_for(room_m: float, speed_mps: float) -> float:
