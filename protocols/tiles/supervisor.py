@@ -138,7 +138,7 @@ class Supervisor(SupervisorAgent[TilesSettings]):
         """By lane and from the front, those that could be served now. Others that are due are rejected."""
         now_s, trips = sight.now_s, self._table.trips
         lanes: dict[int, list[Candidate]] = {}
-        strangers = unaccounted_for(self.junction, sight.others, trips)
+        unplanned = unaccounted_for(self.junction, sight.others, trips)
         for client in sorted(self._pending(), key=lambda client: -client.request.approach.at(now_s)[0]):
             request, way = client.request, client.request.way
             entry = self.junction.movements[way.movement].entry
@@ -149,7 +149,7 @@ class Supervisor(SupervisorAgent[TilesSettings]):
             reason: Reason = "full"
             if request.in_front and not follows:
                 reason = "in_front"
-            elif any(s.seen.id != client.vehicle and s.may_conflict(self.junction, sweep) for s in strangers):
+            elif any(s.seen.id != client.vehicle and s.may_conflict(self.junction, sweep) for s in unplanned):
                 reason = "obstructed"
             elif not (start := _start_of(request, now_s)):
                 reason = "invalid"

@@ -5,7 +5,6 @@ windows mean nothing, and order in each conflict zone is settled by sensors.
 """
 
 import math
-from collections.abc import Set
 
 from roadtalk.protocols import Lights, Seen, VehicleSight
 from roadtalk.protocols.toolkit.junction.perception import Sighting, sightings
@@ -30,27 +29,23 @@ def can_stop_by(sight: VehicleSight, route: Route, odometer_m: float) -> bool:
     return stopping_distance_m(sight.speed_mps, route.kind.max_decel) <= odometer_m - sight.odometer_m
 
 
-def give_way_at_m(sight: VehicleSight, route: Route, crossing: Crossing, step_s: float, strangers: Set[str]) -> float:
-    """For a vehicle that is past stopping at its hold point: where it must stop for another, if anywhere.
-
-    `strangers` have agreed nothing with it. It treats them as they treat it: as if both were astray.
-    """
+def give_way_at_m(sight: VehicleSight, route: Route, crossing: Crossing, step_s: float) -> float:
+    """For a vehicle that is past stopping at its hold point: where it must stop for another, if anywhere."""
     astray = bool(sight.own.body.lights & Lights.HAZARD)
-    if not (astray or sight.hazards or strangers):
+    if not (astray or sight.hazards):
         return math.inf
-    unplanned = [seen for seen in sight.others if astray or seen.lights & Lights.HAZARD or seen.id in strangers]
+    unplanned = [seen for seen in sight.others if astray or seen.lights & Lights.HAZARD]
     stop_m, own_m = math.inf, sight.odometer_m - crossing.origin_m
     for other in sightings(crossing.junction, unplanned):
-        stranger = other.seen.id in strangers
         for conflict, other_m in other.conflicts_ahead(crossing.junction, crossing.sweep):
             if not can_stop_by(sight, route, crossing.origin_m + conflict.start_m):
                 stop_m = min(stop_m, _last_resort_m(sight.speed_mps, own_m, other.seen, other_m, conflict))
-            elif not (astray or stranger) or _goes_first(other, conflict, other_m, sight.own.body, stranger, step_s):
+            elif not astray or _goes_first(other, conflict, other_m, sight.own.body, step_s):
                 stop_m = min(stop_m, conflict.start_m)
     return crossing.origin_m + stop_m
 
 
-def _goes_first(other: Sighting, conflict: Conflict, other_m: float, own: Seen, stranger: bool, step_s: float) -> bool:
+def _goes_first(other: Sighting, conflict: Conflict, other_m: float, own: Seen, step_s: float) -> bool:
     """Whether a vehicle that is astray, and can stop short of a conflict zone, leaves it to the other."""
     speed_mps = other.seen.speed_mps
     braking_m = stopping_distance_m(speed_mps, COMFORTABLE_DECEL_MPS2) + 2 * speed_mps * step_s
@@ -59,7 +54,7 @@ def _goes_first(other: Sighting, conflict: Conflict, other_m: float, own: Seen, 
     if speed_mps <= STANDING_MPS:
         return False  # Yielding to one that stands clear could close a circle of waiting.
     # Between two that are astray the map decides, since neither may know the other's id.
-    return other.seen.lane < own.lane if other.astray or stranger else braking_m > other.to_hold_m
+    return other.seen.lane < own.lane if other.astray else braking_m > other.to_hold_m
 
 
 def _last_resort_m(speed_mps: float, own_m: float, other: Seen, other_m: float, conflict: Conflict) -> float:

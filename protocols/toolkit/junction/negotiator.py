@@ -82,7 +82,6 @@ class Negotiator(JunctionAgent[SettingsType]):
         """For repeating a question. Tell it of each answer, and `lead_s` follows the radio's delay."""
         self.lights = 0
         """The `Lights` to show."""
-        self.strangers: set[str] = set()
         self._machine = StateMachine(TRANSITIONS, State.WAITING)
         self._plan: Passage | None = None
         self._expected_s = _SHORTEST_LEAD_S
@@ -108,7 +107,7 @@ class Negotiator(JunctionAgent[SettingsType]):
 
     def give_way_at_m(self, sight: VehicleSight, crossing: Crossing) -> float:
         """Once it is too late to stop at the hold point: where to stop for another vehicle, or infinity."""
-        return give_way_at_m(sight, self.route, crossing, self.node.step_s, self.strangers)
+        return give_way_at_m(sight, self.route, crossing, self.node.step_s)
 
     @property
     def plan(self) -> Passage | None:

@@ -22,9 +22,9 @@ from roadtalk.world.vehicles import EASY_DECEL_MPS2
 _INTERVAL_S = MotionModel.INTERVAL_S
 _FOLLOW_DECEL_MPS2 = 3.0
 _RUN_OUT_M = 25.0  # A plan goes on this far past the junction, so that those behind know how it speeds away.
-# Near its desired speed IDM wants longer gaps. If a plan ended with less, the car would brake, and a queue would grow
-# back into the junction. So the time gap widens over the run-out, by up to this share.
-_HAND_OVER_WIDENING = 0.4
+# IDM wants longer gaps than a plan keeps. If a plan ended with less, the car would brake, and a queue would grow back
+# into the junction. So the time gap widens during the run-out, by this share each second and by at most that one.
+_WIDENING_PER_S, _MOST_WIDENING = 0.05, 0.4
 _LONGEST_RUN_UP_M = 45.0
 _QUEUE_SPACE_M = 90.0  # On a road between two junctions, a run-up takes only what is left over from this.
 _TURNING_OFF_M = 30.0
@@ -233,7 +233,7 @@ class SpeedPlanner:
         if self._stop_m <= self._hold_m:
             return None
         free_mps, sample_cmps = self._model.free_mps, self._model.sample_cmps
-        headway_s = usual_headway_s = self._kind.headway
+        headway_s, widest_headway_s = self._kind.headway, self._kind.headway * (1 + _MOST_WIDENING)
         limits_m, stop_m, prefix, clear_m = self._limits_m, self._stop_m, self._prefix, self._clear_m + 0.3
         linger_samples, entry_sample = linger_s / _INTERVAL_S, int((self._enter_by_s - self._now_s) / _INTERVAL_S)
         half_s, twice_follow_mps2, twice_easy_mps2 = _INTERVAL_S / 2, 2 * _FOLLOW_DECEL_MPS2, 2 * EASY_DECEL_MPS2
@@ -249,8 +249,7 @@ class SpeedPlanner:
             new = free_mps(at_m, speed, before)
             next_m = at_m + (speed + new) * half_s
             if at_m > clear_m:
-                share = min(speed / self._exit_mps, 1.0) ** 4 * (at_m - clear_m) / _RUN_OUT_M
-                headway_s = usual_headway_s * (1 + _HAND_OVER_WIDENING * share)
+                headway_s = min(headway_s * (1 + _WIDENING_PER_S * _INTERVAL_S), widest_headway_s)
             if next_m + new * (headway_s + new / twice_follow_mps2) > limits_m[sample + 1]:
                 new = safe_speed_mps(limits_m[sample + 1] - at_m, speed, _FOLLOW_DECEL_MPS2, _INTERVAL_S, headway_s)
             if next_m + new * new / twice_easy_mps2 > stop_m:
