@@ -1,6 +1,6 @@
 """Peer-to-peer deconfliction (Janovský 2011, 4.4) over a lossy radio.
 
-Read `messages`, then `talks` for the exchange, `choices` for the plans in it, and `vehicle`.
+Read `messages` and `states`, then `negotiation` for the exchange, `options` for the plans in it, and `vehicle`.
 """
 
 from roadtalk.protocols import Protocol

@@ -19,6 +19,7 @@ class Intent(Message, frozen=True):
     sent_s: Finite
     plan: ManoeuvrePlan | None  # None while it goes by its sensors alone.
     allows_for: dict[str, int]  # The acknowledgement: whose plans its own has no conflict with, and which versions.
+    sequence: int = 0  # Counts its broadcasts, so that others can tell how many they miss.
 
 
 class Candidate(Struct, frozen=True, array_like=True):
@@ -58,4 +59,7 @@ class Decline(Message, frozen=True):
 
 class P2pSettings(PlanningSettings, frozen=True, kw_only=True):
     stale_after: Annotated[float, quantity("s", 0.5, 30, "A plan not heard for this long is unknown")] = 4.0
+    least_delivery: Annotated[
+        float, quantity("share", 0, 1, "A vehicle that hears less of its neighbours' broadcasts goes by its sensors")
+    ] = 0.8
     negotiate: Annotated[bool, Meta(description="Off, vehicles only plan round one another's plans")] = True

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from roadtalk.launch import Scenario, run
 from roadtalk.protocols import Action
+from roadtalk.protocols.p2p.known_plans import KnownPlans
 from roadtalk.protocols.p2p.messages import Candidate, Choice, Confirm, Decline, Intent, Offer
-from roadtalk.protocols.p2p.peers import Peers
-from roadtalk.protocols.p2p.talks import Talks
+from roadtalk.protocols.p2p.negotiation import Negotiation
 from roadtalk.protocols.toolkit.lanes import ManoeuvrePlan
 from roadtalk.world.layouts.highway import Highway, Narrowing
 from support.scripted_lanes import Bench, Put
@@ -135,39 +135,39 @@ def offer(talk, until_s=3.0):
 
 
 def test_of_two_offers_that_cross_that_of_the_lower_id_stands():
-    talks = {name: Talks(name) for name in "ab"}
-    talks["a"].open("b", offer(1), 1)
-    talks["b"].open("a", offer(7), 1)
+    negotiation = {name: Negotiation(name) for name in "ab"}
+    negotiation["a"].offer("b", offer(1), 1)
+    negotiation["b"].offer("a", offer(7), 1)
     refusal = Action()
-    assert not talks["a"].wants_answer("b", offer(7), 0.0, refusal)
-    assert talks["b"].wants_answer("a", offer(1), 0.0, Action())
+    assert not negotiation["a"].wants_answer("b", offer(7), 0.0, refusal)
+    assert negotiation["b"].wants_answer("a", offer(1), 0.0, Action())
     assert refusal.outbox == [("b", Decline(7))]
 
 
 @given(st.lists(st.tuples(st.sampled_from("ab"), st.integers(1, 3), st.booleans()), max_size=30))
 def test_in_any_order_an_answerer_is_bound_to_one_at_a_time_and_never_chooses_twice(events):
-    talks, action, taken = Talks("z"), Action(), []
+    negotiation, action, taken = Negotiation("z"), Action(), []
     for number, (peer, talk, confirms) in enumerate(events):
-        bound = talks.current
+        bound = negotiation.exchange
         if confirms:
-            if talks.take(peer, Confirm(talk, Intent(1, 0.0, PLAN, {}))):
+            if negotiation.take(peer, Confirm(talk, Intent(1, 0.0, PLAN, {}))):
                 assert (bound.peer, bound.offer.talk) == (peer, talk)
                 taken.append((peer, talk))
-        elif talks.wants_answer(peer, offer(talk), 0.0, action):
+        elif negotiation.wants_answer(peer, offer(talk), 0.0, action):
             assert not bound or bound.peer == peer
-            talks.answer(peer, offer(talk), Choice(talk, 1, number, PLAN), 1, action)
+            negotiation.answer(peer, offer(talk), Choice(talk, 1, number, PLAN), 1, action)
     choices = {(to, said.talk, said.version) for to, said in action.outbox if isinstance(said, Choice)}
     assert len(choices) == len({choice[:2] for choice in choices})
     assert len(taken) == len(set(taken))
 
 
 def test_an_old_intent_that_arrives_late_acknowledges_nothing():
-    peers = Peers(stale_after_s=4)
-    peers.hear("b", Intent(2, 1.0, PLAN, {}), 1.1)
-    peers.hear("b", Intent(1, 0.5, PLAN, {"a": 5}), 1.2)
-    assert not peers.has_acknowledged("b", "a", 5)
-    peers.hear("b", Intent(2, 2.0, PLAN, {"a": 5}), 2.1)
-    assert peers.has_acknowledged("b", "a", 5) and not peers.has_acknowledged("b", "a", 6)
+    known_plans = KnownPlans(stale_after_s=4)
+    known_plans.hear("b", Intent(2, 1.0, PLAN, {}), 1.1)
+    known_plans.hear("b", Intent(1, 0.5, PLAN, {"a": 5}), 1.2)
+    assert not known_plans.has_acknowledged("b", "a", 5)
+    known_plans.hear("b", Intent(2, 2.0, PLAN, {"a": 5}), 2.1)
+    assert known_plans.has_acknowledged("b", "a", 5) and not known_plans.has_acknowledged("b", "a", 6)
 
 
 @pytest.mark.parametrize("steps", [[], [[2, 10.0]], [[0, -1.0]], [[0, float("nan")]], [[0, 10.0]] * 21])

@@ -26,7 +26,7 @@ class Pair(NamedTuple):
     own: CostedPlan
 
 
-class Choices:
+class PlanOptions:
     """As of one wake."""
 
     def __init__(
@@ -73,6 +73,8 @@ class Choices:
 
     def soonest_conflict(self, own: CostedPlan, but: Collection[str]) -> str | None:
         """The first peer in the way of the plan that it would drive if all peers made way (4.4.3)."""
+        if own.cost_s < _WORTH_ASKING_S:
+            return None
         fixed = [
             prediction for prediction in self.predictions.values() if not prediction.planned or prediction.id in but
         ]

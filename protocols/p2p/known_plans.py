@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from roadtalk.protocols.p2p.messages import Intent
+from roadtalk.protocols.toolkit import VersionFilter
 from roadtalk.protocols.toolkit.lanes import (
     Forecast,
     ManoeuvrePlan,
@@ -20,25 +21,23 @@ class _Promise:
     until_s: float
 
 
-class Peers:
+class KnownPlans:
     def __init__(self, stale_after_s: float) -> None:
         self._stale_after_s = stale_after_s
         self._intents: dict[str, Intent] = {}
+        self._versions = VersionFilter(stale_after_s)  # So a garbled version does not shut out the true ones for long.
         self._promises: dict[str, _Promise] = {}
 
     def hear(self, sender: str, intent: Intent, arrived_s: float) -> None:
-        known = self._intents.get(sender)
-        newer = not known or (intent.version, intent.sent_s) > (known.version, known.sent_s)
-        # A garbled version must not shut out the true ones for good.
-        newer = newer or (known is not None and intent.sent_s > known.sent_s + self._stale_after_s)
-        if newer and intent.sent_s <= arrived_s + _CLOCKS_APART_S:
+        plausible = intent.sent_s <= arrived_s + _CLOCKS_APART_S
+        if plausible and self._versions.accept(sender, (intent.version, intent.sent_s), arrived_s):
             self._intents[sender] = intent
 
     def expect(self, peer: str, version: int, plan: ManoeuvrePlan, until_s: float) -> None:
         """Plan on a peer's half of a pair until its Intent says the same, or the time for that is up."""
         self._promises[peer] = _Promise(version, plan, until_s)
 
-    def drives(self, peer: str, version: int) -> bool:
+    def _drives(self, peer: str, version: int) -> bool:
         return peer in self._intents and self._intents[peer].version >= version
 
     def has_acknowledged(self, peer: str, own_id: str, version: int) -> bool:
@@ -57,7 +56,7 @@ class Peers:
         self._promises = {
             name: promise
             for name, promise in self._promises.items()
-            if now_s < promise.until_s and not self.drives(name, promise.version)
+            if now_s < promise.until_s and not self._drives(name, promise.version)
         }
         predictions = {}
         for name, said in self._intents.items():

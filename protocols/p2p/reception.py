@@ -1,0 +1,42 @@
+"""How well a vehicle hears its neighbours. Plans that are often missed do more harm than no plans at all."""
+
+import math
+from collections.abc import Collection
+
+from roadtalk.protocols.p2p.messages import Intent
+
+_MEMORY_S = 30.0  # Broadcasts count for less and less over this time.
+_LATE_S = 1.0  # One that takes longer than this counts as lost.
+_PRIOR = 5.0  # It starts as if it had heard this many, and lost none.
+_MOST_MISSED = 20  # A longer run means that the sender was out of range.
+
+
+class Reception:
+    """Counts the gaps in the sequence numbers of the Intents of the vehicles that it senses."""
+
+    def __init__(self) -> None:
+        self.neighbours: Collection[str] = ()
+        self._sequences: dict[str, int] = {}
+        self._heard = self._sent = 0.0
+        self._counted_s = -math.inf
+
+    @property
+    def delivery(self) -> float:
+        """The share of their broadcasts that have arrived in time."""
+        return (self._heard + _PRIOR) / (self._sent + _PRIOR)
+
+    def watch(self, neighbours: Collection[str]) -> None:
+        self.neighbours = neighbours
+        self._sequences = {name: number for name, number in self._sequences.items() if name in neighbours}
+
+    def hear(self, sender: str, intent: Intent, arrived_s: float) -> None:
+        if sender not in self.neighbours:
+            return
+        since = intent.sequence - self._sequences.get(sender, intent.sequence)
+        if -_MOST_MISSED < since < 0:
+            return
+        self._sequences[sender] = intent.sequence
+        if 0 < since <= _MOST_MISSED:
+            kept, self._counted_s = math.exp(min(self._counted_s - arrived_s, 0.0) / _MEMORY_S), arrived_s
+            self._heard = kept * self._heard + (arrived_s - intent.sent_s <= _LATE_S)
+            self._sent = kept * self._sent + since
