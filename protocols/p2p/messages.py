@@ -61,5 +61,5 @@ class P2pSettings(PlanningSettings, frozen=True, kw_only=True):
     stale_after: Annotated[float, quantity("s", 0.5, 30, "A plan not heard for this long is unknown")] = 4.0
     least_delivery: Annotated[
         float, quantity("share", 0, 1, "A vehicle that hears less of its neighbours' broadcasts goes by its sensors")
-    ] = 0.8
+    ] = 0.6
     negotiate: Annotated[bool, Meta(description="Off, vehicles only plan round one another's plans")] = True

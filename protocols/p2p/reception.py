@@ -7,7 +7,7 @@ from roadtalk.protocols.p2p.messages import Intent
 
 _MEMORY_S = 30.0  # Broadcasts count for less and less over this time.
 _LATE_S = 1.0  # One that takes longer than this counts as lost.
-_PRIOR = 5.0  # It starts as if it had heard this many, and lost none.
+_PRIOR = 3.0  # It starts as if it had heard this many, and lost none.
 _MOST_MISSED = 20  # A longer run means that the sender was out of range.
 
 
@@ -15,7 +15,7 @@ class Reception:
     """Counts the gaps in the sequence numbers of the Intents of the vehicles that it senses."""
 
     def __init__(self) -> None:
-        self.neighbours: Collection[str] = ()
+        self._neighbours: Collection[str] = ()
         self._sequences: dict[str, int] = {}
         self._heard = self._sent = 0.0
         self._counted_s = -math.inf
@@ -26,11 +26,15 @@ class Reception:
         return (self._heard + _PRIOR) / (self._sent + _PRIOR)
 
     def watch(self, neighbours: Collection[str]) -> None:
-        self.neighbours = neighbours
+        self._neighbours = neighbours
         self._sequences = {name: number for name, number in self._sequences.items() if name in neighbours}
 
+    def note_silence(self) -> None:
+        """Nobody has been heard for a while, so it takes more than one lucky broadcast to trust the radio again."""
+        self._heard, self._sent = 0.0, max(self._sent - self._heard, _PRIOR)
+
     def hear(self, sender: str, intent: Intent, arrived_s: float) -> None:
-        if sender not in self.neighbours:
+        if sender not in self._neighbours:
             return
         since = intent.sequence - self._sequences.get(sender, intent.sequence)
         if -_MOST_MISSED < since < 0:

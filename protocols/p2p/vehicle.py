@@ -27,6 +27,7 @@ _TIME_TO_ACT_S = 0.2
 _ASK_AGAIN_S = 9.0
 _SETTLED_S = 0.7  # This close to a lane change, only a conflict changes the plan.
 _HYSTERESIS = 0.05  # Of the delivery ratio.
+_LEAST_MERGING_SHARE = 0.6  # Of its desired speed.
 _SOON = 4  # A conflict that is this many manoeuvres away can wait for the next review.
 
 
@@ -38,6 +39,7 @@ class Vehicle(PlanningDriver[P2pSettings]):
         self._known_plans = KnownPlans(self.settings.stale_after)
         self._reception = Reception()
         self._sequence = 0
+        self._stranded = False
         self._mail: list[Received] = []
         self._draws = random.Random(self.node.seed)
         self._review_s = -math.inf
@@ -74,6 +76,8 @@ class Vehicle(PlanningDriver[P2pSettings]):
         for sender, message, _ in mail:
             if agreed := negotiation.take(sender, message):
                 self._drive_half(view, agreed, action)
+        if self._stranded and now_s < self._review_s:
+            return
         forecast = Forecast(view, self.settings.depth)
         options = PlanOptions(forecast, self._known_plans.predictions(forecast), self.settings, action)
         clear = self.plan and not options.has_conflict(self.plan.steps, _SOON)
@@ -113,6 +117,7 @@ class Vehicle(PlanningDriver[P2pSettings]):
         event = None
         if len(others) > 1 and not any(self._known_plans.in_touch(name, view.sight.now_s) for name in others):
             event = RadioEvent.NOBODY_HEARD
+            self._reception.note_silence()
         elif spare < 0:
             event = RadioEvent.TOO_MUCH_LOST
         elif spare >= min(_HYSTERESIS, 1 - self.settings.least_delivery):
@@ -129,12 +134,26 @@ class Vehicle(PlanningDriver[P2pSettings]):
         kept = options.alone(self.plan.steps) if self.plan else None
         best = options.alone() if not kept else options.improvement() if kept.total_s >= WORTH_S else None
         own = kept if kept and (not best or best.total_s > kept.total_s - WORTH_S) else best
-        if not (found := own or options.safe_manoeuvre()):
+        found = own or options.safe_manoeuvre()
+        self._stranded = found is not None and self._strands(view, found)
+        if not found or self._stranded:
             if self.plan:
                 self.drop_plan(action)
-        elif not self.plan or found.steps != self.plan.steps:
+            return None
+        if not self.plan or found.steps != self.plan.steps:
             self.adopt(view, found.steps, action)
         return own
+
+    def _strands(self, view: RoadView, found: CostedPlan) -> bool:
+        """Whether it is time to ask for room, and a plan would leave the lane only after slowing right down, or never.
+
+        Those who know a plan take it at its word. Without one it indicates, and they make room for it.
+        """
+        change = self.mandatory_change(view)
+        if not (change and change.pressing) or view.changing:
+            return False
+        speed_mps = next((speed_mps for side, speed_mps in found.steps if side == change.side), 0.0)
+        return speed_mps < _LEAST_MERGING_SHARE * view.desired_mps
 
     def _ask(self, view: RoadView, options: PlanOptions, own: CostedPlan, action: Action) -> None:
         now_s = view.sight.now_s

@@ -11,6 +11,7 @@ import numpy as np
 from roadtalk.world.geometry import Bools, Floats
 from roadtalk.world.kinematics import GUARD_GAP_M, safe_speeds_mps
 from roadtalk.world.physics.fleet import Fleet
+from roadtalk.world.physics.obstacles import obstacle_stops_m
 from roadtalk.world.physics.oncoming import facing_stops_m
 from roadtalk.world.vehicles import AIM4_GAP_M, COMFORTABLE_DECEL_MPS2, HARDEST_DECEL_MPS2, STANDING_MPS
 
@@ -58,10 +59,9 @@ def count(fleet: Fleet, held_back: Bools, now_s: float, for_leader: bool) -> lis
 
 def bodies_in_the_way_m(fleet: Fleet) -> Floats | None:
     """For each vehicle, where it must stop for a body other than its leader. None if there is no such body."""
-    standing_m, facing_m = _standing_bodies_m(fleet), facing_stops_m(fleet)
-    if standing_m is None or facing_m is None:
-        return facing_m if standing_m is None else standing_m
-    return np.minimum(standing_m, facing_m)
+    found = (_standing_bodies_m(fleet), facing_stops_m(fleet), obstacle_stops_m(fleet))
+    stops_m = [each for each in found if each is not None]
+    return np.minimum.reduce(stops_m) if stops_m else None
 
 
 def _standing_bodies_m(fleet: Fleet) -> Floats | None:

@@ -4,9 +4,11 @@ import numpy as np
 
 from roadtalk.world.commands import Lights
 from roadtalk.world.geometry import Floats, Ints, Points
+from roadtalk.world.kinematics import stopping_distance_m
 from roadtalk.world.network.routes import PathOrigin
 from roadtalk.world.physics import commitment
 from roadtalk.world.physics.fleet import Fleet, Vehicle
+from roadtalk.world.physics.obstacles import room_before_obstacle_m
 from roadtalk.world.physics.oncoming import room_to_return_m
 
 LANE_CHANGE_S = 3.0
@@ -33,6 +35,10 @@ def begin_lane_change(fleet: Fleet, vehicle: Vehicle, side: int) -> None:
         return
     new_path = vehicle.route.path_from(PathOrigin(target, leg, odometer_m - target_m))
     room_m = min(room_m, new_path.dead_end_m - odometer_m)
+    if fleet.is_obstacle[0]:
+        braking_m = stopping_distance_m(fleet.speed_mps.item(row))
+        if room_before_obstacle_m(fleet, row, target, target_m) < max(braking_m, fleet.change_min_m[row]) - _SPARE_M:
+            return
     if room_m < fleet.change_min_m[row]:
         return
     if lane.oncoming is not None:  # Oncoming traffic keeps clear of the place where the change back is over.

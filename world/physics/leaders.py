@@ -28,9 +28,6 @@ def update_leaders(fleet: Fleet) -> None:
     ahead, mark_m = owners[found], marks_m[found]
     real = (mark_m < fleet.axis.end_m[lanes]) & (ahead != rows)
     gaps_m = np.where(real, mark_m - fleet.length_m[ahead] - fronts_m, NO_GAP_M)
-    if fleet.is_obstacle[0]:  # Nobody drives so close to an obstacle that it could no longer steer round it.
-        short = real & fleet.is_obstacle[ahead] & (fleet.change_progress[rows] >= 1)
-        gaps_m -= short * (fleet.change_min_m[rows] + fleet.min_gap_m[rows] + 1.0)
     # While changing lanes there are two leaders, and the nearer need not be the one that matters.
     room_m, entry = np.full(fleet.window_lane.size, np.inf), np.zeros(fleet.window_lane.size, dtype=np.int64)
     room_m[cells] = gaps_m + (fleet.speed_mps**2 / (2 * COMFORTABLE_DECEL_MPS2))[ahead]

@@ -19,6 +19,7 @@ _CHANGE_COST_S = 0.15
 _OUTER_LANE_COST_S = 0.055
 _ENDING_LANE_COST_S = 0.02
 _BRAKING_COST_S_PER_MPS = 0.02
+_LATE_MERGE_COST_S = 1.0  # A change that is left until the end has no second chance if it is called off.
 _STRANDED_S = 10.0
 _SLACK_M = 2.0  # A plan that has been made stands until it is this much too close.
 _NOTICE_S = 0.45  # To put the indicator on.
@@ -168,8 +169,9 @@ class PlanSearch:
         if way_m and left_m < way_m:
             cost_s *= left_m / way_m
         cost_s += _CHANGE_COST_S * abs(side) + _OUTER_LANE_COST_S * abs(reached.lane - road.kerb_lane)
-        if road.stops_m[reached.lane] < math.inf:
-            cost_s += _ENDING_LANE_COST_S
+        if (stop_m := road.stops_m[reached.lane]) < math.inf:
+            late = stop_m - reached.front_m < self._desired_mps * CLOSE_S
+            cost_s += _LATE_MERGE_COST_S if late else _ENDING_LANE_COST_S
         if reached.speed_mps < state.speed_mps:
             cost_s += _BRAKING_COST_S_PER_MPS * (state.speed_mps - reached.speed_mps)
         return _Node(reached, node.cost_s + cost_s, (*node.steps, (side, reached.speed_mps)))
