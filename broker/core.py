@@ -25,6 +25,7 @@ from roadtalk.broker.frames import (
     Transmission,
     Wake,
 )
+from roadtalk.broker.link_watch import LinkWatch
 from roadtalk.broker.node_state import Fate, Mail, NodeState
 from roadtalk.broker.node_table import Layout, NodeTable
 from roadtalk.broker.radio.model import Radio
@@ -32,7 +33,6 @@ from roadtalk.broker.radio.settings import RadioSettings
 from roadtalk.broker.radio.trace import Trace
 
 MAX_INBOX = 4096
-_WORKING_SHARE = 0.3  # A node's radio counts as working while at least this share of its traffic gets through.
 
 
 class Broker:
@@ -50,6 +50,7 @@ class Broker:
         self._node_table = NodeTable()
         self._stations = self._node_table.by_name
         self._layout = Layout(b"")
+        self._link_watch = LinkWatch()
         self._injector = FaultInjector(seed, step_us, self._node_table, self._radio)
         self._injector.add(faults)
         self._unicast_wakes: list[tuple[int, str]] = []  # A heap.
@@ -75,11 +76,8 @@ class Broker:
             self._injector.add(grant.faults)
             self._injector.begin_step(self._now_us, joined)
             self._radio.begin_step(self._now_us, self._node_table.in_order, self._layout.points)
-        if grant.poll_links:
-            for node, station in self._stations.items():
-                if station.jammed or station.lost > (1 - _WORKING_SHARE) * station.tried:
-                    self._result.cut_off.append(node)
-                station.tried, station.lost, station.jammed = 0, 0, False
+        if grant.links is not None:
+            self._result.links = self._link_watch.poll(grant.links)
 
     def next_round(self) -> dict[str, Wake]:
         """The nodes to wake at the next instant of this step; none when the step is over."""
@@ -117,15 +115,16 @@ class Broker:
                 result.error = f"node {node} failed at {now_us / 1e6:g} s:\n{reply.error.rstrip()}"
             if reply.sends and station.has_radio:
                 self._send_all(station, reply.sends)
-            elif reply.sends:
-                station.jammed = True
+            else:
+                for send in reply.sends:
+                    self._link_watch.note_unreached(node, send)
 
     def take_opening(self) -> StepResult:
         """After a step's first round: all that the master needs to move the vehicles. `finish` gives the rest."""
         result = self._result
         notices = result.notices + self._injector.take_notices()
-        opening = StepResult(result.controls, cut_off=result.cut_off, notices=notices, partial=True)
-        result.controls, result.cut_off, result.notices = [], [], []
+        opening = StepResult(result.controls, links=result.links, notices=notices, partial=True)
+        result.controls, result.links, result.notices = [], None, []
         return opening
 
     def lose(self, node: str) -> None:
@@ -183,7 +182,9 @@ class Broker:
     def _transmit(self, source: NodeState, send: Send, stamp: str) -> None:
         self._serial += 1
         if send.to is None:
-            count = self._carry(source, self._audience(source), send, stamp)
+            count = self._carry(source, audience := self._audience(source), send, stamp)
+            if source.name in self._link_watch.peers:
+                self._link_watch.note_unreached(source.name, send, {target.name for target in audience})
         elif (target := self._stations.get(send.to)) is None:
             self._fail(self._serial, send.to, "receiver_gone", None)
             count = 1
@@ -217,12 +218,12 @@ class Broker:
     def _post(self, source: NodeState, target: NodeState, distance_m: float, send: Send, fate: Fate) -> int:
         """Returns how many receptions this makes: more than one if the message is duplicated."""
         distance_cm = round(distance_m * 100)
-        source.tried += 1
-        target.tried += 1
-        if isinstance(fate, str) or len(target.inbox) >= MAX_INBOX:
-            self._fail(self._serial, target.name, fate if isinstance(fate, str) else "inbox_full", distance_cm)
-            source.lost += 1
-            target.lost += 1
+        if len(target.inbox) >= MAX_INBOX and not isinstance(fate, str):
+            fate = "inbox_full"
+        if self._link_watch.peers:
+            self._link_watch.note(source.name, target.name, send.type, fate)
+        if isinstance(fate, str):
+            self._fail(self._serial, target.name, fate, distance_cm)
             return 1
         for delay_us in fate:
             # Never within the same instant, or two nodes could talk for ever without time passing.

@@ -42,7 +42,7 @@ class StepGrant(Struct, array_like=True):
     node_table: list[str] | None = None  # Whose the positions are. None if that is as in the last grant.
     joins: list[Join] = []
     leaves: list[str] = []
-    poll_links: bool = False
+    links: list[tuple[str, str]] | None = None  # A poll: report on the links watched so far, and watch these next.
     last: bool = False  # The run is over: everything still in the air or unread is settled.
     faults: list[Fault] = []  # To add to those of the run.
 
@@ -116,6 +116,17 @@ class Reception(Struct, array_like=True, gc=False):
     distance_cm: int | None
 
 
+class LinkTally(Struct, array_like=True, gc=False):
+    """What became of one type of message from one node to another."""
+
+    sender: str
+    receiver: str
+    type: str
+    tried: int = 0
+    lost: int = 0  # By `radio.loss`, which strikes any link.
+    blocked: int = 0  # Lost or long delayed by anything else: range, propagation, a fault or a missing radio.
+
+
 class Notice(NamedTuple):
     time_us: int
     change: Change
@@ -132,7 +143,7 @@ class StepResult(Struct, array_like=True):
     receptions: list[Reception] = []
     wakeups: int = 0
     quiet: bool = True  # Nothing in the air will wake anybody, so steps with no node due may be left out.
-    cut_off: list[str] = []  # If polled: nodes whose radio has mostly failed since the last poll.
+    links: list[LinkTally] | None = None  # The answer to a poll.
     started: list[tuple[str, int]] = []  # Nodes that got a process, with its id.
     error: str | None = None
     notices: list[Notice] = []

@@ -39,10 +39,6 @@ class NodeState:
     wake_on: list[str] = field(default_factory=list)
     dead: bool = False
     frozen: bool = False
-    # Since the master last asked whose radio works.
-    tried: int = 0
-    lost: int = 0
-    jammed: bool = False
 
     def __post_init__(self) -> None:
         self.at_roadside = self.role != "vehicle"

@@ -15,13 +15,14 @@ from roadtalk.launch.result import Result
 from roadtalk.launch.scenario.model import Scenario
 from roadtalk.nodes.updates import Update
 from roadtalk.results.journal.records import Event
+from roadtalk.results.metrics.verdict import caveats
 
 _VERDICT_STYLES = {"ok": "bold green", "unfinished": "bold yellow", "collision": "bold red", "deadlock": "bold red"}
 _ENDINGS = {
     "drained": "no vehicle is left on the road",
     "time": "time ran out with vehicles still on their way",
     "collision": "stopped at the first collision",
-    "deadlock": "vehicles stood still although the radio worked",
+    "deadlock": "vehicles stood still, with neither the radio nor a fault to blame",
     "interrupted": "interrupted",
     "failed": "the run failed",
 }
@@ -70,7 +71,8 @@ def print_summary(result: Result, scenario: Scenario) -> None:
     grid = Table.grid(padding=(0, 2))
     grid.add_column(style="dim", no_wrap=True)
     verdict = Text(result.verdict, style=_VERDICT_STYLES[result.verdict])
-    grid.add_row("Verdict", Text.assemble(verdict, f" ({_ENDINGS[summary['ended']]})"))
+    doubts = [(f"; {caveat}", "yellow") for caveat in caveats(summary)]
+    grid.add_row("Verdict", Text.assemble(verdict, f" ({_ENDINGS[summary['ended']]})", *doubts))
     for name, text in _rows(summary, scenario):
         grid.add_row(name, Text(printable(text)))
     console.print(grid)
@@ -94,7 +96,12 @@ def _print_groups(title: str, groups: dict[str, Any]) -> None:
 
 def _rows(summary: dict[str, Any], scenario: Scenario) -> Iterator[tuple[str, str]]:
     vehicles, delay, messages = summary["vehicles"], summary["delay_s"], summary["messages"]
-    yield "Safety", _listed({key: summary[key] for key in ("collisions", "near_misses", "emergency_brakes")})
+    safety = summary["safety"]
+    incidents = {key: summary[key] for key in ("collisions", "near_misses", "emergency_brakes")}
+    yield "Safety", _listed({**incidents, "guard_interventions": safety["guard_interventions"]})
+    yield "Encounters", _listed(safety["by_kind"]) or "none"
+    if margins := _margins(safety):
+        yield "Margins", margins
     yield (
         "Vehicles",
         _listed({key: count for key, count in vehicles.items() if count or key in ("demanded", "arrived")}),
@@ -122,11 +129,22 @@ def _rows(summary: dict[str, Any], scenario: Scenario) -> Iterator[tuple[str, st
         yield "Physics", f"{scenario.keys.physics}, for {tracking['vehicle_s']:,.0f} vehicle-seconds"
         yield "Lateral error", _error(tracking["lateral_m"])
         yield "Along error", _error(tracking["along_m"]) + strayed
+    elif not scenario.keys.physics.guard:
+        yield "Physics", str(scenario.keys.physics)
     yield "Sensors", str(scenario.keys.sensors)
     where = "{started} processes, {peak} at once".format(**summary["processes"])
     where = where if summary["processes"]["started"] else summary["placement"]
     yield "Run", f"{summary['sim_s']:g} s simulated in {summary['wall_s']:.1f} s; {where}"
     yield "Digest", summary["digest"]
+
+
+def _margins(safety: dict[str, Any]) -> str:
+    margins = []
+    if safety["pet_s"]["min"] is not None:
+        margins.append("PET min {min:.2f} s, p5 {p5:.2f} s".format(**safety["pet_s"]))
+    if safety["ttc_s"]["min"] is not None:
+        margins.append("TTC min {min:.2f} s".format(**safety["ttc_s"]))
+    return "; ".join(margins)
 
 
 def _error(error: dict[str, Any]) -> str:

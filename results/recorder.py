@@ -17,11 +17,13 @@ from roadtalk.results.journal.records import (
     Body,
     Chunk,
     Drawing,
+    Encounter,
     Ending,
     Event,
     FixedBody,
     Header,
     LaneShape,
+    StallCause,
     States,
     TripRecord,
 )
@@ -113,6 +115,17 @@ class Recorder:
         self._chunk.events.append(event)
         if event.kind in _ANNOUNCED:
             self._announce(event)
+
+    def encounter(self, encounter: Encounter) -> None:
+        self._metrics.safety.encounter(encounter)
+        self._chunk.encounters.append(encounter)
+
+    def time_to_collision(self, ttc_s: float) -> None:
+        self._metrics.safety.time_to_collision(ttc_s)
+
+    def stall(self, time_us: int, vehicle: str, stood_s: float, cause: StallCause) -> None:
+        self._metrics.safety.stall(vehicle, stood_s, cause)
+        self.event(Event(time_us, "stall", vehicle, f"has stood for {stood_s:.0f} s; cause: {cause}"))
 
     def drawing(self, drawing: Drawing) -> None:
         self._chunk.drawings.append(drawing)

@@ -8,8 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, reduce
-from operator import getitem
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -18,6 +17,7 @@ from msgspec import Struct
 
 from roadtalk.results.export.csv_files import write_csv
 from roadtalk.results.metrics import intervals
+from roadtalk.results.metrics.verdict import is_untested, measure
 from roadtalk.world.inputs.errors import InputError
 
 FORMAT = 1  # Of both files.
@@ -46,6 +46,14 @@ _MEASURES = {
     "wall_s": "wall_s",
     "lateral_error_m": "tracking.lateral_m.max",
     "along_error_m": "tracking.along_m.max",
+    "encounters": "safety.encounters",
+    "pet_min_s": "safety.pet_s.min",
+    "pet_p5_s": "safety.pet_s.p5",
+    "ttc_min_s": "safety.ttc_s.min",
+    "guard_interventions": "safety.guard_interventions",
+    "stalled": "stalled.vehicles",
+    "towed": "vehicles.towed",
+    "left_out": "left_out",
 }
 _AVERAGED = (
     "collisions",
@@ -56,7 +64,11 @@ _AVERAGED = (
     "throughput_vph",
     "mean_speed_mps",
     "messages_sent",
+    "encounters",
+    "pet_p5_s",
+    "guard_interventions",
 )
+_LEAST = ("pet_min_s", "ttc_min_s")
 
 
 class Axis(Struct, frozen=True):
@@ -171,15 +183,6 @@ def cell_of(value: Any) -> Any:
     return json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
 
 
-def measure(summary: Mapping[str, Any], path: str) -> float | None:
-    """The number at a dotted path of a run's summary, if there is one."""
-    try:
-        found: object = reduce(getitem, path.split("."), summary)
-    except (KeyError, TypeError):
-        return None
-    return found if isinstance(found, int | float) else None
-
-
 def read_checkpoint(path: Path) -> dict[str, Outcome]:
     """A last line that was cut short is left out. Of two lines for one run, the later counts."""
     try:
@@ -225,6 +228,9 @@ def _summarised(rows: Iterable[Row], measured: Iterable[str]) -> Row:
     for name, estimate in estimates.items():
         for suffix, value in zip(("", "_low", "_high"), estimate, strict=True):
             summary[name + suffix] = None if value is None else round(value, 4) + 0.0
+    summary |= {name: min((row[name] for row in rows if row[name] is not None), default=None) for name in _LEAST}
+    summary["runs_with_stall"] = sum(bool(row["stalled"]) for row in rows)
+    summary["untested"] = sum(is_untested(row["verdict"], row["encounters"]) for row in rows)
     return summary
 
 

@@ -106,8 +106,6 @@ class FaultInjector:
             assert course.interference
             if course.interference.hits(source, target, send.type, stamp, positions):
                 self._fire(course, now_us)
-                if course.fault.kind != "duplicate":
-                    source.jammed = target.jammed = True
                 if not destroyed:
                     fate = course.interference.applied_to(fate)
                     destroyed = fate == course.fault.kind

@@ -45,6 +45,14 @@ def command(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Save the run here, and not under runs/.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run that is in the folder.")] = False,
     with_report: Annotated[bool, typer.Option("--report", help="Also write report.html.")] = False,
+    strict: Annotated[
+        bool,
+        typer.Option(
+            "--strict",
+            help="Exit with 1 unless the verdict is ok, a vehicle arrived, and no vehicle was towed or left out, no "
+            "node lost and no message malformed.",
+        ),
+    ] = False,
     as_json: JsonOption = False,
     hosts: Annotated[int | None, typer.Option(metavar="N", help="Spread the nodes over this many hosts.")] = None,
     listen: Annotated[
@@ -61,6 +69,7 @@ def command(
     ):
         from roadtalk.launch import runner, terminal
         from roadtalk.launch.run_folders import fresh_folder
+        from roadtalk.results.metrics import verdict
 
         result: Result | None
         loaded = load_scenario(
@@ -71,6 +80,11 @@ def command(
                 folder = out or fresh_folder(loaded.name)
                 result = runner.run_placed(loaded, placement_options, folder, speed, overwrite, on_update)
             code = exits.UNSAFE if result.verdict in ("collision", "deadlock") else 0
+            if verdict.is_untested(result.verdict, result.summary["safety"]["encounters"]):
+                _log.warning("%s: %s", loaded.name, verdict.NO_ENCOUNTER)
+            if strict and (failures := verdict.strict_failures(result.summary)):
+                _log.error("the run does not pass --strict: %s", "; ".join(failures))
+                code = exits.UNSAFE
         except Interrupted as interrupted:
             result, code = interrupted.result, exits.INTERRUPTED
         except RunFailed as failure:

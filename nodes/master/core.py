@@ -19,6 +19,7 @@ from roadtalk.nodes.master.meso_boundary import MesoBoundary
 from roadtalk.nodes.master.monitor import SafetyMonitor
 from roadtalk.nodes.master.node_faults import NodeFaults
 from roadtalk.nodes.master.scheduler import WakeScheduler
+from roadtalk.nodes.master.waits import WaitMonitor
 from roadtalk.nodes.payloads import NodeInit
 from roadtalk.results.journal.records import Drawing, Ending, Event, States, TripRecord
 from roadtalk.results.recorder import Recorder
@@ -53,13 +54,14 @@ class Master:
         parks = any(stop.parking for trip in setup.trips for stop in trip.stops)
         self._parked = ParkedVehicles(self.fleet) if parks else None
         self._trip_log = self._surroundings or recorder
-        self._monitor = SafetyMonitor(self.fleet, self._step_us)
+        self._monitor = SafetyMonitor(self.fleet, recorder, self._step_us, bool(setup.nodes.lane_shares))
         self._supervisors = setup.nodes.supervisors
         posts = self._supervisors.values()
         self._supervisor_positions = np.array([complex(p.x_m, p.y_m) for p in posts], dtype=np.complex128).tobytes()
         self._node_faults = NodeFaults(self.fleet, recorder, setup.faults, setup.tow_after_s)
         self._joins = [self._join(node, 0) for node in self._supervisors]
         self._scheduler = WakeScheduler(setup.nodes, self.fleet, recorder, self._node_faults)
+        self._waits = WaitMonitor(setup.nodes, self.fleet, recorder, self._node_faults)
         self._injected: list[Fault] = []
         self._broker_due_us = 0
         self._leaves: list[str] = []
@@ -106,16 +108,16 @@ class Master:
         self._joins += [self._join(*restart, restarted=True) for restart in self._node_faults.take_restarts()]
 
         sensors = self._scheduler.due_frames(self.time_us, self._last_result.mail)
-        changed, poll = bool(self._joins or self._leaves), self._monitor.wants_links(self.time_us)
+        changed, links = bool(self._joins or self._leaves), self._waits.links_to_watch(self.time_us)
         faults_due = self._injected or self.time_us >= self._broker_due_us
-        if not (sensors or changed or poll or faults_due) and self._last_result.quiet:
+        if not (sensors or changed or faults_due or links is not None) and self._last_result.quiet:
             return None
         first = len(self._setup.obstacles)
         positions, node_table = fleet.centre[first:].tobytes() + self._supervisor_positions, None
         if changed or fleet.ids != self._stated_ids:
             self._stated_ids, node_table = fleet.ids.copy(), [*fleet.ids[first:], *self._supervisors]
         grant = StepGrant(
-            self.time_us, sensors, positions, node_table, self._joins, self._leaves, poll, faults=self._injected
+            self.time_us, sensors, positions, node_table, self._joins, self._leaves, links, faults=self._injected
         )
         self._joins, self._leaves, self._injected = [], [], []
         return grant
@@ -172,6 +174,8 @@ class Master:
         self._node_faults.settle(self.time_us)
         if self._parked and self._parked.settle():
             place_bodies(self.fleet)
+        for vehicle in self._vehicles():
+            self._stop_watching(vehicle)
         for vehicle in sorted(self._vehicles(), key=lambda vehicle: self.fleet.serial[vehicle.row]):
             self._record_trip(vehicle, "on_road")
         if self._surroundings:
@@ -205,8 +209,8 @@ class Master:
             self.stop("failed", error)
 
     def _act_and_move(self, result: StepResult) -> None:
-        if self._monitor.wants_links(self.time_us):
-            self._monitor.note_cut_off([*result.cut_off, *self._node_faults.held_up(self._supervisors)], self.time_us)
+        if result.links is not None:
+            self._waits.take_tallies(result.links)
         for node, time_us, data in result.controls:
             if time_us == self.time_us:
                 self._take_output(node, data)
@@ -220,12 +224,10 @@ class Master:
         for row, leader in advance(fleet, now_s, self._step_us / 1e6, self.dynamics, self._setup.physics.guard):
             cause = "a body in its way" if leader is None else f"{fleet.ids[leader]} ahead"
             self._recorder.event(Event(self.time_us, "guard", fleet.ids[row], f"the master braked it for {cause}"))
-        for event in self._monitor.judge(before, self.time_us + self._step_us):
-            self._recorder.event(event)
-            if event.kind == "deadlock":
-                self.stop("deadlock")
-            elif event.kind == "collision" and self._setup.stop_on_collision:
-                self.stop("collision")
+        if self._monitor.after_step(before, self.time_us + self._step_us) and self._setup.stop_on_collision:
+            self.stop("collision")
+        if self._waits.after_step(self.time_us + self._step_us):
+            self.stop("deadlock")
 
     def _let_vehicles_go(self) -> None:
         fleet = self.fleet
@@ -240,8 +242,7 @@ class Master:
         """A parked vehicle's node is shut down, and its trip goes on."""
         for vehicle in parked.pull_in(self.now_s, unable=self._node_faults.ailing):
             name = vehicle.trip.id
-            for event in self._monitor.release(name):
-                self._recorder.event(event)
+            self._stop_watching(vehicle)
             self._recorder.event(Event(self.time_us, "park", name, f"until {vehicle.stop_ends_s:.1f} s"))
             self._recorder.process_ended(name)
             self._recorder.drawing(Drawing(self.time_us, name, []))
@@ -255,8 +256,7 @@ class Master:
             self._recorder.event(Event(self.time_us, "unpark", name))
 
     def _remove(self, vehicle: Vehicle, status: Literal["arrived", "towed"]) -> None:
-        for event in self._monitor.release(vehicle.trip.id):
-            self._recorder.event(event)
+        self._stop_watching(vehicle)
         self._record_trip(vehicle, status)
         self._take_off_road(vehicle, may_return=self._surroundings is not None)
 
@@ -264,6 +264,10 @@ class Master:
         self._node_faults.forget(vehicle.trip.id, may_return)
         self._leaves.append(vehicle.trip.id)
         self.fleet.remove(vehicle)
+
+    def _stop_watching(self, vehicle: Vehicle) -> None:
+        self._monitor.release(vehicle)
+        self._waits.end_wait(vehicle)
 
     def _check_for_end(self) -> None:
         setup = self._setup

@@ -1,101 +1,89 @@
-"""Calls collisions, near misses and deadlocks."""
+"""Calls collisions and near misses."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
-import numpy as np
-
-from roadtalk.results.journal.records import Event
+from roadtalk.nodes.master.encounters import EncounterMonitor
+from roadtalk.results.journal.records import NEAR_MISS_S, Encounter, Event
+from roadtalk.results.recorder import Recorder
 from roadtalk.world.physics.collisions import Poses, close_encounters
-from roadtalk.world.physics.fleet import Fleet
+from roadtalk.world.physics.fleet import Fleet, Vehicle
 
-DEADLOCK_S = 120.0
-_POLL_US = 10_000_000
-_NEIGHBOURHOOD_M = 50.0
-_SETTLED_S = 10.0
+_SAME_INCIDENT_US = 10_000_000
 
 
 class SafetyMonitor:
-    def __init__(self, fleet: Fleet, step_us: int) -> None:
+    def __init__(self, fleet: Fleet, recorder: Recorder, step_us: int, counts_following: bool) -> None:
         self._fleet = fleet
-        self._poll_us = _POLL_US // step_us * step_us
+        self._recorder = recorder
+        self._encounters = EncounterMonitor(fleet, recorder, step_us, counts_following)
         self._collided: set[tuple[str, str]] = set()
         self._close: dict[tuple[str, str], tuple[int, float]] = {}  # When each pair was closest, and how close.
+        self._last_close_us: dict[frozenset[str], int] = {}  # Until both have left the road.
         self._collisions: Counter[str] = Counter()
         self._near_misses: Counter[str] = Counter()
-        self._cut_off_us: dict[str, int] = {}  # When each vehicle's radio was last found not to work.
 
-    def wants_links(self, time_us: int) -> bool:
-        return time_us % self._poll_us == 0
-
-    def note_cut_off(self, nodes: Iterable[str], time_us: int) -> None:
-        self._cut_off_us.update((node, time_us) for node in nodes if node in self._fleet.by_id)
-
-    def judge(self, before: Poses, time_us: int) -> Iterator[Event]:
-        """The events of the step that ends at `time_us`."""
-        fleet, still_close = self._fleet, set()
+    def after_step(self, before: Poses, time_us: int) -> bool:
+        """Judge the step that ends at `time_us`. Returns whether it had a new collision."""
+        fleet, collided, still_close = self._fleet, False, set()
         after = Poses(fleet.centre, fleet.facing)
         for a, b, clearance_m in close_encounters(before, after, fleet.length_m, fleet.width_m, fleet.height_m):
             first, second = sorted((a, b), key=lambda row: fleet.serial[row])
-            pair = fleet.vehicles[first].trip.id, fleet.vehicles[second].trip.id
+            pair = fleet.ids[first], fleet.ids[second]
+            self._last_close_us[frozenset(pair)] = time_us
             if pair in self._collided:
                 continue
             if clearance_m < 0:
-                self._collided.add(pair)
-                self._collisions.update(pair)
-                self._close.pop(pair, None)
-                place = (fleet.centre[a] + fleet.centre[b]) / 2
-                closing_mps = abs(fleet.facing[a] * fleet.speed_mps[a] - fleet.facing[b] * fleet.speed_mps[b])
-                detail = f"with {pair[1]} at ({place.real:.1f}, {place.imag:.1f}), closing at {closing_mps:.1f} m/s"
-                yield Event(time_us, "collision", pair[0], detail, pair[1])
+                self._call_collision(first, second, time_us)
+                collided = True
                 continue
             still_close.add(pair)
             if pair not in self._close or clearance_m < self._close[pair][1]:
                 self._close[pair] = time_us, clearance_m
-        # It is a near miss only once the two have parted without touching.
-        yield from self._call_near_misses([pair for pair in self._close if pair not in still_close])
-        if time_us % self._poll_us == 0:
-            yield from self._deadlocks(time_us)
+        if self._close:  # It is a near miss only once the two have parted without touching.
+            self._call_close_in_space([pair for pair in self._close if pair not in still_close])
+        self._call_close_in_time(self._encounters.after_step(before, time_us))
+        return collided
 
-    def release(self, vehicle: str) -> Iterator[Event]:
-        """Close the books on a vehicle that leaves."""
-        yield from self._call_near_misses([pair for pair in self._close if vehicle in pair])
-        self._collided = {pair for pair in self._collided if vehicle not in pair}
-        self._cut_off_us.pop(vehicle, None)
+    def release(self, vehicle: Vehicle) -> None:
+        """It leaves the road, or the run is over."""
+        name = vehicle.trip.id
+        self._call_close_in_space([pair for pair in self._close if name in pair])
+        self._call_close_in_time(self._encounters.release(vehicle))
+        self._collided = {pair for pair in self._collided if name not in pair}
+        for pair in [pair for pair in self._last_close_us if self._fleet.by_id.keys().isdisjoint(pair)]:
+            del self._last_close_us[pair]
 
     def tally(self, vehicle: str) -> tuple[int, int]:
         """Its collisions and its near misses, once."""
         return self._collisions.pop(vehicle, 0), self._near_misses.pop(vehicle, 0)
 
-    def _call_near_misses(self, pairs: list[tuple[str, str]]) -> Iterator[Event]:
+    def _call_collision(self, a: int, b: int, time_us: int) -> None:
+        fleet = self._fleet
+        pair = fleet.ids[a], fleet.ids[b]
+        self._collided.add(pair)
+        self._collisions.update(pair)
+        self._close.pop(pair, None)
+        place = (fleet.centre[a] + fleet.centre[b]) / 2
+        closing_mps = abs(fleet.facing[a] * fleet.speed_mps[a] - fleet.facing[b] * fleet.speed_mps[b])
+        detail = f"with {pair[1]} at ({place.real:.1f}, {place.imag:.1f}), closing at {closing_mps:.1f} m/s"
+        self._recorder.event(Event(time_us, "collision", pair[0], detail, pair[1]))
+        self._recorder.time_to_collision(0.0)
+
+    def _call_close_in_space(self, pairs: Iterable[tuple[str, str]]) -> None:
         for pair in pairs:
             time_us, clearance_m = self._close.pop(pair)
-            self._near_misses.update(pair)
-            yield Event(time_us, "near_miss", pair[0], f"with {pair[1]}, by {clearance_m:.2f} m", pair[1])
+            self._call_near_miss(time_us, pair, f"{clearance_m:.2f} m")
 
-    def _deadlocks(self, time_us: int) -> Iterator[Event]:
-        """A vehicle has stood for DEADLOCK_S, all around it stand too, and all their radios have worked throughout.
+    def _call_close_in_time(self, encounters: Iterable[Encounter]) -> None:
+        for encounter in encounters:
+            if encounter.pet_s is None or encounter.pet_s >= NEAR_MISS_S:
+                continue
+            pair = encounter.first, encounter.second
+            close_us = self._last_close_us.get(frozenset(pair))
+            if close_us is None or close_us < encounter.time_us - _SAME_INCIDENT_US:  # Else it is called already.
+                self._call_near_miss(encounter.time_us, pair, f"{encounter.pet_s:.2f} s")
 
-        The vehicles around it are followed from one to the next, so a queue is judged with whatever is at its head.
-        """
-        fleet = self._fleet
-        unjudged = fleet.stood_s >= DEADLOCK_S
-        at_junction = fleet.in_junction | (fleet.hold_m - fleet.odometer_m < _NEIGHBOURHOOD_M)
-        while unjudged.any():
-            group = frontier = np.arange(fleet.count) == unjudged.argmax()
-            while frontier.any():
-                near = (np.abs(fleet.centre[:, None] - fleet.centre[frontier]) < _NEIGHBOURHOOD_M).any(axis=1)
-                # A junction can be wider than a neighbourhood, and those who wait at it wait for whoever is in it.
-                near |= at_junction & np.isin(fleet.junction, fleet.junction[frontier & at_junction])
-                group, frontier = group | near, near & ~group & (fleet.stood_s >= _SETTLED_S)
-            unjudged &= ~group
-            group &= ~fleet.is_obstacle
-            names = [fleet.vehicles[row].trip.id for row in group.nonzero()[0].tolist()]
-            since_us = time_us - DEADLOCK_S * 1e6
-            radio_worked = all(self._cut_off_us.get(name, since_us) <= since_us for name in names)
-            if radio_worked and fleet.stood_s[group].min() >= _SETTLED_S:
-                longest = names[int(fleet.stood_s[group].argmax())]
-                yield Event(
-                    time_us, "deadlock", longest, f"has stood for {DEADLOCK_S:g} s, among {len(names)} vehicles"
-                )
-                return
+    def _call_near_miss(self, time_us: int, pair: tuple[str, str], margin: str) -> None:
+        self._near_misses.update(name for name in pair if name in self._fleet.by_id)
+        self._recorder.event(Event(time_us, "near_miss", pair[0], f"with {pair[1]}, by {margin}", pair[1]))

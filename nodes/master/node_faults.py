@@ -2,9 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable
 
-import numpy as np
 from msgspec.structs import replace
 
 from roadtalk.broker.faults.spec import Fault
@@ -12,16 +11,14 @@ from roadtalk.broker.frames import Notice
 from roadtalk.results.journal.records import Drawing, Event
 from roadtalk.results.recorder import Recorder
 from roadtalk.world.commands import Command, Lights
-from roadtalk.world.network.junctions import Junction
-from roadtalk.world.network.stretches import Stretch
 from roadtalk.world.physics import commitment
 from roadtalk.world.physics.commands import obey
 from roadtalk.world.physics.fleet import Fleet, Vehicle
+from roadtalk.world.vehicles import STANDING_MPS
 
 _BROKEN_DOWN = Command(max_speed_mps=0.0, lights=int(Lights.HAZARD), expires_s=math.inf)
 _AILMENTS = {"kill": "killed", "lost": "killed", "freeze": "frozen", "breakdown": "broken down"}
 _CURES = {"restart": "killed", "thaw": "frozen", "mend": "broken down"}
-_QUEUE_M = 50.0  # Vehicles this near a junction may be waiting for its supervisor.
 
 
 class NodeFaults:
@@ -32,6 +29,8 @@ class NodeFaults:
         self.faults = list(faults)
         self.halted: set[str] = set()  # Nodes that are dead or frozen.
         self._ailing: dict[str, dict[str, float]] = {}  # By node, since when it has had each ailment.
+        self._cured_s: dict[str, float] = {}
+        self.without_radio: set[str] = set()
         self._states: dict[str, str] = {}  # What each node last said that it was doing.
         self._withheld: dict[str, Command] = {}  # What each broken-down car was last told to do.
         self._incarnations: Counter[str] = Counter()
@@ -87,19 +86,17 @@ class NodeFaults:
         """One that still rolls is in nobody's way, and may yet arrive."""
         fleet, by_s = self._fleet, now_s - self._tow_after_s + 1e-9
         due = (fleet.by_id.get(node) for node, since_s in self._ailing.items() if min(since_s.values()) <= by_s)
-        return [vehicle for vehicle in due if vehicle and fleet.stood_s[vehicle.row] > 0]
+        standing = (vehicle for vehicle in due if vehicle and fleet.speed_mps[vehicle.row] < STANDING_MPS)
+        return [vehicle for vehicle in standing if fleet.dwelling_since_s[vehicle.row] == math.inf]
 
-    def held_up(self, supervisors: Mapping[str, Junction | Stretch]) -> list[str]:
-        """The vehicles that have a fault to blame for standing still, which is no deadlock."""
-        names = list(self._ailing)
-        for post in (supervisors[node] for node in self._ailing if node in supervisors):
-            near = np.abs(self._fleet.centre - complex(post.x_m, post.y_m)) < post.radius_m + _QUEUE_M
-            names += [self._fleet.vehicles[row].trip.id for row in near.nonzero()[0].tolist()]
-        return names
+    def last_ailing_s(self, nodes: Iterable[str]) -> float:
+        """When any of these nodes was last dead, frozen or broken down. It is infinite if one still is."""
+        return max(math.inf if node in self._ailing else self._cured_s.get(node, -math.inf) for node in nodes)
 
     def forget(self, node: str, may_return: bool = False) -> None:
         self.halted.discard(node)
-        for table in (self._ailing, self._states, self._withheld):
+        self.without_radio.discard(node)
+        for table in (self._ailing, self._cured_s, self._states, self._withheld):
             table.pop(node, None)
         if may_return:
             self._incarnations[node] += 1
@@ -116,6 +113,7 @@ class NodeFaults:
     def _record(self, notice: Notice) -> None:
         time_us, change, node, number = notice
         if change == "no_radio":
+            self.without_radio.add(node)
             self._recorder.event(Event(time_us, "no_radio", node))
         elif number is None:
             self._lost.append(node)
@@ -152,6 +150,7 @@ class NodeFaults:
         if ailments.keys() <= {"broken down"}:
             self.halted.discard(node)
         self._recovered.append(node)
+        self._cured_s[node] = now_s
         if ailment == "killed":
             self._restarts.append(node)
         elif ailment == "broken down":

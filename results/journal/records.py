@@ -13,6 +13,10 @@ from roadtalk.world.overlays import Overlay
 FORMAT = 1  # Of the run folder: the journal and the summary.
 
 Ending: TypeAlias = Literal["drained", "time", "collision", "deadlock", "interrupted", "failed"]
+EncounterKind: TypeAlias = Literal["crossing", "merging", "following", "oncoming"]
+StallCause: TypeAlias = Literal["radio", "fault", "starved"]
+
+NEAR_MISS_S = 1.0  # A shorter post-encroachment time is a near miss.
 
 STATE_ROW = np.dtype(
     [
@@ -103,6 +107,16 @@ class Event(Struct, frozen=True, array_like=True, gc=False):
     node: str
     detail: str = ""
     other: str = ""  # The second vehicle of a collision or a near miss.
+
+
+class Encounter(Struct, frozen=True, array_like=True, gc=False):
+    """Two vehicles needed the same ground. `second` came to it later, or follows, or overtakes."""
+
+    time_us: int
+    kind: EncounterKind
+    first: str
+    second: str
+    pet_s: float | None = None  # The post-encroachment time, where paths cross or merge.
 
 
 class Drawing(Struct, array_like=True):
@@ -200,4 +214,5 @@ class Chunk(Struct):
     heard: list[Heard] = []
     trips: list[TripRecord] = []
     drawings: list[Drawing] = []
+    encounters: list[Encounter] = []
     glimpses: list[States] = []  # Of the vehicles in mesoscopic surroundings, once a second. These are estimates.

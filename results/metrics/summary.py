@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from roadtalk.results.journal.records import Ending, Event, Heard, Sent, TripRecord
+from roadtalk.results.metrics.safety import SafetyFigures
 
 _LATENCY_BIN_US = 100
 
@@ -85,6 +86,7 @@ class Metrics:
         self._vehicle_s = 0.0
         self.counts: Counter[str] = Counter()
         self.wakeups = 0
+        self.safety = SafetyFigures()
         self._events: Counter[str] = Counter()
         self._by_type: Counter[str] = Counter()
         self._fates: Counter[str] = Counter()
@@ -122,7 +124,7 @@ class Metrics:
             "wakeups": self.wakeups,
             "collisions": self._events["collision"],
             "near_misses": self._events["near_miss"],
-            "safety": {"guard_interventions": self._events["guard"]},
+            **self.safety.summary(self._events["guard"]),
             **self._traffic.figures(sim_s),
             "by_entry_lane": {
                 lane: {"entry": entry, **traffic.figures(sim_s)}

@@ -1,18 +1,41 @@
-"""The figures of a run that count things: delays, vehicles, messages and latencies."""
+"""The figures of a run that count things: encounters, delays, vehicles, messages and latencies."""
 
 from collections import Counter, defaultdict
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from roadtalk.results.journal.records import NEAR_MISS_S
 from roadtalk.results.report.page import BAD, FAINT, INK, Picture, colour, label, new_figure
 from roadtalk.results.report.reading import DELIVERED, LATENCY_BIN_US, Recording
 
 _MOST_ROWS = 16
 _MOST_DOTS = 150
 _MOST_BARS = 60
+_PET_BIN_S = 0.25
 _FATE_COLOURS = {DELIVERED: colour(0), "loss": BAD}
 _OTHER_FATES = (2, 1, 4, 3, 7, 6, 5)
+
+
+def encounters(run: Recording) -> Picture | None:
+    if not run.encounters:
+        return None
+    by_kind = defaultdict(list)
+    for encounter in run.encounters:
+        by_kind[encounter.kind].append(encounter.pet_s or 0.0)
+    kinds = sorted(by_kind)
+    longest_s = max(2 * NEAR_MISS_S, *map(max, by_kind.values()))
+    edges_s = np.arange(0.0, longest_s + _PET_BIN_S * 1.001, _PET_BIN_S)
+    figure = new_figure(2.6)
+    axes = figure.subplots()
+    axes.axvspan(0, NEAR_MISS_S, color=BAD, alpha=0.1, linewidth=0, label="near miss or collision")
+    labels = [f"{kind}: {len(by_kind[kind]):,}" for kind in kinds]
+    shades = [colour(number) for number in range(len(kinds))]
+    axes.hist([by_kind[kind] for kind in kinds], edges_s.tolist(), stacked=True, rwidth=0.9, color=shades, label=labels)
+    axes.set(xlabel="Post-encroachment time (s)", ylabel="Encounters", xlim=(0, edges_s[-1]))
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    figure.legend(loc="outside upper center", ncols=3)
+    return Picture("encounters", figure, "How soon after one vehicle left a point of a junction another reached it.")
 
 
 def delays(run: Recording) -> Picture | None:

@@ -109,10 +109,6 @@ def label(name: object) -> str:
     return text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 1]}…"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def write(page: Page, path: Path) -> None:
     folder = path.parent / FIGURES
     discard(path.parent)

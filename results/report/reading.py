@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadtalk.results.export.tables import exchanges_in
-from roadtalk.results.journal.records import Body, Chunk, Event, FixedBody, TripRecord
+from roadtalk.results.journal.records import Body, Chunk, Encounter, Event, FixedBody, TripRecord
 from roadtalk.results.journal.stream import Journal
 from roadtalk.world.geometry import Floats
 
 DELIVERED = "delivered"
 LATENCY_BIN_US = 500
 _MOST_COUNTS = 2000
-_NOTABLE = ("collision", "deadlock", "near_miss", "failure", "fault", "heal")
+_NOTABLE = ("collision", "deadlock", "stall", "near_miss", "guard", "failure", "fault", "heal")
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,7 @@ class Recording:
         self.bodies: dict[int, Body] = {}
         self.obstacles: list[FixedBody] = []
         self.trips: list[TripRecord] = []
+        self.encounters: list[Encounter] = []  # Those at junctions.
         self.notable: list[Event] = []
         self.on_road: list[tuple[float, int, int]] = []  # Time, vehicles, and those of them that stand.
         self.outside: list[tuple[float, int, int]] = []  # The same, in mesoscopic surroundings.
@@ -60,6 +61,7 @@ class Recording:
             self.bodies.update((body.serial, body) for body in chunk.bodies)
             self.obstacles += chunk.obstacles
             self.trips += chunk.trips
+            self.encounters += [encounter for encounter in chunk.encounters if encounter.pet_s is not None]
             self.notable += [event for event in chunk.events if event.kind in _NOTABLE]
             for states in chunk.states:
                 if (time_s := states.time_us / 1e6) >= due_s:

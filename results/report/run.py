@@ -8,12 +8,12 @@ from typing import Any
 import msgspec
 
 from roadtalk.results.journal.stream import Journal
+from roadtalk.results.metrics.verdict import NO_ENCOUNTER, caveats, counted, is_untested, measure
 from roadtalk.results.recorder import SUMMARY
 from roadtalk.results.report import charts, collisions
-from roadtalk.results.report.page import Page, Section, Table, Tone, counted
+from roadtalk.results.report.page import Page, Section, Table, Tone
 from roadtalk.results.report.reading import Recording
 from roadtalk.results.report.roads import Overview
-from roadtalk.results.sweeps import measure
 from roadtalk.world.inputs.errors import InputError
 from roadtalk.world.inputs.text_files import read_text
 from roadtalk.world.physics.dynamics.settings import PhysicsSettings
@@ -22,10 +22,10 @@ from roadtalk.world.sensing import SensorSettings
 _MOST_COLLISIONS = 20
 _MOST_EVENTS = 300
 _ENDINGS = {
-    "drained": "Every vehicle finished its trip.",
+    "drained": "No vehicle is left on the road.",
     "time": "Time ran out with vehicles still on their way.",
     "collision": "The run was stopped at the first collision.",
-    "deadlock": "Vehicles stood still although the radio worked.",
+    "deadlock": "Vehicles stood still, with neither the radio nor a fault to blame.",
     "interrupted": "The run was interrupted.",
     "failed": "The run failed:",
 }
@@ -35,6 +35,9 @@ _FACTS = {
     "Delay": ("mean {} s, worst {} s", "delay_s.mean", "delay_s.max"),
     "Flow": ("{} vehicles/h at {} m/s", "throughput_vph", "mean_speed_mps"),
     "Close calls": ("near misses {}, emergency brakes {}", "near_misses", "emergency_brakes"),
+    "Encounters": ("{}; guard interventions {}", "safety.encounters", "safety.guard_interventions"),
+    "Post-encroachment": ("least {} s, 5th percentile {} s", "safety.pet_s.min", "safety.pet_s.p5"),
+    "Time to collision": ("least {} s", "safety.ttc_s.min"),
     "Focus": (
         "{} visits, with a mean delay of {} s; the verdict is on these alone",
         "focus.visits",
@@ -59,6 +62,7 @@ def compose(folder: Path) -> Page:
     pictures = {
         "Map and trajectories": overview.map(),
         "Distance to the junction" if overview.junction else "Distance against time": overview.distances(),
+        "Post-encroachment times": charts.encounters(run),
         "Delay by lane": charts.delays(run),
         "Vehicles over time": charts.vehicles(run),
         "Messages by type and fate": charts.messages(run),
@@ -85,6 +89,10 @@ def _summary(folder: Path) -> dict[str, Any]:
 
 def _verdict(run: Recording, summary: dict[str, Any]) -> tuple[Tone, str, str]:
     ending = f"{_ENDINGS.get(str(summary.get('ended')), '')} {summary.get('error') or ''}" if summary else _CUT_SHORT
+    doubts = caveats(summary)
+    if is_untested(summary.get("verdict"), measure(summary, "safety.encounters")):
+        doubts.append(NO_ENCOUNTER)
+    ending += "".join(f" {doubt[0].upper()}{doubt[1:]}." for doubt in doubts)
     if run.collisions:
         first = f"The first was at {run.collisions[0].time_us / 1e6:.1f} s. " * (len(run.collisions) > 1)
         cut = f"The first {_MOST_COLLISIONS} are drawn below. " * (len(run.collisions) > _MOST_COLLISIONS)
@@ -92,7 +100,7 @@ def _verdict(run: Recording, summary: dict[str, Any]) -> tuple[Tone, str, str]:
     if summary.get("verdict") == "deadlock":
         return "bad", "Deadlock", ending
     if summary.get("verdict") == "ok":
-        return "good", "OK: no collision", ending
+        return "doubt" if doubts else "good", "OK: no collision", ending
     return "doubt", "Unfinished: no collision so far", ending
 
 
@@ -101,7 +109,8 @@ def _facts(summary: dict[str, Any], folder: Path) -> dict[str, str]:
     for name, (text, *paths) in _FACTS.items():
         numbers = [number for path in paths if (number := measure(summary, path)) is not None]
         if len(numbers) == len(paths):
-            facts[name] = text.format(*(f"{n:z,.{0 if isinstance(n, int) or n >= 100 else 1}f}" for n in numbers))
+            places = 2 if paths[0].startswith("safety.") else 1
+            facts[name] = text.format(*(f"{n:z,.{0 if isinstance(n, int) or n >= 100 else places}f}" for n in numbers))
     for title, key, path in (("Counted", "counts", "figure"), ("Measured", "measures", "figure.mean")):
         if isinstance(figures := summary.get(key), dict) and figures:
             values = {name: measure({"figure": figure}, path) for name, figure in figures.items()}
@@ -149,11 +158,11 @@ def _lane_protocols(groups: dict[str, Any]) -> Section:
 
 
 def _events(run: Recording) -> Section:
-    """Near misses are the first to be left out."""
-    shown = sorted(run.notable, key=lambda event: event.kind == "near_miss")[:_MOST_EVENTS]
+    """Near misses and the guard's interventions are the first to be left out."""
+    shown = sorted(run.notable, key=lambda event: event.kind in ("near_miss", "guard"))[:_MOST_EVENTS]
     rows = [
         (f"{event.time_us / 1e6:.1f}", event.kind.replace("_", " "), event.node, event.detail)
         for event in sorted(shown, key=lambda event: event.time_us)
     ]
     text = f"{len(rows)} of {len(run.notable):,}; roadtalk export writes them all." * (len(rows) < len(run.notable))
-    return Section("Collisions, near misses and faults", text, table=Table(("Time, s", "What", "Node", "Detail"), rows))
+    return Section("Incidents and faults", text, table=Table(("Time, s", "What", "Node", "Detail"), rows))

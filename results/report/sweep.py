@@ -3,7 +3,8 @@
 from collections import Counter
 from pathlib import Path
 
-from roadtalk.results.report.page import Page, Section, Table, Tone, counted
+from roadtalk.results.metrics.verdict import counted
+from roadtalk.results.report.page import Page, Section, Table, Tone
 from roadtalk.results.report.sweep_figures import curves, heat_maps
 from roadtalk.results.sweeps import FAILED, RUNS, SUMMARY, Row, Sweep, cell_of, collisions_in_words, estimate_in_words
 
@@ -11,8 +12,17 @@ _MOST_ROWS = 500
 _MOST_LISTED = 12
 _INTERVALS = (
     "Each ± is a 95% interval over the seeds (Student's t). For collisions, the brackets give the exact 95% interval "
-    f"of the chance that a run has one (Clopper-Pearson). {SUMMARY} has these figures and more."
+    "of the chance that a run has one (Clopper-Pearson). PET is the post-encroachment time and TTC the time to "
+    f"collision. Encounters and the guard's interventions are means per run. {SUMMARY} has these figures and more."
 )
+_MARGINS = {"pet_min_s": "Least PET, s", "ttc_min_s": "Least TTC, s", "encounters": "Encounters"}
+_TROUBLES = {
+    "deadlocks": "Deadlocks",
+    "unfinished": "Unfinished",
+    "runs_with_stall": "Stalled",
+    "untested": "Untested",
+    "failed": "Failed",
+}
 
 
 def compose(folder: Path) -> Page:
@@ -22,6 +32,8 @@ def compose(folder: Path) -> Page:
     doubts = {
         "ended in deadlock": verdicts["deadlock"],
         "ran out of time with vehicles still on their way": verdicts["unfinished"],
+        "had vehicles that stalled": sum(row["runs_with_stall"] for row in sweep.summary),
+        "had no encounter, and so tested nothing": sum(row["untested"] for row in sweep.summary),
         "failed, and so gave no evidence": verdicts[FAILED],
         "remained to be done": planned - len(sweep.runs),
     }
@@ -54,13 +66,18 @@ def summary_table(sweep: Sweep, brief: bool = False) -> Table:
     means = [("Delay, s", "delay_s", 1), ("Vehicles/h", "throughput_vph", 0)][: 1 if brief else None]
     means += [(name, column, 2) for column, name in sweep.measured.items()][: 1 if brief else None]
     keys = [axis.key for axis in sweep.plan.axes]
-    troubles = [name for name in ("deadlocks", "unfinished", "failed") if any(row[name] for row in sweep.summary)]
-    columns = [*keys, "Runs that collided", *(title for title, _, _ in means), *map(str.capitalize, troubles)]
+    known = [name for name in _MARGINS if any(row[name] is not None for row in sweep.summary)]
+    margins = {name: _MARGINS[name] for name in known[: 1 if brief else None]}
+    if any(row["guard_interventions"] for row in sweep.summary):
+        margins["guard_interventions"] = "Guard"
+    troubles = {name: title for name, title in _TROUBLES.items() if any(row[name] for row in sweep.summary)}
+    columns = [*keys, "Runs that collided", *(title for title, _, _ in means), *margins.values(), *troubles.values()]
     rows = [
         [
             *(_shown(row[key]) for key in keys),
             collisions_in_words(row["runs_with_collision"], row["runs"]),
             *(estimate_in_words(row, name, decimals) for _, name, decimals in means),
+            *("-" if row[name] is None else f"{row[name]:,.{2 if name.endswith('_s') else 1}f}" for name in margins),
             *(row[name] for name in troubles),
         ]
         for row in sweep.summary

@@ -1,7 +1,7 @@
 """The collision checker: oriented rectangles, swept across each step. It knows nothing of lanes or protocols."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -13,12 +13,15 @@ _HEADROOM_M = 3.0  # Bodies further apart than this in height pass over one anot
 _RESOLUTION_M = 0.02  # No corner moves further than this between two of the poses that are tested.
 
 
+Dimensions: TypeAlias = tuple[Floats | float, Floats | float]  # Length and width.
+
+
 class Poses(NamedTuple):
     centre: Points  # x + iy
     facing: Points  # Unit vectors.
 
 
-class Encounter(NamedTuple):
+class ClosePass(NamedTuple):
     first: int
     second: int
     clearance_m: float  # The least during the step; below zero, the bodies overlapped.
@@ -26,7 +29,7 @@ class Encounter(NamedTuple):
 
 def close_encounters(
     before: Poses, after: Poses, length_m: Floats, width_m: Floats, height_m: Floats
-) -> list[Encounter]:
+) -> list[ClosePass]:
     """Every pair of bodies that came within NEAR_MISS_M of each other while moving from `before` to `after`."""
     if len(length_m) < 2:
         return []
@@ -55,15 +58,21 @@ def close_encounters(
         facing_i, facing_j = (
             before.facing[k] * np.exp(1j * share * np.angle(after.facing[k] / before.facing[k])) for k in (i, j)
         )
-        along_m, reach = _project(offset, facing_i, facing_j, (length_m[i], width_m[i]), (length_m[j], width_m[j]))
-        clearance_m = float((np.abs(along_m) - reach).max(axis=0).min())
-        if clearance_m < NEAR_MISS_M:
-            encounters.append(Encounter(i, j, clearance_m))
+        sizes_m = (length_m[i], width_m[i]), (length_m[j], width_m[j])
+        if (least_m := float(clearance_m(offset, facing_i, facing_j, *sizes_m).min())) < NEAR_MISS_M:
+            encounters.append(ClosePass(i, j, least_m))
     return encounters
 
 
+def clearance_m(offset: Points, facing_a: Points, facing_b: Points, size_a: Dimensions, size_b: Dimensions) -> Floats:
+    """The widest gap between two bodies along any of their edges; below zero if they overlap."""
+    along_m, reach_m = _project(offset, facing_a, facing_b, size_a, size_b)
+    result: Floats = (np.abs(along_m) - reach_m).max(axis=0)
+    return result
+
+
 def _project(
-    offset: Points, facing_a: Points, facing_b: Points, size_a: tuple[Floats, Floats], size_b: tuple[Floats, Floats]
+    offset: Points, facing_a: Points, facing_b: Points, size_a: Dimensions, size_b: Dimensions
 ) -> tuple[Floats, Floats]:
     """On each of the four edge directions: the offset between the centres, and how far the two bodies reach."""
     (length_a, width_a), (length_b, width_b) = size_a, size_b

@@ -156,7 +156,6 @@ class _Motion(ColumnTable):
     least_speed_mps = Column(np.float64, 0)
     peak_speed_mps = Column(np.float64, 0)
     emergency_brakes = Column(np.int64, 0)
-    stood_s = Column(np.float64, 0)
 
 
 class _Pose(ColumnTable):

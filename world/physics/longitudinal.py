@@ -12,7 +12,7 @@ from roadtalk.world.physics.dynamics.detail import Dynamics
 from roadtalk.world.physics.fleet import Fleet
 from roadtalk.world.physics.leaders import update_leaders
 from roadtalk.world.physics.stops import waypoint_speeds_mps
-from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2, EASY_DECEL_MPS2, STANDING_MPS
+from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2, EASY_DECEL_MPS2
 
 _LAST_MOMENT_DECEL_MPS2 = 0.95 * COMFORTABLE_DECEL_MPS2
 _SMALLEST_M = 1e-3
@@ -125,5 +125,3 @@ def _advance(fleet: Fleet, next_mps: Floats, moved_m: Floats, step_s: float) -> 
     np.maximum(fleet.peak_speed_mps, next_mps, out=fleet.peak_speed_mps)
     fleet.odometer_m[:] += moved_m
     fleet.speed_mps[:], fleet.accel_mps2[:] = next_mps, accel_mps2
-    standing = (next_mps < STANDING_MPS) & ~fleet.is_obstacle & (fleet.dwelling_since_s == np.inf)
-    fleet.stood_s[:] = (fleet.stood_s + step_s) * standing

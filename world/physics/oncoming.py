@@ -26,24 +26,24 @@ def facing_stops_m(fleet: Fleet) -> Floats | None:
     for row, (lane, leaving) in enumerate(zip(fleet.lane.tolist(), fleet.window_lane[:, 0].tolist(), strict=True)):
         if lane in overtaking:
             apart_m = fleet.change_min_m[row] + 2 * _SPARE_M
-            for other, gap_m in _facing(fleet, row, overtaking[lane]):
+            for other, gap_m in facing(fleet, row, overtaking[lane]):
                 for stopping, coming in ((row, other), (other, row)):
                     stop_m = fleet.odometer_m[stopping] + gap_m - _braking_m(fleet, coming) - apart_m
                     stops_m[stopping] = min(stops_m[stopping], stop_m)
         elif leaving in overtaking:
             returning_m = fleet.change_by_m[row] - fleet.odometer_m[row] + _SPARE_M
-            for other, gap_m in _facing(fleet, row, overtaking[leaving]):
+            for other, gap_m in facing(fleet, row, overtaking[leaving]):
                 stops_m[other] = min(stops_m[other], fleet.odometer_m[other] + gap_m - returning_m)
     return stops_m if np.count_nonzero(stops_m < np.inf) else None
 
 
 def room_to_return_m(fleet: Fleet, row: int, opposite_lane: int) -> float:
     """How far an overtaker can go before it is where an oncoming vehicle would stop."""
-    rooms_m = (gap_m - _braking_m(fleet, other) - _SPARE_M for other, gap_m in _facing(fleet, row, opposite_lane))
+    rooms_m = (gap_m - _braking_m(fleet, other) - _SPARE_M for other, gap_m in facing(fleet, row, opposite_lane))
     return min(rooms_m, default=math.inf)
 
 
-def _facing(fleet: Fleet, row: int, opposite_lane: int) -> Iterator[tuple[int, float]]:
+def facing(fleet: Fleet, row: int, opposite_lane: int) -> Iterator[tuple[int, float]]:
     """The rows on that lane which this one has not yet met, each with the gap between the two front bumpers."""
     lane_m = fleet.odometer_m - fleet.lane_start_m
     gaps_m = fleet.road.lanes[opposite_lane].length_m - lane_m[row] - lane_m

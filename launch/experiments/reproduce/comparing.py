@@ -16,7 +16,8 @@ from roadtalk.launch.scenario.model import Scenario
 from roadtalk.launch.scenario.saving import saved_toml
 from roadtalk.results.export.csv_files import write_csv
 from roadtalk.results.metrics import intervals
-from roadtalk.results.sweeps import PLAN, Outcome, collisions_in_words, measure
+from roadtalk.results.metrics.verdict import measure
+from roadtalk.results.sweeps import PLAN, Outcome, collisions_in_words
 from roadtalk.world.inputs.errors import InputError, unknown
 
 CSV, MARKDOWN, SCENARIOS = "comparison.csv", "comparison.md", "scenarios"
