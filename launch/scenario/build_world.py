@@ -4,9 +4,11 @@ import warnings
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
+from roadtalk.launch.scenario.map_warnings import warn_of_moved_starts, warn_of_unprotected
 from roadtalk.launch.scenario.model import Scenario
 from roadtalk.protocols import registry
-from roadtalk.world.conflicts.preprocess import Fitted, Journey
+from roadtalk.world.conflicts.journeys import Journey
+from roadtalk.world.conflicts.preprocess import Fitted
 from roadtalk.world.demand.generate import make_trips, warn_of_lost, with_following
 from roadtalk.world.demand.trips import Trip
 from roadtalk.world.handling import Handling
@@ -49,9 +51,11 @@ def stage(scenario: Scenario) -> Stage:
             if keys.surroundings.model == "mezzo":
                 road = replace(_site(layout).road, handling=handling)
                 return _surrounded(scenario, road, trips, _journeys(layout, kinds), obstacles)
-            fitted = _fitted(layout, kinds, handling)
+            road, fitted = _site(layout).road, _fitted(layout, kinds, handling)
     placed = {trip.id: fitted.place(trip) for trip in with_progress(trips, "Placing the trips")}
     warn_of_lost(scenario.name, [name for name, trip in placed.items() if trip is None])
+    warn_of_unprotected(scenario.name, fitted.road, fitted.unprotected)
+    warn_of_moved_starts(scenario.name, road, fitted.road, ((t, new) for t in trips if (new := placed[t.id])))
     return Stage(fitted.road, [trip for trip in placed.values() if trip], obstacles)
 
 
@@ -78,6 +82,7 @@ def _surrounded(
         warnings.warn(f"{scenario.name}: {cause}", stacklevel=1)
     plan = plan_surroundings(keys.surroundings, keys.focus, road, trips, journeys, obstacles, imported)
     warn_of_lost(scenario.name, [trip.id for trip in trips if trip.id not in plan.itineraries])
+    warn_of_unprotected(scenario.name, plan.road, plan.unprotected)
     return Stage(plan.road, [trip for trip in trips if trip.id in plan.itineraries], obstacles, plan)
 
 

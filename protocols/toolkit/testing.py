@@ -31,7 +31,8 @@ from roadtalk.protocols import (
     VehicleSight,
     VehicleType,
 )
-from roadtalk.world.conflicts.preprocess import Fitted, Journey
+from roadtalk.world.conflicts.journeys import Journey
+from roadtalk.world.conflicts.preprocess import Fitted
 from roadtalk.world.inputs.errors import unknown
 from roadtalk.world.layouts import LAYOUTS, Layout
 from roadtalk.world.network.routes import PathOrigin

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from roadtalk.launch import InputError, Scenario, run
-from roadtalk.world.conflicts import footprints
+from roadtalk.world.conflicts import overlaps
 from roadtalk.world.inputs import xml_files
 from support.runs import assert_safe_and_drained, command_line, exported, summary_of
 from support.sumo_files import LINE, STAGGERED, connect, edge, world_of, write_case
@@ -166,7 +166,7 @@ def test_conflicts_are_computed_once_and_a_damaged_cache_does_no_harm(tmp_path, 
     path = write_case(tmp_path, CROSS_FLOWS, STAGGERED)
     conflicts = world_of(path).road.junctions["q+1"].conflicts
     with monkeypatch.context() as patch:
-        patch.delattr(footprints, "_Footprints")
+        patch.delattr(overlaps, "_Footprints")
         assert world_of(path).road.junctions["q+1"].conflicts == conflicts
     for kept in (tmp_path / "cache" / "conflicts").iterdir():
         kept.write_bytes(b"\x93\x01")

@@ -1,44 +1,56 @@
-"""Sweeps the footprints of bodies along tracks, and finds the stretches on which they could touch."""
+"""The ground that bodies cover as they drive along a track."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
-from functools import lru_cache
-from itertools import accumulate, combinations
+from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple, Self, TypeAlias
 
-import msgspec
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from roadtalk.world import geometry
-from roadtalk.world.geometry import Floats
+from roadtalk.world.geometry import Bools, Floats
 from roadtalk.world.handling import Handling
-from roadtalk.world.inputs import cache
 from roadtalk.world.network.road import RoadMap
 from roadtalk.world.vehicles import VehicleType, wheelbase_m
 
-Stretch: TypeAlias = tuple[float, float]
-Overlap: TypeAlias = tuple[int, int, Stretch, Stretch]
+Stretch: TypeAlias = tuple[float, float]  # From and to which position of the front bumper.
 
-_METHOD = b"2"  # Part of each cache key; change it when the results change.
-_SPACING_M = 0.5
-_REACH_M = 6.0  # How far along the entry and exit lanes a sweep goes at first, beyond the length of the longest body.
-_FARTHEST_REACH_M = 100.0
-_DECIMALS = 6  # Sweeps that agree to a micrometre are the same.
+SPACING_M = 0.5  # Between the poses of a sweep.
+FARTHEST_REACH_M = 100.0  # How far along its entry and exit lanes a junction is surveyed, at most.
+LATERAL_MARGIN_M = 0.25  # Added all round each body, where the lanes are wide enough.
+LEAST_MARGIN_M = 0.05
+_GENTLE_BEND_RAD = np.radians(30)
+_SWING_M = 0.35  # Of its lane, that a body needs to either side on an ordinary bend.
 
 
 class Size(NamedTuple):
+    """Bounds on several vehicle types, which are swept as one."""
+
     shortest_m: float
     longest_m: float
     widest_m: float
+    least_gap_m: float  # That any of them keeps to the vehicle ahead.
     margin_m: float = 0.0
 
     @classmethod
     def of(cls, kinds: Collection[VehicleType]) -> "Size":
-        return cls(min(k.length for k in kinds), max(k.length for k in kinds), max(k.width for k in kinds))
+        lengths_m = [kind.length for kind in kinds]
+        return cls(min(lengths_m), max(lengths_m), max(k.width for k in kinds), min(k.min_gap for k in kinds))
 
-    def grown(self, margin_m: float) -> "Size":
-        return self._replace(margin_m=margin_m)
+    def with_margin(self, lane_width_m: float, most_m: float = LATERAL_MARGIN_M) -> "Size":
+        """The margin shrinks in a narrow lane, so that vehicles which keep to neighbouring lanes do not touch."""
+        spare_m = (lane_width_m - self.widest_m) / 2
+        least_m = min(spare_m / 2, LEAST_MARGIN_M) if spare_m > 0 else LEAST_MARGIN_M
+        return self._replace(margin_m=min(max(spare_m - _SWING_M, least_m), most_m))
+
+
+def fronts_between(first_m: float, last_m: float) -> Floats:
+    """The positions at which a sweep is sampled: its two ends, and each multiple of the spacing between them."""
+    multiples_m = np.arange(np.floor(first_m / SPACING_M + 1.01), last_m / SPACING_M - 0.01) * SPACING_M
+    return np.concatenate([[first_m], multiples_m, [last_m]])
 
 
 @dataclass(frozen=True)
@@ -57,9 +69,24 @@ class Track:
         lengths_m = [road.lanes[lane].length_m for lane in lanes]
         *starts_m, end_m = accumulate(lengths_m, initial=-lengths_m[0])
         line = geometry.without_repeats(np.vstack([road.lanes[lane].points for lane in lanes]))
-        points = geometry.extended(line, _FARTHEST_REACH_M)
-        stations_m = geometry.stations(points) - _FARTHEST_REACH_M + starts_m[0]
+        points = geometry.extended(line, FARTHEST_REACH_M)
+        stations_m = geometry.stations(points) - FARTHEST_REACH_M + starts_m[0]
         return cls(lanes, tuple(starts_m), end_m, points, stations_m, road.handling)
+
+    @property
+    def is_straight(self) -> bool:
+        return self.bend_rad < 1e-6
+
+    @cached_property
+    def bend_rad(self) -> float:
+        """How far apart its headings are."""
+        steps = np.diff(self.points[:, :2] @ (1, 1j))
+        return float(np.ptp(np.angle(steps / steps[0])))
+
+    @property
+    def is_gentle(self) -> bool:
+        """Whether it bends so little that the vehicles on it cannot touch while they follow each other."""
+        return self.bend_rad < _GENTLE_BEND_RAD
 
     def at(self, positions_m: Floats) -> Floats:
         return geometry.points_at(self.points, self.stations_m, positions_m)
@@ -82,97 +109,15 @@ def swept_corners(track: Track, fronts_m: Floats, length_m: float, size: Size) -
     return corners
 
 
-class _Ground:
-    """What a body covers as it goes through a row of poses, slice by slice and as a whole."""
-
-    def __init__(self, corners: bytes, poses: int) -> None:
-        points = np.frombuffer(corners).reshape(poses, -1, 2)
-        self.slices = np.asarray(shapely.convex_hull(shapely.linestrings(np.hstack([points[:-1], points[1:]]))))
-        self.whole = shapely.union_all(self.slices)
-        shapely.prepare(self.whole)
-
-
-# Most junctions of a generated network have the same shape, and the geometry is nearly all of a survey's cost.
-_ground = lru_cache(maxsize=256)(_Ground)
+def turning_poses(corners: Floats, most_rad: float) -> Bools:
+    """Some of a row of poses: the first, the last, and enough that a body turns by little between two of them."""
+    facings = (corners[:, 0::4] - corners[:, 3::4]) @ (1, 1j)  # A pose may have several bodies.
+    turned_rad = np.abs(np.angle(facings[1:] / facings[:-1])).max(axis=1).cumsum()
+    (turning,) = np.diff(turned_rad // most_rad, prepend=0).nonzero()
+    kept = np.zeros(len(corners), dtype=np.bool_)
+    kept[turning] = kept[turning + 1] = kept[[0, -1]] = True
+    return kept
 
 
-@lru_cache(maxsize=4096)
-def _slices_touching(own: _Ground, other: _Ground) -> tuple[int, int] | None:
-    """The first and the last slice of `own` that touches `other`."""
-    if not own.whole.intersects(other.whole):
-        return None
-    (hits,) = shapely.intersects(other.whole, own.slices).nonzero()
-    return (hits[0], hits[-1]) if len(hits) else None
-
-
-class _Footprints:
-    """The ground that a size class covers on a track, as seen from `origin`."""
-
-    def __init__(self, track: Track, size: Size, reach_m: float, origin: Floats) -> None:
-        self.track = track
-        first_m = max(track.starts_m[0] + size.shortest_m, -reach_m)
-        last_m = min(track.end_m, track.starts_m[-1] + reach_m + size.longest_m)
-        first_m = min(first_m, 0.0)
-        self.cut_short = first_m == -reach_m, last_m < track.end_m
-        self.fronts_m = np.linspace(first_m, last_m, int((last_m - first_m) / _SPACING_M) + 2)
-        # A short body keeps to the line, and a long one cuts corners.
-        lengths_m = sorted({size.shortest_m, size.longest_m})
-        corners = np.hstack([c for length_m in lengths_m for c in swept_corners(track, self.fronts_m, length_m, size)])
-        rounded = (corners - origin).round(_DECIMALS) + 0.0  # Adding zero turns -0.0 into 0.0.
-        self.ground = _ground(rounded.tobytes(), len(rounded))
-
-    def touching(self, other: "_Footprints") -> Stretch | None:
-        hits = _slices_touching(self.ground, other.ground)
-        return (float(self.fronts_m[hits[0]]), float(self.fronts_m[hits[1] + 1])) if hits else None
-
-    def may_touch_further(self, other: "_Footprints", stretch: Stretch) -> bool:
-        """Whether the stretch runs into an end of the sweep, other than along a lane that the two share."""
-        return any(
-            self.cut_short[end]
-            and stretch[end] == self.fronts_m[end]
-            and self.track.lanes[end] not in other.track.lanes
-            for end in (0, -1)
-        )
-
-
-def overlaps(sweeps: Sequence[tuple[Track, Size]]) -> list[Overlap]:
-    """For each two sweeps on different tracks that touch: their indices, and the stretch on each. Cached on disk."""
-    if len({track.lanes for track, _ in sweeps}) < 2:
-        return []
-    numbers = {lane: at for at, lane in enumerate(dict.fromkeys(lane for track, _ in sweeps for lane in track.lanes))}
-    facts = [([numbers[lane] for lane in track.lanes], track.starts_m, size) for track, size in sweeps]
-    shapes = (track.points[:, :2].tobytes() for track, _ in sweeps)
-    locks_rad = [track.handling and track.handling.lock_rad for track, _ in sweeps]
-    path = cache.cache_path("conflicts", _METHOD, msgspec.msgpack.encode((facts, locks_rad)), *shapes)
-    try:
-        return msgspec.msgpack.decode(cache.fetch(path) or b"", type=list[Overlap])
-    except msgspec.DecodeError:
-        found = _overlaps(sweeps)
-    cache.store(path, msgspec.msgpack.encode(found))
-    return found
-
-
-def _overlaps(sweeps: Sequence[tuple[Track, Size]]) -> list[Overlap]:
-    made: dict[tuple[int, float], _Footprints] = {}
-    origin = np.vstack([track.at(np.array([0.0, track.starts_m[-1]])) for track, _ in sweeps]).min(axis=0)[:2]
-    first_reach_m = _REACH_M + max(size.longest_m for _, size in sweeps)
-
-    def footprints(index: int, reach_m: float) -> _Footprints:
-        if (index, reach_m) not in made:
-            made[index, reach_m] = _Footprints(*sweeps[index], reach_m, origin)
-        return made[index, reach_m]
-
-    found = []
-    for first, second in combinations(range(len(sweeps)), 2):
-        if sweeps[first][0] is sweeps[second][0]:
-            continue
-        reach_m = first_reach_m
-        while True:
-            a, b = footprints(first, reach_m), footprints(second, reach_m)
-            if not (on_a := a.touching(b)) or not (on_b := b.touching(a)):
-                break
-            if reach_m >= _FARTHEST_REACH_M or not (a.may_touch_further(b, on_a) or b.may_touch_further(a, on_b)):
-                found.append((first, second, on_a, on_b))
-                break
-            reach_m = min(2 * reach_m, _FARTHEST_REACH_M)
-    return found
+def hulls_of(corners: Floats) -> NDArray[np.object_]:
+    return np.asarray(shapely.convex_hull(shapely.linestrings(corners)))

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import replace
 from itertools import pairwise
 from typing import TypeAlias
@@ -10,19 +10,21 @@ from typing import TypeAlias
 import numpy as np
 
 from roadtalk.world import geometry
+from roadtalk.world.conflicts.journeys import Passing
 from roadtalk.world.geometry import Floats
 from roadtalk.world.network.builder import LaneDraft, make_lane, turn_of, with_curves_along
 from roadtalk.world.network.road import Lane, Link, RoadMap
 from roadtalk.world.vehicles import VehicleType
 
-Passing: TypeAlias = tuple[str, ...]  # A road, the inner roads after it, and the road after those.
 Chain: TypeAlias = tuple[int, ...]  # Links, each starting on the lane where the last one ends.
 
 _SAME_SHAPE_M = 1e-6
 
 
 class Ways:
-    def __init__(self, road: RoadMap, inner: Set[str]) -> None:
+    def __init__(self, road: RoadMap, inner: Set[str], joins: Set[tuple[str, str]]) -> None:
+        """`inner` are the roads that lie inside junctions, and `joins` further junctions to treat as one."""
+        self._joins = joins
         self._road = road
         self._inner = inner
         self._between: dict[tuple[str | None, str | None], list[int]] = defaultdict(list)
@@ -70,31 +72,32 @@ class Ways:
                         ways[ends].append(len(links))
                         links.append(self._way(lanes, names, chain, ends[0], ends[1], ends not in chains))
                     kinds_on[open_ways[0]] |= users[passing]
-        # Whoever takes one way from a road to another may take any, and may be on any of their lanes.
+        # Whoever takes one way from a road to another may take any, if its lanes admit it.
         ends_of = {index: (lanes[links[index].source].road, lanes[links[index].target].road) for index in kinds_on}
         by_roads: dict[tuple[str | None, str | None], set[VehicleType]] = defaultdict(set)
         for index, pair in ends_of.items():
             by_roads[pair] |= kinds_on[index]
-        used = {index: by_roads[pair] for index, pair in ends_of.items()}
+        used = {
+            index: {kind for kind in by_roads[pair] if _is_open(lanes, links[index], kind.category)}
+            for index, pair in ends_of.items()
+        }
+        used = {index: kinds for index, kinds in used.items() if kinds}
         roads = {name: own for name, own in road.roads.items() if name not in self._inner}
         return replace(road, lanes=tuple(lanes), links=tuple(links), roads=roads, ways=tuple(used)), used
 
     def _open_links(self, pair: tuple[str, str], category: str) -> list[int]:
-        lanes, links = self._road.lanes, self._road.links
-        return [
-            index
-            for index in self._between[pair]
-            if all(lanes[i].admits(category) for i in (links[index].source, *links[index].via, links[index].target))
-        ]
+        return [index for index in self._between[pair] if _is_open(self._road.lanes, self._road.links[index], category)]
 
     def _joined_names(self, users: Mapping[Passing, object]) -> dict[str, str]:
         """Junctions that a way passes through together become one, named after the first of them."""
+        passed = [
+            [self._road.links[self._between[pair][0]].junction for pair in pairwise(passing)] for passing in users
+        ]
         groups: dict[str, set[str]] = {}
-        for passing in users:
-            own = {self._road.links[self._between[pair][0]].junction for pair in pairwise(passing)}
-            group = own.union(*(groups.get(name, ()) for name in own))
+        for own in (*passed, *self._joins):
+            group = set(own).union(*(groups.get(name, ()) for name in own))
             groups.update(dict.fromkeys(group, group))
-        return {name: min(group) + (f"+{len(group) - 1}" if len(group) > 1 else "") for name, group in groups.items()}
+        return {name: _name_of(group) for name, group in groups.items()}
 
     def _nearest_chain(self, passing: Passing, category: str, source: int, target: int) -> Chain:
         """Links that need not join up, to shape a shortcut on."""
@@ -155,6 +158,16 @@ class Ways:
             self._curves[key] = list(with_curves_along(before, via, after))
         pairs = zip(via, self._curves[key], strict=True)
         return [replace(lane, curve_mps2=alike.curve_mps2, tight_mps=alike.tight_mps) for lane, alike in pairs]
+
+
+def _is_open(lanes: Sequence[Lane], link: Link, category: str) -> bool:
+    return all(lanes[lane].admits(category) for lane in (link.source, *link.via, link.target))
+
+
+def _name_of(junctions: Set[str]) -> str:
+    """The map's own junctions come before those made by cutting a road, which have an @ in their names."""
+    first = min(junctions, key=lambda name: ("@" in name, name))
+    return first if len(junctions) == 1 else f"{first}+{len(junctions) - 1}"
 
 
 def _shape(lines: list[Floats]) -> bytes:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from roadtalk.world import geometry
-from roadtalk.world.conflicts.preprocess import Fitted, Journey
+from roadtalk.world.conflicts.journeys import Journey
+from roadtalk.world.conflicts.preprocess import Fitted
 from roadtalk.world.focus import Focus, junction_places
 from roadtalk.world.kinematics import stopping_distance_m
 from roadtalk.world.network.road import RoadMap
@@ -47,7 +48,7 @@ class Area:
         self._junctions = {name for name, within in zip(places, inside, strict=True) if within}
         # The border needs a road on which a vehicle can stand. Without one, the area takes in the next junction.
         while True:
-            self.fitted = Fitted(road, self._visits(), imported)
+            self.fitted = Fitted(road, self._visits(), imported, may_cut=False)  # Spans are on whole roads.
             if not (beyond := set(self._beyond_cramped_roads())):
                 break
             self._junctions |= beyond

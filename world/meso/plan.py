@@ -2,10 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import msgspec
+import numpy as np
 
-from roadtalk.world.conflicts.preprocess import Journey
+from roadtalk.world.conflicts.contacts import Contact
+from roadtalk.world.conflicts.journeys import Journey
 from roadtalk.world.demand.trips import Trip, time_alone_s
 from roadtalk.world.focus import JOINED, Focus, FocusSettings, find_focus
 from roadtalk.world.inputs.errors import KeyedError
@@ -22,6 +25,7 @@ class MesoPlan:
     focus: Focus
     road: RoadMap  # It has every lane, but the roads and the junctions of the focus alone.
     itineraries: dict[str, Itinerary]  # By vehicle. One whose route cannot be driven has none.
+    unprotected: list[Contact]  # The places in focus at which the map's promise does not hold.
 
     def rough_time_s(self, trip: Trip) -> float:
         """About how long a whole trip takes on empty roads."""
@@ -61,7 +65,9 @@ def plan_surroundings(
     finder, surveyed = Itineraries(road, area), area.fitted.road
     itineraries = {trip.id: itinerary for trip in trips if (itinerary := finder.of(trip))}
     roads = {name: lanes for name, lanes in surveyed.roads.items() if name in in_focus}
-    return MesoPlan(settings, focus, replace(surveyed, roads=roads), itineraries)
+    contacts = area.fitted.unprotected
+    inside = focus.contains(np.array([complex(contact.x_m, contact.y_m) for contact in contacts], dtype=np.complex128))
+    return MesoPlan(settings, focus, replace(surveyed, roads=roads), itineraries, list(compress(contacts, inside)))
 
 
 def _check_border(road: RoadMap, area: Area, obstacles: Sequence[Obstacle]) -> None:

@@ -54,6 +54,7 @@ class Movement:
     hold_m: float  # A vehicle that waits here is in nobody's way. The same for all movements from one lane.
     clear_m: dict[int, float]  # By size class: from here on it is in nobody's way again.
     blocks_m: dict[int, tuple[float, ...]]  # By size class, for each lane but the last: up to here it blocks that lane.
+    swept_m: tuple[float, float] = (0.0, 0.0)  # The junction's conflicts take in every contact on this stretch.
     entry: int = field(init=False)
     exit: int = field(init=False)
     exit_m: float = field(init=False)

@@ -292,21 +292,20 @@ class RoadMap:
         return None
 
     def clear_from_m(self, lane: int, size: int) -> float:
-        """How far along a lane a vehicle's front must be for it to be clear of the junction behind."""
-        return max(
-            (
-                movement.clear_m[size] - movement.exit_m
-                for link in self.links_into[lane]
-                for junction, movement in self.movements_from.get(link.source, ())
-                if movement.exit == lane and link.source in junction.contested_entries and size in movement.clear_m
-            ),
-            default=self.fences_m.get(lane, _NO_FENCE)[0],
-        )
+        """How far along a lane a vehicle's front must be for it to be clear of the junction or the fork behind."""
+        clear_m = self.fences_m.get(lane, _NO_FENCE)[0]
+        for link in self.links_into[lane]:
+            for junction, movement in self.movements_from.get(link.source, ()):
+                if movement.exit == lane and size in movement.clear_m:
+                    parted_m = max(movement.blocks_m[size])
+                    if link.source in junction.contested_entries or parted_m > movement.clear_m[size]:
+                        clear_m = max(clear_m, max(movement.clear_m[size], parted_m) - movement.exit_m)
+        return clear_m
 
     def usable_m(self, lane: int) -> float:
-        """How far along a lane a vehicle may go without leave to enter a junction."""
+        """How far along a lane a vehicle may go without leave to enter a junction, and may stand."""
         hold = self.hold_on(lane)
-        return hold[1] if hold else min(self.lanes[lane].length_m, self.fences_m.get(lane, _NO_FENCE)[1])
+        return min(hold[1] if hold else self.lanes[lane].length_m, self.fences_m.get(lane, _NO_FENCE)[1])
 
     def abreast_m(self, lane: int, at_m: float, other_lane: int) -> float:
         """The position on `other_lane`, of the same road, that is level with `at_m` on `lane`."""

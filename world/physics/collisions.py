@@ -7,9 +7,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from roadtalk.world.geometry import Floats, Points, as_xy
+from roadtalk.world.vehicles import HEADROOM_M
 
 NEAR_MISS_M = 0.5
-_HEADROOM_M = 3.0  # Bodies further apart than this in height pass over one another.
 _RESOLUTION_M = 0.02  # No corner moves further than this between two of the poses that are tested.
 
 
@@ -48,7 +48,7 @@ def close_encounters(
         offsets, after.facing[a], after.facing[b], (length_m[a], width_m[a]), (length_m[b], width_m[b])
     )
     apart_m = (np.maximum(along_m.min(axis=1), -along_m.max(axis=1)) - reach).max(axis=0)
-    suspect = (apart_m - swing_m[a] - swing_m[b] < NEAR_MISS_M) & (np.abs(height_m[a] - height_m[b]) < _HEADROOM_M)
+    suspect = (apart_m - swing_m[a] - swing_m[b] < NEAR_MISS_M) & (np.abs(height_m[a] - height_m[b]) < HEADROOM_M)
 
     encounters = []
     for i, j in sorted(zip(a[suspect].tolist(), b[suspect].tolist(), strict=True)):

@@ -81,9 +81,8 @@ def _standing_bodies_m(fleet: Fleet) -> Floats | None:
         for row in blockers[own.junction.id]:
             other = fleet.vehicles[row].inside
             if other and (conflict := own.junction.conflicts[own.sweep].get(other.sweep)):
-                end_m = conflict.other_joined_m if conflict.merging else conflict.other_end_m
                 start_m = own.origin_m + conflict.start_m
-                across = conflict.other_start_m < fleet.odometer_m[row] - other.origin_m < end_m
+                across = conflict.other_start_m < fleet.odometer_m[row] - other.origin_m < conflict.other_past_m
                 if across and fleet.odometer_m[vehicle.row] <= start_m:
                     stops_m[vehicle.row] = min(stops_m[vehicle.row], start_m)
     return stops_m

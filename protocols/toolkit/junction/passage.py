@@ -92,7 +92,8 @@ def clash(junction: Junction, a: Passage, b: Passage, now_s: float, security: fl
         until_s = math.inf
         if a.movement != b.movement:
             until_s = first.motion.time_at(junction.movements[first.movement].blocks_m[first.sweep[1]][0])
-        return _too_close(first, second, 0.0, now_s, until_s)
+        if _too_close(first, second, 0.0, now_s, until_s):
+            return True
     conflict = junction.conflicts[a.sweep].get(b.sweep)
     if conflict is None:
         return False

@@ -148,19 +148,27 @@ def standing_room_m(
     """
     path, road, min_gap_m = sight.path, route.road, route.kind.min_gap
     exit_m = crossing.origin_m + crossing.movement.exit_m
-    room_m = path.next_stop_m(crossing.hold_m + 0.01)
-    if room_m == math.inf and (hold := road.hold_on(path.lanes[-1])) and path.starts_m[-2] >= exit_m - 0.01:
-        room_m = path.starts_m[-2] + hold[1]  # Its own route ends, but others will be stopping there.
-    lengths_m = dict(expected or {})
-    for front_m, seen in reversed(sight.ahead):
-        if crossing.hold_m < front_m < room_m + seen.length_m + min_gap_m:
-            lengths_m.pop(seen.id, None)
-            stop_m = front_m if seen.speed_mps < 1 and front_m > exit_m else room_m
-            room_m = min(room_m, stop_m) - seen.length_m - min_gap_m
-    room_m -= sum(length_m + min_gap_m for length_m in lengths_m.values())
+    # Where others will be stopping, even if its own route ends or leaves the lane before.
+    later = path.next_crossing(crossing.hold_m + 0.01)
+    hold_m = later.hold_m if later else math.inf
+    if not later and (hold := road.hold_on(path.lanes[-1])) and path.starts_m[-2] >= exit_m - 0.01:
+        hold_m = path.starts_m[-2] + hold[1]
+
+    def behind_the_queue_m(room_m: float) -> float:
+        lengths_m = dict(expected or {})
+        for front_m, seen in reversed(sight.ahead):
+            if crossing.hold_m < front_m < room_m + seen.length_m + min_gap_m:
+                lengths_m.pop(seen.id, None)
+                stop_m = front_m if seen.speed_mps < 1 and front_m > exit_m else room_m
+                room_m = min(room_m, stop_m) - seen.length_m - min_gap_m
+        return room_m - sum(length_m + min_gap_m for length_m in lengths_m.values())
+
+    stop_m = path.next_stop_m(crossing.hold_m + 0.01)
+    room_m = behind_the_queue_m(stop_m if stop_m < math.inf else hold_m)
     source, target = (road.lanes[lane].road or "" for lane in (crossing.movement.entry, crossing.movement.exit))
-    if source not in road.ring_spare_m:
-        room_m -= road.ring_spare_m.get(target, 0.0)
+    if target in road.ring_spare_m and source not in road.ring_spare_m:
+        # The reserve is taken from the whole lane, and not from the part before its own stop or lane change.
+        room_m = min(room_m, behind_the_queue_m(hold_m) - road.ring_spare_m[target])
     if room_m > path.arrival_m:
         return math.inf
     return room_m if room_m > crossing.clear_m + _SPARE_ROOM_M else None
