@@ -35,6 +35,7 @@ _RECOVERY_S = 200.0  # Traffic must have drained this long after it would have w
 _SENSOR_RANGE_M, _NOISE_M, _DROPOUT, _SETBACK_M = (60, 150), (0.0, 0.5), (0.0, 0.2), (2, 20)
 _UNEQUIPPED = 0.1, 0.5
 _LONGEST_SEARCH_S = 3600.0
+_SLOW_TRIP_S, _LONGEST_STEP_S = 35.0, 0.2  # The longest step halves the cost of a slow run, and leaves least margin.
 
 _KINDS = {
     "kill": 3,
@@ -63,6 +64,8 @@ class Ranges:
             yield "Roads", describe_roads(base)
         if "vehicles" in self.extras:
             yield "Vehicles", describe_vehicles()
+        if self._draws_the_world:
+            yield "Step", f"{_LONGEST_STEP_S:g} s where a trip on the empty road takes over {_SLOW_TRIP_S:g} s"
         count = span((min(_FEWEST_VEHICLES, self.vehicles), self.vehicles))
         yield "Traffic", f"{count} vehicles at {span(_RATE_VPH, '/h a lane')}; {span(_TURNING, '%', 100)} turn each way"
         yield (
@@ -102,13 +105,18 @@ class Ranges:
             values["traffic"].pop("interval", None)
         setup = _first_vehicles(values, draws.randint(min(_FEWEST_VEHICLES, self.vehicles), self.vehicles))
         cast = _Cast(setup, values["only"], draws)
-        if "drain" not in self.fixed:
-            # Drawn vehicles may be so slow that waiting for each other takes longer than any fault.
-            in_turn = "roads" in self.extras or "vehicles" in self.extras
-            values["drain"] = math.ceil((sum if in_turn else max)(cast.times_alone_s) + _RECOVERY_S)
+        # Drawn vehicles may be so slow that waiting for each other takes longer than any fault.
+        trips_s = sum(cast.times_alone_s) if self._draws_the_world else max(cast.times_alone_s)
+        self._set(values, [("drain", math.ceil(trips_s + _RECOVERY_S))])
+        if self._draws_the_world and max(cast.times_alone_s) > _SLOW_TRIP_S:
+            self._set(values, [("step", _LONGEST_STEP_S)])
         kinds = draws.choices(list(self._kinds), list(self._kinds.values()), k=draws.randint(*_FAULTS))
         values["faults"] += [*map(cast.fault, kinds), *cast.bad_clocks(), *cast.storm()]
         return values
+
+    @property
+    def _draws_the_world(self) -> bool:
+        return "roads" in self.extras or "vehicles" in self.extras
 
     def _set(self, values: Values, drawn: Iterable[tuple[str, Any]]) -> None:
         for key, value in drawn:
