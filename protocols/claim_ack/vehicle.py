@@ -23,6 +23,7 @@ _LEAST_RUN_UP_M = 0.5
 _REPLAN_S = 0.4
 _OPEN_EARLY_S = 0.2  # It stays open to argument until this long, and one step, before it is past stopping.
 _USUAL_CONSENT_S = 1.6  # On top of the round trip, the most that one slow answer makes it expect of the next.
+_QUEUE_MPS = 2.0
 _CANCELS = 5
 _TURN_S = 1.5  # At the all-way stop, how long each earlier vehicle gets to go. Its node may be dead, or its exit full.
 _LOOK_S = 0.2
@@ -144,12 +145,19 @@ class Vehicle(Negotiator[ClaimAckSettings]):
             return
         margin_m = sight.speed_mps * (self.node.step_s + self.settings.period)
         held_until_m = crossing.movement.hold_m - max(self._in_view_m - margin_m, _LEAST_RUN_UP_M)
-        planner = SpeedPlanner(self.route, sight, crossing, sight.now_s + self.lead_s, held_until_m)
+        planner = SpeedPlanner(self.route, sight, crossing, sight.now_s + self._consent_s(sight, crossing), held_until_m)
         others = self._peers.to_plan_around(sight.now_s)
         if passage := planner.earliest(self.node.next_version(), others, self.settings.security_factor):
             self._adopt(passage)
             self._states.fire(Event.CLAIM)
             self._open_s = self.commit_s(crossing) - _OPEN_EARLY_S - self.node.step_s
+
+    def _consent_s(self, sight: VehicleSight, crossing: Crossing) -> float:
+        """How long to stay able to stop. It is not worth slowing for answers that the all-way stop would beat."""
+        to_rest_s = 2 * (crossing.hold_m - sight.odometer_m) / max(sight.speed_mps, _QUEUE_MPS)
+        if self.retry.round_trip_s > min(to_rest_s, self.settings.lurk_time) + self.settings.patience:
+            return self.settings.period
+        return self.lead_s
 
     def _adopt(self, passage: Passage) -> None:
         self.propose(passage)
@@ -269,7 +277,9 @@ class Vehicle(Negotiator[ClaimAckSettings]):
                 self.retry.postpone(now_s + self.settings.quiet_period)
 
     def _may_acknowledge(self, peer: Peer, now_s: float, crossing: Crossing | None) -> bool:
-        if not self._fits(peer, now_s):
+        # An answer that arrives after the claimant should have entered would bind this vehicle for nothing.
+        in_time = now_s + self.retry.round_trip_s / 2 < peer.claim.passage.entry_s(self.junction)
+        if not in_time or not self._fits(peer, now_s):
             return False
         if crossing and self.junction.movements[peer.claim.passage.movement].entry == crossing.movement.entry:
             return self.plan is not None and not self._missing  # Nobody is let in ahead of the vehicle in front.
