@@ -24,6 +24,7 @@ _REPLAN_S = 0.4
 _OPEN_EARLY_S = 0.2  # It stays open to argument until this long, and one step, before it is past stopping.
 _USUAL_CONSENT_S = 1.6  # On top of the round trip, the most that one slow answer makes it expect of the next.
 _QUEUE_MPS = 2.0
+_LAG_MPS = 0.2
 _CANCELS = 5
 _TURN_S = 1.5  # At the all-way stop, how long each earlier vehicle gets to go. Its node may be dead, or its exit full.
 _LOOK_S = 0.2
@@ -50,7 +51,7 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         # Of the present claim.
         self._acknowledged: set[str] = set()
         self._missing: tuple[str, ...] = ()
-        self._open_s = 0.0
+        self._commit_s = 0.0
         # Of the last claim that it withdrew.
         self._cancel, self._cancels_left = Cancel(self.junction.id, 0), 0
         # Of the all-way stop.
@@ -145,12 +146,14 @@ class Vehicle(Negotiator[ClaimAckSettings]):
             return
         margin_m = sight.speed_mps * (self.node.step_s + self.settings.period)
         held_until_m = crossing.movement.hold_m - max(self._in_view_m - margin_m, _LEAST_RUN_UP_M)
-        planner = SpeedPlanner(self.route, sight, crossing, sight.now_s + self._consent_s(sight, crossing), held_until_m)
+        planner = SpeedPlanner(
+            self.route, sight, crossing, sight.now_s + self._consent_s(sight, crossing), held_until_m
+        )
         others = self._peers.to_plan_around(sight.now_s)
         if passage := planner.earliest(self.node.next_version(), others, self.settings.security_factor):
             self._adopt(passage)
             self._states.fire(Event.CLAIM)
-            self._open_s = self.commit_s(crossing) - _OPEN_EARLY_S - self.node.step_s
+            self._commit_s = self.commit_s(crossing)
 
     def _consent_s(self, sight: VehicleSight, crossing: Crossing) -> float:
         """How long to stay able to stop. It is not worth slowing for answers that the all-way stop would beat."""
@@ -175,12 +178,16 @@ class Vehicle(Negotiator[ClaimAckSettings]):
             self._acknowledged.add(sender)
 
     def _await_consent(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
+        assert self.plan
         self._missing = self._yet_to_acknowledge(sight, crossing)
         if self._missing:
             return
-        action.wake_by(self._open_s)
+        now_s, open_s = sight.now_s, self._commit_s - _OPEN_EARLY_S - self.node.step_s
+        action.wake_by(open_s)
         in_view = crossing.hold_m - sight.odometer_m <= self._in_view_m
-        if in_view and sight.now_s >= self._open_s and not hazard_in_the_way(sight, crossing):
+        # Once the closed hold point has slowed the car, it would stray from its plan inside the junction.
+        too_late = now_s > self._commit_s and self.plan.motion.at(now_s)[1] > sight.speed_mps + _LAG_MPS
+        if in_view and now_s >= open_s and not too_late and not hazard_in_the_way(sight, crossing):
             self.accept()
             self._lock.take()
             self._states.fire(Event.ACKNOWLEDGED)
