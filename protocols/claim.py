@@ -15,6 +15,7 @@ from roadtalk.protocols import (
     Crossing,
     Junction,
     JunctionAgent,
+    Lane,
     Message,
     Opening,
     Protocol,
@@ -26,7 +27,6 @@ from roadtalk.protocols import (
     VehicleSight,
     quantity,
 )
-from roadtalk.protocols.toolkit import heading_of
 from roadtalk.protocols.toolkit.junction import AllWayStop, SpeedPlanner, is_next, vehicle_in_front
 
 _RETRY_S = 0.5
@@ -57,17 +57,21 @@ class ClaimSettings(Settings, frozen=True, kw_only=True):
     airtime: Annotated[float, quantity("s", 0, 5, "A claim is on the air this long before entry")] = 0.4
 
 
+def _heading_rad(lane: Lane, point: int) -> float:
+    """From one point of a lane's centre line to the next."""
+    east_m, north_m = lane.points[point + 1, :2] - lane.points[point, :2]
+    return math.atan2(north_m, east_m)
+
+
 class Rules:
     """Which claims conflict, and which of them give way."""
 
     def __init__(self, road: RoadMap, junction: Junction) -> None:
         self._junction = junction
-        self._heading_rad = {m.entry: heading_of(*road.lanes[m.entry].points[-2:]) for m in junction.movements}
+        self._heading_rad = {m.entry: _heading_rad(road.lanes[m.entry], -2) for m in junction.movements}
         self._is_merge = len({movement.exit for movement in junction.movements}) == 1
         self._turned_rad = {
-            m.index: abs(
-                math.remainder(heading_of(*road.lanes[m.exit].points[:2]) - self._heading_rad[m.entry], math.tau)
-            )
+            m.index: abs(math.remainder(_heading_rad(road.lanes[m.exit], 0) - self._heading_rad[m.entry], math.tau))
             for m in junction.movements
         }
 

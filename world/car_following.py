@@ -19,6 +19,7 @@ GIPPS_REACTION_S = 2 / 3  # τ in Gipps (1981).
 
 
 def idm_free(speed: Number, desired: Number, max_accel: Number) -> Number:
+    """The acceleration of the Intelligent Driver Model on an empty road."""
     return max_accel * (1 - (speed / desired) ** 4)
 
 
@@ -66,10 +67,10 @@ class FollowingGap(Struct, frozen=True, gc=False):
     `max_decel_mps2` is longer than the hardest stop that the leader could make.
     """
 
-    reserve_m: float
-    headway_s: float
-    closing_mps2: float
-    max_decel_mps2: float = HARDEST_DECEL_MPS2
+    reserve_m: float  # The gap at rest.
+    headway_s: float  # The time gap on top of that.
+    closing_mps2: float  # How the follower brakes for a slower leader.
+    max_decel_mps2: float = HARDEST_DECEL_MPS2  # How it brakes in an emergency.
 
     def gap_m(self, speed_mps: Number, lead_mps: Number) -> Number:
         """The least gap at these speeds, which may be arrays."""

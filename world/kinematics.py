@@ -16,6 +16,7 @@ TRACKING_TOLERANCE_MPS = 1.0
 
 
 def stopping_distance_m(speed_mps: float, decel_mps2: float = COMFORTABLE_DECEL_MPS2) -> float:
+    """How far a vehicle goes while it brakes steadily to a stop."""
     return speed_mps * speed_mps / (2 * decel_mps2)
 
 

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadtalk.protocols import Junction, Movement, RoadMap, VehicleType
-from roadtalk.protocols.toolkit import Floats, Ints, geometry, size_class
+from roadtalk.protocols.toolkit import Floats, size_class
 
 Points: TypeAlias = NDArray[np.complex128]  # x + iy
+Ints: TypeAlias = NDArray[np.int64]
 
 _SPACING_M = 0.25
 _ROW = 1 << 20  # A tile's number is its column times this, plus its row.
@@ -80,12 +81,16 @@ class Grid:
 
     def _poses(self, movement: Movement, kind: VehicleType, fronts_m: Floats) -> tuple[Points, Points]:
         """Centres, in tiles from the origin, and unit headings, each as a column."""
-        line = geometry.without_repeats(np.vstack([self._road.lanes[lane].points for lane in movement.lanes]))
-        line = geometry.extended(line, 2 * kind.length)
-        stations_m = geometry.stations(line) - 2 * kind.length + movement.starts_m[0]
+        lanes = [self._road.lanes[lane] for lane in movement.lanes]
+        line = np.concatenate([lane.points[:, 0] + 1j * lane.points[:, 1] for lane in lanes])
+        stations_m = np.concatenate([movement.starts_m[at] + lane.stations_m for at, lane in enumerate(lanes)])
+        # A body may overhang either end, so the line goes straight on there.
+        before, after = (2 * kind.length * way / abs(way) for way in (line[0] - line[1], line[-1] - line[-2]))
+        line = np.concatenate([[line[0] + before], line, [line[-1] + after]])
+        stations_m = np.concatenate([[stations_m[0] - 2 * kind.length], stations_m, [stations_m[-1] + 2 * kind.length]])
         front_axle_m = fronts_m - (kind.length - kind.wheelbase_m) / 2
         front, rear = (
-            np.interp(at_m, stations_m, line[:, 0] + 1j * line[:, 1])[:, None].astype(np.complex128)
+            np.interp(at_m, stations_m, line)[:, None].astype(np.complex128)
             for at_m in (front_axle_m, front_axle_m - kind.wheelbase_m)
         )
         return ((front + rear) / 2 - self._origin) / self.tile_m, (front - rear) / np.abs(front - rear)

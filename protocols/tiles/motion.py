@@ -17,7 +17,6 @@ from roadtalk.protocols.tiles.messages import Way
 from roadtalk.protocols.toolkit import EASY_DECEL_MPS2, STOP_SHORT_M, Floats, FollowingGap, safe_speed_mps, size_class
 from roadtalk.protocols.toolkit.junction import MotionModel, Passage
 
-INTERVAL_S = MotionModel.INTERVAL_S
 RUN_OUT_M = 60.0  # A trip goes on this far past the junction, so that those behind know how it speeds away.
 FIRM_DECEL_MPS2 = 3.0
 _SOFTEST_DECEL_MPS2 = 1.2
@@ -25,7 +24,6 @@ _DECEL_PER_SPARE_S = 0.8  # The more time there is to lose, the sooner the speed
 _LEAST_HEADWAY_S = 0.4
 _HAND_OVER_WIDENING = 0.25  # Cruise control wants longer gaps at speed, and would brake as it takes over.
 _LONGEST_RUN_UP_M = 25.0
-_STOPPING_MPS = 0.2  # A trip that is this slow past the junction has reached the back of a queue, and ends.
 _MEAN_ACCEL_SHARE = 0.7  # IDM and Gipps ease off as they near the desired speed.
 
 
@@ -60,7 +58,10 @@ class _Braking(NamedTuple):
 class Course:
     """The speeds that a vehicle may drive from `from_m` on, metre by metre."""
 
-    def __init__(self, road: RoadMap, movement: Movement, way: Way, from_m: float, now_s: float) -> None:
+    def __init__(
+        self, road: RoadMap, movement: Movement, way: Way, from_m: float, now_s: float, interval_s: float | None = None
+    ) -> None:
+        """The vehicle chooses the `interval_s` between samples, and the supervisor adopts it."""
         kind = self._kind = way.kind
         self.hold_m = movement.hold_m
         self.clear_m = min(movement.clear_m[size_class(kind.length)], way.arrival_m)
@@ -71,7 +72,10 @@ class Course:
         route, end_m = Route(road, roads, kind, way.speed_factor), self.clear_m + RUN_OUT_M
         route.now_s = now_s
         self.model = MotionModel(route, way.lanes, starts_m, self._from_m, end_m)
-        self.elapsed_s = MotionModel.sample_times_s(Passage.HORIZON_S + self.model.ample_time_s(self.hold_m, end_m))
+        longest_s = Passage.HORIZON_S + self.model.ample_time_s(self.hold_m, end_m)
+        self.model.fit(longest_s)
+        self.model.interval_s = interval_s or self.model.interval_s
+        self.elapsed_s = self.model.sample_times_s(longest_s)
 
         self._accel_mps2 = kind.max_accel * (1.0 if kind.following == "aim4" else _MEAN_ACCEL_SHARE)
         squared_caps = self.model.squared_caps[: self._hold_cell + 1]
@@ -128,28 +132,29 @@ class Course:
     def _drive(
         self, start_s: float, start_m: float, speeds_cmps: list[int], limits: Limits, entry_s: float, samples: int
     ) -> Trajectory:
+        interval_s = self.model.interval_s
         guards = [(limit_m.tolist(), guard.closing_mps2, guard.headway_s) for guard, limit_m in limits]
         widening_per_m = 0.0 if self._kind.following == "aim4" else _HAND_OVER_WIDENING / RUN_OUT_M
         before, speed = speeds_cmps[max(len(speeds_cmps) - 2, 0)] / 100, speeds_cmps[-1] / 100
-        at_m = start_m + (sum(speeds_cmps) - (speeds_cmps[0] + speeds_cmps[-1]) / 2) * INTERVAL_S / 100
-        braking = self._braking(at_m, speed, entry_s - start_s - (len(speeds_cmps) - 1) * INTERVAL_S)
+        at_m = start_m + (sum(speeds_cmps) - (speeds_cmps[0] + speeds_cmps[-1]) / 2) * interval_s / 100
+        braking = self._braking(at_m, speed, entry_s - start_s - (len(speeds_cmps) - 1) * interval_s)
         for sample in range(len(speeds_cmps), samples + 1):
             new = self.model.free_mps(at_m, speed, before)
             widening = 1 + widening_per_m * (at_m - self.clear_m) if at_m > self.clear_m else 1.0
             for limit_m, guard_mps2, headway_s in guards:
                 room_m = limit_m[sample] - at_m
-                if (following := safe_speed_mps(room_m, speed, guard_mps2, INTERVAL_S, headway_s * widening)) < new:
+                if (following := safe_speed_mps(room_m, speed, guard_mps2, interval_s, headway_s * widening)) < new:
                     # A time gap that has been cut short is won back at leisure.
-                    firm = safe_speed_mps(room_m, speed, guard_mps2, INTERVAL_S, min(headway_s, _LEAST_HEADWAY_S))
-                    new = min(new, max(following, speed - EASY_DECEL_MPS2 * INTERVAL_S), firm)
-            if (left_s := entry_s - start_s - sample * INTERVAL_S) > 0 and at_m < self.hold_m:
+                    firm = safe_speed_mps(room_m, speed, guard_mps2, interval_s, min(headway_s, _LEAST_HEADWAY_S))
+                    new = min(new, max(following, speed - EASY_DECEL_MPS2 * interval_s), firm)
+            if (left_s := entry_s - start_s - sample * interval_s) > 0 and at_m < self.hold_m:
                 new = self._held_back(at_m, speed, new, left_s, braking)
             speeds_cmps.append(self.model.sample_cmps(speed, new))
             before, speed = speed, speeds_cmps[-1] / 100
-            at_m += (before + speed) * (INTERVAL_S / 2)
-            if at_m > self.clear_m + RUN_OUT_M or (at_m > self.clear_m + 0.3 and speed < _STOPPING_MPS):
+            at_m += (before + speed) * (interval_s / 2)
+            if at_m > self.clear_m + RUN_OUT_M or (at_m > self.clear_m + 0.3 and not speed):
                 break
-        return Trajectory(start_s, start_m, INTERVAL_S, tuple(speeds_cmps))
+        return Trajectory(start_s, start_m, interval_s, tuple(speeds_cmps))
 
     def _braking(self, at_m: float, speed_mps: float, left_s: float) -> _Braking:
         """AIM4's vehicles use as much of their stronger brakes as it takes to keep a run-up."""
@@ -160,19 +165,20 @@ class Course:
 
     def _held_back(self, at_m: float, speed_mps: float, free_mps: float, left_s: float, braking: _Braking) -> float:
         """The next speed of a vehicle that is to enter `left_s` after the next sample."""
-        free_s = self.soonest_s(at_m + (speed_mps + free_mps) * (INTERVAL_S / 2), free_mps)
+        interval_s = self.model.interval_s
+        free_s = self.soonest_s(at_m + (speed_mps + free_mps) * (interval_s / 2), free_mps)
         if free_s >= left_s:
             return free_mps
         steady_mps = min(speed_mps, free_mps)
-        steady_m = at_m + (speed_mps + steady_mps) * (INTERVAL_S / 2)
+        steady_m = at_m + (speed_mps + steady_mps) * (interval_s / 2)
         if (steady_s := self.soonest_s(steady_m, steady_mps)) > left_s:
             return steady_mps + (free_mps - steady_mps) * (steady_s - left_s) / (steady_s - free_s)
         if self._latest_s(steady_m, steady_mps) >= left_s:
             return steady_mps
-        stopping_mps = safe_speed_mps(self.hold_m - STOP_SHORT_M - at_m, speed_mps, braking.most_mps2, INTERVAL_S)
-        slower_mps = max(steady_mps - braking.extra_mps2 * INTERVAL_S, speed_mps - braking.most_mps2 * INTERVAL_S, 0.0)
+        stopping_mps = safe_speed_mps(self.hold_m - STOP_SHORT_M - at_m, speed_mps, braking.most_mps2, interval_s)
+        slower_mps = max(steady_mps - braking.extra_mps2 * interval_s, speed_mps - braking.most_mps2 * interval_s, 0.0)
         slower_mps = min(slower_mps, steady_mps)
-        slower_s = self.soonest_s(at_m + (speed_mps + slower_mps) * (INTERVAL_S / 2), slower_mps)
+        slower_s = self.soonest_s(at_m + (speed_mps + slower_mps) * (interval_s / 2), slower_mps)
         if slower_s > left_s:
             return slower_mps + (steady_mps - slower_mps) * (slower_s - left_s) / (slower_s - steady_s)
         return min(slower_mps, stopping_mps)

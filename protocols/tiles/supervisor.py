@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from roadtalk.protocols import Action, Received, Sight, SupervisorAgent, Trajectory
 from roadtalk.protocols.tiles.clients import Client, Event, State
 from roadtalk.protocols.tiles.messages import Cancel, Confirm, Done, Reason, Reject, Request, TilesSettings
-from roadtalk.protocols.tiles.motion import FIRM_DECEL_MPS2, INTERVAL_S, Course
+from roadtalk.protocols.tiles.motion import FIRM_DECEL_MPS2, Course
 from roadtalk.protocols.tiles.policy import Candidate, Policy
 from roadtalk.protocols.tiles.timetable import Timetable, Trip
 from roadtalk.protocols.toolkit import RestartWait, VersionFilter, size_class, stopping_distance_m
@@ -24,6 +24,7 @@ _WEIGHED_PER_LANE = 4
 _HINDERED = 0.85  # Of the speed that the road allows.
 _CLOSEST_HEADWAY_S = 0.5
 _FURTHEST_M = 2000.0
+_SHORTEST_INTERVAL_S = 0.2
 
 
 class Supervisor(SupervisorAgent[TilesSettings]):
@@ -91,8 +92,8 @@ class Supervisor(SupervisorAgent[TilesSettings]):
             retry_s = min(self._restart.until_s, now_s + 2 * _RETRY_S)
             action.send(vehicle, Reject(request.version, "restarting", retry_s, now_s))
         else:
-            movement = self.junction.movements[request.way.movement]
-            course = Course(self.node.road, movement, request.way, request.approach.start_m, now_s)
+            movement, approach = self.junction.movements[request.way.movement], request.approach
+            course = Course(self.node.road, movement, request.way, approach.start_m, now_s, approach.interval_s)
             client = self._clients[vehicle] = Client(vehicle, request, course)
             client.due_s = self._due_s(client)
             if client.due_s > now_s + self.node.step_s:
@@ -105,18 +106,18 @@ class Supervisor(SupervisorAgent[TilesSettings]):
         hold_m = self.junction.movements[way.movement].hold_m
         on_the_map = all(0 <= lane < len(self.node.road.lanes) for lane in way.lanes)
         before_hold = hold_m - _FURTHEST_M < approach.start_m and approach.positions_m[-1] <= hold_m < way.arrival_m
-        return on_the_map and before_hold and approach.interval_s == INTERVAL_S
+        return on_the_map and before_hold and approach.interval_s >= _SHORTEST_INTERVAL_S
 
     def _due_s(self, client: Client) -> float:
         """In time for an answer to arrive before the vehicle gets near, is held up, or has to brake."""
         request, course, approach = client.request, client.course, client.request.approach
-        due_s = approach.end_s - 2 * _RETRY_S
+        due_s, interval_s = approach.end_s - 2 * _RETRY_S, approach.interval_s
         for sample, (at_m, speed_cmps) in enumerate(zip(approach.positions_m, approach.speeds_cmps, strict=True)):
             speed_mps = speed_cmps / 100
-            must_brake = at_m + stopping_distance_m(speed_mps, FIRM_DECEL_MPS2) + speed_mps * INTERVAL_S > course.wait_m
+            must_brake = at_m + stopping_distance_m(speed_mps, FIRM_DECEL_MPS2) + speed_mps * interval_s > course.wait_m
             near = course.soonest_s(at_m, speed_mps) < self.settings.notice - request.lead_s
             if must_brake or near or speed_mps < _HINDERED * course.model.cap_mps(at_m):
-                due_s = min(due_s, approach.start_s + (sample - 1) * INTERVAL_S)
+                due_s = min(due_s, approach.start_s + (sample - 1) * interval_s)
                 break
         if leader := self._table.trips.get(request.in_front or ""):
             own = Trip(self._table, client.vehicle, request.way, approach)
@@ -184,10 +185,10 @@ class Supervisor(SupervisorAgent[TilesSettings]):
 
 def _start_of(request: Request, now_s: float) -> Trajectory | None:
     """The part of its approach that a vehicle drives before it hears. None if the approach ends too soon for that."""
-    approach = request.approach
-    first = max(int((now_s - approach.start_s) / INTERVAL_S + 1e-6), 0)
-    last = max(math.ceil((now_s + request.lead_s - approach.start_s) / INTERVAL_S - 1e-6), first + 1)
-    if last >= len(approach.speeds_cmps) or approach.start_s > now_s + INTERVAL_S:
+    approach, interval_s = request.approach, request.approach.interval_s
+    first = max(int((now_s - approach.start_s) / interval_s + 1e-6), 0)
+    last = max(math.ceil((now_s + request.lead_s - approach.start_s) / interval_s - 1e-6), first + 1)
+    if last >= len(approach.speeds_cmps) or approach.start_s > now_s + interval_s:
         return None
-    start_s = approach.start_s + first * INTERVAL_S
-    return Trajectory(start_s, approach.positions_m[first], INTERVAL_S, approach.speeds_cmps[first : last + 1])
+    start_s = approach.start_s + first * interval_s
+    return Trajectory(start_s, approach.positions_m[first], interval_s, approach.speeds_cmps[first : last + 1])

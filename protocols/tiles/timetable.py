@@ -13,7 +13,7 @@ from roadtalk.protocols.tiles.grid import Grid
 from roadtalk.protocols.tiles.messages import TilesSettings, Way
 from roadtalk.protocols.tiles.motion import Course, Guard, Limits, guards_of
 from roadtalk.protocols.toolkit import Floats, size_class
-from roadtalk.protocols.toolkit.junction import MotionModel, Passage
+from roadtalk.protocols.toolkit.junction import Passage
 
 _PRECISION_S = 0.06
 _ATTEMPTS = 12
@@ -72,8 +72,9 @@ class Trip:
 
     def wait_s(self, follower: "Trip", fixed: bool) -> float:
         """How much later the other must be to go after this one. Unless it is `fixed`, it can also brake to follow."""
-        span_s = max(self.motion.end_s, follower.motion.end_s) - self.motion.start_s
-        times_s = self.motion.start_s + 1.5 * MotionModel.sample_times_s(max(span_s, Passage.HORIZON_S))
+        own, theirs = self.motion, follower.motion
+        span_s = max(own.end_s - own.start_s, theirs.end_s - own.start_s, Passage.HORIZON_S)
+        times_s = own.start_s + 1.5 * np.arange(0.0, span_s, max(own.interval_s, theirs.interval_s))
         wait_s = self.tile_wait_s(follower)
         first, speeds_mps = 0, follower.speeds_mps
         if not fixed:

@@ -8,7 +8,6 @@ from roadtalk.protocols.tiles.motion import RUN_OUT_M, Course, guards_of
 from roadtalk.protocols.tiles.timetable import limits_behind
 from roadtalk.protocols.toolkit import Retry
 from roadtalk.protocols.toolkit.junction import (
-    MotionModel,
     Negotiator,
     Passage,
     standing_room_m,
@@ -126,8 +125,8 @@ class Vehicle(Negotiator[TilesSettings]):
         at_m = sight.odometer_m - crossing.origin_m
         front_m, leader = sight.ahead[0] if sight.ahead else (0.0, None)
         course = Course(self.node.road, crossing.movement, way, at_m, sight.now_s)
-        guards, elapsed_s = guards_of(way.kind, self.node.step_s), MotionModel.sample_times_s(duration_s)
-        limits = limits_behind(leader, front_m - crossing.origin_m, guards, elapsed_s)
+        elapsed_s = course.model.sample_times_s(duration_s + course.model.interval_s)
+        limits = limits_behind(leader, front_m - crossing.origin_m, guards_of(way.kind, self.node.step_s), elapsed_s)
         return course.approach(sight.now_s, at_m, sight.speed_mps, limits)
 
     def _passage(self, version: int, crossing: Crossing, motion: Trajectory) -> Passage:

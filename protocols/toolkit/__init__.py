@@ -4,10 +4,9 @@ from roadtalk.protocols.toolkit.included_files import included_file
 from roadtalk.protocols.toolkit.sight_distance import sight_speed_mps
 from roadtalk.protocols.toolkit.states import StateMachine
 from roadtalk.protocols.toolkit.timers import RestartWait, Retry, VersionFilter
-from roadtalk.world import geometry
-from roadtalk.world.car_following import FREE_ACCEL, GIPPS_REACTION_S, FollowingGap, idm_free
+from roadtalk.world.car_following import GIPPS_REACTION_S, FollowingGap, idm_free
 from roadtalk.world.commands import Finite, NotNan
-from roadtalk.world.geometry import Floats, Ints, heading_of
+from roadtalk.world.geometry import Floats
 from roadtalk.world.inputs.errors import unknown
 from roadtalk.world.kinematics import GUARD_GAP_M, STOP_SHORT_M, safe_speed_mps, stopping_distance_m
 from roadtalk.world.network.stretches import stretches_of
@@ -15,7 +14,6 @@ from roadtalk.world.vehicles import (
     COMFORTABLE_DECEL_MPS2,
     EASY_DECEL_MPS2,
     FASTEST_SHARE_OF_LIMIT,
-    HARDEST_DECEL_MPS2,
     STANDING_MPS,
     size_class,
 )
@@ -24,23 +22,18 @@ __all__ = [
     "COMFORTABLE_DECEL_MPS2",
     "EASY_DECEL_MPS2",
     "FASTEST_SHARE_OF_LIMIT",
-    "FREE_ACCEL",
     "GIPPS_REACTION_S",
     "GUARD_GAP_M",
-    "HARDEST_DECEL_MPS2",
     "STANDING_MPS",
     "STOP_SHORT_M",
     "Finite",
     "Floats",
     "FollowingGap",
-    "Ints",
     "NotNan",
     "RestartWait",
     "Retry",
     "StateMachine",
     "VersionFilter",
-    "geometry",
-    "heading_of",
     "idm_free",
     "included_file",
     "safe_speed_mps",

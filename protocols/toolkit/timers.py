@@ -27,7 +27,7 @@ class Retry:
     """
 
     def __init__(self, period_s: float) -> None:
-        self.period_s = period_s
+        self._period_s = period_s
         self.next_s = -math.inf
         """When the next copy is due."""
         self.round_trip_s = 0.0
@@ -64,7 +64,7 @@ class Retry:
             return
         self._round_trips_s.append(max(arrived_s - sent_s, 0.0))
         self.round_trip_s = median_low(self._round_trips_s)
-        self.interval_s = max(self.period_s, min(self.round_trip_s / _COPIES_PER_ROUND_TRIP, _LONGEST_STRETCH_S))
+        self.interval_s = max(self._period_s, min(self.round_trip_s / _COPIES_PER_ROUND_TRIP, _LONGEST_STRETCH_S))
 
 
 class RestartWait:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import ClassVar
 
 import numpy as np
 
@@ -11,12 +10,11 @@ from roadtalk.world.car_following import FREE_ACCEL
 from roadtalk.world.commands import MAX_TRAJECTORY_SAMPLES
 from roadtalk.world.geometry import Floats
 
-_INTERVAL_S = 0.2
+_USUAL_INTERVAL_S, _LONGEST_INTERVAL_S = 0.2, 5.0
 _HARDEST_PLANNED_MPS2 = 3.6  # Below comfortable braking, which leaves the car something to correct with.
 _LOOK_AHEAD_M = 120.0  # A limit this far past the end of the stretch may call for braking within it.
 _PROBES_PER_M = 4
-_SAMPLE_TIMES_S = _INTERVAL_S * np.arange(MAX_TRAJECTORY_SAMPLES, dtype=np.float64)
-_SAMPLE_TIMES_S.flags.writeable = False
+_SAMPLES = np.arange(MAX_TRAJECTORY_SAMPLES, dtype=np.float64)
 
 
 class MotionModel:
@@ -25,9 +23,6 @@ class MotionModel:
     `starts_m` gives where each of `lanes` starts. It may count from any zero, and all other positions count from there.
     Given `first_leg`, the place in the route of the first lane's road, it also keeps to the route's waypoints.
     """
-
-    INTERVAL_S: ClassVar[float] = _INTERVAL_S
-    """The time between two samples."""
 
     def __init__(
         self,
@@ -41,7 +36,9 @@ class MotionModel:
         kind = route.kind
         self._from_m, self._handling = from_m, route.road.handling
         self._free_accel, self._max_accel_mps2 = FREE_ACCEL[kind.following], kind.max_accel
-        self._hardest_mps = _HARDEST_PLANNED_MPS2 * kind.brake_factor * _INTERVAL_S
+        self._hardest_mps2 = _HARDEST_PLANNED_MPS2 * kind.brake_factor
+        self.interval_s = _USUAL_INTERVAL_S
+        """The time between two samples: 0.2 s, unless `fit` has lengthened it."""
         metres = math.ceil(to_m - from_m + _LOOK_AHEAD_M)
         at_m = from_m + np.arange(metres * _PROBES_PER_M + 1) / _PROBES_PER_M
         desired_mps, probes = route.speed_caps(lanes, starts_m, at_m, first_leg)
@@ -53,10 +50,14 @@ class MotionModel:
         self._squared_caps: list[float] = caps.tolist()
         self._desired_mps: list[float] = desired_mps[::_PROBES_PER_M].tolist()
 
-    @staticmethod
-    def sample_times_s(duration_s: float) -> Floats:
+    def fit(self, duration_s: float) -> None:
+        """Lengthen `interval_s` if a trajectory has too few samples to last this long, as for a vehicle that crawls."""
+        usual_intervals = math.ceil(duration_s / _USUAL_INTERVAL_S / (MAX_TRAJECTORY_SAMPLES - 1))
+        self.interval_s = min(usual_intervals * _USUAL_INTERVAL_S, _LONGEST_INTERVAL_S)
+
+    def sample_times_s(self, duration_s: float) -> Floats:
         """The times of a profile's samples, from zero to this duration or to the longest that a trajectory can be."""
-        return _SAMPLE_TIMES_S[: math.ceil(duration_s / _INTERVAL_S) + 1]
+        return self.interval_s * _SAMPLES[: math.ceil(duration_s / self.interval_s) + 1]
 
     def cap_mps(self, at_m: float) -> float:
         """The speed that limits and curves allow here."""
@@ -69,13 +70,14 @@ class MotionModel:
 
     def free_mps(self, at_m: float, speed_mps: float, before_mps: float) -> float:
         """The speed at the next sample, with nothing in the way. `before_mps` is that at the previous sample."""
-        ahead_m = at_m - self._from_m + speed_mps * _INTERVAL_S
+        interval_s = self.interval_s
+        ahead_m = at_m - self._from_m + speed_mps * interval_s
         metre = int(ahead_m)
         next_mps, desired_mps = speed_mps, self._desired_mps[metre]
         if speed_mps < desired_mps:
-            next_mps += self._free_accel(speed_mps, desired_mps, self._max_accel_mps2) * _INTERVAL_S
+            next_mps += self._free_accel(speed_mps, desired_mps, self._max_accel_mps2) * interval_s
         if self._handling:
-            lagging_mps = self._handling.next_speed_mps(before_mps, speed_mps, self._max_accel_mps2, _INTERVAL_S)
+            lagging_mps = self._handling.next_speed_mps(before_mps, speed_mps, self._max_accel_mps2, interval_s)
             next_mps = min(next_mps, lagging_mps)
         squared_cap = self._squared_caps[metre]
         squared_cap += (self._squared_caps[metre + 1] - squared_cap) * (ahead_m - metre)
@@ -86,7 +88,7 @@ class MotionModel:
 
     def sample_cmps(self, speed_mps: float, wanted_mps: float) -> int:
         """The next sample of a `Trajectory`: the wanted speed, or the nearest that planned braking reaches."""
-        wanted_cmps = int(wanted_mps * 100 + 1e-6)
-        if wanted_mps < speed_mps - self._hardest_mps + 0.02:
-            return max(wanted_cmps, int((speed_mps - self._hardest_mps) * 100) + 1)
+        wanted_cmps, least_mps = int(wanted_mps * 100 + 1e-6), speed_mps - self._hardest_mps2 * self.interval_s
+        if wanted_mps < least_mps + 0.02 and least_mps > 0:
+            return max(wanted_cmps, int(least_mps * 100) + 1)
         return wanted_cmps

@@ -33,7 +33,7 @@ class Passage(Struct, frozen=True, array_like=True):
     HORIZON_S: ClassVar[float] = 25.0
     """A valid passage enters the junction within this time. A node that has restarted waits this long. Whoever
     then still holds one of its forgotten promises is inside the junction, where sensors show it."""
-    LONGEST_S: ClassVar[float] = 240.0
+    LONGEST_S: ClassVar[float] = 5100.0
     """A valid passage ends within this time."""
     MARGIN_S: ClassVar[float] = round(CLOCK_ERROR_S + 2 * TRACKING_TOLERANCE_S, 6)
     """How early or late a vehicle may be: its clock error and twice the tracking tolerance. The second tolerance

@@ -19,7 +19,6 @@ from roadtalk.world.geometry import Floats
 from roadtalk.world.kinematics import STOP_SHORT_M, TRACKING_TOLERANCE_M, safe_speed_mps, stopping_distance_m
 from roadtalk.world.vehicles import EASY_DECEL_MPS2
 
-_INTERVAL_S = MotionModel.INTERVAL_S
 _FOLLOW_DECEL_MPS2 = 3.0
 _RUN_OUT_M = 25.0  # A plan goes on this far past the junction, so that those behind know how it speeds away.
 # IDM wants longer gaps than a plan keeps. If a plan ended with less, the car would brake, and a queue would grow back
@@ -29,7 +28,6 @@ _LONGEST_RUN_UP_M = 45.0
 _QUEUE_SPACE_M = 90.0  # On a road between two junctions, a run-up takes only what is left over from this.
 _TURNING_OFF_M = 30.0
 _MOVING_MPS = 1.0
-_STOPPING_MPS = 0.2  # A plan that is this slow past the junction has reached the back of a queue, and ends.
 _PICK_UP_MPS2 = 0.7  # What is expected of a crawling vehicle whose plan is unknown or over.
 _PRECISION_S = 0.04
 _LEAST_CHOICE_S = 10.0  # However long a plan is held, it may enter this much later still.
@@ -58,9 +56,8 @@ class SpeedPlanner:
     ) -> None:
         self._route, self._sight, self._crossing, self._kind = route, sight, crossing, route.kind
         self._now_s, self._start_m = sight.sensed_s, sight.odometer_m - crossing.origin_m
-        self._held_samples, self._held_until_m = (held_until_s - self._now_s) / _INTERVAL_S, held_until_m
         # On a slow radio much of the wait has passed by the time that a plan is checked against the horizon.
-        self._enter_by_s = max(self._now_s + Passage.HORIZON_S - 2 * _INTERVAL_S, held_until_s + _LEAST_CHOICE_S)
+        self._enter_by_s = max(self._now_s + Passage.HORIZON_S - 2 * Passage.MARGIN_S, held_until_s + _LEAST_CHOICE_S)
         self._hold_m = crossing.movement.hold_m - STOP_SHORT_M
         self._entered_m = crossing.movement.hold_m + TRACKING_TOLERANCE_M
         self._clear_m = min(crossing.clear_m, sight.path.arrival_m) - crossing.origin_m
@@ -68,6 +65,9 @@ class SpeedPlanner:
         starts_m = [start_m - crossing.origin_m for start_m in sight.path.starts_m]
         self._model = MotionModel(route, sight.path.lanes, starts_m, self._start_m, self._end_m, sight.path.origin.leg)
         self._crossing_s = self._model.ample_time_s(self._hold_m, self._end_m)
+        self._model.fit(self._enter_by_s - self._now_s + self._crossing_s)
+        self._interval_s = self._model.interval_s
+        self._held_samples, self._held_until_m = (held_until_s - self._now_s) / self._interval_s, held_until_m
         self._gap = FollowingGap(route.kind.min_gap, route.kind.headway, _FOLLOW_DECEL_MPS2)
         self._exit_mps = route.desired_speed_mps(crossing.movement.exit)
         self._linger_m = self._run_up_point_m()
@@ -80,7 +80,7 @@ class SpeedPlanner:
 
     def keep_to(self, motion: Trajectory) -> None:
         """Start every plan as `motion` goes, for as long as plans are held, so that the vehicle can switch to it."""
-        times_s = self._now_s + _INTERVAL_S * np.arange(1.0, math.ceil(self._held_samples) + 1)
+        times_s = self._now_s + self._interval_s * np.arange(1.0, math.ceil(self._held_samples) + 1)
         self._prefix = [round(speed * 100) for speed in motion.sample(times_s)[1].tolist()]
 
     def earliest(
@@ -102,7 +102,7 @@ class SpeedPlanner:
             return None
         if conflicts is None:
             conflicts = junction.conflicts[crossing.sweep]
-        here = self._passage(version, Trajectory(now_s, self._start_m, _INTERVAL_S, (0, 0)))
+        here = self._passage(version, Trajectory(now_s, self._start_m, self._interval_s, (0, 0)))
         others = [other for other in others if other.vehicle != here.vehicle]
         same_lane = [other for other in others if junction.movements[other.movement].entry == crossing.movement.entry]
         followed = [other for other in same_lane if other.is_ahead_of(here, now_s)]
@@ -171,7 +171,7 @@ class SpeedPlanner:
         crossing, sight = self._crossing, self._sight
         own, junction = crossing.movement, crossing.junction
         last_s = max([self._enter_by_s, *(leader.motion.end_s for leader in leaders)]) + self._crossing_s
-        times_s = self._now_s + MotionModel.sample_times_s(last_s - self._now_s)
+        times_s = self._now_s + self._model.sample_times_s(last_s - self._now_s)
         limits_m = times_s + np.inf
         for leader in leaders:
             way = junction.movements[leader.movement]
@@ -232,44 +232,44 @@ class SpeedPlanner:
         """
         if self._stop_m <= self._hold_m:
             return None
-        free_mps, sample_cmps = self._model.free_mps, self._model.sample_cmps
+        free_mps, sample_cmps, interval_s = self._model.free_mps, self._model.sample_cmps, self._interval_s
         headway_s, widest_headway_s = self._kind.headway, self._kind.headway * (1 + _MOST_WIDENING)
         limits_m, stop_m, prefix, clear_m = self._limits_m, self._stop_m, self._prefix, self._clear_m + 0.3
-        linger_samples, entry_sample = linger_s / _INTERVAL_S, int((self._enter_by_s - self._now_s) / _INTERVAL_S)
-        half_s, twice_follow_mps2, twice_easy_mps2 = _INTERVAL_S / 2, 2 * _FOLLOW_DECEL_MPS2, 2 * EASY_DECEL_MPS2
+        linger_samples, entry_sample = linger_s / interval_s, int((self._enter_by_s - self._now_s) / interval_s)
+        half_s, twice_follow_mps2, twice_easy_mps2 = interval_s / 2, 2 * _FOLLOW_DECEL_MPS2, 2 * EASY_DECEL_MPS2
         # All plans are the same for as long as they linger, so that part is kept.
         lingered = self._lingered
         first = min(int(linger_samples), len(lingered) - 1)
         speeds_cmps = [speed_cmps for _, speed_cmps in lingered[: first + 1]]
         at_m, speed = lingered[first][0], speeds_cmps[-1] / 100
-        before = speeds_cmps[-2] / 100 if first else speed - self._sight.own.accel_mps2 * _INTERVAL_S
+        before = speeds_cmps[-2] / 100 if first else speed - self._sight.own.accel_mps2 * interval_s
         for sample in range(first, len(limits_m) - 1):
             if sample >= entry_sample and at_m < self._entered_m:
                 return None
             new = free_mps(at_m, speed, before)
             next_m = at_m + (speed + new) * half_s
             if at_m > clear_m:
-                headway_s = min(headway_s * (1 + _WIDENING_PER_S * _INTERVAL_S), widest_headway_s)
+                headway_s = min(headway_s * (1 + _WIDENING_PER_S * interval_s), widest_headway_s)
             if next_m + new * (headway_s + new / twice_follow_mps2) > limits_m[sample + 1]:
-                new = safe_speed_mps(limits_m[sample + 1] - at_m, speed, _FOLLOW_DECEL_MPS2, _INTERVAL_S, headway_s)
+                new = safe_speed_mps(limits_m[sample + 1] - at_m, speed, _FOLLOW_DECEL_MPS2, interval_s, headway_s)
             if next_m + new * new / twice_easy_mps2 > stop_m:
-                new = min(new, safe_speed_mps(stop_m - at_m, speed, EASY_DECEL_MPS2, _INTERVAL_S))
-            if sample < linger_samples and (lingering := _braking_for(self._linger_m - at_m, speed)) < new:
+                new = min(new, safe_speed_mps(stop_m - at_m, speed, EASY_DECEL_MPS2, interval_s))
+            if sample < linger_samples and (lingering := _braking_for(self._linger_m - at_m, speed, interval_s)) < new:
                 new -= (new - lingering) * min(linger_samples - sample, 1.0)
             if sample < self._held_samples or at_m < self._held_until_m:
-                new = min(new, _braking_for(self._hold_m - at_m, speed))
+                new = min(new, _braking_for(self._hold_m - at_m, speed, interval_s))
             new_cmps = prefix[sample] if prefix and sample < len(prefix) else sample_cmps(speed, new)
             speeds_cmps.append(new_cmps)
             before, speed = speed, new_cmps / 100
             at_m += (before + speed) * half_s
-            if at_m > clear_m and (at_m > self._end_m or speed < _STOPPING_MPS):
+            if at_m > clear_m and (at_m > self._end_m or not speed):
                 break
             if linger_samples >= sample + 1 == len(lingered):
                 lingered.append((at_m, new_cmps))
-        return Trajectory(self._now_s, self._start_m, _INTERVAL_S, tuple(speeds_cmps)) if at_m > clear_m else None
+        return Trajectory(self._now_s, self._start_m, interval_s, tuple(speeds_cmps)) if at_m > clear_m else None
 
 
-def _braking_for(room_m: float, speed_mps: float) -> float:
+def _braking_for(room_m: float, speed_mps: float, interval_s: float) -> float:
     """The next speed of a vehicle that means to stop within `room_m`, with ease if it is not too late for that."""
     needed_mps2 = speed_mps * speed_mps / (2 * room_m) if room_m > 0 else 0.0
-    return safe_speed_mps(room_m, speed_mps, max(needed_mps2, EASY_DECEL_MPS2), _INTERVAL_S)
+    return safe_speed_mps(room_m, speed_mps, max(needed_mps2, EASY_DECEL_MPS2), interval_s)
