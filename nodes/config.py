@@ -80,6 +80,7 @@ class RunSetup:
     labels: dict[str, Any] = field(default_factory=dict)  # The first keys of the summary.
     faults: tuple[Fault, ...] = ()
     traces: dict[str, Trace] = field(default_factory=dict)  # By file name.
+    left_out: int = 0  # Vehicles that were demanded and have no trip, such as those with no possible route.
     tow_after_s: float = math.inf
     stop_at_s: float = math.inf
     physics: PhysicsSettings = field(default_factory=PhysicsSettings)

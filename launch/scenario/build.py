@@ -67,6 +67,7 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
         nodes=nodes,
         trips=trips,
         obstacles=world.obstacles,
+        left_out=world.left_out,
         radio=keys.radio,
         duration_s=keys.duration,
         drain_s=keys.drain,

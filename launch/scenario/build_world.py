@@ -26,19 +26,22 @@ class Stage:
     trips: list[Trip]
     obstacles: tuple[Obstacle, ...]
     surroundings: MesoPlan | None = None
+    left_out: int = 0  # Vehicles that were demanded and are not among the trips.
 
 
 def stage(scenario: Scenario) -> Stage:
     keys, layout, handling = scenario.keys, scenario.layout, scenario.keys.physics.handling
     obstacles: tuple[Obstacle, ...] = ()
+    left_out = 0
     with scenario.blaming():
         if isinstance(layout, MapFile):
-            road, trips = layout.load(keys.traffic, scenario.types, keys.duration, keys.seed)
+            road, trips, left_out = layout.load(keys.traffic, scenario.types, keys.duration, keys.seed)
             trips = with_following(trips, keys.traffic)
             road = replace(road, handling=handling, signed_links=_signed_links(scenario, road))
             journeys = [Journey(trip.roads, trip.kind) for trip in trips]
             if keys.surroundings.model == "mezzo":
-                return _surrounded(scenario, road, trips, journeys, obstacles)
+                world = _surrounded(scenario, road, trips, journeys, obstacles)
+                return replace(world, left_out=world.left_out + left_out)
             fitted = Fitted(road, journeys, imported=True)
         else:
             trips, obstacles = (
@@ -56,7 +59,8 @@ def stage(scenario: Scenario) -> Stage:
     warn_of_lost(scenario.name, [name for name, trip in placed.items() if trip is None])
     warn_of_unprotected(scenario.name, fitted.road, fitted.unprotected)
     warn_of_moved_starts(scenario.name, road, fitted.road, ((t, new) for t in trips if (new := placed[t.id])))
-    return Stage(fitted.road, [trip for trip in placed.values() if trip], obstacles)
+    kept = [trip for trip in placed.values() if trip]
+    return Stage(fitted.road, kept, obstacles, left_out=left_out + len(trips) - len(kept))
 
 
 def _signed_links(scenario: Scenario, road: RoadMap) -> frozenset[int]:
@@ -83,7 +87,8 @@ def _surrounded(
     plan = plan_surroundings(keys.surroundings, keys.focus, road, trips, journeys, obstacles, imported)
     warn_of_lost(scenario.name, [trip.id for trip in trips if trip.id not in plan.itineraries])
     warn_of_unprotected(scenario.name, plan.road, plan.unprotected)
-    return Stage(plan.road, [trip for trip in trips if trip.id in plan.itineraries], obstacles, plan)
+    kept = [trip for trip in trips if trip.id in plan.itineraries]
+    return Stage(plan.road, kept, obstacles, plan, len(trips) - len(kept))
 
 
 @lru_cache(maxsize=4)

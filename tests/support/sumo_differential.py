@@ -53,7 +53,7 @@ def differences(seed, folder):
     case = draw_case(seed)
     config = _written(case, folder)
     theirs, ours = (
-        _in_sumo(config, case.options["begin"], case.waypoints),
+        _in_sumo(config, case.options["begin"]),
         _in_roadtalk(config, "signal" if case.signals else "priority"),
     )
     if ours.keys() != theirs.keys():
@@ -117,7 +117,7 @@ def _call(program, arguments, folder):
     assert done.returncode == 0, done.stderr
 
 
-def _in_sumo(config, begin_s, waypoints):
+def _in_sumo(config, begin_s):
     def listed(file, name):
         return list(ElementTree.parse(config.parent / file).iter(name))
 
@@ -131,7 +131,7 @@ def _in_sumo(config, begin_s, waypoints):
         front = line.interpolate(float(stop.get("pos")) / float(lane.get("length")), normalized=True)
         started_s, ended_s = (float(stop.get(key)) - begin_s for key in ("started", "ended"))
         parked = stop.get("parking") == "1" and (ended_s - started_s > TIME_S + TIME_SHARE * started_s or None)
-        speed_mps = waypoints.get(stop.get("lane").rpartition("_")[0], 0.0)
+        speed_mps = float(stop.get("tripId", 0))
         halts[stop.get("id")].append(Halt(complex(front.x, front.y), ended_s, parked, speed_mps))
     journeys = {}
     for trip in listed("trips.xml", "tripinfo"):

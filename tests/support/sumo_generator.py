@@ -37,7 +37,6 @@ class Case:
     signals: list = field(default_factory=list)
     additional: list = field(default_factory=list)
     declarations: list = field(default_factory=list)
-    waypoints: dict = field(default_factory=dict)  # The speed of the one on each edge.
     wide_edges: set = field(default_factory=set)
     demand: list = field(default_factory=list)  # Each with its first departure, since SUMO wants them in order.
 
@@ -64,6 +63,7 @@ class _Site:
         self.begin_s = case.options["begin"]
         self.lanes = draws.choice([1, 1, 2])
         self.solid = self.lanes > 1 and self.chance(0.4)
+        self.slowed = set()  # The edges with a speed sign or a limit by class.
         self.kept_lane = draws.randrange(self.lanes) if self.solid else None
         self.category = draws.choice(["passenger", "passenger", "bus", "truck", "bicycle", "public_transport"])
 
@@ -105,10 +105,12 @@ class _Site:
             if name == "in" and self.chance(0.3):
                 values["length"] = self.between(110, 170)
             if name in ("in", "cd", "out") and self.chance(0.25):
+                self.slowed.add(name)
                 values["type"] = self.named(f"type-{name}")
                 limits = (tag("restriction", vClass=own, speed=self.between(5, 8)) for own in ("bus", "truck"))
                 case.edge_types.append(tag("type", *limits, id=values["type"]))
             elif name in ("da", "out") and self.chance(0.25):
+                self.slowed.add(name)
                 self.draw_speed_sign(name)
             if self.lanes > 1:
                 case.wide_edges.add(values["id"])
@@ -192,9 +194,12 @@ class _Site:
         for leg in sorted(self.draws.sample(possible, self.draws.randrange(3))):
             lane = self.kept_lane if self.solid else stops[0]["lane"] if stops else self.draws.randrange(self.lanes)
             stop = {"edge": edges[leg], "lane": lane, "endPos": self.between(35, 60)}
-            kind = self.draws.choice(["lane", "busStop", "waypoint", *(["parking", "parkingArea"] * self.may_park)])
+            # SUMO keeps to the limit of a waypoint's lane from far before that lane. roadtalk does not.
+            kinds = ["lane", "busStop", *["waypoint"] * (edges[leg] not in self.slowed)]
+            kinds += ["parking", "parkingArea"] * self.may_park
+            kind = self.draws.choice(kinds)
             if kind == "waypoint":
-                self.case.waypoints[self.named(edges[leg])] = speed_mps = self.between(2, 5)
+                stop["tripId"] = speed_mps = self.between(2, 5)  # SUMO's output has this label, and not the speed.
                 stop |= {"startPos": round(stop["endPos"] - self.between(10, 25), 1), "speed": speed_mps}
             else:
                 timing = {"duration": self.draws.randrange(3, 12), "after_s": 12 * leg + self.draws.randrange(15, 30)}

@@ -39,7 +39,8 @@ class MapFile(Struct, frozen=True, kw_only=True):
 
     def load(
         self, traffic: Traffic, types: Mapping[str, VehicleType], duration_s: float, seed: int
-    ) -> tuple[RoadMap, list[Trip]]:
+    ) -> tuple[RoadMap, list[Trip], int]:
+        """The map, its trips, and how many vehicles of its files were left out."""
         for key in ("rates", "schedule"):
             if getattr(traffic, key):
                 raise KeyedError(f"traffic.{key}", "a map has no named entries; put its traffic in a SUMO route file")
@@ -47,13 +48,13 @@ class MapFile(Struct, frozen=True, kw_only=True):
             raise KeyedError("traffic.fleet", "a map is driven by real vehicles only")
         check_mix(traffic, types)
         if self._is_vrut():
-            (road, skipped), trips = read_network(Path(self.file), self.lefthand), None
+            (road, skipped), trips, left_out = read_network(Path(self.file), self.lefthand), None, 0
         else:
             mixed = [types[name] for name in traffic.mix]
-            road, trips, skipped = loading.load(Path(self.file), self.lefthand, mixed, duration_s, seed)
+            road, trips, skipped, left_out = loading.load(Path(self.file), self.lefthand, mixed, duration_s, seed)
         if skipped:
             warnings.warn(f"{self.file}: skipped what is not modelled: {_listed(skipped)}", stacklevel=1)
-        return road, random_trips(road, traffic, types, duration_s, seed) if trips is None else trips
+        return road, random_trips(road, traffic, types, duration_s, seed) if trips is None else trips, left_out
 
     def _is_vrut(self) -> bool:
         path = Path(self.file)

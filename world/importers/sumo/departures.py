@@ -1,5 +1,6 @@
 """Turns SUMO's vehicles, trips and flows into a list of who departs when."""
 
+import heapq
 from collections.abc import Iterator
 from functools import lru_cache
 from hashlib import blake2b
@@ -14,6 +15,7 @@ from roadtalk.world.inputs.xml_files import Element, Quota
 
 LONGEST_ID = 200
 _MOST_UNUSED_DRAWS = 1_000_000
+_READ_AHEAD_S = 200.0
 _WAITS_FOR_A_LOAD = ("triggered", "containerTriggered", "split")
 
 
@@ -40,7 +42,7 @@ def list_departures(declared: Declarations, config: Config, end_s: float, seed: 
             quota.spend(1, element)
             sumo_type = _pick(types, seed, name, "type")
             if sumo_type.kind is None:
-                declared.skipped["trains and other vehicles that are not for roads"] += 1
+                declared.left_out["trains and other vehicles that are not for roads"] += 1
                 continue
             routes = routes or declared.routes_of(element)
             route = _pick(routes, seed, name, "route") if routes else None
@@ -65,24 +67,50 @@ def _timetables(
     declared: Declarations, config: Config, end_s: float, seed: int
 ) -> Iterator[tuple[Element, Iterator[tuple[str, float, float]]]]:
     """For each element, the id, the time and the timetable's shift of each vehicle that it stands for."""
-    unused, loaded = Quota(_MOST_UNUSED_DRAWS, "random departures that are not used"), 0
+    unused, loaded = Quota(_MOST_UNUSED_DRAWS, "random departures that are not used"), _LoadedCount(config.begin_s)
     suffix = declared.options.clone_suffix
     for element in declared.demands:
         if len(name := element.text("id")) > LONGEST_ID:
             raise element.error(f"id: it is over {LONGEST_ID} bytes long")
         if element.tag == "flow":
             flow, scale = Flow.read(element, config), _scale(declared, config, element)
+            loaded.read(flow.begin_s, 0)
             times = flow.departures(config.begin_s, end_s, scale, f"{seed}/sumo/{name}", unused)
-            yield element, ((f"{name}.{number}", *own) for number, own in enumerate(times))
+            yield (
+                element,
+                ((f"{name}.{n}", loaded.expect(time_s), shift_s) for n, (time_s, shift_s) in enumerate(times)),
+            )
         elif (time_s := _depart_s(element, config)) is None:
-            declared.skipped["vehicles that wait for a passenger"] += 1
+            declared.left_out["vehicles that wait for a passenger"] += 1
         elif time_s >= config.begin_s:
             scale = config.scale * _pick(declared.types_of(element), seed, name, "type").scale
-            # SUMO thins and copies by a count of the vehicles loaded so far, copies included.
-            copies = scaled_count(scale, int((loaded + 1) / scale) if scale > 1 else loaded)
-            loaded += max(copies, 1)
+            copies = scaled_count(scale, int((loaded.count + 1) / scale) if scale > 1 else loaded.count)
+            loaded.read(time_s, max(copies, 1))
             if time_s < end_s:
                 yield element, ((f"{name}{suffix}{copy}" if copy else name, time_s, 0.0) for copy in range(copies))
+
+
+class _LoadedCount:
+    """How many vehicles SUMO has loaded when it reads an element, which decides whom scaling drops or copies.
+
+    It reads in batches, each up to the first departure beyond a horizon. A flow's vehicles count as they depart.
+    """
+
+    def __init__(self, begin_s: float) -> None:
+        self.count, self._horizon_s = 0, begin_s
+        self._expected_s: list[float] = []
+
+    def expect(self, time_s: float) -> float:
+        heapq.heappush(self._expected_s, time_s)
+        return time_s
+
+    def read(self, depart_s: float, vehicles: int) -> None:
+        self.count += vehicles
+        if depart_s > self._horizon_s:
+            self._horizon_s = depart_s + _READ_AHEAD_S
+            while self._expected_s and self._expected_s[0] < depart_s:
+                heapq.heappop(self._expected_s)
+                self.count += 1
 
 
 def _scale(declared: Declarations, config: Config, flow: Element) -> float:

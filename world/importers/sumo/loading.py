@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
+from typing import NamedTuple
 
 from roadtalk.world.demand.generate import warn_of_lost
 from roadtalk.world.demand.trips import Trip
@@ -25,6 +26,13 @@ from roadtalk.world.vehicles import VehicleType
 _ENDLESS_S = 3600.0
 
 
+class Loaded(NamedTuple):
+    road: RoadMap
+    trips: list[Trip] | None  # None if the files have no traffic.
+    skipped: Counter[str]
+    left_out: int  # Vehicles that are due and do not run.
+
+
 def duration_s(config: Config) -> float | None:
     """Up to the config's end, or else up to its last departure."""
     if config.end_s is not None:
@@ -36,10 +44,8 @@ def duration_s(config: Config) -> float | None:
     return math.floor(span_s) + 1.0 if span_s < 86_400 else _ENDLESS_S
 
 
-def load(
-    path: Path, lefthand: bool, mixed: Sequence[VehicleType], span_s: float, seed: int
-) -> tuple[RoadMap, list[Trip] | None, Counter[str]]:
-    """The map, its trips and what was skipped. If the files have no traffic, the map is for the `mixed` types."""
+def load(path: Path, lefthand: bool, mixed: Sequence[VehicleType], span_s: float, seed: int) -> Loaded:
+    """If the files have no traffic, the map is for the `mixed` types."""
     config = read_config(path)
     audit = Audit()
     audit.check_options(config.options)
@@ -49,14 +55,16 @@ def load(
     categories = frozenset({"passenger", *(kind.category for kind in kinds if kind)})
     network = _network(config, lefthand, categories, declared.others, audit)
     declared.zones = network.zones | declared.zones
-    trips = None
+    trips, lost = None, []
     if declared.demands:
         maker = TripMaker(network, declared, config.begin_s)
         made = {departure.id: maker.trip(departure) for departure in with_progress(departures, "Routing")}
         trips = [trip for trip in made.values() if trip]
-        warn_of_lost(str(path), [name for name, trip in made.items() if trip is None])
+        lost = [name for name, trip in made.items() if trip is None]
+        warn_of_lost(str(path), lost)
     road = with_bridges(network.road, network.ends)
-    return road, trips, network.skipped + declared.skipped + audit.findings()
+    skipped = network.skipped + declared.skipped + declared.left_out + audit.findings()
+    return Loaded(road, trips, skipped, len(lost) + declared.left_out.total())
 
 
 def _network(

@@ -50,6 +50,7 @@ class Declarations:
     others: list[Element] = field(default_factory=list)  # All else, such as signal programs.
     files: list[Path] = field(default_factory=list)  # With those that were included.
     skipped: Counter[str] = field(default_factory=Counter)
+    left_out: Counter[str] = field(default_factory=Counter)  # Vehicles that are due and do not run, by the reason.
     _members: Quota = field(default_factory=lambda: Quota(_MOST_MEMBERS, "members of distributions"))
 
     def types_of(self, demand: Element) -> Distribution[SumoType]:
