@@ -73,6 +73,7 @@ class Recorder:
         self._processes = {"started": _MASTER_AND_BROKER, "peak": _MASTER_AND_BROKER}
         self._with_process: set[str] = set()
         self.arrived = 0
+        self.left_out = 0  # Vehicles that were demanded and have no trip.
 
     def vehicle_entered(self, time_us: int, serial: int, trip: Trip) -> None:
         self._chunk.bodies.append(Body(serial, trip.id, trip.type_name, trip.kind.length, trip.kind.width))
@@ -180,6 +181,7 @@ class Recorder:
             "wall_s": round(wall_s, 3),
             "processes": self._processes if own_processes else {"started": 0, "peak": 0},
             **self._metrics.summary(time_us / 1e6),
+            "left_out": self.left_out,
             **self._faults,
             **self._tracking,
             **self._focus,

@@ -38,6 +38,7 @@ class Master:
     def __init__(self, setup: RunSetup, recorder: Recorder) -> None:
         self._setup = setup
         self._recorder = recorder
+        recorder.left_out = setup.left_out
         self._step_us = setup.nodes.step_us
         self.fleet = Fleet(setup.nodes.road)
         for number, obstacle in enumerate(setup.obstacles, start=1):

@@ -64,7 +64,7 @@ class _Site:
         self.lanes = draws.choice([1, 1, 2])
         self.solid = self.lanes > 1 and self.chance(0.4)
         self.slowed = set()  # The edges with a speed sign or a limit by class.
-        self.kept_lane = draws.randrange(self.lanes) if self.solid else None
+        self.own_lane = draws.randrange(self.lanes)  # That of its stops.
         self.category = draws.choice(["passenger", "passenger", "bus", "truck", "bicycle", "public_transport"])
 
     def chance(self, share):
@@ -140,8 +140,7 @@ class _Site:
             if self.chance(0.3):
                 values[key] = self.between(least, most)
         values["scale"] = self.draws.choice([None, None, None, 0.7, 1.4])
-        # Whether a parked vehicle pulls out before or after one close behind it is a near tie.
-        self.may_park = (values["scale"] or 1) * self.case.options.get("scale", 1) <= 1
+        self.scale = (values["scale"] or 1) * self.case.options.get("scale", 1)
         self.case.declarations.append(tag("vType", id=self.named("type"), **values, **_DRIVER))
 
     def draw_routed(self):
@@ -192,11 +191,12 @@ class _Site:
         stops = []
         possible = [leg for leg, edge in enumerate(edges) if edge != "in"]
         for leg in sorted(self.draws.sample(possible, self.draws.randrange(3))):
-            lane = self.kept_lane if self.solid else stops[0]["lane"] if stops else self.draws.randrange(self.lanes)
+            lane = self.own_lane
             stop = {"edge": edges[leg], "lane": lane, "endPos": self.between(35, 60)}
             # SUMO keeps to the limit of a waypoint's lane from far before that lane. roadtalk does not.
             kinds = ["lane", "busStop", *["waypoint"] * (edges[leg] not in self.slowed)]
-            kinds += ["parking", "parkingArea"] * self.may_park
+            # Whether a parked vehicle pulls out before or after one close behind it is a near tie.
+            kinds += ["parking", "parkingArea"] * (self.scale <= 1)
             kind = self.draws.choice(kinds)
             if kind == "waypoint":
                 stop["tripId"] = speed_mps = self.between(2, 5)  # SUMO's output has this label, and not the speed.
@@ -224,10 +224,16 @@ class _Site:
 
     def add_demand(self, single, children, values):
         depart_s = self.begin_s + self.draws.randrange(10)
-        values |= {"id": self.named("v"), "type": self.named("type"), "departLane": self.kept_lane}
+        values |= {
+            "id": self.named("v"),
+            "type": self.named("type"),
+            "departLane": self.own_lane if self.solid else None,
+        }
         if self.chance(0.3):
             values["departSpeed"] = self.draws.choice([0, 3, "max"]) if "departPos" not in values else 0
         if self.chance(0.5):
+            if self.scale > 1:  # SUMO shuns a lane whose way on has to give way, so a copy may wait for the other.
+                values["departLane"] = self.own_lane
             self.case.demand.append((depart_s, tag(single, *children(depart_s), depart=depart_s, **values)))
             return
         period_s, end_s = self.draws.randrange(26, 36), depart_s + 50

@@ -3,6 +3,7 @@ import math
 import pytest
 
 from roadtalk.launch import InputError, Scenario
+from support.runs import summary_of
 from support.sumo_demand import AB, TWO_LANES
 from support.sumo_files import LINE, connect, edge, world_of, write_case
 
@@ -104,9 +105,9 @@ def test_what_is_not_modelled_is_counted_in_one_warning_and_a_lost_vehicle_is_na
     )
     network = LINE + edge("path", "xy", [(0, 9), (50, 9)], 1, ['allow="pedestrian"'])
     with pytest.warns(UserWarning) as caught:
-        world = world_of(write_case(tmp_path, demand, network, additional='<e1Detector id="d"/>'))
-    trips = world.trips
-    assert world.left_out == 2
+        trips = world_of(path := write_case(tmp_path, demand, network, additional='<e1Detector id="d"/>')).trips
+    with pytest.warns(UserWarning):
+        assert summary_of(path, duration=1, drain=0)["left_out"] == 2
     lost, skipped = (str(warning.message) for warning in caught)
     assert ([trip.id for trip in trips], lost.endswith("no possible route: lost")) == (["x"], True)
     assert all(part in skipped for part in ("closed edges (1)", "(2)", "for roads (1)"))
