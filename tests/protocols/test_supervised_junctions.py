@@ -6,7 +6,7 @@ import pytest
 from msgspec.structs import replace
 
 from roadtalk.launch import run
-from roadtalk.protocols import Lights, Trajectory, VehicleType
+from roadtalk.protocols import Conflict, Lights, Trajectory, VehicleType
 from roadtalk.protocols.reservation import Reservation
 from roadtalk.protocols.reservation import vehicle as reservation_vehicle
 from roadtalk.protocols.reservation.messages import AskGeometry, Grant, Request
@@ -81,6 +81,19 @@ def test_a_follower_in_a_merge_stops_for_a_late_vehicle_that_is_not_yet_on_the_s
     follower.wake([replace(late.body, lights=int(Lights.HAZARD))])
     gap_m = follower.crossing.origin_m + merge.joined_m - 1 - late.body.length_m - follower.command.stop_at_m
     assert 0.5 < gap_m < 2
+
+
+@pytest.mark.parametrize(("late_to_hold_m", "stops"), [(6, False), (-12, True)])
+def test_a_vehicle_waits_for_a_late_one_from_its_own_lane_only_if_that_is_ahead(monkeypatch, late_to_hold_m, stops):
+    """A way has a conflict with itself where a long body swings over the lane behind it."""
+    harness = Harness(Reservation)
+    car, late = (harness.add_vehicle(name, "south-in", "north-out", agent=name == "v1") for name in ("v1", "v2"))
+    sweep = car.crossing.sweep
+    monkeypatch.setitem(harness.junction.conflicts[sweep], sweep, Conflict(5, 15, 5, 15, merging=False))
+    car.place(to_hold_m=-1)
+    late.place(to_hold_m=late_to_hold_m)
+    command = car.wake([replace(late.body, lights=int(Lights.HAZARD))]).command
+    assert (command is not None and command.stop_at_m == car.crossing.origin_m + 5) == stops
 
 
 def test_a_junior_may_fill_a_gap_but_not_add_to_the_wait_of_a_senior():

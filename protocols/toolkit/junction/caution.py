@@ -5,6 +5,7 @@ windows mean nothing, and order in each conflict zone is settled by sensors.
 """
 
 import math
+from collections.abc import Iterator
 
 from roadtalk.protocols import Lights, Seen, VehicleSight
 from roadtalk.protocols.toolkit.junction.perception import Sighting, sightings
@@ -20,9 +21,8 @@ def hazard_in_the_way(sight: VehicleSight, crossing: Crossing) -> bool:
     """Whether a vehicle with hazard lights has yet to leave a conflict zone on this way through the junction."""
     if not sight.hazards:
         return False
-    junction = crossing.junction
     astray = [seen for seen in sight.others if seen.lights & Lights.HAZARD]
-    return any(other.may_conflict(junction, crossing.sweep) for other in sightings(junction, astray))
+    return any(other.may_conflict(crossing.junction, crossing.sweep) for other in _rivals(sight, crossing, astray))
 
 
 def can_stop_by(sight: VehicleSight, route: Route, odometer_m: float) -> bool:
@@ -36,13 +36,22 @@ def give_way_at_m(sight: VehicleSight, route: Route, crossing: Crossing, step_s:
         return math.inf
     unplanned = [seen for seen in sight.others if astray or seen.lights & Lights.HAZARD]
     stop_m, own_m = math.inf, sight.odometer_m - crossing.origin_m
-    for other in sightings(crossing.junction, unplanned):
+    for other in _rivals(sight, crossing, unplanned):
         for conflict, other_m in other.conflicts_ahead(crossing.junction, crossing.sweep):
             if not can_stop_by(sight, route, crossing.origin_m + conflict.start_m):
                 stop_m = min(stop_m, _last_resort_m(sight.speed_mps, own_m, other.seen, other_m, conflict))
             elif not astray or _goes_first(other, conflict, other_m, sight.own.body, step_s):
                 stop_m = min(stop_m, conflict.start_m)
     return crossing.origin_m + stop_m
+
+
+def _rivals(sight: VehicleSight, crossing: Crossing, others: list[Seen]) -> Iterator[Sighting]:
+    """Leaves out those that follow the vehicle. If it waited for them, they would wait for each other."""
+    own, own_m = crossing.movement, sight.odometer_m - crossing.origin_m
+    for other in sightings(crossing.junction, others):
+        behind = [way for way, at_m in other.places if way.entry == own.entry and at_m < own_m]
+        if own not in behind:
+            yield other._replace(places=[place for place in other.places if place[0] not in behind])
 
 
 def _goes_first(other: Sighting, conflict: Conflict, other_m: float, own: Seen, step_s: float) -> bool:
