@@ -4,7 +4,7 @@ import pytest
 
 from roadtalk.launch import InputError, Scenario, run
 from roadtalk.world.network.road import Actuation, SignalProgram
-from support.runs import assert_safe_and_drained, exported, summary_of
+from support.runs import assert_safe_and_drained, exported
 from support.sumo_files import LINE, connect, edge, world_of, write_case
 
 TRIP = '<trip id="x" depart="0" from="a" to="b"/>'
@@ -73,15 +73,14 @@ def test_a_sign_cannot_close_a_lane_and_says_so(tmp_path):
 
 
 @pytest.mark.parametrize("protocol", ["reservation", "tiles", "claim-ack"])
-def test_a_sign_that_changes_under_granted_vehicles_spoils_no_grant(tmp_path, protocol):
-    flows = "".join(
-        f'<flow id="{a}" from="{a}" to="{b}" end="20" number="6"/>' for a, b in (("a", "b"), ("up-in", "up-out"))
-    )
-    steps = [(time_s, -1 if time_s % 2 else 3) for time_s in range(6, 60, 3)]
-    path = write_case(tmp_path, flows, CROSSING, end="20", additional=sign("a_0 b_0", *steps))
-    summary = summary_of(path, protocol=protocol)
-    assert_safe_and_drained(summary)
-    assert (summary["vehicles"]["arrived"], summary["near_misses"], summary["emergency_brakes"]) == (12, 0, 0)
+def test_a_sign_that_drops_under_a_granted_vehicle_slows_it_only_after_the_junction(tmp_path, protocol):
+    demand = TRIP + '<trip id="y" depart="9" from="up-in" to="up-out"/>'
+    path = write_case(tmp_path, demand, CROSSING, end="10", additional=sign("a_0 b_0", (7, 6)))
+    result = run(Scenario.load(path, protocol=protocol), placement="inline", out=tmp_path / "run")
+    assert_safe_and_drained(result.summary)
+    rows = [row for row in exported(result.folder, "trajectories") if row["vehicle"] == "x"]
+    inside_mps = min(float(row["speed_mps"]) for row in rows if abs(float(row["x_m"])) < 3)
+    assert (inside_mps > 12, float(rows[-1]["speed_mps"])) == (True, pytest.approx(6, abs=0.1))
 
 
 @pytest.mark.parametrize(("lane", "stated_m"), [("a_0", 400), ("a_0", 40), ("b_0", 400)])
