@@ -1,10 +1,12 @@
 """`priority`: who goes first, and that somebody always does."""
 
 import csv
+from dataclasses import replace
 
 import pytest
 
 from roadtalk.launch import run
+from roadtalk.world.layouts.crossroads import Crossroads
 from support.runs import assert_safe_and_drained, staged, summary_of
 
 ARMS = ("north", "east", "south", "west")
@@ -54,3 +56,14 @@ def test_busy_mixed_traffic_is_safe_and_silent():
     summary = summary_of("crossroads", values, protocol="priority", duration=25)
     assert_safe_and_drained(summary)
     assert (summary["emergency_brakes"], summary["messages"]["sent"]) == (0, 0)
+
+
+@pytest.mark.parametrize(("control", "arm_m", "least_delay_s"), [("all-way-stop", 62, 3), ("zipper", 63, -0.5)])
+def test_those_that_take_turns_go_in_order_of_arrival(tmp_path, monkeypatch, control, arm_m, least_delay_s):
+    site = Crossroads(arm_length=arm_m).build()
+    road = replace(site.road, links=tuple(replace(link, control=control) for link in site.road.links))
+    monkeypatch.setattr(Crossroads, "build", lambda _: replace(site, road=road))
+    # With no sign the one from the east, on the right, would go first.
+    spawns = {"south": ["0,car,straight"], "east": ["0.6,car,straight"]}
+    delay_s = delays_s(tmp_path, spawns, values={"road.arm_length": arm_m})
+    assert least_delay_s < delay_s["south"] < delay_s["east"] - 1

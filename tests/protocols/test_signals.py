@@ -144,3 +144,11 @@ def test_a_program_that_shows_green_to_crossing_paths_causes_no_collision(tmp_pa
     summary = run_staged(tmp_path, {arm: ["0,car,straight"] for arm in ALL_ARMS}, "signal", {"road.arm_length": 61})
     assert_safe_and_drained(summary)
     assert all(len(greens) == 12 for _, greens in phases(tmp_path))
+
+
+@pytest.mark.parametrize(("stop_first", "speed_mps", "opens"), [(False, 5, True), (True, 5, False), (True, 0, True)])
+def test_a_green_arrow_for_after_a_stop_needs_that_stop(stop_first, speed_mps, opens):
+    car = Car("v1", "north", "south", Signal)
+    inbox = [Received("supervisor-j1", Phase(1, [Green(car.crossing.movement.index, 20.0, True, stop_first)]), 1.0)]
+    car.look(1.0, 0.2 + speed_mps, speed_mps, inbox=inbox)
+    assert bool(car.look(1.1, 0.2 + speed_mps, speed_mps).openings) == opens
