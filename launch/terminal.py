@@ -97,9 +97,8 @@ def _print_groups(title: str, groups: dict[str, Any]) -> None:
 def _rows(summary: dict[str, Any], scenario: Scenario) -> Iterator[tuple[str, str]]:
     vehicles, delay, messages = summary["vehicles"], summary["delay_s"], summary["messages"]
     safety = summary["safety"]
-    incidents = {key: summary[key] for key in ("collisions", "near_misses", "emergency_brakes")}
-    yield "Safety", _listed({**incidents, "guard_interventions": safety["guard_interventions"]})
-    yield "Encounters", _listed(safety["by_kind"]) or "none"
+    yield "Safety", _listed({key: summary[key] for key in ("collisions", "near_misses", "emergency_brakes")})
+    yield "Encounters", f"{_listed(safety['by_kind']) or 'none'}; guard interventions {safety['guard_interventions']:,}"
     if margins := _margins(safety):
         yield "Margins", margins
     yield (

@@ -29,7 +29,7 @@ class NodeFaults:
         self.faults = list(faults)
         self.halted: set[str] = set()  # Nodes that are dead or frozen.
         self._ailing: dict[str, dict[str, float]] = {}  # By node, since when it has had each ailment.
-        self._cured_s: dict[str, float] = {}
+        self.restarted_s: dict[str, float] = {}  # When each node last came back from the dead.
         self.without_radio: set[str] = set()
         self._states: dict[str, str] = {}  # What each node last said that it was doing.
         self._withheld: dict[str, Command] = {}  # What each broken-down car was last told to do.
@@ -89,14 +89,10 @@ class NodeFaults:
         standing = (vehicle for vehicle in due if vehicle and fleet.speed_mps[vehicle.row] < STANDING_MPS)
         return [vehicle for vehicle in standing if fleet.dwelling_since_s[vehicle.row] == math.inf]
 
-    def last_ailing_s(self, nodes: Iterable[str]) -> float:
-        """When any of these nodes was last dead, frozen or broken down. It is infinite if one still is."""
-        return max(math.inf if node in self._ailing else self._cured_s.get(node, -math.inf) for node in nodes)
-
     def forget(self, node: str, may_return: bool = False) -> None:
         self.halted.discard(node)
         self.without_radio.discard(node)
-        for table in (self._ailing, self._cured_s, self._states, self._withheld):
+        for table in (self._ailing, self.restarted_s, self._states, self._withheld):
             table.pop(node, None)
         if may_return:
             self._incarnations[node] += 1
@@ -150,8 +146,8 @@ class NodeFaults:
         if ailments.keys() <= {"broken down"}:
             self.halted.discard(node)
         self._recovered.append(node)
-        self._cured_s[node] = now_s
         if ailment == "killed":
             self._restarts.append(node)
+            self.restarted_s[node] = now_s
         elif ailment == "broken down":
             obey(self._fleet, self._fleet.by_id[node], replace(self._withheld.pop(node), lane_change=0), now_s)

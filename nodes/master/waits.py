@@ -28,7 +28,7 @@ from roadtalk.world.vehicles import STANDING_MPS
 
 LONG_WAIT_S = 120.0
 _UNEXCUSED_S = 100.0  # Of a deadlock, at least this long has neither a fault nor the radio to blame.
-_STANDSTILL_S = 60.0  # And for this long on end, all nodes ran and nobody there got anywhere.
+_STANDSTILL_S = 60.0  # And for this long, with no such excuse, nobody there got anywhere and no node restarted.
 _SURVEYED_S = 50.0  # Shorter waits are not looked into, which keeps ordinary runs quick.
 _WATCHED_S = 20.0  # From here on the broker counts a vehicle's messages.
 _SETTLED_S = 10.0  # Before this a vehicle counts as one that moves.
@@ -45,25 +45,30 @@ class _Wait:
     from_s: float
     until_s: float  # When it was last seen standing.
     progress_s: float = -math.inf  # When somebody around it last got somewhere.
-    fault_s: float = -math.inf  # When a node of its group last ailed.
+    restart_s: float = -math.inf  # When a node that it may depend on last restarted.
     excused_s: float = 0.0  # For how long a fault or the radio was to blame.
+    excused_lately_s: float = 0.0  # Of that, since the last progress or restart.
     standstill: bool = False  # There has been one since the last progress.
     deadlocked: bool = False
     causes_s: dict[StallCause, float] = field(default_factory=lambda: {"starved": 0.0, "radio": 0.0, "fault": 0.0})
     links: LinkHistory = field(default_factory=LinkHistory)
 
-    def note(self, now_s: float, for_s: float, moved: bool, fault_s: float, excuse: StallCause | None) -> None:
-        self.fault_s = max(self.fault_s, fault_s)
+    def note(self, now_s: float, for_s: float, moved: bool, restart_s: float, excuse: StallCause | None) -> None:
+        """Take in the last `for_s` of its group."""
+        if restart_s > self.restart_s:
+            self.restart_s, self.excused_lately_s = restart_s, 0.0
         if moved:
-            self.progress_s, self.standstill = now_s, False
-        self.standstill |= now_s - max(self.from_s, self.progress_s, self.fault_s) >= _STANDSTILL_S
+            self.progress_s, self.excused_lately_s, self.standstill = now_s, 0.0, False
         if excuse:
             self.excused_s += for_s
+            self.excused_lately_s += for_s
             self.causes_s[excuse] += for_s
         elif now_s - self.progress_s < _STANDSTILL_S:
             self.causes_s["starved"] += for_s
-        elif now_s - self.fault_s < _STANDSTILL_S:  # A node that has restarted must wait before it grants.
+        elif now_s - self.restart_s < _STANDSTILL_S:  # A node that has restarted must wait before it grants.
             self.causes_s["fault"] += for_s
+        still_s = now_s - max(self.from_s, self.progress_s, self.restart_s) - self.excused_lately_s
+        self.standstill |= still_s >= _STANDSTILL_S
 
 
 class WaitMonitor:
@@ -181,12 +186,13 @@ class WaitMonitor:
     def _judge(self, group: list[_Wait], moved: bool, now_s: float) -> bool:
         """Put the last sample down to a cause. Returns whether the group is in deadlock."""
         heads = [wait for wait in group if self._is_head(wait.vehicle)]
-        nodes = [wait.vehicle.trip.id for wait in group]
-        nodes += [node for wait in heads for node in self._supervisors_of(wait.vehicle)]
-        fault_s = min(self._node_faults.last_ailing_s(nodes), now_s)
-        excuse: StallCause | None = "fault" if fault_s == now_s else "radio" if self._cut_off(heads) else None
+        deciders = [node for wait in heads for node in (wait.vehicle.trip.id, *self._supervisors_of(wait.vehicle))]
+        faults = self._node_faults
+        ailing = any(node in faults.ailing for node in (*deciders, *(wait.vehicle.trip.id for wait in group)))
+        excuse: StallCause | None = "fault" if ailing else "radio" if self._cut_off(heads) else None
+        restart_s = max((faults.restarted_s.get(node, -math.inf) for node in deciders), default=-math.inf)
         for wait in group:
-            wait.note(now_s, self._sample_us / 1e6, moved, fault_s, excuse)
+            wait.note(now_s, self._sample_us / 1e6, moved, restart_s, excuse)
         stood_s = now_s - (longest := group[0]).from_s
         unexcused = not excuse and stood_s - longest.excused_s >= _UNEXCUSED_S
         return unexcused and longest.standstill and stood_s >= LONG_WAIT_S

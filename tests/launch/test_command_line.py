@@ -156,3 +156,33 @@ def test_a_run_is_overwritten_only_when_asked(tmp_path):
 def test_export_refuses_a_folder_that_holds_no_run(tmp_path):
     code, _, error = command_line("export", tmp_path)
     assert (code, "not a run folder" in error) == (2, True)
+
+
+def run_pair(tmp_path, *options, later_s=3):
+    spawns = {"south": ["0,car,straight"], "east": [f"{later_s},car,straight"]}
+    scenario = staged(tmp_path, spawns, "crossroads", {"road.arm_length": 40}, protocol="polling")
+    (tmp_path / "pair.toml").write_text(scenario.to_toml())
+    return command_line("run", tmp_path / "pair.toml", "--placement", "inline", *options)
+
+
+TOWED = ("--set", 'faults=[{kind="breakdown", node="v1"}]', "--set", "tow_after=5")
+
+
+@pytest.mark.parametrize(
+    ("options", "complaint"),
+    [((), ""), (("--set", "drain=0"), "the verdict is unfinished; no vehicle arrived"), (TOWED, "1 vehicle towed")],
+)
+def test_strict_fails_a_run_that_is_not_wholly_ok(tmp_path, options, complaint):
+    code, _, error = run_pair(tmp_path, "--strict", *options)
+    assert (code, error.partition("does not pass --strict: ")[2].strip()) == (bool(complaint), complaint)
+
+
+def test_the_verdict_line_names_towed_vehicles(tmp_path):
+    code, out, _ = run_pair(tmp_path, *TOWED)
+    assert (code, "ok (no vehicle is left on the road); 1 vehicle towed" in out) == (0, True)
+
+
+@pytest.mark.parametrize(("later_s", "warns"), [(3, False), (20, True)])
+def test_a_run_with_no_encounter_warns_that_it_tested_nothing(tmp_path, later_s, warns):
+    code, _, error = run_pair(tmp_path, "--json", later_s=later_s)
+    assert (code, "tested nothing" in error) == (0, warns)

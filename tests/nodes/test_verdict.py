@@ -25,7 +25,7 @@ def waiting(folder, protocol, spawns=TWO_ARMS, drain=140, **keys):
         {"faults": [{"kind": "delay", "at": 100, "nth": 1, "delay": 0.001}]},
         {"faults": [{"kind": "delay", "delay": 0.5}, {"kind": "duplicate"}, {"kind": "drop", "probability": 0.5}]},
         {"faults": [{"kind": "blackout", "at": 110, "duration": 10}]},
-        {"faults": [{"kind": "freeze", "node": "supervisor", "at": 100, "duration": 10}]},
+        {"faults": [{"kind": "freeze", "node": "*", "at": at_s, "duration": 4} for at_s in (40, 70, 100)]},
         {"faults": [{"kind": "restart", "node": "*", "at": 60}]},
     ],
     ids=str,
@@ -79,14 +79,21 @@ def test_a_protocol_gets_time_to_recover_from_a_long_outage(tmp_path):
     assert (summary["verdict"], summary["stalled"]["by_cause"]) == ("ok", {"fault": 1})
 
 
+def test_a_starved_vehicle_gets_time_to_go_on_after_an_outage(tmp_path):
+    spawns = {"south": ["0,car,straight"], "east": [f"{time_s},car,straight" for time_s in (10, 45, 80, 115)]}
+    faults = [{"kind": "freeze", "node": "supervisor", "at": 125, "duration": 70}]
+    summary = waiting(tmp_path, "StarvesTheFirst", spawns, faults=faults)
+    assert (summary["verdict"], summary["stalled"]["vehicles"]) == ("ok", 1)
+
+
 def test_one_that_stands_while_others_pass_is_starved_even_in_the_gaps_between_them(tmp_path):
-    spawns = {"south": ["0,car,straight"], "east": [f"{time_s},car,straight" for time_s in (10, 55, 100, 145)]}
+    spawns = {"south": ["0,car,straight"], "east": [f"{time_s},car,straight" for time_s in (10, 55, 100, 145, 190)]}
     summary = waiting(tmp_path, "StarvesTheFirst", spawns)
     assert (summary["verdict"], summary["stalled"]["by_cause"]) == ("ok", {"starved": 1})
-    assert summary["stalled"]["longest_s"] == pytest.approx(151 - 6, abs=2)
+    assert summary["stalled"]["longest_s"] == pytest.approx(201 - 6, abs=2)
 
 
 def test_traffic_at_the_far_side_of_a_wide_junction_is_seen(tmp_path):
-    spawns = {"south": ["0,car,straight"], "north": [f"{time_s},car,right" for time_s in (10, 55, 100, 145)]}
+    spawns = {"south": ["0,car,straight"], "north": [f"{time_s},car,right" for time_s in (10, 55, 100, 145, 190)]}
     summary = waiting(tmp_path, "StarvesTheFirst", spawns, road__lanes=4, road__lane_width=5)
     assert (summary["verdict"], summary["stalled"]["by_cause"]) == ("ok", {"starved": 1})

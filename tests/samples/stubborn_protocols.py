@@ -73,7 +73,7 @@ def granting(may_go):
 
 NeverGrants = granting(lambda vehicle, now_s: False)
 AlwaysGrants = granting(lambda vehicle, now_s: True)
-StarvesTheFirst = granting(lambda vehicle, now_s: vehicle != "v1" or now_s > 150)
+StarvesTheFirst = granting(lambda vehicle, now_s: vehicle != "v1" or now_s > 200)
 GrantsLate = granting(lambda vehicle, now_s: now_s > 70)
 Announces = protocol(Listener, Announcer)
 Creeps = protocol(Creeper, None)
