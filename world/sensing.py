@@ -25,14 +25,14 @@ class SensorSettings(Struct, frozen=True, kw_only=True):
     range: Annotated[float, quantity("m", 20, 2000, "How far a vehicle sees, and a supervisor past its junction")] = (
         150.0
     )
-    noise: Annotated[float, quantity("m", 0, 10, "Standard deviation of the error in others' positions")] = 0.0
-    speed_noise: Annotated[float, quantity("m/s", 0, 10, "Standard deviation of the error in others' speeds")] = 0.0
+    noise: Annotated[float, quantity("m", 0, 10, "Standard deviation of the error in sensed positions")] = 0.0
+    speed_noise: Annotated[float, quantity("m/s", 0, 10, "Standard deviation of the error in sensed speeds")] = 0.0
     dropout: Annotated[float, quantity("share", 0, 1, "Chance that a body is missing from a frame")] = 0.0
     setback: (
         Annotated[float, quantity("m", 0, 500, "Buildings this far from the road make its corners blind")] | None
     ) = None
     identities: Annotated[
-        bool, Meta(description="Sensed bodies carry their radio ids; if false, track numbers of the observer's own")
+        bool, Meta(description="Sensed bodies carry their radio ids; if false, each observer gives them track numbers")
     ] = True
 
     @property

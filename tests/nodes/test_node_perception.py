@@ -1,12 +1,14 @@
 """What a protocol's `perception` changes in a run."""
 
+import json
+
 import pytest
 
 from roadtalk.launch import Scenario, run
 from roadtalk.launch.scenario.build import prepare
 from roadtalk.protocols import registry
 from roadtalk.protocols.polling import Polling
-from support.runs import assert_safe_and_drained, staged
+from support.runs import assert_safe_and_drained, command_line, staged
 
 COLUMN = {"north": ["0,car,straight", "2,car,left"], "east": ["0,car,straight", "2,bus,right"]}
 WITNESS = """
@@ -61,6 +63,7 @@ def test_a_tracking_agent_first_acts_once_every_body_has_been_sensed(tmp_path):
 
 
 @pytest.mark.parametrize("protocol", ["reservation", "tiles", "queue", "polling", "claim-ack", "gsd"])
+@pytest.mark.filterwarnings("ignore:.*may not sense each other")
 def test_vehicles_cross_safely_with_poor_sensors_and_no_identities(tmp_path, protocol):
     sensors = {"identities": False, "noise": 0.5, "speed_noise": 0.5, "dropout": 0.2, "setback": 3}
     scenario = staged(tmp_path, COLUMN, road={"arm_length": 60}, protocol=protocol, sensors=sensors)
@@ -88,3 +91,9 @@ def test_sensors_worse_than_a_safe_protocol_assumes_are_warned_of(monkeypatch, r
     monkeypatch.setattr(Polling, "perception", perception)
     prepare(Scenario.load("crossroads", protocol="polling", sensors=sensors, duration=5), "inline")
     assert [warning in str(caught.message) for caught in recwarn] == ([True] if warning else [])
+
+
+def test_the_list_of_protocols_shows_what_safety_rests_on():
+    listed = {p["name"]: p["safety_rests_on"] for p in json.loads(command_line("list", "--json")[1])["protocols"]}
+    assert (listed["none"], listed["gsd"], listed["platoon"]) == ([], ["sensors"], ["sensors", "guard"])
+    assert "messages, sensors" in command_line("list")[1]
