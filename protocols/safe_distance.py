@@ -32,9 +32,7 @@ class Vehicle(LaneDriver[SafeDistanceSettings]):
         if not self.on_open_road(view):
             return decision
         own = view.own
-        leaving = own.seen.leaving_lane
-        lane_views = [view.here, *([view.on(leaving)] if leaving in view.lanes else [])]
-        top_mps = min(self._top_speed_mps(view, lane_view) for lane_view in lane_views)
+        top_mps = min((self._top_speed_mps(view, leader) for leader in view.leaders), default=math.inf)
         end_mps = view.free_speed_mps(own.speed_mps, MANOEUVRE_S)
         if end_mps > top_mps:
             end_mps = max(min(own.speed_mps, top_mps), own.speed_mps - COMFORTABLE_DECEL_MPS2 * MANOEUVRE_S)
@@ -46,14 +44,14 @@ class Vehicle(LaneDriver[SafeDistanceSettings]):
         inward, outward = view.kerb, -view.kerb
         if inward in options and self._change_is_safe(view, options[inward]):
             return LaneDecision(inward)
-        straight_is_safe = view.own.speed_mps <= self._top_speed_mps(view, view.here)
+        straight_is_safe = view.own.speed_mps <= self._top_speed_mps(view, view.here.leader)
         if outward in options and not straight_is_safe and self._change_is_safe(view, options[outward]):
             return LaneDecision(outward)
         return LaneDecision()
 
     def _change_is_safe(self, view: RoadView, target: LaneView) -> bool:
         own = view.own
-        if own.speed_mps > self._top_speed_mps(view, target):
+        if own.speed_mps > self._top_speed_mps(view, target.leader):
             return False
         if behind := target.follower:
             moved_m, behind_mps = _predicted(behind)
@@ -63,12 +61,12 @@ class Vehicle(LaneDriver[SafeDistanceSettings]):
                 return False
         return gap_is_safe(view, target, COMFORTABLE_DECEL_MPS2)
 
-    def _top_speed_mps(self, view: RoadView, lane_view: LaneView) -> float:
-        """The fastest that a manoeuvre may end, a safe distance behind the lane's leader."""
-        if not lane_view.leader:
+    def _top_speed_mps(self, view: RoadView, leader: Body | None) -> float:
+        """The fastest that a manoeuvre may end, a safe distance behind a leader."""
+        if not leader:
             return math.inf
-        moved_m, lead_mps = _predicted(lane_view.leader)
-        room_m = lane_view.leader.tail_m + moved_m - view.own.front_m
+        moved_m, lead_mps = _predicted(leader)
+        room_m = leader.tail_m + moved_m - view.own.front_m
         return min(gap.top_speed_mps(room_m, view.own.speed_mps, lead_mps, MANOEUVRE_S) for gap in self._gaps(view.own))
 
     def _gaps(self, follower: Body) -> tuple[FollowingGap, FollowingGap]:

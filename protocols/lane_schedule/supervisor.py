@@ -6,11 +6,14 @@ from typing import NamedTuple
 
 from roadtalk.protocols import Action, LaneSupervisorAgent, Overlay, Received, Seen, Sight
 from roadtalk.protocols.lane_schedule.messages import Blocked, Intent, LaneScheduleSettings, OpenGap, Order
-from roadtalk.protocols.toolkit import COMFORTABLE_DECEL_MPS2, EASY_DECEL_MPS2, stopping_distance_m
-from roadtalk.protocols.toolkit.lanes import (
-    Body,
-    upstream_lanes,
+from roadtalk.protocols.toolkit import (
+    COMFORTABLE_DECEL_MPS2,
+    EASY_DECEL_MPS2,
+    Retry,
+    VersionFilter,
+    stopping_distance_m,
 )
+from roadtalk.protocols.toolkit.lanes import Body, upstream_lanes
 
 _LOOK_ROUND_S = 1.0  # Between looks for obstructions, while nobody asks.
 _ROOM_M = 2.0
@@ -30,24 +33,23 @@ class Supervisor(LaneSupervisorAgent[LaneScheduleSettings]):
         self._starts_m = {lane: upstream_lanes(road, lane, reach_m) for lane in lanes}
         self._intents: dict[str, Intent] = {}
         self._lags: dict[str, str] = {}  # By subject.
-        self._round_s = self._warn_s = 0.0
+        self._versions = VersionFilter(memory_s=self.settings.lease)
+        self._rounds, self._warnings = Retry(self.settings.period), Retry(_LOOK_ROUND_S)
         self._drawn = False
 
     def act(self, sight: Sight, inbox: Sequence[Received]) -> Action:
         action, now_s = Action(), sight.now_s
-        for sender, message, _ in inbox:
+        for sender, message, arrived_s in inbox:
             if not (isinstance(message, Intent) and self._is_valid(message)):
                 continue
-            if message.sent_s >= self._intents.get(sender, message).sent_s:
+            if self._versions.accept(sender, message.sent_s, arrived_s):
                 self._intents[sender] = message
         self._intents = {name: i for name, i in self._intents.items() if now_s < i.sent_s + self.settings.lease}
-        if sight.fresh and now_s >= self._warn_s - 1e-6:
-            self._warn_s = now_s + _LOOK_ROUND_S
+        if sight.fresh and self._warnings.due(now_s):
             self._warn_of_obstructions(sight, action)
-        if sight.fresh and self._intents and now_s >= self._round_s - 1e-6:
-            self._round_s = now_s + self.settings.period
+        if sight.fresh and self._intents and self._rounds.due(now_s):
             self._schedule(sight, action)
-        action.wake_by(min(self._warn_s, self._round_s if self._intents else math.inf))
+        action.wake_by(max(now_s, min(self._warnings.next_s, self._rounds.next_s if self._intents else math.inf)))
         return action
 
     def _is_valid(self, intent: Intent) -> bool:
@@ -69,7 +71,7 @@ class Supervisor(LaneSupervisorAgent[LaneScheduleSettings]):
     def _warn_of_obstructions(self, sight: Sight, action: Action) -> None:
         on_road = [Body.at(seen.lane_m, seen) for seen in sight.others if seen.lane in self._starts_m]
         obstructions = [body for body in on_road if body.obstructs]
-        for body in on_road if obstructions else ():
+        for body in (body for body in on_road if obstructions and body.seen.identified):
             ahead = [other for other in obstructions if other.tail_m > body.front_m]
             if tails_m := [other.tail_m for other in ahead if other.seen.lane == body.seen.lane]:
                 free = tuple(lane for lane in self._starts_m if all(other.seen.lane != lane for other in ahead))
@@ -107,9 +109,9 @@ class Supervisor(LaneSupervisorAgent[LaneScheduleSettings]):
             if leader
         )
         # Each lets in one at a time, which makes a zip of two queues.
-        free = (body for body in behind if body.seen.id not in self._lags.values())
+        free = (body for body in behind if body.seen.identified and body.seen.id not in self._lags.values())
         lag = next((body for body in free if self._can_let_in(body, subject, body.seen.id == last_lag)), None)
-        action.send(own.seen.id, Order(now_s, lane, ahead.seen.id if ahead else None, change))
+        action.send(own.seen.id, Order(now_s, lane, ahead.seen.id if ahead and ahead.seen.identified else None, change))
         if lag:
             self._lags[own.seen.id] = lag.seen.id
             action.send(lag.seen.id, OpenGap(now_s, own.seen.id))
@@ -120,7 +122,7 @@ class Supervisor(LaneSupervisorAgent[LaneScheduleSettings]):
         own, gap_m = subject.body, subject.body.tail_m - lag.front_m
         extra = _STICKINESS if has_begun else 1.0
         if own.crawling:
-            return stopping_distance_m(lag.speed_mps, EASY_DECEL_MPS2 * extra) <= gap_m - _ROOM_M / 2
+            return stopping_distance_m(lag.speed_mps, EASY_DECEL_MPS2 * extra) <= gap_m - _ROOM_M / 2 - lag.doubt_m
         decel_mps2, closing_mps = self.settings.gap_braking * extra, lag.speed_mps - own.speed_mps
         if closing_mps > 0 and stopping_distance_m(closing_mps, decel_mps2) > gap_m + own.length_m:
             return False  # It would pass the subject before it had slowed to its speed.

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from roadtalk.protocols import Action, Received, Stretch
 from roadtalk.protocols.lane_schedule.messages import Blocked, Intent, LaneScheduleSettings, OpenGap, Order
-from roadtalk.protocols.toolkit import EASY_DECEL_MPS2, stretches_of
+from roadtalk.protocols.toolkit import EASY_DECEL_MPS2, Retry, VersionFilter, stretches_of
 from roadtalk.protocols.toolkit.lanes import (
     Body,
     LaneDecision,
@@ -27,13 +27,14 @@ class Vehicle(LaneDriver[LaneScheduleSettings]):
         super().start()
         self._newest: dict[type, Order | OpenGap | Blocked] = {}
         self._stretches: dict[int, list[Stretch]] = {}  # By leg.
-        self._speak_s = 0.0
+        self._versions = VersionFilter(memory_s=self.settings.lease)
+        self._retry = Retry(self.settings.period)
 
     def listen(self, inbox: Sequence[Received]) -> None:
-        for _, message, _ in inbox:
+        for _, message, arrived_s in inbox:
             if not isinstance(message, Order | OpenGap | Blocked):
                 continue
-            if message.sent_s >= self._newest.get(type(message), message).sent_s:
+            if self._versions.accept(type(message), message.sent_s, arrived_s):
                 self._newest[type(message)] = message
 
     def decide(self, view: RoadView, action: Action) -> LaneDecision:
@@ -59,23 +60,17 @@ class Vehicle(LaneDriver[LaneScheduleSettings]):
             return None
         wait_m = here.start_m + blocked.tail_m - view.own.pull_out_m - 1.0
         for side in (1, -1):
-            lane_view = view.beside(side)
-            if (
-                lane_view
-                and lane_view.lane.index in blocked.free_lanes
-                and view.own.front_m < wait_m < lane_view.dead_end_m
-            ):
+            other = view.beside(side)
+            if other and other.lane.index in blocked.free_lanes and view.own.front_m < wait_m < other.dead_end_m:
                 return MandatoryChange(side, wait_m, 0.0)
         return None
 
     def _as_subject(self, change: MandatoryChange, target: LaneView, view: RoadView, action: Action) -> LaneDecision:
         now_s, here = view.sight.now_s, view.here
-        if now_s >= self._speak_s - 1e-6:
+        if self._retry.due(now_s, action):
             critical_m = min(change.wait_m, here.end_m) - here.start_m
             action.send(self._supervisor(view), Intent(now_s, here.lane.index, target.lane.index, critical_m))
-            self._speak_s = now_s + self.settings.period
         decision = self.merge(change, view, action)
-        action.wake_by(self._speak_s)
         order = self._standing(Order, view)
         if order and order.target_lane != target.lane.index:
             order = None
@@ -103,7 +98,7 @@ class Vehicle(LaneDriver[LaneScheduleSettings]):
                 body = Body.at(front_m, subject)
                 if not body.crawling:
                     return view.fall_in_behind(body, self.settings.gap_braking)
-                return view.stop_near(body.rest_m(EASY_DECEL_MPS2) - body.length_m - _ROOM_M)
+                return view.stop_near(body.rest_m(EASY_DECEL_MPS2) - body.length_m - _ROOM_M - body.doubt_m)
         return SpeedBound()
 
     def _supervisor(self, view: RoadView) -> str:

@@ -6,11 +6,7 @@ A situation takes in one lane beside the vehicle, and does not tell left from ri
 import math
 from typing import NamedTuple
 
-from roadtalk.protocols.toolkit.lanes import (
-    Body,
-    LaneView,
-    RoadView,
-)
+from roadtalk.protocols.toolkit.lanes import Body, LaneView, RoadView
 
 _LEVEL_M = 2.0
 _HEAVY_M = 8.0

@@ -9,10 +9,7 @@ from roadtalk.protocols import Action, Command, LaneAgent, Received, Settings, V
 from roadtalk.protocols.learned.features import Situation, situation_of
 from roadtalk.protocols.learned.table import LearnedManoeuvre, ValueTable
 from roadtalk.protocols.toolkit import included_file
-from roadtalk.protocols.toolkit.lanes import (
-    RoadObserver,
-    RoadView,
-)
+from roadtalk.protocols.toolkit.lanes import RoadObserver, RoadView
 
 SHIPPED_TABLE = Path(__file__).with_name("table.toml")
 _PERIOD_S = 1.0

@@ -9,14 +9,7 @@ from typing import NamedTuple
 
 from roadtalk.protocols import Action
 from roadtalk.protocols.toolkit import EASY_DECEL_MPS2, FASTEST_SHARE_OF_LIMIT, stopping_distance_m
-from roadtalk.protocols.toolkit.lanes import (
-    MANOEUVRE_S,
-    Body,
-    LaneDecision,
-    LaneView,
-    RoadView,
-    SpeedBound,
-)
+from roadtalk.protocols.toolkit.lanes import MANOEUVRE_S, Body, LaneDecision, LaneView, RoadView, SpeedBound
 
 _PERIOD_S = 0.4
 _WORTH_PASSING_MPS = 3.0

@@ -4,11 +4,7 @@ from dataclasses import dataclass
 
 from roadtalk.protocols.p2p.messages import Intent
 from roadtalk.protocols.toolkit import VersionFilter
-from roadtalk.protocols.toolkit.lanes import (
-    Forecast,
-    ManoeuvrePlan,
-    Prediction,
-)
+from roadtalk.protocols.toolkit.lanes import Forecast, ManoeuvrePlan, Prediction
 
 _FORGET_S = 60.0
 _CLOCKS_APART_S = 0.5

@@ -6,10 +6,7 @@ from msgspec import Meta, Struct
 
 from roadtalk.protocols import Message, quantity
 from roadtalk.protocols.toolkit import Finite
-from roadtalk.protocols.toolkit.lanes import (
-    ManoeuvrePlan,
-    PlanningSettings,
-)
+from roadtalk.protocols.toolkit.lanes import ManoeuvrePlan, PlanningSettings
 
 
 class Intent(Message, frozen=True):
@@ -61,5 +58,5 @@ class P2pSettings(PlanningSettings, frozen=True, kw_only=True):
     stale_after: Annotated[float, quantity("s", 0.5, 30, "A plan not heard for this long is unknown")] = 4.0
     least_delivery: Annotated[
         float, quantity("share", 0, 1, "A vehicle that hears less of its neighbours' broadcasts goes by its sensors")
-    ] = 0.6
+    ] = 0.5
     negotiate: Annotated[bool, Meta(description="Off, vehicles only plan round one another's plans")] = True

@@ -6,13 +6,7 @@ from typing import NamedTuple
 from roadtalk.protocols import Action
 from roadtalk.protocols.p2p.messages import Candidate, P2pSettings
 from roadtalk.protocols.toolkit import EASY_DECEL_MPS2
-from roadtalk.protocols.toolkit.lanes import (
-    CostedPlan,
-    Forecast,
-    PlanSearch,
-    PlanStep,
-    Prediction,
-)
+from roadtalk.protocols.toolkit.lanes import CostedPlan, Forecast, PlanSearch, PlanStep, Prediction
 
 WORTH_S = 0.3  # The least gain for which a plan is changed.
 _WORTH_ASKING_S = 1.0

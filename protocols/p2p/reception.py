@@ -7,7 +7,7 @@ from roadtalk.protocols.p2p.messages import Intent
 
 _MEMORY_S = 30.0  # Broadcasts count for less and less over this time.
 _LATE_S = 1.0  # One that takes longer than this counts as lost.
-_PRIOR = 3.0  # It starts as if it had heard this many, and lost none.
+_PRIOR = 3.0  # It starts as if it had missed this many, so that a few lucky ones prove nothing.
 _MOST_MISSED = 20  # A longer run means that the sender was out of range.
 
 
@@ -23,15 +23,11 @@ class Reception:
     @property
     def delivery(self) -> float:
         """The share of their broadcasts that have arrived in time."""
-        return (self._heard + _PRIOR) / (self._sent + _PRIOR)
+        return self._heard / (self._sent + _PRIOR)
 
     def watch(self, neighbours: Collection[str]) -> None:
         self._neighbours = neighbours
         self._sequences = {name: number for name, number in self._sequences.items() if name in neighbours}
-
-    def note_silence(self) -> None:
-        """Nobody has been heard for a while, so it takes more than one lucky broadcast to trust the radio again."""
-        self._heard, self._sent = 0.0, max(self._sent - self._heard, _PRIOR)
 
     def hear(self, sender: str, intent: Intent, arrived_s: float) -> None:
         if sender not in self._neighbours:

@@ -4,19 +4,20 @@ from enum import Enum, auto
 
 
 class Mode(Enum):
-    COOPERATIVE = auto()  # It plans round the plans of its neighbours.
+    PLANNING = auto()  # It plans round the plans of its neighbours.
     SENSORS_ONLY = auto()  # It drives as if it had no radio, and goes on listening.
 
 
 class RadioEvent(Enum):
     TOO_MUCH_LOST = auto()
     NOBODY_HEARD = auto()
-    RADIO_RECOVERED = auto()
+    NEIGHBOURS_HEARD = auto()
+    ROAD_NEARLY_EMPTY = auto()  # It senses one vehicle at most, and can plan round that by its sensors.
 
 
 MODES = {
-    Mode.COOPERATIVE: {RadioEvent.TOO_MUCH_LOST: Mode.SENSORS_ONLY, RadioEvent.NOBODY_HEARD: Mode.SENSORS_ONLY},
-    Mode.SENSORS_ONLY: {RadioEvent.RADIO_RECOVERED: Mode.COOPERATIVE},
+    Mode.PLANNING: {RadioEvent.TOO_MUCH_LOST: Mode.SENSORS_ONLY, RadioEvent.NOBODY_HEARD: Mode.SENSORS_ONLY},
+    Mode.SENSORS_ONLY: {RadioEvent.NEIGHBOURS_HEARD: Mode.PLANNING, RadioEvent.ROAD_NEARLY_EMPTY: Mode.PLANNING},
 }
 
 

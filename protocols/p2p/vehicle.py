@@ -26,7 +26,7 @@ _TIME_TO_TALK_S = 1.2  # At least, before the plans on offer part.
 _TIME_TO_ACT_S = 0.2
 _ASK_AGAIN_S = 9.0
 _SETTLED_S = 0.7  # This close to a lane change, only a conflict changes the plan.
-_HYSTERESIS = 0.05  # Of the delivery ratio.
+_HYSTERESIS = 0.3  # To begin to plan, it needs this share fewer losses than would make it stop.
 _LEAST_MERGING_SHARE = 0.6  # Of its desired speed.
 _SOON = 4  # A conflict that is this many manoeuvres away can wait for the next review.
 
@@ -34,7 +34,7 @@ _SOON = 4  # A conflict that is this many manoeuvres away can wait for the next 
 class Vehicle(PlanningDriver[P2pSettings]):
     def start(self) -> None:
         super().start()
-        self._mode = StateMachine(MODES, Mode.COOPERATIVE)
+        self._mode = StateMachine(MODES, Mode.SENSORS_ONLY)
         self._negotiation = Negotiation(self.node.id)
         self._known_plans = KnownPlans(self.settings.stale_after)
         self._reception = Reception()
@@ -113,18 +113,18 @@ class Vehicle(PlanningDriver[P2pSettings]):
         """Among neighbours whose plans it misses, a long plan is guesswork, and a late lane change often fails."""
         others = {body.seen.id for lane in view.lanes for body in view.on(lane).bodies if not body.obstructs}
         self._reception.watch(others)
-        spare = self._reception.delivery - self.settings.least_delivery
-        event = None
-        if len(others) > 1 and not any(self._known_plans.in_touch(name, view.sight.now_s) for name in others):
+        delivery, least, event = self._reception.delivery, self.settings.least_delivery, None
+        if len(others) <= 1:
+            event = RadioEvent.ROAD_NEARLY_EMPTY
+        elif not any(self._known_plans.in_touch(name, view.sight.now_s) for name in others):
             event = RadioEvent.NOBODY_HEARD
-            self._reception.note_silence()
-        elif spare < 0:
+        elif delivery < least:
             event = RadioEvent.TOO_MUCH_LOST
-        elif spare >= min(_HYSTERESIS, 1 - self.settings.least_delivery):
-            event = RadioEvent.RADIO_RECOVERED
+        elif delivery >= least + _HYSTERESIS * (1 - least):
+            event = RadioEvent.NEIGHBOURS_HEARD
         if event and self._mode.allows(event):
             self._mode.fire(event)
-            if event is RadioEvent.TOO_MUCH_LOST:
+            if self._mode.state is Mode.SENSORS_ONLY:
                 action.count("radio_fallbacks")
 
     def _review(self, view: RoadView, options: PlanOptions, action: Action) -> CostedPlan | None:

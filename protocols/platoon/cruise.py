@@ -1,20 +1,12 @@
-"""The control laws. They decide comfort and string stability; safety is the car's own cruise control's."""
+"""The control laws. They decide comfort and string stability. Emergency braking, by radar alone, overrides them."""
 
 import math
 
 from roadtalk.protocols import Trajectory
 from roadtalk.protocols.platoon.messages import Beacon
 from roadtalk.protocols.platoon.settings import PlatoonSettings
-from roadtalk.protocols.toolkit import (
-    COMFORTABLE_DECEL_MPS2,
-    GUARD_GAP_M,
-    FollowingGap,
-    idm_free,
-)
-from roadtalk.protocols.toolkit.lanes import (
-    Body,
-    RoadView,
-)
+from roadtalk.protocols.toolkit import COMFORTABLE_DECEL_MPS2, GUARD_GAP_M, FollowingGap, idm_free
+from roadtalk.protocols.toolkit.lanes import Body, RoadView
 
 CONTROL_PERIOD_S = 0.1
 
@@ -49,9 +41,9 @@ def merging_gap_m(view: RoadView, settings: PlatoonSettings) -> float:
 
 
 def close_gap_m(view: RoadView, settings: PlatoonSettings, step_s: float) -> float:
-    """Never less than the car defends by itself, which is more for one with weak or slow brakes."""
+    """Never less than its emergency braking defends, which is more for one with weak or slow brakes."""
     speed_mps = view.own.speed_mps
-    late_s = step_s + (view.road.handling.brake_lag_s if view.road.handling else 0.0)
+    late_s = max(step_s, CONTROL_PERIOD_S) + _brake_lag_s(view)
     defended = FollowingGap(GUARD_GAP_M + _MARGIN_M, late_s, COMFORTABLE_DECEL_MPS2, view.route.kind.max_decel)
     return max(defended.gap_m(speed_mps, speed_mps), _nominal_gap_m(view, settings))
 
@@ -65,8 +57,9 @@ def _nominal_gap_m(view: RoadView, settings: PlatoonSettings) -> float:
 class Cruise:
     """Holds the acceleration that the vehicle wants: u in Ploeg's law."""
 
-    def __init__(self, settings: PlatoonSettings) -> None:
+    def __init__(self, settings: PlatoonSettings, step_s: float) -> None:
         self._settings = settings
+        self._step_s = step_s
         self._accel_mps2 = 0.0
         self._at_s = -math.inf
 
@@ -95,13 +88,26 @@ class Cruise:
         hardest_mps2 = min(-COMFORTABLE_DECEL_MPS2, told_mps2, self._accel_mps2)
         least_mps2 = max(hardest_mps2, -kind.max_decel, -own.speed_mps / CONTROL_PERIOD_S)
         self._accel_mps2 = max(min(accel_mps2, most_mps2), least_mps2)
-        return self._accel_mps2
+        return min([self._accel_mps2, *(_safe_mps2(view, body, self._step_s) for body in view.leaders)])
+
+
+def _safe_mps2(view: RoadView, ahead: Body, step_s: float) -> float:
+    """The most acceleration after which it can still stop behind the vehicle ahead, however hard that one brakes."""
+    own, hardest_mps2, period_s = view.own, view.route.kind.max_decel, max(step_s, CONTROL_PERIOD_S)
+    gap_m, lead_mps = ahead.tail_m - own.front_m - ahead.seen.error_m, max(ahead.speed_mps - ahead.seen.error_mps, 0.0)
+    most_mps2 = math.inf
+    for decel_mps2 in (COMFORTABLE_DECEL_MPS2, hardest_mps2):
+        rule = FollowingGap(GUARD_GAP_M, _brake_lag_s(view), decel_mps2, hardest_mps2)
+        top_mps = rule.top_speed_mps(gap_m, own.speed_mps, lead_mps, period_s)
+        most_mps2 = min(most_mps2, max((top_mps - own.speed_mps) / period_s, -decel_mps2))
+    return most_mps2
+
+
+def _brake_lag_s(view: RoadView) -> float:
+    return view.road.handling.brake_lag_s if view.road.handling else 0.0
 
 
 def ramp(view: RoadView, accel_mps2: float) -> Trajectory:
-    """Takes the place of the car's following model, but not of its rule that it can stop behind the vehicle ahead.
-
-    It is rounded up, so that a bound on the acceleration makes it exact.
-    """
+    """Takes the place of the car's following model. It is rounded up, so that a bound on the acceleration rules."""
     speeds_mps = view.own.speed_mps, max(view.own.speed_mps + accel_mps2, 0.0)
     return Trajectory(view.sight.now_s, view.own.front_m, 1.0, tuple(math.ceil(100 * v) for v in speeds_mps))

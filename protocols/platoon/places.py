@@ -3,13 +3,9 @@
 from itertools import pairwise
 from typing import NamedTuple
 
-from roadtalk.protocols.platoon.peers import Peers
+from roadtalk.protocols.platoon.inbox import Inbox
 from roadtalk.protocols.platoon.settings import PlatoonSettings
-from roadtalk.protocols.toolkit.lanes import (
-    Body,
-    LaneView,
-    RoadView,
-)
+from roadtalk.protocols.toolkit.lanes import Body, LaneView, RoadView
 
 UNDER_WAY = 0.8  # A platoon that is slower than this share of its pace is held up.
 _SPARE_MPS = 0.5  # A follower must be this much faster than the pace, to close a gap.
@@ -24,21 +20,21 @@ class Place(NamedTuple):
 
 
 def find_place(
-    view: RoadView, beside: dict[int, LaneView], peers: Peers, settings: PlatoonSettings, size: int
+    view: RoadView, beside: dict[int, LaneView], inbox: Inbox, settings: PlatoonSettings, size: int
 ) -> Place | None:
     """Behind the vehicle ahead, or else between the two members that it is abreast of."""
     places = []
-    if (ahead := view.here.leader) and (beacon := peers.beacons.get(ahead.seen.id)):
+    if (ahead := view.here.leader) and (beacon := inbox.beacons.get(ahead.seen.id)):
         places.append(Place(beacon.leader, ahead.seen.id))
     for side, lane_view in beside.items():
-        if lane_view.leader and lane_view.follower and (beacon := peers.beacons.get(lane_view.leader.seen.id)):
+        if lane_view.leader and lane_view.follower and (beacon := inbox.beacons.get(lane_view.leader.seen.id)):
             places.append(Place(beacon.leader, lane_view.leader.seen.id, lane_view.follower.seen.id, side))
-    return next((place for place in places if is_on_offer(place, view, peers, settings, size)), None)
+    return next((place for place in places if is_on_offer(place, view, inbox, settings, size)), None)
 
 
-def is_on_offer(place: Place, view: RoadView, peers: Peers, settings: PlatoonSettings, size: int) -> bool:
+def is_on_offer(place: Place, view: RoadView, inbox: Inbox, settings: PlatoonSettings, size: int) -> bool:
     """Whether the platoon has this place, has room for `size` more, and goes at a speed that suits the vehicle."""
-    beacon, own = peers.beacons.get(place.leader), view.own.seen.id
+    beacon, own = inbox.beacons.get(place.leader), view.own.seen.id
     if beacon is None or place.leader == own:
         return False
     members = [place.leader, *(follower for follower in beacon.followers if follower != own)]

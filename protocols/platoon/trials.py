@@ -7,9 +7,7 @@ from roadtalk.protocols import Action
 from roadtalk.protocols.platoon.messages import Beacon
 from roadtalk.protocols.platoon.settings import PlatoonSettings
 from roadtalk.protocols.toolkit import STANDING_MPS
-from roadtalk.protocols.toolkit.lanes import (
-    RoadView,
-)
+from roadtalk.protocols.toolkit.lanes import RoadView
 
 _PACE_GAIN_PER_S = 0.5
 _SLOWING_MPS2 = 0.5  # Down to the pace.

@@ -31,10 +31,10 @@ def presumed_kind(length_m: float) -> VehicleType:
 class Body(NamedTuple):
     """A vehicle or an obstacle on a lane. For a vehicle's agent, positions are readings of its own odometer."""
 
-    front_m: float
-    tail_m: float
-    speed_mps: float
-    seen: Seen
+    front_m: float  # Its front bumper.
+    tail_m: float  # Its rear bumper.
+    speed_mps: float  # Of one that is still before a curve, no more than the curve allows.
+    seen: Seen  # What the sensors say of it.
     own_kind: VehicleType | None = None  # Known only of the agent's own vehicle.
 
     @classmethod

@@ -37,8 +37,8 @@ class LaneDecision(NamedTuple):
     side: int = 0  # Change lanes: 1 is left and -1 right.
     braking_mps2: float = COMFORTABLE_DECEL_MPS2  # The most that the change may ask of anyone.
     indicate: bool = False  # It keeps indicating while there is no gap, which asks others to make one.
-    bound: SpeedBound = SpeedBound()
-    trajectory: Trajectory | None = None
+    bound: SpeedBound = SpeedBound()  # On its speed.
+    trajectory: Trajectory | None = None  # Takes the place of car following.
     ready: bool = True  # If not, it only indicates.
     checked: bool = True  # If not, the change begins whatever the sensors say.
     bound_on_change: SpeedBound = SpeedBound()  # Takes the place of `bound` as the change begins.

@@ -22,25 +22,25 @@ _SPEED_TOLERANCE_MPS = 1.5
 class Prediction(Struct, frozen=True, gc=False):
     """Another vehicle over the manoeuvres to come. A set of lanes has a bit for each, from the right."""
 
-    id: str
-    length_m: float
+    id: str  # As in `Seen`.
+    length_m: float  # Bumper to bumper.
     fronts_m: list[float]  # Now, and at the end of each manoeuvre.
-    speeds_mps: list[float]
+    speeds_mps: list[float]  # At the same times.
     lanes: list[int]  # Those that it is on now, and those that it takes up in each manoeuvre.
-    planned: bool
+    planned: bool  # It comes from the vehicle's own plan, and not from the sensors.
 
 
 class Forecast:
     """Predicts the other vehicles over the next `depth` manoeuvres. `sensed` has those on the road, by id."""
 
     def __init__(self, view: RoadView, depth: int) -> None:
-        self.view = view
-        self.now_s = view.sight.now_s
-        self.durations_s = durations_s(self.now_s, depth)
-        self.road = RoadAhead(view, sum(self.durations_s))
+        self.view = view  # What it was made from.
+        self.now_s = view.sight.now_s  # When it begins.
+        self.durations_s = durations_s(self.now_s, depth)  # Of each manoeuvre. The first is what is left of a beat.
+        self.road = RoadAhead(view, sum(self.durations_s))  # For `PlanSearch`. Its members may change.
         self._lane_views = [view.on(lane) for lane in view.lanes]
-        self.own_lane = view.lanes.index(view.lane.index)
-        self.own_lanes = 1 << self.own_lane
+        self._own_lane = view.lanes.index(view.lane.index)
+        self.own_lanes = 1 << self._own_lane  # Those that the vehicle is on, as a bit for each from the right.
         if (leaving := view.own.seen.leaving_lane) in view.lanes:
             self.own_lanes |= 1 << view.lanes.index(leaving)
         self.sensed: dict[str, tuple[Body, int]] = {}  # With the lanes that each is on.
@@ -54,7 +54,7 @@ class Forecast:
         body, lanes = self.sensed[name]
         first_mps = body.speed_after_mps(min(self.durations_s[0], MANOEUVRE_S / 2))
         if any(merger.seen.id == name for merger in self.view.here.indicating) and self._can_let_in(body):
-            lanes |= 1 << self.own_lane
+            lanes |= 1 << self._own_lane
         speeds_mps = [body.speed_mps, *[first_mps] * len(self.durations_s)]
         fronts_m = self._fronts_m(body.front_m, speeds_mps)
         return Prediction(name, body.length_m, fronts_m, speeds_mps, [lanes] * len(speeds_mps), planned=False)

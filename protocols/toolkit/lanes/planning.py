@@ -19,7 +19,7 @@ class PlanningSettings(Settings, frozen=True, kw_only=True):
     open_limit: Annotated[int, quantity("", 20, 20_000, "Nodes that a search may open; it then takes the deepest")] = (
         1500
     )
-    headway: Annotated[float, quantity("s", 0.4, 5, "Time gap between two vehicles that know each other's plans")] = 0.5
+    headway: Annotated[float, quantity("s", 0.4, 5, "Time gap between two vehicles whose plans are shared")] = 0.5
     period: Annotated[float, quantity("s", 0.1, 3, "Between broadcasts of the plan")] = 1.0
 
 
@@ -32,7 +32,7 @@ class PlanningDriver(LaneDriver[SettingsType]):
     def start(self) -> None:
         super().start()
         self.plan: ManoeuvrePlan | None = None  # What is left of it, as of this wake.
-        self.version = self.node.next_version()
+        self.version = self.node.next_version()  # Rises with each change of plan.
         self._trajectory: Trajectory | None = None
         self._said = self.version, -math.inf
 
@@ -49,6 +49,7 @@ class PlanningDriver(LaneDriver[SettingsType]):
         raise NotImplementedError
 
     def decide(self, view: RoadView, action: Action) -> LaneDecision:
+        """Drop a plan that no longer holds, `revise`, broadcast, and drive what is left."""
         now_s = view.sight.now_s
         open_road = self.on_open_road(view) and not self._yielding.waits_for_somebody
         if self.plan:

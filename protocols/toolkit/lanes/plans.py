@@ -30,11 +30,11 @@ def durations_s(start_s: float, count: int) -> list[float]:
 class ManoeuvrePlan(Struct, frozen=True, array_like=True):
     """A vehicle's manoeuvres from a time and a place on. It can be a field of a message."""
 
-    start_s: Finite
-    lane: int
+    start_s: Finite  # When it was made, or last brought up to date.
+    lane: int  # The vehicle's lane at that time.
     lane_m: Finite  # Of the front bumper.
-    length_m: Annotated[float, Meta(gt=0, le=100)]
-    start_mps: Speed
+    length_m: Annotated[float, Meta(gt=0, le=100)]  # Of the vehicle.
+    start_mps: Speed  # Its speed at that time.
     # For each manoeuvre the side to which it changes lanes, and the speed at its end.
     steps: Annotated[tuple[tuple[Side, Speed], ...], Meta(min_length=1, max_length=MAX_DEPTH)]
 

@@ -35,8 +35,8 @@ class PlanConflict(NamedTuple):
 class CostedPlan(NamedTuple):
     """What a search finds. Costs are seconds lost against the desired speed."""
 
-    steps: tuple[PlanStep, ...]
-    cost_s: float
+    steps: tuple[PlanStep, ...]  # Its manoeuvres.
+    cost_s: float  # What the vehicle itself loses.
     imposed_s: float  # What those behind it will lose, by their present courses.
 
     @property

@@ -63,8 +63,8 @@ class StateSpace:
         self, forecast: Forecast, predictions: Iterable[Prediction], headway_s: float, binding: Collection[str] = ()
     ) -> None:
         self.road, self._durations_s = forecast.road, forecast.durations_s
-        own = forecast.view.own
-        self.start = SearchState(0, own.front_m, own.speed_mps, forecast.own_lane, forecast.own_lanes, 0)
+        own, lane = forecast.view.own, forecast.view.lanes.index(forecast.view.lane.index)
+        self.start = SearchState(0, own.front_m, own.speed_mps, lane, forecast.own_lanes, 0)
         self._others: list[list[_Other]] = [[] for _ in forecast.durations_s]
         for number, prediction in enumerate(predictions):
             self._add(1 << number, prediction, headway_s, prediction.id in binding)

@@ -24,8 +24,8 @@ _EITHER_INDICATOR = int(Lights.LEFT | Lights.RIGHT)
 class SpeedBound(NamedTuple):
     """Upper bounds on what cruise control does. `a & b` keeps to both. One that bounds nothing is false."""
 
-    accel_mps2: float = math.inf
-    stop_at_m: float = math.inf
+    accel_mps2: float = math.inf  # Negative to brake.
+    stop_at_m: float = math.inf  # An odometer reading that it is not to pass.
 
     def __and__(self, other: "SpeedBound") -> "SpeedBound":
         return SpeedBound(min(self.accel_mps2, other.accel_mps2), min(self.stop_at_m, other.stop_at_m))
@@ -55,11 +55,11 @@ class LaneView:
     """One lane of the road as the vehicle finds it now, with the lanes that lead into it and out of it."""
 
     def __init__(self, view: "RoadView", lane: Lane, start_m: float, corridor: Corridor) -> None:
-        self.lane = lane
-        self.start_m = start_m
+        self.lane = lane  # On the map.
+        self.start_m = start_m  # Where the lane begins.
         self.end_m = start_m + view.road.usable_m(lane.index)  # Its hold point, if it has one.
         self.dead_end_m = start_m + corridor.dead_end_m  # The last place to leave it; infinite if the route goes on.
-        self.arrival_m = start_m + corridor.arrival_m
+        self.arrival_m = start_m + corridor.arrival_m  # Where the trip ends, if this lane leads there.
         self.changes_needed = view.route.changes_needed(lane.index, view.leg)  # To the left if positive.
         self._road = view.road
         self._sight = view.sight
@@ -130,20 +130,23 @@ class RoadView:
         sight_mps: float,
         corridors: dict[tuple[int, int], Corridor],
     ) -> None:
-        self.sight = sight
-        self.route = route
-        self.road = road = route.road
-        self.sensors = node.sensors
-        path, seen = sight.path, sight.own.body
-        self.own = Body(sight.odometer_m, sight.odometer_m - seen.length_m, seen.speed_mps, seen, route.kind)
+        self.sight = sight  # What it was made from.
+        self.route = route  # The vehicle's.
+        self.road = route.road  # The map.
+        self.sensors = node.sensors  # Their range and quality.
+        road, path, seen = route.road, sight.path, sight.own.body
+        front_m = sight.odometer_m
+        self.own = Body(front_m, front_m - seen.length_m, seen.speed_mps, seen, route.kind)  # The vehicle itself.
         at = path.index_at(sight.odometer_m)
         while road.lanes[path.lanes[at]].road is None:
             at += 1
-        self.lane, self.leg, self._start_m = road.lanes[path.lanes[at]], path.legs[at], path.starts_m[at]
+        self.lane = road.lanes[path.lanes[at]]  # The vehicle's lane, on the map.
+        self.leg = path.legs[at]  # The index of this road in its route.
+        self._start_m = path.starts_m[at]
         self.lanes = road.roads[route.roads[self.leg]]  # From the right.
         # Beside other lanes it must be able to stop for one that pulls out just beyond the range of the sensors.
         self.top_mps = sight_mps if len(self.lanes) > 1 and not sight.lane_locked else math.inf
-        self.desired_mps = min(route.desired_speed_mps(self.lane.index), self.top_mps)
+        self.desired_mps = min(route.desired_speed_mps(self.lane.index), self.top_mps)  # On a free road.
         self.kerb = 1 if road.keeps_left else -1  # The side that slow traffic keeps to.
         # The side to which it is changing lanes, or 0. `lane` is then the new lane already.
         self.changing = 0 if seen.leaving_lane < 0 else 1 if seen.leaving_lane == self.lane.right else -1
@@ -154,6 +157,13 @@ class RoadView:
     def here(self) -> LaneView:
         """The vehicle's own lane."""
         return self.on(self.lane.index)
+
+    @property
+    def leaders(self) -> list[Body]:
+        """The leader of its lane, and during a change that of the lane that it is leaving too."""
+        leaving = self.own.seen.leaving_lane
+        lanes = (self.here, self.on(leaving)) if leaving in self.lanes else (self.here,)
+        return [lane.leader for lane in lanes if lane.leader]
 
     def on(self, lane: int) -> LaneView:
         """Any one of `lanes`."""

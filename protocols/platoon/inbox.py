@@ -6,34 +6,33 @@ from msgspec.structs import replace
 
 from roadtalk.protocols import Node, Received
 from roadtalk.protocols.platoon.messages import Beacon, ManoeuvreStep, Stamped
+from roadtalk.protocols.toolkit import VersionFilter
 
 
-class Peers:
+class Inbox:
     def __init__(self, node: Node, patience_s: float) -> None:
         self._node = node
         self._patience_s = patience_s
         self.now_s = node.started_s
         self.beacons: dict[str, Beacon] = {}  # The newest of each vehicle that has not been given up.
-        self._newest: dict[tuple[str, type[ManoeuvreStep]], ManoeuvreStep] = {}
+        self._versions = VersionFilter(memory_s=patience_s)  # Of each type of message from each sender.
         self._unread: list[tuple[str, ManoeuvreStep]] = []
 
-    def hear(self, inbox: Sequence[Received]) -> None:
-        for sender, message, arrived_s in inbox:
+    def hear(self, received: Sequence[Received]) -> None:
+        for sender, message, arrived_s in received:
+            assert isinstance(message, Stamped)
+            if not self._versions.accept((sender, type(message)), message.version, arrived_s, repeats=False):
+                continue
             if isinstance(message, Beacon):
-                if _is_newer(message, self.beacons.get(sender)):
-                    # A clock that is ahead must not keep a beacon young.
-                    self.beacons[sender] = replace(message, sent_s=arrived_s) if message.sent_s > arrived_s else message
-            elif isinstance(message, ManoeuvreStep) and _is_newer(message, self._newest.get((sender, type(message)))):
-                self._newest[sender, type(message)] = message
+                # A clock that is ahead must not keep a beacon young.
+                self.beacons[sender] = replace(message, sent_s=arrived_s) if message.sent_s > arrived_s else message
+            elif isinstance(message, ManoeuvreStep):
                 self._unread.append((sender, message))
 
     def read(self, now_s: float) -> list[tuple[str, ManoeuvreStep]]:
         """Move on to the present. Returns the steps that have come since the last call."""
         self.now_s, oldest_s = now_s, now_s - self._patience_s
         self.beacons = {sender: beacon for sender, beacon in self.beacons.items() if beacon.sent_s >= oldest_s}
-        if not self._unread:
-            return []
-        self._newest = {key: step for key, step in self._newest.items() if step.sent_s >= oldest_s}
         unread, self._unread = self._unread, []
         return [(sender, step) for sender, step in unread if step.sent_s >= oldest_s]
 
@@ -49,7 +48,3 @@ class Peers:
     def has_waited(self, since_s: float, for_s: float) -> bool:
         """A clock that was set back does not prolong a wait."""
         return abs(self.now_s - since_s) >= for_s - 1e-3
-
-
-def _is_newer(message: Stamped, known: Stamped | None) -> bool:
-    return known is None or message.version > known.version
