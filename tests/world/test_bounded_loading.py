@@ -56,7 +56,7 @@ def test_includes_that_fan_out_are_refused(tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (b"<routes>" + b"<v/>" * 1_000_001, "limit of 1,000,000 XML elements"),
+        (b"<routes>" + b"<v/>" * 700_001, "limit of 700,000 XML elements"),
         (b"<routes><!--" + b" " * 10_000_000, "longer than the limit of 8 MiB"),
         (b'<!DOCTYPE routes [<!ATTLIST trip depart CDATA "0">]><routes/>', "nor are attribute defaults"),
     ],

@@ -49,9 +49,9 @@ class Trip(Struct, frozen=True, kw_only=True):
 
 def entry_speed_mps(trip: Trip, route: Route, path: Path) -> float:
     """The speed at which a vehicle enters an empty road: it can still stop with ease at its first hold point."""
-    _, caps_mps2 = route.speed_caps(path.lanes, path.starts_m, np.arange(0.0, _LOOK_AHEAD_M), path.origin.leg)
+    _, caps_m2ps2 = route.speed_caps(path.lanes, path.starts_m, np.arange(0.0, _LOOK_AHEAD_M), path.origin.leg)
     room_m = max(path.next_stop_m(0.0) - STOP_SHORT_M, 0.0)
-    return min(trip.depart_mps, math.sqrt(min(caps_mps2[0], 2 * EASY_DECEL_MPS2 * room_m)))
+    return min(trip.depart_mps, math.sqrt(min(caps_m2ps2[0], 2 * EASY_DECEL_MPS2 * room_m)))
 
 
 def time_alone_s(trip: Trip, route: Route, distance_m: float = math.inf, stops_begun: int | None = None) -> float:
@@ -115,18 +115,18 @@ class _FreeDrive:
             if (cell := int(left_s.searchsorted(change_s))) >= len(left_s) - 1:
                 return
             self._route.now_s, speed_mps = left_s.item(cell), self._speeds_mps.item(cell)
-            desired_mps, caps_mps2 = (values[cell:] for values in self._caps())
-            braking_mps2 = speed_mps**2 - 2 * COMFORTABLE_DECEL_MPS2 * self.at_m[: len(caps_mps2)]
-            caps_mps2 = np.maximum(caps_mps2, braking_mps2)
-            rest_mps = _free_speeds_mps(self._trip.kind, speed_mps, desired_mps, caps_mps2, self._cell_m)
+            desired_mps, caps_m2ps2 = (values[cell:] for values in self._caps())
+            braking_m2ps2 = speed_mps**2 - 2 * COMFORTABLE_DECEL_MPS2 * self.at_m[: len(caps_m2ps2)]
+            caps_m2ps2 = np.maximum(caps_m2ps2, braking_m2ps2)
+            rest_mps = _free_speeds_mps(self._trip.kind, speed_mps, desired_mps, caps_m2ps2, self._cell_m)
             self._set_speeds(np.concatenate([self._speeds_mps[:cell], rest_mps]))
 
     def _caps(self) -> tuple[Floats, Floats]:
-        desired_mps, caps_mps2 = self._route.speed_caps(self._lanes, self._starts_m, self.at_m, 0)
+        desired_mps, caps_m2ps2 = self._route.speed_caps(self._lanes, self._starts_m, self.at_m, 0)
         if self._halts:
-            caps_mps2[list(self._halts.values())] = 0.0
-            caps_mps2 = np.maximum(braking_envelope(caps_mps2, self.at_m), _CRAWL_MPS**2)
-        return desired_mps[: self._count], caps_mps2[: self._count]
+            caps_m2ps2[list(self._halts.values())] = 0.0
+            caps_m2ps2 = np.maximum(braking_envelope(caps_m2ps2, self.at_m), _CRAWL_MPS**2)
+        return desired_mps[: self._count], caps_m2ps2[: self._count]
 
     def _set_speeds(self, speeds_mps: Floats) -> None:
         cells_s = 2 * self._cell_m / (speeds_mps[:-1] + speeds_mps[1:])
@@ -138,15 +138,15 @@ class _FreeDrive:
 
 
 def _free_speeds_mps(
-    kind: VehicleType, speed_mps: float, desired_mps: Floats, caps_mps2: Floats, cell_m: float
+    kind: VehicleType, speed_mps: float, desired_mps: Floats, caps_m2ps2: Floats, cell_m: float
 ) -> Floats:
     """The speed at each of a row of places that are `cell_m` apart. It runs once a metre, so it calls little."""
     free_accel, max_accel, sqrt = FREE_ACCEL[kind.following], kind.max_accel, math.sqrt
     speeds_mps = [speed_mps]
-    for desired, cap_mps2 in zip(desired_mps.tolist(), caps_mps2[1:].tolist(), strict=False):
+    for desired, cap_m2ps2 in zip(desired_mps.tolist(), caps_m2ps2[1:].tolist(), strict=False):
         squared = speed_mps * speed_mps
-        if squared < cap_mps2:
+        if squared < cap_m2ps2:
             squared += 2 * cell_m * free_accel(speed_mps if speed_mps < desired else desired, desired, max_accel)
-        speed_mps = sqrt(squared if squared < cap_mps2 else cap_mps2)
+        speed_mps = sqrt(squared if squared < cap_m2ps2 else cap_m2ps2)
         speeds_mps.append(speed_mps)
     return np.array(speeds_mps)

@@ -60,9 +60,11 @@ class Element:
         """Seconds, or a clock time such as 7:30:00 with days in front if need be."""
         if default is not None and key not in self.values:
             return default
-        parts = self.text(key).split(":")
+        if ":" not in (text := self.text(key)):
+            return self.parse(key, text)
+        parts = text.split(":")
         if len(parts) > len(_SECONDS_PER):
-            raise self.error(f"{key}: {self.text(key)!r} is not a time")
+            raise self.error(f"{key}: {text[:40]!r} is not a time")
         return sum(self.parse(key, part) * unit_s for part, unit_s in zip(reversed(parts), _SECONDS_PER, strict=False))
 
     def parse(self, key: str, text: str) -> float:

@@ -234,7 +234,7 @@ class Route:
 
         Given the leg of the first lane, the route's waypoints count as limits too.
         """
-        desired_mps, curve_mps2 = np.empty_like(at_m), np.empty_like(at_m)
+        desired_mps, curve_m2ps2 = np.empty_like(at_m), np.empty_like(at_m)
         bounds = [0, *at_m.searchsorted(starts_m[1 : len(lanes)]).tolist(), len(at_m)]
         tight: list[tuple[float, float]] = []
         for at, (index, first, last) in enumerate(zip(lanes, bounds, bounds[1:], strict=False)):
@@ -247,21 +247,21 @@ class Route:
                 continue
             desired_mps[first:last] = wanted_mps = self.desired_speed_mps(index)
             if own.even_curve_mps2:
-                curve_mps2[first:last] = own.even_curve_mps2
+                curve_m2ps2[first:last] = own.even_curve_mps2
             else:
                 on_lane_m = at_m[first:last] - starts_m[at]
-                curve_mps2[first:last] = np.interp(on_lane_m, own.curve_stations_m, own.curve_mps2)
+                curve_m2ps2[first:last] = np.interp(on_lane_m, own.curve_stations_m, own.curve_mps2)
             if first:  # A lane may be shorter than the spacing of the positions.
-                curve_mps2[first - 1] = min(curve_mps2[first - 1], own.curve_mps2[0], wanted_mps**2)
+                curve_m2ps2[first - 1] = min(curve_m2ps2[first - 1], own.curve_mps2[0], wanted_mps**2)
         for end_m, tight_mps in tight:
-            trailing = curve_mps2[at_m.searchsorted(end_m) : at_m.searchsorted(end_m + self.kind.length, "right")]
+            trailing = curve_m2ps2[at_m.searchsorted(end_m) : at_m.searchsorted(end_m + self.kind.length, "right")]
             np.minimum(trailing, tight_mps**2, out=trailing)
-        caps_mps2 = np.minimum(desired_mps**2, np.maximum(curve_mps2, self.kind.slowest_turn_mps**2))
+        caps_m2ps2 = np.minimum(desired_mps**2, np.maximum(curve_m2ps2, self.kind.slowest_turn_mps**2))
         if self.stops and first_leg is not None:
             for from_m, until_m, speed_mps in self._waypoints_along(lanes, starts_m, first_leg):
-                stretch = caps_mps2[max(at_m.searchsorted(from_m) - 1, 0) : at_m.searchsorted(until_m, "right")]
+                stretch = caps_m2ps2[max(at_m.searchsorted(from_m) - 1, 0) : at_m.searchsorted(until_m, "right")]
                 np.minimum(stretch, speed_mps**2 if from_m <= at_m[-1] else math.inf, out=stretch)
-        return desired_mps, braking_envelope(caps_mps2, at_m, self.kind.brake_factor)
+        return desired_mps, braking_envelope(caps_m2ps2, at_m, self.kind.brake_factor)
 
     def _choose_lanes(self) -> None:
         """Work back from the last road, so that each choice of link leaves the least lane changing for later."""

@@ -27,7 +27,7 @@ class RoadAhead:
         """Cell by cell. Only a search needs them, and most wakes make none."""
         view, path = self._view, self._view.sight.path
         at_m = view.own.front_m + np.arange(0.0, self._horizon_s * view.desired_mps + 2 * _CAP_CELL_M, _CAP_CELL_M)
-        squared_caps = view.route.speed_caps(path.lanes, path.starts_m, at_m)[1]
+        squared_caps = view.route.speed_caps(path.lanes, path.starts_m, at_m, path.origin.leg)[1]
         caps_mps: list[float] = np.minimum(np.sqrt(squared_caps), view.top_mps).tolist()
         return caps_mps
 

@@ -1,6 +1,8 @@
 """Parses SUMO's route and additional files, with the files that they include."""
 
+import gc
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,8 +10,8 @@ from roadtalk.world.importers.sumo.support import child_tags
 from roadtalk.world.inputs.xml_files import Element, XmlQuotas, read_children
 
 _DEEPEST_INCLUDE = 8
-_MOST_ELEMENTS = 1_000_000
-_MOST_ATTRIBUTES = 4_000_000
+_MOST_ELEMENTS = 700_000
+_MOST_ATTRIBUTES = 3_000_000
 
 _Version = tuple[int, int, int] | None
 
@@ -29,8 +31,9 @@ def parse_files(paths: tuple[Path, ...], keep: bool = False) -> Parsed:
     _kept.clear()
     if parsed is None or _changed(parsed.versions):
         parsed, quotas = Parsed([], {}), XmlQuotas(_MOST_ELEMENTS, _MOST_ATTRIBUTES)
-        for path in paths:
-            parsed.elements.extend(_with_includes(path, quotas, parsed.versions))
+        with _collector_paused():
+            for path in paths:
+                parsed.elements.extend(_with_includes(path, quotas, parsed.versions))
     if keep:
         _kept[paths] = parsed
     _last_versions.clear()
@@ -47,6 +50,18 @@ def with_included_files(paths: tuple[Path, ...]) -> list[Path]:
 
 def _changed(versions: dict[Path, _Version]) -> bool:
     return any(_version(path) != version for path, version in versions.items())
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Elements form no cycles, and walking them again and again would take a quarter of the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _with_includes(path: Path, quotas: XmlQuotas, versions: dict[Path, _Version], depth: int = 0) -> Iterator[Element]:
