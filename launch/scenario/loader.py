@@ -122,7 +122,7 @@ def parse_setting(text: str) -> tuple[str, object]:
 
 def _of_map(path: Path) -> dict[str, Any]:
     """A map file stands for a scenario that names it."""
-    duration_s = MapFile(file=str(path)).duration_s()
+    duration_s = MapFile(file=str(path.resolve())).duration_s()  # As the load names it, so that it is parsed once.
     return {
         "name": path.name.partition(".")[0] or path.name,
         "road": {"layout": "map", "file": path.name},
