@@ -1,5 +1,6 @@
 """The ground that bodies cover as they drive along a track."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,7 +23,7 @@ SPACING_M = 0.5  # Between the poses of a sweep.
 FARTHEST_REACH_M = 100.0  # How far along its entry and exit lanes a junction is surveyed, at most.
 LATERAL_MARGIN_M = 0.25  # Added all round each body, where the lanes are wide enough.
 LEAST_MARGIN_M = 0.05
-_GENTLE_BEND_RAD = np.radians(30)
+_GENTLE_BEND_RAD = math.radians(30)
 _SWING_M = 0.35  # Of its lane, that a body needs to either side on an ordinary bend.
 
 
