@@ -141,6 +141,14 @@ def make_lane(
     )
 
 
+def with_line(lane: Lane, points: Floats) -> Lane:
+    """The same lane with another centre line."""
+    stations_m = geometry.stations(points)
+    length_m, bends = float(stations_m[-1]), lane.road is not None and len(points) > 2
+    curve_mps2 = _curve_speeds(points, 0.0, length_m) if bends else _NO_CURVES_MPS2
+    return replace(lane, points=points, stations_m=stations_m, length_m=length_m, curve_mps2=curve_mps2)
+
+
 def with_curves_along(before: Floats, lanes: Sequence[Lane], after: Floats) -> Iterator[Lane]:
     """The lanes of a way through a junction, slowed for its curves. A kink shows only in the line as a whole."""
     line = geometry.without_repeats(np.concatenate([before, *(lane.points for lane in lanes), after]))

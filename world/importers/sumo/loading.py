@@ -21,6 +21,7 @@ from roadtalk.world.inputs.progress import with_progress
 from roadtalk.world.inputs.xml_files import Element, read_root
 from roadtalk.world.network.bridges import with_bridges
 from roadtalk.world.network.road import RoadMap
+from roadtalk.world.network.smoothing import with_smooth_lines
 from roadtalk.world.vehicles import VehicleType
 
 _ENDLESS_S = 3600.0
@@ -62,7 +63,7 @@ def load(path: Path, lefthand: bool, mixed: Sequence[VehicleType], span_s: float
         trips = [trip for trip in made.values() if trip]
         lost = [name for name, trip in made.items() if trip is None]
         warn_of_lost(str(path), lost)
-    road = with_bridges(network.road, network.ends)
+    road = with_bridges(with_smooth_lines(network.road), network.ends)
     skipped = network.skipped + declared.skipped + declared.left_out + audit.findings()
     return Loaded(road, trips, skipped, len(lost) + declared.left_out.total())
 

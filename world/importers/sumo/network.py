@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, groupby
 
@@ -11,6 +11,7 @@ import numpy as np
 from roadtalk.world import geometry
 from roadtalk.world.geometry import Floats
 from roadtalk.world.importers.sumo.classes import admitted
+from roadtalk.world.importers.sumo.junction_room import Joint, trims_m
 from roadtalk.world.importers.sumo.lengths import LengthFitter
 from roadtalk.world.importers.sumo.net_file import LanePair, NetFile, points_of
 from roadtalk.world.importers.sumo.signals import read_programs
@@ -21,8 +22,6 @@ from roadtalk.world.network.builder import LaneDraft, RoadBuilder
 from roadtalk.world.network.road import LinkControl, RoadMap, SignalProgram, SpeedLimit
 
 _DEFAULT_WIDTH_M = 3.2
-_ROOMY_JUNCTION_M = 6.0  # A junction with a shorter way through takes _TRIM_M from its roads, to have room to steer.
-_TRIM_M = 3.0
 _CONTROLS: dict[str, LinkControl] = {"s": "stop", "w": "all-way-stop", "Z": "zipper"}  # By a connection's state.
 
 
@@ -81,16 +80,12 @@ class _Reader:
         self._trimmed: dict[str, tuple[Floats, Floats]] = {}  # What the junctions took from the two ends of each lane.
 
     def network(self, programs: dict[str, SignalProgram]) -> Network:
-        file, shapes = self._file, self._shapes
+        file = self._file
         self._builder.keeps_left = file.keeps_left
         self._fit_lengths()
-        cramped = {
-            junction
-            for junction, (source, target), _ in self._joints
-            if math.dist(shapes[source][-1, :2], shapes[target][0, :2]) < _ROOMY_JUNCTION_M
-        }
+        trims = trims_m(self._joint(*joint) for joint in self._joints)
         for name in self._roads:
-            self._add_road(name, cramped)
+            self._add_road(name, trims)
         superiors = dict(file.right_of_way())
         for junction, pair, connection in self._joints:
             self._add_link(junction, pair, connection, superiors.get(pair))
@@ -121,12 +116,17 @@ class _Reader:
             else:
                 self._skipped["edge lengths that differ from the shape, which is driven instead"] += 1
 
-    def _add_road(self, road: str, cramped: set[str]) -> None:
+    def _joint(self, junction: str, pair: LanePair, connection: Element) -> Joint:
+        speed_mps = min(self._file.lanes[lane].number("speed") for lane in pair)
+        has_stop_line = "tl" in connection.values or connection.values.get("state") in ("s", "w")
+        return Joint(junction, self._shapes[pair[0]], self._shapes[pair[1]], speed_mps, has_stop_line)
+
+    def _add_road(self, road: str, trims: Mapping[str, float]) -> None:
         drafts, cuts = [], []
         for name in self._roads[road][:: -1 if self._file.keeps_left else 1]:
             lane, line = self._file.lanes[name], self._shapes[name]
             length_m = float(geometry.stations(line)[-1])
-            head_m, tail_m = (min(_TRIM_M, length_m / 4) * (junction in cramped) for junction in self._ends[road])
+            head_m, tail_m = (min(trims.get(junction, 0.0), length_m / 4) for junction in self._ends[road])
             head, middle, tail = geometry.split(line, head_m, length_m - tail_m)
             self._trimmed[name] = head, tail
             draft = _draft(name, middle, [lane], [self._limits.on_road(lane, self._file.edges[road])])
