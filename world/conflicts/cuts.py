@@ -3,6 +3,7 @@
 The first part of a road keeps its name and the indices of its lanes. The next is named like `main~1`.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -77,7 +78,7 @@ class CutMap:
             roads=roads[first : last + 1],
             lane=lane,
             depart_m=max(front_m - trip.kind.length, 0.0),
-            arrive_m=arrive_m if last == first_legs[-2] + part else np.inf,
+            arrive_m=arrive_m if last == first_legs[-2] + part else math.inf,
             stops=tuple(stops),
         )
 
@@ -96,7 +97,7 @@ class CutMap:
         shares = [share for cut in cuts for share in (cut.from_share, cut.until_share)]
         at_m = np.clip(np.array(shares) * guide_m, _SHORTEST_PART_M, guide_m - _SHORTEST_PART_M)
         at_m[::2] = np.minimum(at_m[::2], at_m[1::2] - _SHORTEST_PART_M / 2)
-        bounds_m = [[road.abreast_m(lanes[0], m, lane) for m in (0.0, *at_m, guide_m)] for lane in lanes]
+        bounds_m = [[road.abreast_m(lanes[0], m, lane) for m in (0.0, *at_m.tolist(), guide_m)] for lane in lanes]
         rows = []  # The lanes of each part, and between them those of each cut.
         for number, spans_m in enumerate(zip(*map(pairwise, bounds_m), strict=True)):
             own = tuple(range(len(self._lanes), len(self._lanes) + len(lanes))) if number else lanes

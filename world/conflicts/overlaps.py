@@ -23,7 +23,7 @@ from roadtalk.world.conflicts.footprints import (
 from roadtalk.world.geometry import Floats
 from roadtalk.world.inputs import cache
 
-_METHOD = b"3"  # Part of each cache key; change it when the results change.
+_METHOD = b"4"  # Part of each cache key; change it when the results change.
 _REACH_M = 6.0  # How far along the entry and exit lanes a sweep goes at first, beyond the length of the longest body.
 _DECIMALS = 9  # Sweeps that agree this far are the same.
 _UNION_DECIMALS = 4
@@ -152,8 +152,9 @@ class _Footprints:
 def _overlaps(sweeps: Sequence[tuple[Track, Size]]) -> Overlaps:
     """A sweep goes further along its entry or exit lane for as long as a contact runs into its end."""
     origin = np.vstack([track.at(np.array([0.0, track.starts_m[-1]])) for track, _ in sweeps]).min(axis=0)[:2]
-    first_reach_m = _REACH_M + max(size.longest_m for _, size in sweeps)
-    reach_m = {(end, track.lanes[end]): first_reach_m for track, _ in sweeps for end in (0, -1)}
+    longest_m = max(size.longest_m for _, size in sweeps)
+    first_reach_m = {0: _REACH_M + longest_m, -1: _REACH_M + 2 * longest_m}  # On an exit lane the tail counts.
+    reach_m = {(end, track.lanes[end]): first_reach_m[end] for track, _ in sweeps for end in (0, -1)}
     while True:
         prints = [
             _Footprints(track, size, reach_m[0, track.lanes[0]], reach_m[-1, track.lanes[-1]], origin)
