@@ -27,6 +27,7 @@ _WIDENING_PER_S, _MOST_WIDENING = 0.05, 0.4
 _LONGEST_RUN_UP_M = 45.0
 _QUEUE_SPACE_M = 90.0  # On a road between two junctions, a run-up takes only what is left over from this.
 _TURNING_OFF_M = 30.0
+_OFF_PLAN_M = 2.0
 _MOVING_MPS = 1.0
 _PICK_UP_MPS2 = 0.7  # What is expected of a crawling vehicle whose plan is unknown or over.
 _PRECISION_S = 0.04
@@ -189,9 +190,9 @@ class SpeedPlanner:
                 stop_m[front_m > way.fork_m[leader.sweep[1]] + 1] = np.inf
             limits_m = np.minimum(limits_m, stop_m)
 
-        intending = {other.vehicle for other in known if other.motion.end_s > self._now_s}
+        intending = {other.vehicle: other for other in known if other.motion.end_s > self._now_s}
         for seen_m, seen in sight.ahead:
-            if seen.id not in intending:
+            if seen.id not in intending or self._is_behind_plan(intending[seen.id], seen_m + seen.error_m):
                 tail_m = seen_m - crossing.origin_m - seen.length_m
                 elapsed_s = times_s - self._now_s
                 tails_m, speed_mps = tail_m + seen.speed_mps * elapsed_s, np.array([seen.speed_mps])
@@ -204,6 +205,17 @@ class SpeedPlanner:
         sharing = {o.vehicle: o.length_m for o in known if junction.movements[o.movement].exit == own.exit}
         room_m = standing_room_m(sight, crossing, self._route, sharing)
         self._stop_m = self._hold_m if room_m is None else room_m - crossing.origin_m - STOP_SHORT_M
+
+    def _is_behind_plan(self, passage: Passage, seen_m: float) -> bool:
+        """Whether a vehicle ahead, sensed at this odometer reading, has fallen behind its passage."""
+        crossing = self._crossing
+        planned_m = crossing.origin_m + passage.motion.at(self._now_s)[0]
+        if crossing.junction.movements[passage.movement].entry != crossing.movement.entry:
+            merge = crossing.junction.conflicts[crossing.sweep].get(passage.sweep)
+            if not (merge and merge.merging):
+                return False
+            planned_m += merge.shift_m
+        return seen_m < planned_m - _OFF_PLAN_M
 
     def _picking_up(self, position_m: Floats, speed_mps: Floats, elapsed_s: Floats) -> tuple[Floats, Floats]:
         """A steady motion, gathering speed from where `elapsed_s` is zero. Else each plan would crawl behind the last.
