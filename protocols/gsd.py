@@ -31,6 +31,7 @@ from roadtalk.protocols.toolkit.junction import (
 
 _QUEUEING_MPS = 1.0
 _PLAN_LIFETIME_S = 10.0
+_MERGE_GAP_M = 2.0  # The zone of a merge includes this gap, for which `reserve` stands here.
 _FALL_BACK_MPS2 = 2.0  # The hardest that it brakes to open a gap in the virtual lane.
 _FOLLOW_S = 0.3  # Between looks, once it has claimed.
 _SORT_S = 0.6  # Before that.
@@ -179,9 +180,13 @@ class Vehicle(HeadlightAgent[GsdSettings]):
     @staticmethod
     def _virtual_tail_m(crossing: Crossing, rival: Rival, way: RivalWay) -> float:
         """The odometer reading that, keeping pace with a rival, reaches the critical point as that one leaves it."""
-        if way.conflict.merging:
-            return crossing.origin_m + way.at_m + way.conflict.shift_m - rival.seen.length_m
-        return crossing.origin_m + way.at_m + way.conflict.start_m - way.conflict.other_end_m
+        conflict, abreast_m = way.conflict, crossing.origin_m + way.at_m
+        tail_m = abreast_m + conflict.start_m - conflict.other_end_m
+        if not conflict.merging:
+            return tail_m
+        following_m = abreast_m + conflict.shift_m - rival.seen.length_m
+        # Paths may cross, or a long body may swing out, before following is enough to keep the two apart.
+        return min(following_m, tail_m + _MERGE_GAP_M) if way.at_m < conflict.other_end_m else following_m
 
     def _virtual_stop_m(self, crossing: Crossing, rival: Rival, way: RivalWay) -> float:
         """Where the vehicle must be able to stop, should the rival brake now."""
