@@ -34,6 +34,8 @@ class CommandQueue:
         self._queue.put(command)
 
     def next(self, wait_s: float) -> ControlCommand | None:
+        if wait_s <= 0 and self._queue.empty():  # Asked at every step, and an exception is slow.
+            return None
         try:
             return self._queue.get(timeout=wait_s) if wait_s > 0 else self._queue.get_nowait()
         except Empty:

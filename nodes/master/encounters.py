@@ -52,7 +52,8 @@ class EncounterMonitor:
 
     def after_step(self, before: Poses, time_us: int) -> list[Encounter]:
         """Returns the encounters at junctions that the step ending at `time_us` has completed."""
-        self._close_in(time_us)
+        if self._fleet.count > 1:
+            self._close_in()
         if self._fleet.axis.overtaking_lanes:
             self._face_oncoming(time_us)
         if self._counts_following and not time_us % self._sample_us:
@@ -66,7 +67,7 @@ class EncounterMonitor:
         self._met.pop(vehicle, None)
         return self._end(self._inside.pop(vehicle)) if vehicle in self._inside else []
 
-    def _close_in(self, time_us: int) -> None:
+    def _close_in(self) -> None:
         """Only a follower that may set a new least time to collision is looked at."""
         fleet, step_s = self._fleet, self._step_us / 1e6
         closing_mps = fleet.speed_mps - fleet.speed_mps[fleet.leader]

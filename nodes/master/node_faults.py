@@ -67,6 +67,8 @@ class NodeFaults:
 
     def take_restarts(self) -> list[tuple[str, int]]:
         """The nodes to start afresh, each with its new incarnation."""
+        if not self._restarts:
+            return []
         restarts, self._restarts = self._restarts, []
         self._incarnations.update(restarts)
         return [(node, self._incarnations[node]) for node in restarts]
@@ -84,6 +86,8 @@ class NodeFaults:
 
     def to_tow(self, now_s: float) -> list[Vehicle]:
         """One that still rolls is in nobody's way, and may yet arrive."""
+        if not self._ailing:
+            return []
         fleet, by_s = self._fleet, now_s - self._tow_after_s + 1e-9
         due = (fleet.by_id.get(node) for node, since_s in self._ailing.items() if min(since_s.values()) <= by_s)
         standing = (vehicle for vehicle in due if vehicle and fleet.speed_mps[vehicle.row] < STANDING_MPS)

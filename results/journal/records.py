@@ -90,8 +90,8 @@ class States(Struct, array_like=True, gc=False):
     ) -> Self:
         rows = np.empty(len(serial), dtype=STATE_ROW)
         # Millimetres are plenty, compress well, and keep the last bits of arithmetic out of the digest.
-        place = centre.round(3)
-        rows["serial"], rows["x_m"], rows["y_m"] = serial, place.real, place.imag
+        place_m = np.rint(np.ascontiguousarray(centre, np.complex128).view(np.float64) * 1e3) / 1e3  # x, y, x, y...
+        rows["serial"], rows["x_m"], rows["y_m"] = serial, place_m[::2], place_m[1::2]
         rows["heading_rad"], rows["speed_mps"] = np.arctan2(facing.imag, facing.real), speed_mps
         rows["lane"], rows["lights"] = lane, lights
         return cls(time_us, rows.tobytes())

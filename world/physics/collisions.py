@@ -1,15 +1,17 @@
 """The collision checker: oriented rectangles, swept across each step. It knows nothing of lanes or protocols."""
 
 import math
+from functools import cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from roadtalk.world.geometry import Floats, Points, as_xy
+from roadtalk.world.geometry import Floats, Ints, Points, as_xy
 from roadtalk.world.vehicles import HEADROOM_M
 
 NEAR_MISS_M = 0.5
+FEW_BODIES = 48  # Up to this many, measuring every distance is quicker than building a k-d tree.
 _RESOLUTION_M = 0.02  # No corner moves further than this between two of the poses that are tested.
 
 
@@ -35,9 +37,7 @@ def close_encounters(
         return []
     radius_m = np.hypot(length_m, width_m) / 2
     moved = after.centre - before.centre
-    reach_m = 2 * (radius_m.max() + np.abs(moved).max()) + NEAR_MISS_M
-    tree = cKDTree(as_xy(after.centre), balanced_tree=False, compact_nodes=False)
-    a, b = tree.query_pairs(reach_m, output_type="ndarray").T
+    a, b = _pairs_within_reach(after.centre, radius_m + np.abs(moved) + NEAR_MISS_M / 2)
     if not len(a):
         return []
 
@@ -47,7 +47,8 @@ def close_encounters(
     along_m, reach = _project(
         offsets, after.facing[a], after.facing[b], (length_m[a], width_m[a]), (length_m[b], width_m[b])
     )
-    apart_m = (np.maximum(along_m.min(axis=1), -along_m.max(axis=1)) - reach).max(axis=0)
+    start_m, end_m = along_m[:, 0], along_m[:, 1]
+    apart_m = (np.maximum(np.minimum(start_m, end_m), -np.maximum(start_m, end_m)) - reach).max(axis=0)
     suspect = (apart_m - swing_m[a] - swing_m[b] < NEAR_MISS_M) & (np.abs(height_m[a] - height_m[b]) < HEADROOM_M)
 
     encounters = []
@@ -62,6 +63,22 @@ def close_encounters(
         if (least_m := float(clearance_m(offset, facing_i, facing_j, *sizes_m).min())) < NEAR_MISS_M:
             encounters.append(ClosePass(i, j, least_m))
     return encounters
+
+
+def _pairs_within_reach(centre: Points, reach_m: Floats) -> tuple[Ints, Ints]:
+    """At least those pairs, lower row first, that are nearer than the sum of their reaches."""
+    if len(centre) > FEW_BODIES:
+        tree = cKDTree(as_xy(centre), balanced_tree=False, compact_nodes=False)
+        a, b = tree.query_pairs(2 * reach_m.max(), output_type="ndarray").T
+        return a, b
+    a, b = _all_pairs(len(centre))
+    near = np.abs(centre[a] - centre[b]) <= reach_m[a] + reach_m[b]
+    return a[near], b[near]
+
+
+@cache
+def _all_pairs(count: int) -> tuple[Ints, Ints]:
+    return np.triu_indices(count, 1)
 
 
 def clearance_m(offset: Points, facing_a: Points, facing_b: Points, size_a: Dimensions, size_b: Dimensions) -> Floats:

@@ -44,6 +44,7 @@ class _Constants(ColumnTable):
     length_m = Column(np.float64, 0)
     width_m = Column(np.float64, 0)
     wheelbase_m = Column(np.float64, 0)
+    overhang_m = Column(np.float64, 0)  # Beyond each axle.
     max_accel_mps2 = Column(np.float64, 0)
     max_decel_mps2 = Column(np.float64, 0)
     headway_s = Column(np.float64, 0)
@@ -67,7 +68,8 @@ class _Location(ColumnTable):
     arrival_m = Column(np.float64, math.inf)
     in_junction = Column(np.bool_, False)
     junction = Column(np.int64, -1)  # The number of the one that it is in, or else of the next.
-    tight_mps = Column(np.float64, math.inf)  # Its tail is still in a very tight turn.
+    limit_mps = Column(np.float64, 0)  # The desired speed, or less while its tail is still in a very tight turn.
+    slowing_from_m = Column(np.float64, -math.inf)  # Before here, no curve or lower limit holds it below that.
 
     # Its window: the lanes of its path from its tail to the end of its look-ahead. Column 0 is kept for the
     # lane that it is leaving in a lane change.
@@ -166,7 +168,7 @@ class _Pose(ColumnTable):
     # A lane change. The path is already that of the new lane.
     change_progress = Column(np.float64, 1)  # From 0 to 1.
     change_by_m = Column(np.float64, math.inf)
-    indicator = Column(np.int64, 0)  # The light that shows it.
+    indicator = Column(np.int64, 0)  # The light that shows it; 0 when there is none.
     lane_changes = Column(np.int64, 0)
 
 

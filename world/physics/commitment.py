@@ -31,7 +31,7 @@ from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2
 def update(fleet: FleetColumns, is_open: Bools, step_s: float) -> Bools:
     """Make one step's transitions, given whose next hold point is open. Returns who will not stop at theirs."""
     speed_mps, distance_m = fleet.speed_mps, fleet.hold_m - fleet.odometer_m
-    braking_m2ps2 = speed_mps * speed_mps / 2
+    braking_m2ps2 = speed_mps * speed_mps * 0.5
     # A window that closes on a committed vehicle is ridden out; an opening that is taken back is not.
     too_near = braking_m2ps2 > COMFORTABLE_DECEL_MPS2 * distance_m
     may_pass = is_open | (fleet.committed & (fleet.open_until_s > -np.inf) & too_near)
@@ -41,6 +41,11 @@ def update(fleet: FleetColumns, is_open: Bools, step_s: float) -> Bools:
     fleet.astray[:] = overrun | (fleet.astray & (fleet.in_junction | fleet.committed))
     passing: Bools = may_pass | overrun
     return passing
+
+
+def update_past_hold_points(fleet: FleetColumns) -> None:
+    """All that is left of `update` when no vehicle has a hold point ahead, and so none is committed."""
+    np.logical_and(fleet.astray, fleet.in_junction, out=fleet.astray)
 
 
 def lose_trajectory(fleet: FleetColumns, row: int) -> None:

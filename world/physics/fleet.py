@@ -1,6 +1,7 @@
 """The vehicles on the road: adding and removing them, and keeping track of where each is on its path."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class Fleet(FleetColumns):
         self._junction_numbers = {name: number for number, name in enumerate(road.junctions)}
         self.vehicles: list[Vehicle] = []
         self.ids: list[str] = []
+        self.following_models: set[str] = set()  # Of all vehicles so far. A step skips the others' work.
         self.by_id: dict[str, Vehicle] = {}
         self.has_stops = self.has_waypoints = False  # Whether any vehicle so far has had them.
 
@@ -42,6 +44,7 @@ class Fleet(FleetColumns):
             length_m=kind.length,
             width_m=kind.width,
             wheelbase_m=kind.wheelbase_m,
+            overhang_m=(kind.length - kind.wheelbase_m) / 2,
             max_accel_mps2=kind.max_accel,
             max_decel_mps2=kind.max_decel,
             headway_s=kind.headway,
@@ -61,6 +64,7 @@ class Fleet(FleetColumns):
             self.has_waypoints |= any(stop.speed_mps for stop in route.stops)
         vehicle = self.by_id[trip.id] = Vehicle(trip, route, path, row)
         self.vehicles.append(vehicle)
+        self.following_models.add(kind.following)
         self.ids.append(trip.id)
         self.locate(vehicle)
         return vehicle
@@ -121,7 +125,8 @@ class Fleet(FleetColumns):
         for at in range(path.index_at(odometer_m - length_m + 1e-6), here):
             if (own_mps := self.road.lanes[path.lanes[at]].tight_mps) < tight_mps:
                 tight_mps, round_the_turn_m = own_mps, path.starts_m[at + 1] + length_m
-        self.tight_mps[row] = tight_mps
+        self.limit_mps[row] = min(desired_mps, tight_mps)
+        self.slowing_from_m[row] = self._slowing_from_m(path, vehicle.chart[3].tolist(), here, desired_mps)
         match_openings(self, vehicle)
         self.relocate_m[row] = min(
             round_the_turn_m,
@@ -133,7 +138,7 @@ class Fleet(FleetColumns):
     def on_axis_m(self, odometer_m: Floats) -> Floats:
         """Where on the lane axis these readings of each vehicle's odometer are. Rows are the last dimension."""
         # Column by column, since numpy is slow to sum short rows. Few vehicles have more than two lanes under them.
-        cells = self.first_cells + 1
+        cells = _first_cells(*self.window_lane.shape, 1)
         for column in range(2, self.window_start_m.shape[1]):
             if not np.count_nonzero(reached := self.window_start_m[:, column] <= odometer_m):
                 break
@@ -144,7 +149,7 @@ class Fleet(FleetColumns):
     @property
     def first_cells(self) -> Ints:
         """Where each row of a window begins, as a flat index."""
-        return np.arange(0, self.window_lane.size, self.window_lane.shape[1])
+        return _first_cells(*self.window_lane.shape)
 
     def set_leaving_lane(self, row: int, lane: int, start_m: float) -> None:
         """It blocks this lane too while it changes out of it. `start_m` is the odometer reading at the lane's start."""
@@ -153,6 +158,14 @@ class Fleet(FleetColumns):
 
     def clear_leaving_lane(self, row: int) -> None:
         self.window_lane[row, 0], self.window_until_m[row, 0] = -1, -math.inf
+
+    def _slowing_from_m(self, path: Path, caps_m2ps2: list[float], here: int, desired_mps: float) -> float:
+        """From where a curve or a lower limit could matter. It errs on the early side."""
+        desired_m2ps2, least_m2ps2 = desired_mps**2, self.axis.least_curve_m2ps2
+        for at in range(here, len(path.lanes)):
+            if least_m2ps2[path.lanes[at]] <= desired_m2ps2 + 1 or caps_m2ps2[at] < desired_m2ps2:
+                return path.starts_m[at] - desired_m2ps2 / (2 * EASY_DECEL_MPS2) - 1
+        return math.inf
 
     def _chart(self, vehicle: Vehicle) -> None:
         path, route, lanes = vehicle.path, vehicle.route, self.road.lanes
@@ -182,3 +195,8 @@ class Fleet(FleetColumns):
         self.window_until_m[used], self.window_until_m[unused] = chart[2, first:last], -math.inf
         self.window_cap_m2ps2[row] = math.inf
         self.window_cap_m2ps2[row, here - first + 2 : end] = chart[3, here + 1 : last]
+
+
+@lru_cache(maxsize=8)
+def _first_cells(rows: int, width: int, column: int = 0) -> Ints:
+    return np.arange(column, rows * width, width)

@@ -37,7 +37,7 @@ def following_speeds_mps(
     usual_room_m = room_m + lead_m2ps2 / (2 * COMFORTABLE_DECEL_MPS2)
     usual_mps = np.maximum(safe_speeds_mps(usual_room_m, speed_mps, COMFORTABLE_DECEL_MPS2, step_s), comfortable_mps)
     last_room_m = room_m + GUARD_GAP_M / 2 + lead_m2ps2 / (2 * HARDEST_DECEL_MPS2)
-    if np.count_nonzero(fleet.uses_aim4):  # Their one following rule is the last resort.
+    if "aim4" in fleet.following_models:  # Their one following rule is the last resort.
         usual_mps[fleet.uses_aim4] = np.inf
         last_room_m = np.where(fleet.uses_aim4, gap_m - AIM4_GAP_M, last_room_m)
     if lag_m is not None:
@@ -66,6 +66,8 @@ def bodies_in_the_way_m(fleet: Fleet) -> Floats | None:
 
 def _standing_bodies_m(fleet: Fleet) -> Floats | None:
     """For each vehicle, where it must stop for a body that stands across its path in a junction, if any does."""
+    if not np.count_nonzero(fleet.in_junction):
+        return None
     (standing,) = (fleet.in_junction & (fleet.speed_mps < STANDING_MPS)).nonzero()
     if not len(standing):
         return None
@@ -74,7 +76,7 @@ def _standing_bodies_m(fleet: Fleet) -> Floats | None:
     for row in standing.tolist():
         if inside := fleet.vehicles[row].inside:
             blockers.setdefault(inside.junction.id, []).append(row)
-    for near in np.isin(fleet.junction, fleet.junction[standing]).nonzero()[0].tolist():
+    for near in (fleet.junction == fleet.junction[standing, None]).any(axis=0).nonzero()[0].tolist():
         vehicle = fleet.vehicles[near]
         own = vehicle.inside or vehicle.crossing
         assert own
@@ -85,4 +87,4 @@ def _standing_bodies_m(fleet: Fleet) -> Floats | None:
                 across = conflict.other_start_m < fleet.odometer_m[row] - other.origin_m < conflict.other_past_m
                 if across and fleet.odometer_m[vehicle.row] <= start_m:
                     stops_m[vehicle.row] = min(stops_m[vehicle.row], start_m)
-    return stops_m
+    return stops_m if np.count_nonzero(stops_m < np.inf) else None

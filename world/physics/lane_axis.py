@@ -24,6 +24,7 @@ class LaneAxis:
         self.flat = not self._height_m.any()
         self._curve_stations_m = np.concatenate([_padded(lane.curve_stations_m) + start_m for lane, start_m in placed])
         curves = [lane.curve_mps2 for lane in road.lanes]
+        self.least_curve_m2ps2 = [min(caps.tolist()) for caps in curves]
         self._curve_m2ps2 = np.concatenate([part for caps in curves for part in (caps[:1], caps, caps[-1:])])
 
     def points(self, at_m: Floats) -> np.typing.NDArray[np.complex128]:

@@ -55,9 +55,7 @@ def begin_lane_change(fleet: Fleet, vehicle: Vehicle, side: int) -> None:
 
 def advance_lane_changes(fleet: Fleet, before_m: Floats) -> None:
     """`before_m` are the odometer readings before this step."""
-    (rows,) = (fleet.change_progress < 1).nonzero()
-    if not len(rows):
-        return
+    (rows,) = fleet.indicator.nonzero()
     progress, way_m = fleet.change_progress[rows], fleet.odometer_m[rows] - before_m[rows]
     progress = progress + way_m * _progress_per_m(fleet, rows, way_m)
     fleet.change_progress[rows] = np.where(progress < 1 - 1e-9, progress, 1.0)
@@ -69,22 +67,23 @@ def advance_lane_changes(fleet: Fleet, before_m: Floats) -> None:
 
 def place_bodies(fleet: Fleet) -> None:
     """Set every pose, with both axles on the path."""
-    front_axle_m = fleet.odometer_m - (fleet.length_m - fleet.wheelbase_m) / 2
+    front_axle_m = fleet.odometer_m - fleet.overhang_m
     axles_m = np.array([front_axle_m, front_axle_m - fleet.wheelbase_m])
     on_axis_m = fleet.on_axis_m(axles_m)
     axles = fleet.axis.points(on_axis_m)
 
-    (rows,) = (fleet.change_progress < 1).nonzero()
+    (rows,) = fleet.indicator.nonzero()
     if len(rows):
         # The rear axle takes the same S-curve as the front one, a wheelbase later.
         lag = fleet.wheelbase_m[rows] / _change_lengths_m(fleet, rows)
         progress = fleet.change_progress[rows]
-        share = np.clip(np.array([progress, progress - lag]) / (1 - lag), 0, 1)
+        share = np.minimum(np.maximum(np.array([progress, progress - lag]) / (1 - lag), 0.0), 1.0)
         old = fleet.axis.points(axles_m[:, rows] + fleet.window_shift_m[rows, 0])
         axles[:, rows] = old + (axles[:, rows] - old) * share * share * (3 - 2 * share)
 
-    along = axles[0] - axles[1]
-    fleet.centre[:] = (axles[0] + axles[1]) / 2
+    front, rear = axles[0], axles[1]
+    along = front - rear
+    fleet.centre[:] = (front + rear) * 0.5
     fleet.facing[:] = along / np.abs(along)
     if not fleet.axis.flat:
         fleet.height_m[:] = fleet.axis.heights_m(on_axis_m).mean(axis=0)
@@ -97,7 +96,7 @@ def set_poses(fleet: Fleet, rows: Ints, centre: Points, facing: Points) -> None:
 
 def waypoints(fleet: Fleet, rows: Ints, ahead_m: Floats) -> Points:
     """Where the front axles of these rows, the last dimension, are meant to be after going so much further."""
-    at_m = fleet.odometer_m[rows] - (fleet.length_m[rows] - fleet.wheelbase_m[rows]) / 2 + ahead_m
+    at_m = fleet.odometer_m[rows] - fleet.overhang_m[rows] + ahead_m
     columns = np.maximum((fleet.window_start_m[rows] <= at_m[..., None]).sum(axis=-1), 1)
     points = fleet.axis.points(at_m + fleet.window_shift_m[rows, columns])
     (changing,) = (fleet.change_progress[rows] < 1).nonzero()

@@ -15,6 +15,9 @@ def update_leaders(fleet: Fleet) -> None:
     Each vehicle leaves a mark on every lane that it blocks. In each lane of its window it then looks for the first
     mark ahead of its own front, which takes in the tail of one turning off and both lanes of one changing.
     """
+    if fleet.count == 1:
+        fleet.leader[0], fleet.gap_m[0], fleet.lead_mps[0] = -1, NO_GAP_M, fleet.speed_mps[0]
+        return
     front_m = fleet.odometer_m[:, None]
     (cells,) = (front_m < fleet.window_until_m).ravel().nonzero()  # Flat indices are several times quicker.
     rows, lanes = cells // fleet.window_lane.shape[1], fleet.window_lane.take(cells)
@@ -33,5 +36,6 @@ def update_leaders(fleet: Fleet) -> None:
     room_m[cells] = gaps_m + (fleet.speed_mps**2 / (2 * COMFORTABLE_DECEL_MPS2))[ahead]
     entry[cells] = np.arange(len(cells))
     chosen = entry[fleet.first_cells + room_m.reshape(fleet.count, -1).argmin(axis=1)]
-    fleet.leader[:] = np.where(real[chosen], ahead[chosen], -1)
-    fleet.gap_m[:], fleet.lead_mps[:] = gaps_m[chosen], fleet.speed_mps[ahead[chosen]]
+    ahead = ahead[chosen]
+    fleet.leader[:] = np.where(real[chosen], ahead, -1)
+    fleet.gap_m[:], fleet.lead_mps[:] = gaps_m[chosen], fleet.speed_mps[ahead]

@@ -27,8 +27,12 @@ def drive(
     if not guarded:
         gap_m = np.where(guard.sets_speed(fleet, now_s), NO_GAP_M, gap_m)
     wanted_mps, gap_m = _wanted_speeds(fleet, gap_m, now_s, step_s)
-    passing = commitment.update(fleet, hold_points.are_open(fleet, now_s), step_s)
-    stop_m = np.minimum(np.minimum(fleet.firm_stop_m, fleet.command_stop_m), np.where(passing, np.inf, fleet.hold_m))
+    stop_m = np.minimum(fleet.firm_stop_m, fleet.command_stop_m)
+    if np.count_nonzero(np.isfinite(fleet.hold_m)):
+        passing = commitment.update(fleet, hold_points.are_open(fleet, now_s), step_s)
+        stop_m = np.where(passing, stop_m, np.minimum(stop_m, fleet.hold_m))
+    else:
+        commitment.update_past_hold_points(fleet)
 
     # What it wants and what limits allow is met with comfortable braking at most.
     comfortable_mps = speed_mps - fleet.brake_factor * (COMFORTABLE_DECEL_MPS2 * step_s)
@@ -39,7 +43,8 @@ def drive(
     next_mps = np.maximum(next_mps, comfortable_mps)
     # The rest may call for an emergency stop.
     least_mps = np.maximum(speed_mps - fleet.max_decel_mps2 * step_s, 0.0)
-    next_mps = np.minimum(next_mps, _stopping_speeds(fleet, stop_m, step_s))
+    if np.count_nonzero(stop_m < np.inf):
+        next_mps = np.minimum(next_mps, _stopping_speeds(fleet, stop_m, step_s))
     next_mps = np.maximum(np.minimum(next_mps, speed_mps + fleet.command_accel_mps2 * step_s), least_mps)
 
     interventions, noticeable_mps = [], guard.NOTICEABLE_MPS2 * step_s
@@ -71,10 +76,12 @@ def _wanted_speeds(fleet: Fleet, gap_m: Floats, now_s: float, step_s: float) -> 
     cruising = np.count_nonzero(fleet.cruise) == fleet.count  # On a small fleet, far quicker than `all` and `any`.
     if not cruising:
         gap_m = np.where(fleet.cruise, gap_m, NO_GAP_M)
+    planned_rows, planned_mps = follow_trajectories(fleet, now_s, step_s)
+    if len(planned_rows) == fleet.count:
+        return planned_mps, gap_m
     wanted_mps = fleet.speed_mps + _following_accel(fleet, gap_m) * step_s
     if not cruising:
         wanted_mps = np.where(fleet.cruise | (fleet.command_accel_mps2 == np.inf), wanted_mps, np.inf)
-    planned_rows, planned_mps = follow_trajectories(fleet, now_s, step_s)
     wanted_mps[planned_rows] = planned_mps
     return wanted_mps, gap_m
 
@@ -82,21 +89,24 @@ def _wanted_speeds(fleet: Fleet, gap_m: Floats, now_s: float, step_s: float) -> 
 def _following_accel(fleet: Fleet, gap_m: Floats) -> Floats:
     situation = fleet.speed_mps, fleet.desired_mps, np.maximum(gap_m, _SMALLEST_M), fleet.lead_mps, fleet.max_accel_mps2
     accel_mps2 = idm(*situation, fleet.headway_s, fleet.min_gap_m)
-    if np.count_nonzero(fleet.uses_gipps):
+    if "gipps" in fleet.following_models:
         accel_mps2 = np.where(fleet.uses_gipps, gipps(*situation, fleet.min_gap_m), accel_mps2)
-    return np.where(fleet.uses_aim4, fleet.max_accel_mps2, accel_mps2)
+    if "aim4" in fleet.following_models:
+        accel_mps2 = np.where(fleet.uses_aim4, fleet.max_accel_mps2, accel_mps2)
+    return accel_mps2
 
 
 def _speed_caps(fleet: Fleet, step_s: float) -> Floats:
     """What speed limits and curves allow, here and in time for the lanes ahead."""
     next_m = fleet.odometer_m + fleet.speed_mps * step_s
+    if not np.count_nonzero(next_m >= fleet.slowing_from_m):
+        return fleet.limit_mps
     distance_m = np.maximum(fleet.window_start_m - next_m[:, None], 0.0)
     ahead_m2ps2 = fleet.window_cap_m2ps2 + 2 * EASY_DECEL_MPS2 * fleet.brake_factor[:, None] * distance_m
     ahead_m2ps2 = ahead_m2ps2.take(fleet.first_cells + ahead_m2ps2.argmin(axis=1))  # Quicker than `min`.
     here_m2ps2 = fleet.axis.curve_caps_m2ps2(fleet.on_axis_m(next_m))
     here_m2ps2 = np.maximum(here_m2ps2, fleet.slowest_turn_m2ps2)
-    limit_mps = np.minimum(fleet.desired_mps, fleet.tight_mps)
-    caps_mps: Floats = np.minimum(np.sqrt(np.minimum(ahead_m2ps2, here_m2ps2)), limit_mps)
+    caps_mps: Floats = np.minimum(np.sqrt(np.minimum(ahead_m2ps2, here_m2ps2)), fleet.limit_mps)
     return caps_mps
 
 
@@ -118,10 +128,11 @@ def _stopping_speeds(fleet: Fleet, stop_m: Floats, step_s: float) -> Floats:
 def _advance(fleet: Fleet, next_mps: Floats, moved_m: Floats, step_s: float) -> None:
     accel_mps2 = (next_mps - fleet.speed_mps) / step_s
     limit_mps2 = -COMFORTABLE_DECEL_MPS2 - 1e-6
-    fleet.emergency_brakes[:] += (accel_mps2 < limit_mps2) & (fleet.accel_mps2 >= limit_mps2)
+    if np.count_nonzero(hard := accel_mps2 < limit_mps2):
+        fleet.emergency_brakes[:] += hard & (fleet.accel_mps2 >= limit_mps2)
     np.maximum(fleet.peak_accel_mps2, accel_mps2, out=fleet.peak_accel_mps2)
     np.maximum(fleet.peak_decel_mps2, -accel_mps2, out=fleet.peak_decel_mps2)
     np.minimum(fleet.least_speed_mps, next_mps, out=fleet.least_speed_mps)
     np.maximum(fleet.peak_speed_mps, next_mps, out=fleet.peak_speed_mps)
-    fleet.odometer_m[:] += moved_m
+    np.add(fleet.odometer_m, moved_m, out=fleet.odometer_m)
     fleet.speed_mps[:], fleet.accel_mps2[:] = next_mps, accel_mps2

@@ -15,10 +15,11 @@ from msgspec.structs import replace
 from scipy.spatial import cKDTree
 
 from roadtalk.world.commands import Lights
-from roadtalk.world.geometry import Ints, as_xy
+from roadtalk.world.geometry import Ints, Points, as_xy
 from roadtalk.world.network.junctions import Junction
 from roadtalk.world.network.road import RoadMap
 from roadtalk.world.network.stretches import Stretch
+from roadtalk.world.physics.collisions import FEW_BODIES
 from roadtalk.world.physics.fleet import Fleet
 from roadtalk.world.sensing import TRACK_NUMBER_PREFIX, OpenGround, Own, Seen, SensorSettings
 
@@ -83,8 +84,7 @@ def read_sensors(
     own_rows = np.array(rows, dtype=np.int64)
     eyes = np.concatenate([fleet.centre[own_rows], [complex(post.x_m, post.y_m) for post in posts]])
     ranges_m = [settings.range] * len(rows) + [settings.range + post.radius_m for post in posts]
-    tree = cKDTree(as_xy(fleet.centre), balanced_tree=False, compact_nodes=False)
-    in_range = tree.query_ball_point(as_xy(eyes), ranges_m, return_sorted=True).tolist()
+    in_range = _rows_in_range(fleet, eyes, ranges_m)
     body_of = _bodies(fleet, list(set().union(*in_range))).__getitem__
 
     viewers: list[Own | None] = [*_own_states(fleet, own_rows, map(body_of, rows)), *[None] * len(posts)]
@@ -101,13 +101,21 @@ def read_sensors(
     return list(map(_encode, zip(repeat(time_us), viewers, sights, hazards)))  # Each is laid out as a SensorFrame.
 
 
+def _rows_in_range(fleet: Fleet, eyes: Points, ranges_m: list[float]) -> list[list[int]]:
+    if fleet.count > FEW_BODIES:
+        tree = cKDTree(as_xy(fleet.centre), balanced_tree=False, compact_nodes=False)
+        return list(tree.query_ball_point(as_xy(eyes), ranges_m, return_sorted=True))
+    distances_m = np.abs(fleet.centre - eyes[:, None])
+    return [(own_m <= range_m).nonzero()[0].tolist() for own_m, range_m in zip(distances_m, ranges_m, strict=True)]
+
+
 def _bodies(fleet: Fleet, rows: list[int]) -> dict[int, Seen]:
     index = np.array(rows, dtype=np.int64)
     centre = fleet.centre[index]
     columns = (
         centre.real,
         centre.imag,
-        np.angle(fleet.facing)[index],
+        np.arctan2(fleet.facing.imag, fleet.facing.real)[index],
         fleet.speed_mps[index],
         fleet.length_m[index],
         fleet.width_m[index],

@@ -1,5 +1,7 @@
 """One step of the physics, in order."""
 
+import numpy as np
+
 from roadtalk.world.commands import Lights
 from roadtalk.world.physics.dynamics.detail import Dynamics
 from roadtalk.world.physics.fleet import Fleet
@@ -24,12 +26,15 @@ def advance(
     interventions = drive(fleet, now_s, step_s, dynamics, guard)
     for vehicle in serve_stops(fleet, fleet.vehicles, now_s + step_s) if fleet.has_stops else ():
         fleet.locate(vehicle)
-    advance_lane_changes(fleet, before_m)
+    if changing := np.count_nonzero(fleet.indicator):
+        advance_lane_changes(fleet, before_m)
     for row in (fleet.odometer_m >= fleet.relocate_m).nonzero()[0].tolist():
         fleet.locate(fleet.vehicles[row])
     place(fleet, dynamics)
     braking = (fleet.accel_mps2 < _BRAKE_LIGHTS_MPS2) | (fleet.speed_mps < STANDING_MPS)
-    fleet.lights[:] = fleet.command_lights | fleet.indicator | braking * _BRAKE | fleet.astray * _HAZARD
+    fleet.lights[:] = fleet.command_lights | braking * _BRAKE
+    if changing or np.count_nonzero(fleet.astray):
+        fleet.lights[:] |= fleet.indicator | fleet.astray * _HAZARD
     return interventions
 
 
