@@ -77,8 +77,8 @@ def command(
         for name, text in summary["ranges"].items():
             print(f"{name:<12}{text}")
         kinds = Counter(failure["kind"] for failure in summary["failures"])
-        print("\n{runs:,} runs, {vehicles:,} vehicles, {messages:,} messages, ".format(**summary), end="")
-        print(f"{summary['faults_fired']:,} faults fired: ", end="")
+        print("\n{runs:,} runs, {vehicles:,} vehicles, {encounters:,} encounters, ".format(**summary), end="")
+        print("{messages:,} messages, {faults_fired:,} faults fired: ".format(**summary), end="")
         print(", ".join(f"{kind} in {count}" for kind, count in kinds.items()) or "no failure")
         if finding:
             show(f"\n{finding}\n\nReplay it: roadtalk run {shlex.quote(str(finding.repro))}")

@@ -114,6 +114,8 @@ def _search(
 
     if not totals["messages"]:
         warnings.warn("no message was sent in any run, so the network faults tested nothing", stacklevel=2)
+    if not totals["encounters"]:
+        warnings.warn("no two vehicles met in any run, so the hunt tested nothing", stacklevel=2)
     first = min(failures, default=None)
     finding = None if first is None else _explain(_Job(base, ranges, first), failures[first], folder)
     summary = {
@@ -185,6 +187,9 @@ def _tally(outcome: Outcome) -> dict[str, int]:
     return {
         "runs": 1,
         "vehicles": summary["vehicles"]["demanded"],
+        "arrived": summary["vehicles"]["arrived"],
+        "left_out": summary["left_out"],
+        "encounters": summary["safety"]["encounters"],
         "messages": summary["messages"]["sent"],
         "faults_fired": summary["faults_fired"],
         "faults_unfired": len(summary["faults_unfired"]),
