@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from itertools import takewhile
-from operator import eq
 
 import numpy as np
 
@@ -53,16 +51,11 @@ class Trip:
             return None
         fronts_m, speeds_mps = self.motion.sample(times_s)
         limit_m = guard.limits_m(fronts_m - self.way.kind.length, speeds_mps)
-        parted_m = math.inf
         if merge and own.entry != theirs.entry:
             # Cruise control sees a merging vehicle only once the two are on one lane.
             first_m = float(np.interp(self.motion.time_at(merge.other_joined_m), times_s, limit_m))
             limit_m = np.maximum(np.maximum(limit_m, first_m) + merge.shift_m, theirs.hold_m)
-            parted_m = merge.other_parted_m
-        elif own is not theirs:
-            common = sum(1 for _ in takewhile(bool, map(eq, own.lanes[:-1], theirs.lanes)))
-            parted_m = own.blocks_m[self.sweep[1]][common - 1]
-        limit_m[fronts_m > parted_m + 1] = _NO_LIMIT_M
+        limit_m[fronts_m > own.followed_until_m(self.sweep[1], theirs) + 1] = _NO_LIMIT_M
         return limit_m
 
     def tile_wait_s(self, follower: "Trip") -> float:

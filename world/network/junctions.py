@@ -63,6 +63,13 @@ class Movement:
         for name, value in (("entry", self.lanes[0]), ("exit", self.lanes[-1]), ("exit_m", self.starts_m[-1])):
             object.__setattr__(self, name, value)
 
+    def followed_until_m(self, size: int, follower: "Movement") -> float:
+        """How far a vehicle of this size class gets before cruise control on the other movement stops following it."""
+        if self.exit == follower.exit:
+            return math.inf
+        lane_ends = zip(self.lanes, self.blocks_m[size], strict=False)
+        return max((end_m for lane, end_m in lane_ends if lane in follower.lanes), default=math.inf)
+
     @property
     def fork_m(self) -> dict[int, float]:
         """By size class: up to here it blocks those behind it on its entry lane, whichever way they go."""

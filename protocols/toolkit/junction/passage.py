@@ -89,10 +89,7 @@ def clash(junction: Junction, a: Passage, b: Passage, now_s: float, security: fl
     way_a, way_b = junction.movements[a.movement], junction.movements[b.movement]
     if way_a.entry == way_b.entry:
         first, second = (a, b) if a.is_ahead_of(b, now_s) else (b, a)
-        until_s = math.inf
-        if a.movement != b.movement:
-            until_s = first.motion.time_at(junction.movements[first.movement].blocks_m[first.sweep[1]][0])
-        if _too_close(first, second, 0.0, now_s, until_s):
+        if _too_close(junction, first, second, 0.0, now_s):
             return True
     conflict = junction.conflicts[a.sweep].get(b.sweep)
     if conflict is None:
@@ -103,8 +100,8 @@ def clash(junction: Junction, a: Passage, b: Passage, now_s: float, security: fl
     if not conflict.merging:
         return False
     if a_from_s < b_from_s:
-        return _too_close(a, b, -conflict.shift_m, max(now_s, b_from_s), a.motion.time_at(conflict.parted_m))
-    return _too_close(b, a, conflict.shift_m, max(now_s, a_from_s), b.motion.time_at(conflict.other_parted_m))
+        return _too_close(junction, a, b, -conflict.shift_m, max(now_s, b_from_s))
+    return _too_close(junction, b, a, conflict.shift_m, max(now_s, a_from_s))
 
 
 def windows_s(
@@ -116,9 +113,10 @@ def windows_s(
     )
 
 
-def _too_close(first: Passage, second: Passage, shift_m: float, from_s: float, until_s: float) -> bool:
+def _too_close(junction: Junction, first: Passage, second: Passage, shift_m: float, from_s: float) -> bool:
     """Whether the cruise control of `second` would step in. `shift_m` moves positions onto its movement."""
-    until_s = min(until_s, second.motion.end_s, first.motion.end_s)
+    parted_m = junction.movements[first.movement].followed_until_m(first.sweep[1], junction.movements[second.movement])
+    until_s = min(first.motion.time_at(parted_m), second.motion.end_s, first.motion.end_s)
     if until_s <= from_s:
         return False
     times_s = np.arange(from_s, until_s, _CHECK_INTERVAL_S)

@@ -183,11 +183,11 @@ class SpeedPlanner:
             if way.entry != own.entry:
                 merge = junction.conflicts[crossing.sweep][leader.sweep]
                 stop_m = np.maximum(stop_m + merge.shift_m, merge.start_m)
-                stop_m[front_m > merge.other_parted_m + 1] = np.inf
+                stop_m += speed_mps * self._kind.headway / 2 * (front_m > merge.other_parted_m + 1)
             elif way is not own:
                 # One that is known to be turning off needs only half the time gap, for the moment that it takes.
                 stop_m += speed_mps * self._kind.headway / 2 * (front_m > way.hold_m - _TURNING_OFF_M)
-                stop_m[front_m > way.fork_m[leader.sweep[1]] + 1] = np.inf
+            stop_m[front_m > way.followed_until_m(leader.sweep[1], own) + 1] = np.inf
             limits_m = np.minimum(limits_m, stop_m)
 
         intending = {other.vehicle: other for other in known if other.motion.end_s > self._now_s}
