@@ -82,7 +82,8 @@ class _Site:
         self.draws.choice([self.draw_routed, self.draw_routed, self.draw_trip])()
 
     def draw_roads(self):
-        case, radius_m, signalled = self.case, self.between(78, 90), self.chance(0.3)
+        case, radius_m = self.case, self.between(78, 90)
+        self.signalled = self.chance(0.3)
 
         def point(quarters, inward_m=0.0):
             """On the circuit, so many quarter turns after A."""
@@ -93,7 +94,7 @@ class _Site:
         shapes = {name: [point(quarters + n / 60) for n in range(61)] for quarters, name in enumerate(_LAP)}
         shapes["ac"] = [point(n / 60, 25 * math.sin(math.pi * n / 120)) for n in range(121)]
         for name, place in places.items():
-            kind = "traffic_light" if signalled and name == "B" else "priority"
+            kind = "traffic_light" if self.signalled and name == "B" else "priority"
             case.nodes.append(tag("node", id=self.named(name), x=place.real, y=place.imag, type=kind))
         limit_mps, diagonal = self.between(9, 11), self.draws.choice(["open", "slow", "buses"])
         for name, (start, end) in _EDGES.items():
@@ -121,7 +122,7 @@ class _Site:
             case.connections += [
                 tag("connection", **ends, fromLane=n, toLane=n, visibility=100) for n in range(self.lanes)
             ]
-        if signalled:
+        if self.signalled:
             phases = ((_RED_S, "r"), (_GREEN_S, "G"))
             steps = (tag("phase", duration=duration_s, state=letter * self.lanes) for duration_s, letter in phases)
             case.signals.append(tag("tlLogic", *steps, id=self.named("B"), programID=0, type="static", offset=0))
@@ -196,7 +197,8 @@ class _Site:
             # SUMO keeps to the limit of a waypoint's lane from far before that lane. roadtalk does not.
             kinds = ["lane", "busStop", *["waypoint"] * (edges[leg] not in self.slowed)]
             # Whether a parked vehicle pulls out before or after one close behind it is a near tie.
-            kinds += ["parking", "parkingArea"] * (self.scale <= 1)
+            # Scaling and red lights bring vehicles close together.
+            kinds += ["parking", "parkingArea"] * (self.scale <= 1 and not self.signalled)
             kind = self.draws.choice(kinds)
             if kind == "waypoint":
                 stop["tripId"] = speed_mps = self.between(2, 5)  # SUMO's output has this label, and not the speed.

@@ -118,6 +118,12 @@ def test_two_vehicles_use_a_long_bus_stop_at_once(tmp_path):
     assert rows["f.1"]["end_s"] - rows["f.0"]["end_s"] < 10
 
 
+def test_a_vehicle_that_departs_from_an_occupied_stop_starts_behind_the_other(tmp_path):
+    demand = '<flow id="f" to="b" period="12" number="3" departPos="stop"><stop busStop="s" duration="15"/></flow>'
+    trips = trips_of(tmp_path, demand, additional='<busStop id="s" lane="a_0" startPos="50" endPos="65"/>')
+    assert [trips[0].front_m - trip.front_m for trip in trips] == pytest.approx([0, 7.5, 0], abs=0.2)
+
+
 def test_a_stop_on_a_road_inside_a_joined_junction_is_made_beyond_it(tmp_path):
     halt = stop('duration="9"', "tiny_0", 1)
     (trip,) = trips_of(tmp_path, f'<trip id="t" depart="0" {AB}>{halt}</trip>', STAGGERED)

@@ -11,9 +11,11 @@ from roadtalk.world.importers.sumo.network import Network, Placed
 from roadtalk.world.importers.sumo.stops import StopReader
 from roadtalk.world.importers.sumo.traffic import Declarations
 from roadtalk.world.importers.sumo.vtypes import allowed_speed_factor, read_speed_factor
+from roadtalk.world.network.routes import Stop
 from roadtalk.world.vehicles import FASTEST_SHARE_OF_LIMIT, VehicleType
 
 _SHORTEST_TRIP_M = 0.1  # As in SUMO, a route of one edge that ends behind its start ends at once.
+_SPARE_GAP_M = 0.1
 _AS_FAST_AS_SAFE = ("max", "desired", "speedLimit", "last", "avg")
 _AT_THE_START = ("base", "free", "last", "splitFront", "stop")
 
@@ -28,6 +30,7 @@ class TripMaker:
         self._edges = EdgeFinder(network, declared)
         self._lanes = LaneChooser(network, declared)
         self._ids: set[str] = set()
+        self._last_at_stops: dict[tuple[int, float], tuple[float, float]] = {}  # Its tail, and when it leaves.
 
     def trip(self, departure: Departure) -> Trip | None:
         """None if there is no way for it to drive."""
@@ -37,6 +40,7 @@ class TripMaker:
         planned = self._stops.planned(departure, kind)
         if (roads := self._edges.edges(departure, kind, planned)) is None:
             return None
+        depart_s = max(departure.time_s - self._begin_s, 0.0)
         kerb_lane = self._lanes.open_lanes(roads[0], kind.category)[0]
         stops = self._stops.along(planned, roads, self._front_m(departure, kerb_lane)) if planned else ()
         if departure.element.values.get("departPos") == "last":
@@ -44,10 +48,12 @@ class TripMaker:
         lane = self._lanes.choose(departure, kind, roads, stops)
         index, front_m, speed_mps = lane.index, self._front_m(departure, lane), self._speed_mps(departure, kind, lane)
         if departure.element.values.get("departPos") == "stop" and stops and not stops[0].leg:
-            index, front_m, speed_mps = stops[0].lane, stops[0].at_m, min(speed_mps, stops[0].speed_mps)
+            first = self._behind_others(stops[0], kind, depart_s)
+            stops = first, *stops[1:]
+            index, front_m, speed_mps = first.lane, first.at_m, min(speed_mps, first.speed_mps)
         return Trip(
             id=departure.id,
-            depart_s=max(departure.time_s - self._begin_s, 0.0),
+            depart_s=depart_s,
             type_name=departure.type.name,
             kind=kind,
             roads=roads,
@@ -59,6 +65,18 @@ class TripMaker:
             arrive_m=max(self._arrive_m(departure, roads), front_m + _SHORTEST_TRIP_M if len(roads) == 1 else 0.0),
             stops=stops,
         )
+
+    def _behind_others(self, stop: Stop, kind: VehicleType, depart_s: float) -> Stop:
+        """A vehicle that departs from a stop where the timetable has another one starts behind it, if there is room."""
+        if stop.speed_mps or stop.parking:
+            return stop
+        place = stop.lane, stop.at_m
+        tail_m, until_s = self._last_at_stops.get(place, (0.0, 0.0))
+        front_m = tail_m - kind.min_gap - _SPARE_GAP_M
+        if depart_s < until_s and front_m >= stop.at_m - stop.length_m:
+            stop = stop._replace(at_m=front_m, length_m=0.0)
+        self._last_at_stops[place] = stop.at_m - kind.length, max(depart_s + stop.dwell_s, stop.until_s)
+        return stop
 
     def _check_id(self, departure: Departure) -> None:
         name = departure.id
