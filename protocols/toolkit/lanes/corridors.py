@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from roadtalk.world.network.road import RoadMap
 from roadtalk.world.network.routes import PathOrigin, Route
+from roadtalk.world.vehicles import size_class
 
 
 class Offset(NamedTuple):
@@ -22,6 +23,7 @@ class Corridor:
     offsets: dict[int, list[Offset]]  # On a ring, a lane is both behind and ahead.
     dead_end_m: float
     arrival_m: float
+    clear_m: float  # From here on, the vehicle is clear of the junction behind in every lane of the road.
 
     @classmethod
     def of(cls, route: Route, lane: int, leg: int, range_m: float) -> "Corridor":
@@ -35,7 +37,9 @@ class Corridor:
         offsets = {behind: [offset] for behind, offset in _upstream(road, lane, range_m).items()}
         for onward, start_m in ahead.items():
             offsets.setdefault(onward, []).append(Offset(start_m, math.inf))
-        return cls(offsets, path.dead_end_m, path.arrival_m)
+        size, lanes = size_class(route.kind.length), road.roads[route.roads[leg]]
+        clear_m = max(road.abreast_m(each, road.clear_from_m(each, size), lane) for each in lanes)
+        return cls(offsets, path.dead_end_m, path.arrival_m, clear_m)
 
 
 def upstream_lanes(road: RoadMap, lane: int, range_m: float) -> dict[int, float]:

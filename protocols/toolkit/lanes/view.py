@@ -168,10 +168,8 @@ class RoadView:
     def on(self, lane: int) -> LaneView:
         """Any one of `lanes`."""
         if lane not in self._views:
-            if (lane, self.leg) not in self._corridors:
-                self._corridors[lane, self.leg] = Corridor.of(self.route, lane, self.leg, self.sensors.range)
             start_m = self.own.front_m - self.road.abreast_m(self.lane.index, self.own.front_m - self._start_m, lane)
-            self._views[lane] = LaneView(self, self.road.lanes[lane], start_m, self._corridors[lane, self.leg])
+            self._views[lane] = LaneView(self, self.road.lanes[lane], start_m, self._corridor(lane))
         return self._views[lane]
 
     def beside(self, side: int) -> LaneView | None:
@@ -184,8 +182,10 @@ class RoadView:
     @lazy
     def steerable_from_m(self) -> float:
         """Where the vehicle will be wholly on this road and clear of the junction before."""
+        corridor = self._corridor(self.lane.index)
+        clear_m = self._start_m + min(corridor.clear_m, corridor.dead_end_m - 1.0)
         behind_m = (crossing.clear_m for crossing in self.sight.path.crossings if crossing.leg < self.leg)
-        return max(self._start_m + self.own.length_m / 2 + self.route.kind.wheelbase_m / 2, *behind_m, -math.inf)
+        return max(self._start_m + self.own.length_m / 2 + self.route.kind.wheelbase_m / 2, clear_m, *behind_m)
 
     @property
     def may_steer(self) -> bool:
@@ -210,3 +210,8 @@ class RoadView:
         own = self.own
         free_mps2 = idm_free(own.speed_mps, self.desired_mps, self.route.kind.max_accel)
         return SpeedBound(max(free_mps2 - own.braking_for_mps2(body), -decel_mps2))
+
+    def _corridor(self, lane: int) -> Corridor:
+        if (lane, self.leg) not in self._corridors:
+            self._corridors[lane, self.leg] = Corridor.of(self.route, lane, self.leg, self.sensors.range)
+        return self._corridors[lane, self.leg]
