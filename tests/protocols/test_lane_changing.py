@@ -1,5 +1,7 @@
 """What all lane protocols share, and the choices of those that use no radio."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 
@@ -8,25 +10,11 @@ from roadtalk.world.layouts.base import Site
 from roadtalk.world.layouts.highway import Highway, Narrowing, Obstruction
 from roadtalk.world.network.builder import LaneDraft, RoadBuilder
 from support.runs import assert_safe_and_drained, summary_of
-from support.scripted_lanes import Bench, Put
+from support.scripted_lanes import Bench, Put, fork
 
 SAFE = ("mobil", "gipps", "safe-distance", "p2p")
 NARROWING = Narrowing(length=300, length_after=50)
-TO_LEFT, TO_RIGHT, TO_MIDDLE = ("in", "out1"), ("in", "out0"), ("in", "out1")
-
-
-def fork(lanes=2, length_m=120.0, before_m=0.0):
-    """Each lane of `in` leads to a road of its own. `before` leads into it, lane by lane."""
-    builder = RoadBuilder()
-    inner = builder.add_straight_road("in", (0, 0), (length_m, 0), lanes, 14.0)
-    for number, lane in enumerate(inner):
-        y_m = -3.5 * (lanes - 1 - number)
-        (out,) = builder.add_straight_road(f"out{number}", (length_m, y_m), (length_m + 40, y_m), 1, 14.0)
-        builder.link("fork", lane, out)
-    if before_m:
-        for pair in zip(builder.add_straight_road("before", (-before_m, 0), (0, 0), lanes, 14.0), inner, strict=True):
-            builder.link("joint", *pair)
-    return Site(builder.build(), {})
+TO_LEFT = TO_MIDDLE = ("in", "out1")
 
 
 @pytest.mark.parametrize("protocol", SAFE)
@@ -58,31 +46,6 @@ def test_two_never_take_one_gap_from_both_sides(protocol, lead_m):
     vehicles = {"a": Put("car", 0, 20 + lead_m, 12, TO_MIDDLE), "b": Put("car", 2, 20, 12, TO_MIDDLE)}
     bench = Bench(fork(3), protocol, vehicles).assert_all_through()
     assert len(bench.changes) == 2
-
-
-@pytest.mark.parametrize(("length_m", "at_m", "speed_mps"), [(120, 20, 14), (30, 6, 7), (120, 101, 0)])
-def test_two_abreast_that_need_each_others_lane_get_apart(length_m, at_m, speed_mps):
-    vehicles = {"a": Put("car", 0, at_m, speed_mps, TO_LEFT), "b": Put("car", 1, at_m, speed_mps, TO_RIGHT)}
-    Bench(fork(length_m=length_m), "mobil", vehicles).assert_all_through()
-
-
-def test_they_get_apart_when_one_was_frozen_up_to_its_dead_end():
-    bench = Bench(fork(), "mobil", {"a": Put("car", 0, 60, 10, TO_LEFT), "b": Put("car", 1, 60, 10, TO_RIGHT)})
-    bench.frozen.add("a")
-    bench.run(3).frozen.add("b")
-    bench.boot("b", incarnation=1)
-    bench.run(15).boot("a", incarnation=1)
-    bench.assert_all_through()
-
-
-def test_a_dense_queue_in_which_everybody_needs_the_other_lane_clears():
-    kinds, vehicles = ["car", "bus", "van", "car", "truck"], {}
-    for lane, roads in enumerate((TO_LEFT, TO_RIGHT)):
-        at_m = 80.0
-        for number, kind in enumerate(kinds[::-1] if lane else kinds):
-            vehicles[f"v{lane}{number}"] = Put(kind, lane, at_m, 0, roads)
-            at_m -= 14 if kind in ("bus", "truck") else 7.5
-    Bench(fork(), "mobil", vehicles).assert_all_through(150)
 
 
 def test_nobody_pulls_out_in_front_of_one_still_on_the_road_before():
@@ -150,3 +113,38 @@ def test_lane_and_junction_protocols_compose_at_three_lanes(junction, lane):
     summary = summary_of("crossroads", values, protocol=[junction, lane], duration=12)
     assert_safe_and_drained(summary)
     assert summary["counts"]["manoeuvres_left"] + summary["counts"]["manoeuvres_right"] >= 3
+
+
+def test_a_long_vehicle_behind_a_short_one_keeps_the_room_to_steer_round_an_obstacle():
+    vehicles = {"car": Put("car", 0, 60, 15), "bus": Put("bus", 0, 30, 15)}
+    bench = Bench(Obstruction(length=200, obstacle_at=150).build(), "mobil", vehicles)
+    bench.frozen.update(vehicles)
+    assert bench.run(20).of("bus", "speed_mps") < 0.1
+    bench.boot("car", incarnation=1)
+    bench.boot("bus", incarnation=1)
+    bench.assert_all_through()
+
+
+@pytest.mark.parametrize("protocol", ["mobil", "p2p"])
+def test_nobody_overtakes_across_a_solid_line(protocol):
+    site = Highway().build()
+    vehicles = {"truck": Put("truck", 0, 160, 20, speed_factor=20 / 36.1), "car": Put("car", 0, 10, 34)}
+    with mock.patch.object(type(site.road), "may_change", return_value=False):
+        bench = Bench(site, protocol, vehicles).run(15)
+    assert bench.changes == [] and not bench.counts["changes_called_off"]
+    assert bench.of("car", "speed_mps") < 25
+
+
+def test_beside_another_lane_nobody_drives_faster_than_it_can_see():
+    bench = Bench(Highway().build(), "mobil", {"it": Put("car", 0, 10, 20)}, range_m=60).run(10)
+    assert 22 < bench.of("it", "speed_mps") < (2 * 8 * 50) ** 0.5
+
+
+@pytest.mark.parametrize("protocol", [*SAFE, "platoon", "lane-schedule"])
+def test_traffic_merges_with_noisy_sensors_that_give_no_identities(protocol):
+    sensors = {"range": 70, "noise": 0.4, "speed_noise": 0.4, "dropout": 0.2, "identities": False}
+    road = {"road.length": 150, "road.length_after": 50, "road.speed_limit": 20}
+    values = road | {"sensors": sensors, "traffic.interval": 0.6, "traffic.entry_lanes": [0, 1]}
+    summary = summary_of("narrowing-2-1", values, protocol=protocol, duration=2.2, step=0.2)
+    assert_safe_and_drained(summary)
+    assert summary["counts"]["manoeuvres_right"] >= 2

@@ -48,3 +48,24 @@ def test_a_node_that_dies_while_out_is_not_run_into_and_comes_back(out_for_s):
     bench.run(20)
     assert bench.lane_of("car") == 0 and bench.of("oncoming", "speed_mps") > 5
     assert not bench.collided
+
+
+@pytest.mark.parametrize("kind", ["car", "bus"])
+def test_two_dead_nodes_stop_face_to_face_with_room_for_the_overtaker_to_return(kind):
+    slow = {"truck": Put("truck", 0, 80, 8, speed_factor=8 / 27.8), "car": Put(kind, 0, 50, 8)}
+    bench = Bench(SITE, "mobil", slow | oncoming(1100), range_m=1200)
+    bench.run(5, until=lambda: bench.changes).run(1).frozen.update(("car", "oncoming"))
+    bench.run(60)
+    assert (bench.lane_of("car"), bench.of("car", "speed_mps"), bench.of("oncoming", "speed_mps")) == (1, 0, 0)
+    for name in ("car", "oncoming"):
+        bench.boot(name, incarnation=1)
+    bench.run(12)
+    assert bench.lane_of("car") == 0 and min(bench.of(name, "speed_mps") for name in ("car", "oncoming")) > 5
+    assert not bench.collided
+
+
+@pytest.mark.parametrize("at_m", [1000, 1150, 1300])
+def test_a_speeding_car_never_has_to_brake_for_an_overtaker(at_m):
+    speeding = {"oncoming": Put("car", 0, 3000 - at_m, 33.3, ("westbound",), speed_factor=1.2)}
+    bench = Bench(SITE, "mobil", PAIR | speeding, range_m=1100).run(22)
+    assert bench.of("oncoming", "peak_decel_mps2") < 0.1 and not bench.collided

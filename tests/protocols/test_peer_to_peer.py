@@ -1,5 +1,8 @@
 """`p2p` and `coop-basic` over a scripted radio."""
 
+import random
+from pathlib import Path
+
 import msgspec
 import pytest
 from hypothesis import given
@@ -10,6 +13,8 @@ from roadtalk.protocols import Action
 from roadtalk.protocols.p2p.known_plans import KnownPlans
 from roadtalk.protocols.p2p.messages import Candidate, Choice, Confirm, Decline, Intent, Offer
 from roadtalk.protocols.p2p.negotiation import Negotiation
+from roadtalk.protocols.p2p.states import MODES, PHASES, Mode, Phase
+from roadtalk.protocols.toolkit import StateMachine
 from roadtalk.protocols.toolkit.lanes import ManoeuvrePlan
 from roadtalk.world.layouts.highway import Highway, Narrowing
 from support.scripted_lanes import Bench, Put
@@ -189,3 +194,37 @@ def test_the_digest_is_the_same_in_every_placement():
     summaries = [run(scenario, placement=placement).summary for placement in ("inline", "process")]
     assert summaries[0]["digest"] == summaries[1]["digest"]
     assert summaries[0]["counts"]["astar_runs"] > 0
+
+
+def column(radio):
+    cars = {f"c{number}": Put("car", number % 2, 200 - 45 * number, 30) for number in range(4)}
+    return Bench(Highway(length=3000).build(), "p2p", cars, radio)
+
+
+def planners(bench):
+    newest = {sender: message for _, sender, _, message in bench.sent if isinstance(message, Intent)}
+    return sum(intent.plan is not None for intent in newest.values())
+
+
+@pytest.mark.parametrize(("loss", "planning"), [(0, 4), (0.7, 0), (1, 0)])
+def test_vehicles_plan_only_while_they_hear_their_neighbours_well(loss, planning):
+    draws = random.Random(1)
+    assert planners(column(lambda *_: [] if draws.random() < loss else [0.0]).run(12)) == planning
+
+
+def test_they_stop_planning_in_a_blackout_and_begin_again_after_it():
+    bench = column(lambda now_s, *_: [] if 8 < now_s < 18 else [0.0])
+    assert [planners(bench.run(seconds)) for seconds in (8, 10, 20)] == [4, 0, 4]
+
+
+def test_one_whose_plan_finds_no_gap_asks_for_one_and_does_not_stop_at_the_end_of_its_lane():
+    trucks = {f"t{number}": Put("truck", 0, 330 - 32 * number, 25) for number in range(9)}
+    bench = Bench(SITE, "p2p", trucks | {"it": Put("truck", 1, 230, 25)}, negotiate=False)
+    bench.run(25, until=lambda: bench.lane_of("it") == 0)
+    assert bench.lane_of("it") == 0 and bench.of("it", "least_speed_mps") > 10
+
+
+@pytest.mark.parametrize(("table", "initial"), [(MODES, Mode.SENSORS_ONLY), (PHASES, Phase.IDLE)])
+def test_the_page_shows_the_states(table, initial):
+    page = Path(__file__).parents[2] / "docs" / "protocols" / "p2p.md"
+    assert StateMachine(table, initial).mermaid() in page.read_text(encoding="utf-8")

@@ -1,7 +1,9 @@
 """The built-in scenario `platoon`, and the figures that a run and a sweep give for it."""
 
+import math
 from collections import defaultdict
 from itertools import pairwise
+from pathlib import Path
 from statistics import pstdev
 
 import pytest
@@ -9,6 +11,9 @@ import pytest
 from roadtalk.launch import Scenario, run, sweep
 from roadtalk.launch.hunt import hunt
 from roadtalk.launch.scenario.build import prepare
+from roadtalk.protocols.platoon import cruise
+from roadtalk.protocols.platoon.states import TRANSITIONS, State
+from roadtalk.protocols.toolkit import StateMachine
 from roadtalk.results.export.tables import trajectory_rows
 from roadtalk.results.journal.stream import Journal
 from support.runs import assert_safe_and_drained, summary_of
@@ -74,3 +79,18 @@ def test_a_hunt_reports_the_manoeuvres_that_it_reached(tmp_path):
     result = hunt(scenario, out=tmp_path, runs=2, vehicles=3, jobs=1)
     assert result.finding is None
     assert result.summary["counts"]["platoon_joins_back"] > 0
+
+
+@pytest.mark.parametrize("brakes_by_radar", [True, False])
+def test_without_the_guard_only_its_own_emergency_braking_saves_a_follower_in_a_blackout(brakes_by_radar, monkeypatch):
+    if not brakes_by_radar:
+        monkeypatch.setattr(cruise, "_safe_mps2", lambda *_: math.inf)
+    values = {"physics.guard": False, "settings.platoon.brake_at": 20, "faults": [{"kind": "blackout", "at": 19.9}]}
+    summary = summary_of("platoon", values, duration=2, drain=24)
+    assert summary["counts"]["platoon_emergency_stops"] == 1
+    assert summary["collisions"] == (0 if brakes_by_radar else 1)
+
+
+def test_the_page_shows_the_states():
+    page = Path(__file__).parents[2] / "docs" / "protocols" / "platoon.md"
+    assert StateMachine(TRANSITIONS, State.INDEPENDENT).mermaid() in page.read_text(encoding="utf-8")

@@ -59,6 +59,13 @@ def test_p2p_delivers_everybody_on_a_bad_radio(radio, duration_s):
     assert_safe_and_drained(reported("narrowing-2-1", DENSE | radio, protocol="p2p", duration=duration_s))
 
 
+def test_a_poor_radio_is_never_much_worse_for_p2p_than_none():
+    def delay_s(loss):
+        return reported("narrowing-2-1", DENSE | {"radio.loss": loss}, protocol="p2p")["delay_s"]["mean"]
+
+    assert max(map(delay_s, (0, 0.3, 0.4, 0.5, 0.7, 0.9))) <= 1.25 * delay_s(1)
+
+
 @pytest.mark.parametrize("protocol", ["safe-distance", "mobil", "gipps", "p2p"])
 @pytest.mark.parametrize("source", [*HIS_TESTS, "obstruction", "two-way"])
 def test_nobody_collides_and_the_audit_agrees(source, protocol, tmp_path):

@@ -8,6 +8,8 @@ import msgspec
 from roadtalk.nodes.agent.multiplexer import Choice, Multiplexer
 from roadtalk.protocols import Node, Received, VehicleSight, registry
 from roadtalk.world.demand.trips import Trip
+from roadtalk.world.layouts.base import Site
+from roadtalk.world.network.builder import RoadBuilder
 from roadtalk.world.physics.collisions import Poses, close_encounters
 from roadtalk.world.physics.commands import expire_commands, obey
 from roadtalk.world.physics.commitment import clear_alerts
@@ -33,6 +35,20 @@ class Put(NamedTuple):
 def promptly(now_s, sender, receiver, message):
     """A radio gives the delay of each copy that arrives."""
     return [0.0]
+
+
+def fork(lanes=2, length_m=120.0, before_m=0.0):
+    """Each lane of `in` leads to a road of its own. `before` leads into it, lane by lane."""
+    builder = RoadBuilder()
+    inner = builder.add_straight_road("in", (0, 0), (length_m, 0), lanes, 14.0)
+    for number, lane in enumerate(inner):
+        y_m = -3.5 * (lanes - 1 - number)
+        (out,) = builder.add_straight_road(f"out{number}", (length_m, y_m), (length_m + 40, y_m), 1, 14.0)
+        builder.link("fork", lane, out)
+    if before_m:
+        for pair in zip(builder.add_straight_road("before", (-before_m, 0), (0, 0), lanes, 14.0), inner, strict=True):
+            builder.link("joint", *pair)
+    return Site(builder.build(), {})
 
 
 class Bench:

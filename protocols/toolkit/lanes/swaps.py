@@ -84,20 +84,22 @@ def leads_into_a_lock(view: RoadView, target: LaneView, side: int) -> bool:
     if beyond is None or target.dead_end_m > target.end_m or side * (target.changes_needed or 0) <= 0:
         return False
     own, next_lane = view.own, view.on(beyond)
-    # Each with the place before which it cannot stop.
-    others = [(body, body.rest_m(FIRM_DECEL_MPS2)) for body in target.indicating if body.seen.lane == beyond]
     further = next_lane.lane.left if side > 0 else next_lane.lane.right
-    others += [(body, _after_change_m(body)) for body in next_lane.bodies if body.seen.leaving_lane == further]
-    others += [
-        (body, _after_change_m(body))
-        for body in next_lane.indicating
-        if body.seen.lane == further and body.goes_before(own) and not is_shut_out(body, next_lane)
-    ]
-    return any(
-        not _can_clear(own, target.dead_end_m, rest_m)
-        and not _can_clear(other, _dead_end_m(view, other), _after_change_m(own))
-        for other, rest_m in others
-    )
+
+    def goes_first(body: Body, lane_view: LaneView) -> bool:
+        return body.goes_before(own) and not is_shut_out(body, lane_view)
+
+    def locks(other: Body, rest_m: float, dead_end_m: float) -> bool:
+        return not (_can_clear(own, target.dead_end_m, rest_m) or _can_clear(other, dead_end_m, _after_change_m(own)))
+
+    # One that goes first may need several changes too, and so may have no room beyond where it must get anyway.
+    for other in (body for body in target.indicating if body.seen.lane == beyond):
+        rest_m = other.rest_m(FIRM_DECEL_MPS2)
+        if locks(other, rest_m, rest_m if goes_first(other, target) else _dead_end_m(view, other)):
+            return True
+    coming = [body for body in next_lane.bodies if body.seen.leaving_lane == further]
+    coming += [body for body in next_lane.indicating if body.seen.lane == further and goes_first(body, next_lane)]
+    return any(locks(other, _after_change_m(other), other.front_m) for other in coming)
 
 
 def _after_change_m(body: Body) -> float:
