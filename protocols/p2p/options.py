@@ -10,6 +10,8 @@ from roadtalk.protocols.toolkit.lanes import CostedPlan, Forecast, PlanSearch, P
 
 WORTH_S = 0.3  # The least gain for which a plan is changed.
 _WORTH_ASKING_S = 1.0
+_LATE_MERGE_S = 1.0
+_LOSSY = 0.15
 _SLOWER_MPS = (1.5, 4.5)
 _MOST_SAFE_MANOEUVRES = 3
 
@@ -24,12 +26,15 @@ class PlanOptions:
     """As of one wake."""
 
     def __init__(
-        self, forecast: Forecast, predictions: dict[str, Prediction], settings: P2pSettings, action: Action
+        self, forecast: Forecast, predictions: dict[str, Prediction], settings: P2pSettings, action: Action, loss: float
     ) -> None:
+        """`loss` is the share of its neighbours' broadcasts that it misses."""
         self.predictions = predictions
         self._forecast = forecast
         self._settings = settings
         self._action = action
+        # A change that is left until the end has no second chance if its acknowledgement is lost.
+        self._late_merge_s = _LATE_MERGE_S * min(loss / _LOSSY, 1.0)
         self._queued = forecast.queued(predictions.values(), settings.headway)
         self._as_it_is = self._among(self._queued)
 
@@ -111,7 +116,7 @@ class PlanOptions:
         return [prediction for prediction in self.predictions.values() if prediction.id != peer]
 
     def _among(self, predictions: Iterable[Prediction], binding: Collection[str] = ()) -> PlanSearch:
-        return PlanSearch(self._forecast, predictions, self._settings.headway, binding)
+        return PlanSearch(self._forecast, predictions, self._settings.headway, binding, self._late_merge_s)
 
     def _best(self, search: PlanSearch, prefix: Sequence[PlanStep] = (), forced: bool = False) -> CostedPlan | None:
         self._action.count("astar_runs")

@@ -25,6 +25,11 @@ class Reception:
         """The share of their broadcasts that have arrived in time."""
         return self._heard / (self._sent + _PRIOR)
 
+    @property
+    def loss(self) -> float:
+        """The share that it knows to have missed. Unlike `delivery`, this gives the radio the benefit of the doubt."""
+        return (self._sent - self._heard) / (self._sent + _PRIOR)
+
     def watch(self, neighbours: Collection[str]) -> None:
         self._neighbours = neighbours
         self._sequences = {name: number for name, number in self._sequences.items() if name in neighbours}

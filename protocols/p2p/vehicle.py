@@ -79,7 +79,8 @@ class Vehicle(PlanningDriver[P2pSettings]):
         if self._stranded and now_s < self._review_s:
             return
         forecast = Forecast(view, self.settings.depth)
-        options = PlanOptions(forecast, self._known_plans.predictions(forecast), self.settings, action)
+        predictions = self._known_plans.predictions(forecast)
+        options = PlanOptions(forecast, predictions, self.settings, action, self._reception.loss)
         clear = self.plan and not options.has_conflict(self.plan.steps, _SOON)
         if not clear or (now_s >= self._review_s and not negotiation.exchange and not self._about_to_change(now_s)):
             own = self._review(view, options, action)

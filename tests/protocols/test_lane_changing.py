@@ -5,10 +5,11 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from roadtalk.protocols import Lights
+from roadtalk.protocols import Command, Lights
 from roadtalk.world.layouts.base import Site
 from roadtalk.world.layouts.highway import Highway, Narrowing, Obstruction
 from roadtalk.world.network.builder import LaneDraft, RoadBuilder
+from roadtalk.world.physics.commands import obey
 from support.runs import assert_safe_and_drained, summary_of
 from support.scripted_lanes import Bench, Put, fork
 
@@ -148,3 +149,14 @@ def test_traffic_merges_with_noisy_sensors_that_give_no_identities(protocol):
     summary = summary_of("narrowing-2-1", values, protocol=protocol, duration=2.2, step=0.2)
     assert_safe_and_drained(summary)
     assert summary["counts"]["manoeuvres_right"] >= 2
+
+
+@pytest.mark.parametrize("speed_mps", [1, 8])
+def test_a_body_that_changes_between_narrow_lanes_stays_out_of_those_on_either_side(speed_mps):
+    site = Highway(lanes=4, lane_width=2.75, speed_limit=10).build()
+    buses = {f"bus{lane}": Put("bus", lane, 40, speed_mps, speed_factor=speed_mps / 10) for lane in (0, 1, 3)}
+    bench = Bench(site, "mobil", buses)
+    bench.frozen.update(buses)
+    obey(bench.fleet, bench.fleet.by_id["bus1"], Command(lane_change=1), 0.0)
+    bench.run(26 / speed_mps)
+    assert (bench.lane_of("bus1"), bench.of("bus1", "change_progress"), bench.collided) == (2, 1, set())

@@ -74,12 +74,9 @@ def place_bodies(fleet: Fleet) -> None:
 
     (rows,) = fleet.indicator.nonzero()
     if len(rows):
-        # The rear axle takes the same S-curve as the front one, a wheelbase later.
-        lag = fleet.wheelbase_m[rows] / _change_lengths_m(fleet, rows)
-        progress = fleet.change_progress[rows]
-        share = np.minimum(np.maximum(np.array([progress, progress - lag]) / (1 - lag), 0.0), 1.0)
+        shares = _axle_shares(fleet, rows, fleet.change_progress[rows])
         old = fleet.axis.points(axles_m[:, rows] + fleet.window_shift_m[rows, 0])
-        axles[:, rows] = old + (axles[:, rows] - old) * share * share * (3 - 2 * share)
+        axles[:, rows] = old + (axles[:, rows] - old) * shares
 
     front, rear = axles[0], axles[1]
     along = front - rear
@@ -103,10 +100,21 @@ def waypoints(fleet: Fleet, rows: Ints, ahead_m: Floats) -> Points:
     if len(changing):
         rows = rows[changing]
         progress = fleet.change_progress[rows] + ahead_m[..., changing] * _progress_per_m(fleet, rows, 0.0)
-        share = np.clip(progress / (1 - fleet.wheelbase_m[rows] / _change_lengths_m(fleet, rows)), 0, 1)
         old = fleet.axis.points(at_m[..., changing] + fleet.window_shift_m[rows, 0])
-        points[..., changing] = old + (points[..., changing] - old) * share * share * (3 - 2 * share)
+        points[..., changing] = old + (points[..., changing] - old) * _axle_shares(fleet, rows, progress)[0]
     return points
+
+
+def _axle_shares(fleet: Fleet, rows: Ints, progress: Floats) -> Floats:
+    """How far across the front and the rear axles are, from 0 to 1.
+
+    The two bumpers take the same S-curve, a length apart, so no corner of the body swings into a third lane.
+    """
+    lag = fleet.length_m[rows] / _change_lengths_m(fleet, rows)
+    along = np.minimum(np.maximum(np.array([progress, progress - lag]) / (1 - lag), 0.0), 1.0)
+    front, rear = along * along * (3 - 2 * along)
+    overhang = (front - rear) * fleet.overhang_m[rows] / fleet.length_m[rows]
+    return np.array([front - overhang, rear + overhang])
 
 
 def _progress_per_m(fleet: Fleet, rows: Ints, moved_m: Floats | float) -> Floats:

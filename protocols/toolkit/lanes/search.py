@@ -19,7 +19,6 @@ _CHANGE_COST_S = 0.15
 _OUTER_LANE_COST_S = 0.055
 _ENDING_LANE_COST_S = 0.02
 _BRAKING_COST_S_PER_MPS = 0.02
-_LATE_MERGE_COST_S = 1.0  # A change that is left until the end has no second chance if it is called off.
 _STRANDED_S = 10.0
 _SLACK_M = 2.0  # A plan that has been made stands until it is this much too close.
 _NOTICE_S = 0.45  # To put the indicator on.
@@ -55,14 +54,21 @@ class PlanSearch:
     """A* for the plan that loses the least time among some predicted vehicles.
 
     The vehicle keeps its gap to those ahead of it and to those that it cuts in on. Any other has to keep clear of it,
-    unless it is named in `binding`. `headway_s` is the time gap to a vehicle whose plan is known.
+    unless it is named in `binding`. `headway_s` is the time gap to a vehicle whose plan is known. `late_merge_s`
+    is added to the cost of each manoeuvre that ends within 10 s of the end of its lane.
     """
 
     def __init__(
-        self, forecast: Forecast, predictions: Iterable[Prediction], headway_s: float, binding: Collection[str] = ()
+        self,
+        forecast: Forecast,
+        predictions: Iterable[Prediction],
+        headway_s: float,
+        binding: Collection[str] = (),
+        late_merge_s: float = 0.0,
     ) -> None:
         self._space = StateSpace(forecast, predictions, headway_s, binding)
         self._road = forecast.road
+        self._late_merge_s = late_merge_s
         self._durations_s = forecast.durations_s
         self._desired_mps = forecast.view.desired_mps
         self._depth = len(self._durations_s)
@@ -171,7 +177,7 @@ class PlanSearch:
         cost_s += _CHANGE_COST_S * abs(side) + _OUTER_LANE_COST_S * abs(reached.lane - road.kerb_lane)
         if (stop_m := road.stops_m[reached.lane]) < math.inf:
             late = stop_m - reached.front_m < self._desired_mps * CLOSE_S
-            cost_s += _LATE_MERGE_COST_S if late else _ENDING_LANE_COST_S
+            cost_s += _ENDING_LANE_COST_S + late * self._late_merge_s
         if reached.speed_mps < state.speed_mps:
             cost_s += _BRAKING_COST_S_PER_MPS * (state.speed_mps - reached.speed_mps)
         return _Node(reached, node.cost_s + cost_s, (*node.steps, (side, reached.speed_mps)))
