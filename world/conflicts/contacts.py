@@ -25,6 +25,7 @@ Users: TypeAlias = Mapping[tuple[int, ...], Set[VehicleType]]  # The vehicles on
 
 _LONGEST_FENCE_M = 100.0
 _ADJOINING_M = 1.0
+_TURNING_BACK_RAD = math.radians(120)
 
 
 class LaneEnd(NamedTuple):
@@ -60,6 +61,7 @@ class _Ground:
     longest_m: float
     ends: dict[LaneEnd, Bools]  # For each, which slices are within its reach.
     way_lanes: Ints  # For each slice, the first and the last lane of its way. Those of a lane have that lane twice.
+    turns_back: Bools  # For each slice, whether its way does.
 
     def place(self, row: int) -> Place:
         from_m, until_m = self.slices.fronts_m[row].tolist()
@@ -92,14 +94,16 @@ def unseen_contacts(
 
 
 def _junction_ground(road: RoadMap, junction: Junction, users: Users) -> _Ground:
-    parts = []
+    parts, turns_back = [], []
     for way in junction.movements:
         width_m = min(road.lanes[lane].width_m for lane in (way.entry, way.exit))
         size, track = Size.of(users[way.lanes]).with_margin(width_m, LEAST_MARGIN_M), Track.along(road, way.lanes)
         parts.append(Slices.along(track, size, 0.0, min(way.exit_m + size.longest_m, track.end_m)))
-    lanes = np.repeat([(way.entry, way.exit) for way in junction.movements], [len(p.corners) for p in parts], axis=0)
+        turns_back.append(track.bend_rad > _TURNING_BACK_RAD)
+    counts = [len(part.corners) for part in parts]
+    lanes = np.repeat([(way.entry, way.exit) for way in junction.movements], counts, axis=0)
     everywhere = {LaneEnd(True, junction.id, math.inf, False): np.ones(len(lanes), dtype=np.bool_)}
-    return _Ground(Slices.joined(parts), None, 0.0, everywhere, lanes)
+    return _Ground(Slices.joined(parts), None, 0.0, everywhere, lanes, np.repeat(turns_back, counts))
 
 
 def _lane_ground(road: RoadMap, track: Track, size: Size, ends: tuple[LaneEnd, LaneEnd]) -> _Ground:
@@ -107,7 +111,8 @@ def _lane_ground(road: RoadMap, track: Track, size: Size, ends: tuple[LaneEnd, L
     slices = Slices.along(track, size, size.longest_m - lane.length_m, 0.0)
     from_m, until_m = slices.fronts_m.T
     within = {start: until_m + lane.length_m <= start.reach_m, end: -from_m <= end.reach_m}
-    return _Ground(slices, lane, size.longest_m, within, np.full((len(from_m), 2), lane.index))
+    lanes = np.full((len(from_m), 2), lane.index)
+    return _Ground(slices, lane, size.longest_m, within, lanes, np.zeros(len(lanes), dtype=np.bool_))
 
 
 def _lane_ends(road: RoadMap, lane: Lane, kinds: Set[VehicleType], users: Users) -> tuple[LaneEnd, LaneEnd]:
@@ -166,7 +171,11 @@ def _following(road: RoadMap, a: _Ground, i: Ints, b: _Ground, j: Ints) -> Bools
     from_m, until_m = b.slices.fronts_m[j].T
     near_m = 2 * (b.longest_m + LONG_SLICE_M)
     at_start, at_end = from_m + b.lane.length_m < near_m, -until_m < near_m
-    return np.asarray(((exits == b.lane.index) & at_start) | ((entries == b.lane.index) & at_end))
+    found = ((exits == b.lane.index) & at_start) | ((entries == b.lane.index) & at_end)
+    for end, within in b.ends.items():
+        if end.unsurveyed:  # Only a survey can tell whether following is enough in a U-turn.
+            found &= ~(a.turns_back[i] & within[j])
+    return np.asarray(found)
 
 
 def _adjoins(road: RoadMap, lane: Lane, next_lane: Lane) -> bool:

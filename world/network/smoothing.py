@@ -26,6 +26,7 @@ _SPREAD_M = 12.0  # A slight corner is spread over about this much to either sid
 _SHORT_ROAD_M = 3.0  # No vehicle can wait on a shorter road, so it is part of the junctions at its ends.
 _ROUNDS = 8
 _MOST_LEFT_OUT = 25  # Points in a row. A slight corner moves a long straight a long way.
+_SHARP_RAD = math.radians(2)
 _SLIGHT_RAD = 0.003  # A corner that slows nobody below 45 m/s.
 
 
@@ -51,13 +52,17 @@ def _smooth_roads(road: RoadMap, roads: Sequence[tuple[int, ...]]) -> list[Lane]
     rods, numbers = _Rods(), {}
     for own in bent:
         guide = road.lanes[own[0]]
+        # A lane keeps its direction at an end, unless a corner so near to it leaves no room to bend.
+        corners_m = guide.stations_m[1:-1][_turns_rad(guide.points) > _SHARP_RAD]
+        at_start, at_end = (corners_m < _SPREAD_M / 2).any(), (corners_m > guide.length_m - _SPREAD_M / 2).any()
+        free = slice(1 if at_start else 2, -1 if at_end else -2)
         guide_m = np.linspace(0.0, guide.length_m, math.ceil(guide.length_m / _ROAD_SPACING_M) + 2)
         for lane in (road.lanes[index] for index in own):
             if len(lane.points) == len(guide.points):
                 at_m = np.interp(guide_m, guide.stations_m, lane.stations_m)
             else:
                 at_m = guide_m * (lane.length_m / guide.length_m)
-            numbers[lane.index] = row = rods.add(geometry.points_at(lane.points, lane.stations_m, at_m), slice(1, -1))
+            numbers[lane.index] = row = rods.add(geometry.points_at(lane.points, lane.stations_m, at_m), free)
             rods.chains.append(row)
     points, smooth = rods.relaxed(ROAD_TOLERANCE_M), []
     for own in bent:
