@@ -105,7 +105,7 @@ def test_the_promise_holds_on_drawn_layouts(seed):
 
 
 @needs_sumo
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [2, 5])
 def test_the_promise_holds_on_drawn_maps(tmp_path, seed):
     assert breaches(stage(drawn_map(seed, tmp_path)), spacing_m=1.3) == []
 
@@ -128,11 +128,10 @@ def test_paths_that_merge_and_touch_again_are_kept_apart_in_both_places():
 
 
 def test_a_bend_is_a_junction_only_for_traffic_that_touches_there(tmp_path):
-    gentle = lane("a", "pq", (-90, -1.6), (0.43, -1.6), (78.8, 43.6)) + lane(
-        "b", "qp", (77.2, 46.4), (-0.43, 1.6), (-90, 1.6)
-    )
-    cars = world_of(write_case(tmp_path, flow("a", "a") + flow("b", "b"), gentle)).road
-    trucks = world_of(write_case(tmp_path, TRUCK + flow("a", "a", "truck") + flow("b", "b", "truck"), gentle)).road
+    bend = lane("a", "pq", (-90, -1.6), (0.92, -1.6), (46.4, 77.1))
+    bend += lane("b", "qp", (43.6, 78.7), (-0.92, 1.6), (-90, 1.6))
+    cars = world_of(write_case(tmp_path, flow("a", "a") + flow("b", "b"), bend)).road
+    trucks = world_of(write_case(tmp_path, TRUCK + flow("a", "a", "truck") + flow("b", "b", "truck"), bend)).road
     assert (list(cars.roads), len(cars.junctions)) == (["a", "b"], 0)
     assert sorted(trucks.roads) == ["a", "a~1", "b", "b~1"]
     assert [junction.contested for junction in trucks.junctions.values()] == [True]
