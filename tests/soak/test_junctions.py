@@ -48,7 +48,7 @@ def test_every_vehicle_of_hewitts_schedules_merges(tmp_path, protocol, level):
     assert summary["vehicles"]["arrived"] == sum(len(json.loads(file.read_text())) for file in files.values())
 
 
-@needs_shared
+@pytest.mark.skipif(not (SHARED / "inputs").is_dir(), reason="the awkward inputs are missing")
 @pytest.mark.short
 def test_each_awkward_input_gives_its_count_and_all_arrive(tmp_path):
     for name, count in json.loads((SHARED / "inputs" / "vehicles.json").read_text()).items():

@@ -10,6 +10,7 @@ import pytest
 from roadtalk.launch import export, run
 
 SHARED = Path(os.environ.get("ROADTALK_SHARED", "../shared"))
+AUDIT = SHARED / "tools" / "audit.py"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="ROADTALK_SHARED names no folder of real data")
 SEEDS = range(1, int(os.environ.get("ROADTALK_SEEDS", "5")) + 1)
 MAPS = {
@@ -30,8 +31,8 @@ def audited(scenario, folder, placement="inline"):
     """The summary of a run, once the independent audit has agreed with it where that is at hand."""
     summary = run(scenario, placement=placement, out=folder).summary
     print(f"\n{scenario}: {summary['verdict']}, {summary['vehicles']}, delay {summary['delay_s']}")
-    if SHARED.is_dir():
+    if AUDIT.is_file():
         export(folder)
-        done = subprocess.run([sys.executable, SHARED / "tools" / "audit.py", folder], capture_output=True, text=True)
+        done = subprocess.run([sys.executable, AUDIT, folder], capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
     return summary
