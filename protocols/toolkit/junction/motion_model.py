@@ -42,13 +42,14 @@ class MotionModel:
         metres = math.ceil(to_m - from_m + _LOOK_AHEAD_M)
         at_m = from_m + np.arange(metres * _PROBES_PER_M + 1) / _PROBES_PER_M
         desired_mps, probes = route.speed_caps(lanes, starts_m, at_m, first_leg)
-        # A limit may end anywhere, so each metre mark takes the lowest cap since the mark before it.
-        caps = probes[::_PROBES_PER_M].copy()
-        caps[1:] = np.minimum(caps[1:], probes[:-1].reshape(metres, _PROBES_PER_M).min(axis=1))
-        self.squared_caps: Floats = caps
+        self.squared_caps: Floats = probes[::_PROBES_PER_M]
         """The square of the speed that limits and curves allow, at each metre from `from_m` on."""
-        self._squared_caps: list[float] = caps.tolist()
-        self._desired_mps: list[float] = desired_mps[::_PROBES_PER_M].tolist()
+        # A curve may end anywhere between two probes, so each takes the lower of its own cap and the one before.
+        self._probes: list[float] = np.minimum(probes, np.concatenate([probes[:1], probes[:-1]])).tolist()
+        self._desired_mps: list[float] = desired_mps.tolist()
+        # The car looks ahead for curves. But it keeps to a limit, waypoint or tight turn until a step begins past it.
+        held_back = route.stops or any(route.road.lanes[lane].tight_mps < math.inf for lane in lanes)
+        self._present_mps: list[float] = np.sqrt(probes).tolist() if held_back else self._desired_mps
 
     def fit(self, duration_s: float) -> None:
         """Lengthen `interval_s` if a trajectory has too few samples to last this long, as for a vehicle that crawls."""
@@ -61,7 +62,7 @@ class MotionModel:
 
     def cap_mps(self, at_m: float) -> float:
         """The speed that limits and curves allow here."""
-        return math.sqrt(self._squared_caps[max(int(at_m - self._from_m), 0)])
+        return math.sqrt(self._probes[max(int((at_m - self._from_m) * _PROBES_PER_M), 0)])
 
     def ample_time_s(self, from_m: float, to_m: float) -> float:
         """More time than the vehicle needs from a standstill at one position to another, with nothing in its way."""
@@ -71,19 +72,19 @@ class MotionModel:
     def free_mps(self, at_m: float, speed_mps: float, before_mps: float) -> float:
         """The speed at the next sample, with nothing in the way. `before_mps` is that at the previous sample."""
         interval_s = self.interval_s
-        ahead_m = at_m - self._from_m + speed_mps * interval_s
-        metre = int(ahead_m)
-        next_mps, desired_mps = speed_mps, self._desired_mps[metre]
+        here = (at_m - self._from_m) * _PROBES_PER_M
+        ahead = here + speed_mps * interval_s * _PROBES_PER_M
+        probe = int(ahead)
+        next_mps, desired_mps = speed_mps, self._desired_mps[probe]
         if speed_mps < desired_mps:
             next_mps += self._free_accel(speed_mps, desired_mps, self._max_accel_mps2) * interval_s
         if self._handling:
             lagging_mps = self._handling.next_speed_mps(before_mps, speed_mps, self._max_accel_mps2, interval_s)
             next_mps = min(next_mps, lagging_mps)
-        squared_cap = self._squared_caps[metre]
-        squared_cap += (self._squared_caps[metre + 1] - squared_cap) * (ahead_m - metre)
-        # The car speeds up only from the first step that it begins past the end of a limit.
-        if (present_cap := self._squared_caps[int(at_m - self._from_m) + 1]) < squared_cap:
-            squared_cap = present_cap
+        if next_mps > (present_mps := self._present_mps[int(here)]):
+            next_mps = present_mps
+        squared_cap = self._probes[probe]
+        squared_cap += (self._probes[probe + 1] - squared_cap) * (ahead - probe)
         return math.sqrt(squared_cap) if next_mps * next_mps > squared_cap else next_mps
 
     def sample_cmps(self, speed_mps: float, wanted_mps: float) -> int:
