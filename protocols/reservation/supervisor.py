@@ -18,6 +18,7 @@ from roadtalk.protocols.toolkit import RestartWait, VersionFilter
 from roadtalk.protocols.toolkit.junction import Passage, clash, unaccounted_for
 
 _OLDEST_FRAME_S = 0.5
+_MEMORY_S = 50.0
 # After this long without a slot, a vehicle gets precedence over those that came later. Until then whoever fits first
 # is served first, which lets runs from one lane through together.
 _PATIENCE_S = 15.0
@@ -37,7 +38,7 @@ class _Client:
 class Supervisor(SupervisorAgent[ReservationSettings]):
     def start(self) -> None:
         self._clients: dict[str, _Client] = {}
-        self._versions = VersionFilter(Passage.LONGEST_S)
+        self._versions = VersionFilter(_MEMORY_S)
         self._undecided: dict[str, Request] = {}
         self._restart = RestartWait(self.node, Passage.HORIZON_S)
 
@@ -75,9 +76,11 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
 
     def _note(self, vehicle: str, version: int, keep: int | None, sight: Sight) -> bool:
         """Bring a vehicle's grants in line with its newest message. Returns False for a stale one."""
-        if not self._versions.accept(vehicle, version, sight.now_s):
-            return False
         client = self._clients.setdefault(vehicle, _Client())
+        # A slow vehicle's grant can outlast the memory of the filter.
+        overtaken = any(version < grant.version for grant in client.grants)
+        if overtaken or not self._versions.accept(vehicle, version, sight.now_s):
+            return False
         client.heard_s, client.in_front = sight.now_s, None
         client.grants = [grant for grant in client.grants if grant.version in (version, keep)]
         self._undecided.pop(vehicle, None)

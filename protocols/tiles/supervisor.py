@@ -20,6 +20,7 @@ from roadtalk.protocols.toolkit import RestartWait, VersionFilter, size_class, s
 from roadtalk.protocols.toolkit.junction import Passage, unaccounted_for
 
 _RETRY_S = 0.6
+_MEMORY_S = 50.0
 _WEIGHED_PER_LANE = 4
 _HINDERED = 0.85  # Of the speed that the road allows.
 _CLOSEST_HEADWAY_S = 0.5
@@ -32,7 +33,7 @@ class Supervisor(SupervisorAgent[TilesSettings]):
         self._table = Timetable(self.node.road, self.junction, self.settings, self.node.step_s)
         self._policy = Policy(self._table, self.settings)
         self._clients: dict[str, Client] = {}
-        self._versions = VersionFilter(Passage.LONGEST_S)
+        self._versions = VersionFilter(_MEMORY_S)
         self._restart = RestartWait(self.node, Passage.HORIZON_S)
 
     def act(self, sight: Sight, inbox: Sequence[Received]) -> Action:
@@ -73,6 +74,8 @@ class Supervisor(SupervisorAgent[TilesSettings]):
 
     def _hear(self, vehicle: str, message: Request | Cancel | Done, now_s: float, action: Action) -> None:
         client = self._clients.get(vehicle)
+        if client and message.version < client.request.version:
+            return  # A slow vehicle's trip can outlast the memory of the filter.
         if client and isinstance(message, Done):
             if client.state is not State.THROUGH:
                 self._fire(client, Event.DONE if client.state is State.RESERVED else Event.WITHDRAW)
