@@ -94,8 +94,11 @@ class LaneDriver(LaneAgent[SettingsType]):
             return LaneDecision(change.side, braking_mps2, bound=bound)
         action.wake_by(view.sight.now_s + _BUSY_PERIOD_S)
         action.state, target = "merging", view.beside(change.side)
-        if view.may_steer and not self._swap.pulls_ahead and target and target.leader and not target.leader.crawling:
-            bound &= view.fall_in_behind(target.leader)
+        leader = target.leader if target and view.may_steer and not self._swap.pulls_ahead else None
+        # Beside a queue it holds back only in a lane that ends, where that blocks nobody who could drive on. The two
+        # queues then interleave as they roll, instead of each vehicle merging from a standstill at the very end.
+        if leader and (not leader.crawling or not (leader.obstructs or view.road.links_from[view.lane.index])):
+            bound &= view.fall_in_behind(leader)
         return LaneDecision(change.side, braking_mps2, indicate=True, bound=bound)
 
     def options(self, view: RoadView) -> dict[int, LaneView]:
