@@ -10,9 +10,10 @@ from typing import TypeAlias
 import numpy as np
 
 from roadtalk.world import geometry
+from roadtalk.world.conflicts.easing import eased_ways, lane_for, passes_a_short_road
 from roadtalk.world.conflicts.journeys import Passing
 from roadtalk.world.geometry import Floats
-from roadtalk.world.network.builder import LaneDraft, make_lane, turn_of, with_curves_along
+from roadtalk.world.network.builder import turn_of, with_curves_along
 from roadtalk.world.network.road import Lane, Link, RoadMap
 from roadtalk.world.vehicles import VehicleType
 
@@ -72,6 +73,12 @@ class Ways:
                         ways[ends].append(len(links))
                         links.append(self._way(lanes, names, chain, ends[0], ends[1], ends not in chains))
                     kinds_on[open_ways[0]] |= users[passing]
+        for index, via in eased_ways(lanes, {index: links[index] for index in kinds_on}).items():
+            links[index] = replace(links[index], via=via)
+        for way in (links[index] for index in kinds_on):
+            before, after = lanes[way.source].points, lanes[way.target].points
+            for lane in self._with_curves(before, [lanes[lane] for lane in way.via], after):
+                lanes[lane.index] = lane
         # Whoever takes one way from a road to another may take any, if its lanes admit it.
         ends_of = {index: (lanes[links[index].source].road, lanes[links[index].target].road) for index in kinds_on}
         by_roads: dict[tuple[str | None, str | None], set[VehicleType]] = defaultdict(set)
@@ -122,22 +129,14 @@ class Ways:
         line = _end_to_end([before.points[-1:], *(lanes[lane].points for lane in via)])
         if shortcut:
             line = _stretched_to(line, after.points[0])
-        smooth = self._without_zigzags(before.points, line, after.points)
+        is_eased_later = passes_a_short_road(lanes, via) and not shortcut
+        smooth = line if is_eased_later else self._without_zigzags(before.points, line, after.points)
         if shortcut or smooth is not line:
             inside = [lanes[lane] for lane in via] or [before]
-            limits = [lane.allowed for lane in inside if lane.allowed is not None and not shortcut]
-            draft = LaneDraft(
-                f"{before.id}>{after.id}",
-                smooth,
-                min(lane.speed_limit_mps for lane in inside),
-                before.width_m,
-                frozenset.intersection(*limits) if limits else None,
-                variable_limits=tuple(limit for lane in inside for limit in lane.variable_limits),
-            )
             via = (len(lanes),)
-            lanes.append(make_lane(len(lanes), draft))
-        for lane in self._with_curves(before.points, [lanes[lane] for lane in via], after.points):
-            lanes[lane.index] = lane
+            lanes.append(lane_for(via[0], f"{before.id}>{after.id}", smooth, inside, before.width_m))
+            if shortcut:
+                lanes[-1] = replace(lanes[-1], allowed=None)
         turn = turn_of(before.points, after.points) if len(parts) > 1 else parts[0].turn
         rules = (parts[0].gives_way_to, parts[0].signal) if len(parts) == 1 else (None, None)
         return Link(names[parts[0].junction], source, via, target, turn, *rules, chain, shortcut)

@@ -29,7 +29,10 @@ def repairs_for(road: RoadMap, contacts: Sequence[Contact], may_cut: bool, may_j
     """Fences are final only if there are no cuts or joins, since those call for a new survey."""
     fenced = [_ends_to_fence(*contact.places) for contact in contacts]
     to_join = [contact for contact, ends in zip(contacts, fenced, strict=True) if not ends]
-    cuts = _cuts(road, [place for contact in to_join for place in contact.places]) if may_cut else {}
+    # Of a trip on a lane that leads nowhere and is touched from end to end, a cut would leave nothing.
+    open_ends = {(place.lane, end.is_start) for ends in fenced for place, end in ends if end.junction is None}
+    places = [place for contact in to_join for place in contact.places]
+    cuts = _cuts(road, [p for p in places if may_cut and not {(p.lane, True), (p.lane, False)} <= open_ends])
 
     def junction_at(place: Place) -> Cut | str | None:
         if name := _surveyed_by(place):
@@ -91,17 +94,12 @@ def _cuts(road: RoadMap, places: Sequence[Place]) -> dict[str, list[Cut]]:
         spans[name].append(shares)
     cuts = {}
     for name, own in spans.items():
-        lanes, merged = road.roads[name], [min(own)]
-        length_m = road.lanes[lanes[0]].length_m
+        length_m, merged = road.lanes[road.roads[name][0]].length_m, [min(own)]
         for from_share, until_share in sorted(own):
             if (from_share - merged[-1][1]) * length_m < _SHORTEST_GAP_M:
                 merged[-1][1] = max(merged[-1][1], until_share)
             else:
                 merged.append([from_share, until_share])
-        # Of a trip on a road that is all conflict zone and leads nowhere, nothing would be left.
-        isolated = not any(road.links_into[lane] or road.links_from[lane] for lane in lanes)
-        longest_m = min(_LONGEST_CUT_M, length_m / 4) if isolated else _LONGEST_CUT_M
-        cuts[name] = [
-            Cut(name, a, b, f"{name}@{a * length_m:.0f}") for a, b in merged if (b - a) * length_m < longest_m
-        ]
+        short = ((a, b) for a, b in merged if (b - a) * length_m < _LONGEST_CUT_M)
+        cuts[name] = [Cut(name, a, b, f"{name}@{a * length_m:.0f}") for a, b in short]
     return cuts
