@@ -48,6 +48,7 @@ class VehicleType(Struct, frozen=True, kw_only=True):
 
     @property
     def wheelbase_m(self) -> float:
+        """From the front axle to the rear one."""
         return wheelbase_m(self.length)
 
     @property

@@ -12,18 +12,30 @@ Sweep: TypeAlias = tuple[int, int]  # A movement's index and a size class: the g
 
 
 class Conflict(NamedTuple):
-    """A critical point: bodies can touch only while each is within its own stretch."""
+    """A conflict zone of two sweeps: their bodies can touch only while each is within its own stretch.
+
+    Mehani (2007) calls it a critical point. Two sweeps from one entry lane have one only where following is not
+    enough, as in a truck's U-turn. Both stretches then start at the same position.
+    """
 
     start_m: float
+    """Where the own stretch starts."""
     end_m: float
+    """Where it ends."""
     other_start_m: float
+    """Where the other vehicle's stretch starts, on its movement."""
     other_end_m: float
-    merging: bool  # The stretches then end where the second vehicle can fall in behind the first.
-    # Of a merge: where the two come onto the same lane, and where they have parted again if they ever do.
+    """Where that one ends."""
+    merging: bool
+    """Whether the two come onto the same lane. Each stretch then ends where following is enough for the second."""
     joined_m: float = 0.0
+    """Of a merge: where the shared lanes start."""
     other_joined_m: float = 0.0
+    """The same place on the other movement."""
     parted_m: float = math.inf
+    """Of a merge: where the two have parted again, if they ever do."""
     other_parted_m: float = math.inf
+    """The same on the other movement."""
 
     @property
     def shift_m(self) -> float:
@@ -36,6 +48,7 @@ class Conflict(NamedTuple):
         return max(self.other_end_m, self.other_joined_m) if self.merging else self.other_end_m
 
     def mirrored(self) -> "Conflict":
+        """The same zone as the other vehicle has it."""
         own, other = self[:2], self[2:4]
         return Conflict(
             *other, *own, self.merging, self.other_joined_m, self.joined_m, self.other_parted_m, self.parted_m
@@ -47,17 +60,29 @@ class Movement:
     """One way through a junction."""
 
     index: int
-    lanes: tuple[int, ...]  # The entry lane, those inside, and the exit lane.
+    """Its place in `Junction.movements`."""
+    lanes: tuple[int, ...]
+    """The entry lane, those inside, and the exit lane."""
     starts_m: tuple[float, ...]
+    """Where each of these lanes starts."""
     turn: str
-    links: tuple[int, ...]  # Indices into the map's links; several where close junctions are treated as one.
-    hold_m: float  # A vehicle that waits here is in nobody's way. The same for all movements from one lane.
-    clear_m: dict[int, float]  # By size class: from here on it is in nobody's way again.
-    blocks_m: dict[int, tuple[float, ...]]  # By size class, for each lane but the last: up to here it blocks that lane.
-    swept_m: tuple[float, float] = (0.0, 0.0)  # The junction's conflicts take in every contact on this stretch.
+    """`straight`, `left`, `right` or `u-turn`."""
+    links: tuple[int, ...]
+    """Indices into the map's links. There are several where close junctions are joined."""
+    hold_m: float
+    """The hold point: a vehicle that waits here is in nobody's way. It is the same for all movements from a lane."""
+    clear_m: dict[int, float]
+    """By size class: from here on a vehicle is in nobody's way again."""
+    blocks_m: dict[int, tuple[float, ...]]
+    """By size class, for each lane but the last: up to here a vehicle blocks that lane."""
+    swept_m: tuple[float, float] = (0.0, 0.0)
+    """The stretch over which the junction's conflicts were looked for."""
     entry: int = field(init=False)
+    """The entry lane."""
     exit: int = field(init=False)
+    """The exit lane."""
     exit_m: float = field(init=False)
+    """Where the exit lane starts."""
 
     def __post_init__(self) -> None:
         for name, value in (("entry", self.lanes[0]), ("exit", self.lanes[-1]), ("exit_m", self.starts_m[-1])):
@@ -78,16 +103,26 @@ class Movement:
 
 @dataclass(frozen=True, eq=False)
 class Junction:
+    """A place where lanes are linked, with the ways that the run's traffic takes through it."""
+
     id: str
+    """The map's name for it. `j7+2` is `j7` joined with two more, and `main@120` lies 120 m along the road `main`."""
     x_m: float
+    """The x of its centre."""
     y_m: float
-    radius_m: float  # Takes in every hold point.
+    """The y of its centre."""
+    radius_m: float
+    """A circle of this radius takes in every hold point."""
     movements: tuple[Movement, ...]
+    """The ways through it."""
     conflicts: dict[Sweep, dict[Sweep, Conflict]]
-    slowest_passage_s: float  # Roughly, from a standstill at a hold point until clear, for the slowest of its users.
-    # Lanes that lead to entry lanes with no hold point between: for each, where it starts as seen from each entry.
+    """For each sweep, the sweeps that it could touch, with the conflict zone of each."""
+    slowest_passage_s: float
+    """Roughly how long the slowest vehicle type takes from a standstill at a hold point until it is clear."""
     approaches: dict[int, dict[int, float]] = field(default_factory=dict)
-    signed_entries: frozenset[int] = frozenset()  # Entry lanes with a stop sign or a signal that the protocol obeys.
+    """The lanes that lead to entry lanes with no hold point between, and where each starts as seen from each entry."""
+    signed_entries: frozenset[int] = frozenset()
+    """The entry lanes with a stop sign or a signal that the protocol obeys."""
 
     @cached_property
     def contested_entries(self) -> frozenset[int]:
