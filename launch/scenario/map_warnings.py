@@ -23,7 +23,7 @@ def warn_of_unprotected(source: str, road: RoadMap, contacts: Iterable[Contact])
         pair = " and ".join(dict.fromkeys(map(name_of, contact.places)))
         places.setdefault(pair, f"{pair} at [{contact.x_m:.0f}, {contact.y_m:.0f}]")
     if places:
-        cause = f"no conflict zone keeps bodies apart in {len(places)} places, so any protocol may collide there"
+        cause = f"no conflict zone keeps bodies apart in these places ({len(places)}), so any protocol may collide"
         warnings.warn(f"{source}: {cause}: {_listed(list(places.values()), '; ')}", stacklevel=1)
 
 
@@ -40,7 +40,7 @@ def warn_of_moved_starts(source: str, drawn: RoadMap, fitted: RoadMap, trips: It
         and math.dist(start_of(drawn, asked), start_of(fitted, placed)) > _FAR_M
     ]
     if moved:
-        cause = f"{len(moved)} trips start over {_FAR_M:g} m from their place, where a body cannot stand clear"
+        cause = f"these trips ({len(moved)}) start over {_FAR_M:g} m on, since a body cannot stand clear before that"
         warnings.warn(f"{source}: {cause}: {_listed(moved, ', ')}", stacklevel=1)
 
 
