@@ -1,6 +1,7 @@
 """What `priority`, `gsd` and the signals have in common: the junction is locked by headlights."""
 
 import pytest
+from msgspec.structs import replace
 
 from roadtalk.launch import run
 from roadtalk.protocols import Lights
@@ -78,3 +79,11 @@ def test_those_that_enter_a_wide_junction_unseen_sort_it_out_inside(tmp_path, pr
     spawns = {arm: ["0,car,straight", "3,car,left"] for arm in ("north", "east", "south", "west")}
     summary = run_staged(tmp_path, spawns, protocol, [], sensors={"range": 55}, road={"corner_radius": 40})
     assert_safe_and_drained(summary)
+
+
+@pytest.mark.parametrize(("error_m", "opens"), [(0.0, True), (0.6, False)])
+def test_with_noise_a_dark_indicator_near_the_hold_point_does_not_mean_straight_on(error_m, opens):
+    car, oncoming = Car("v1", "south", "north", Priority), Car("v2", "north", "south")
+    others = [replace(oncoming.seen(0.8, 2.0, Lights.FLASH), error_m=error_m)]
+    car.look(1.0, 0.2, 0.0, others)
+    assert bool(car.look(1.1, 0.2, 0.0, others).openings) == opens

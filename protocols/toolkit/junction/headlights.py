@@ -86,7 +86,9 @@ class HeadlightAgent(JunctionAgent[HeadlightSettingsType]):
 
     def may_take(self, other: Sighting, movement: Movement) -> bool:
         """Whether another vehicle may take a movement. It must be True of the one that it does take."""
-        return other.indicates(movement)
+        # The indicator goes out at the hold point, and noise may show one that has just passed it as still before it.
+        just_entered = other.seen.lights & FLASH and 0 <= other.to_hold_m < 2 * other.seen.error_m
+        return bool(just_entered) or other.indicates(movement)
 
     def share_of_sight(self, crossing: Crossing) -> float:
         """How much of the sensor range the vehicle may use up by claiming early. Two rivals' add up to 1 at most."""
