@@ -1,4 +1,4 @@
-"""Prints docs/keys.md from the declarations of the scenario keys. `make docs` runs it."""
+"""Prints docs/reference/keys.md from the declarations of the scenario keys. `make docs` runs it."""
 
 import json
 
