@@ -11,7 +11,7 @@ from roadtalk.launch.scenario.build_world import stage
 from roadtalk.world.importers.mapfile import MapFile
 from support.promise import breaches
 from support.runs import summary_of
-from support.soak import MAPS, SHARED
+from support.soak import MAPS, SHARED, needs_shared
 
 _SUMO = importlib.util.find_spec("sumo")
 GAMES = Path(_SUMO.submodule_search_locations[0] if _SUMO else "sumo") / "tools" / "game"
@@ -66,3 +66,11 @@ def test_nobody_collides_in_five_minutes(name, fleet):
     assert summary["collisions"] == 0
     assert summary["verdict"] in ("ok", "unfinished")
     assert vehicles["arrived"] >= (LEAST_ARRIVALS.get(name, 0) if fleet == "own" else 0)
+
+
+@needs_shared
+def test_a_mini_roundabout_of_ten_junctions_serves_many_at_once():
+    summary = summary_of(FILES["osm-montlake"], {"traffic.rate": 400}, protocol="reservation", duration=300, drain=0)
+    print(f"\nosm-montlake at a rate of 400: {summary['vehicles']}, mean delay {summary['delay_s']['mean']} s")
+    assert summary["collisions"] == 0
+    assert summary["vehicles"]["arrived"] >= 0.85 * 77

@@ -177,3 +177,12 @@ def test_a_bus_is_not_surveyed_on_a_cycle_lane(tmp_path):
     assert [way.hold_m for way in junction.movements] == [0] * 4
     assert all(len(trip.roads) == 2 for trip in world.trips)
     assert breaches(world) == []
+
+
+def test_a_trip_whose_whole_road_lies_in_a_junction_is_left_out_and_named(tmp_path):
+    network = lane("a", "pq", (-80, 0), (0, 0)) + lane("stub", "qr", (0, 0), (20, 0))
+    network += lane("slip", "qs", (0, 0), (150, -6)) + connect("a", "stub") + connect("a", "slip")
+    demand = flow("a", "slip") + flow("a", "stub") + '<trip id="x" depart="0" from="stub" to="stub"/>'
+    with pytest.warns(UserWarning, match="left out 1 .*: x"):
+        world = world_of(write_case(tmp_path, demand, network))
+    assert len(world.trips) == 4

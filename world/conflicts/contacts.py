@@ -6,7 +6,7 @@ of a road, on two roads that overlap, or while they are in two different junctio
 
 import math
 from collections.abc import Iterator, Mapping, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -82,6 +82,8 @@ def unseen_contacts(
     contacts: list[Contact] = []
     for index, kinds in on_lanes.items():
         lane, track = road.lanes[index], Track.along(road, (index,))
+        if track.is_straight:
+            track = replace(track, handling=None)  # Steering changes nothing here, and is slow to work out.
         size = Size.of(kinds).with_margin(lane.width_m, LEAST_MARGIN_M)
         size = size._replace(longest_m=min(size.longest_m, lane.length_m))
         grounds.append(_lane_ground(road, track, size, _lane_ends(road, lane, kinds, users)))

@@ -28,7 +28,9 @@ class Placement:
         kept = {old: new for new, (old, _) in enumerate(legs)}
         lane = min(route.entry_lanes, key=lambda lane: abs(lane - trip.lane))
         first_m, last_m = self._standing_range_m(route, lane, 0)
-        front_m = max(min(max(trip.front_m if 0 in kept else 0.0, first_m), last_m), trip.kind.length)
+        if first_m > max(self.road.usable_m(lane) - 1e-6, trip.kind.length):
+            return None  # All of its road lies in a junction.
+        front_m = max(min(trip.front_m if 0 in kept else 0.0, last_m), first_m)
         stops = [self._moved_stop(stop, list(kept), route, front_m) for stop in trip.stops]
         arrive_m = trip.arrive_m if legs[-1][0] == len(trip.roads) - 1 else 0.0
         if len(roads) == 1 and arrive_m <= front_m:

@@ -25,6 +25,7 @@ _BESIDE_M = 4.0  # Bodies on lanes that are this near may touch.
 _LEVEL_RUN_M = 12.0  # A bridge is at full height this far beyond that.
 _SHORTEST_RAMP_M = 10.0
 _RAMP_M = 25.0
+_LONGEST_SPAN_M = 600.0
 
 
 class _Stretch(NamedTuple):
@@ -126,10 +127,11 @@ class _Streets:
         if not lane.road:
             return self._junction_of[index], height_m
         # At a shallow angle the two lanes overlap for a long way.
-        samples_m = np.append(np.arange(0.0, lane.length_m, 2.0), lane.length_m)
+        first_m, last_m = max(at_m - _LONGEST_SPAN_M / 2, 0.0), min(at_m + _LONGEST_SPAN_M / 2, lane.length_m)
+        samples_m = np.append(np.arange(first_m, last_m, 2.0), last_m)
         places = shapely.points(geometry.points_at(lane.points[:, :2], lane.stations_m, samples_m))
         apart_m = samples_m[~shapely.dwithin(self._lines[other], places, _BESIDE_M)]
-        from_m, until_m = apart_m[apart_m < at_m].max(initial=0.0), apart_m[apart_m > at_m].min(initial=lane.length_m)
+        from_m, until_m = apart_m[apart_m < at_m].max(initial=first_m), apart_m[apart_m > at_m].min(initial=last_m)
         shares = np.clip(np.array([from_m - _LEVEL_RUN_M, until_m + _LEVEL_RUN_M]) / lane.length_m, 0, 1)
         shares = 1 - shares[::-1] if self._is_backward(lane.road) else shares
         return _Stretch(self._streets[lane.road], *shares.tolist()), height_m

@@ -6,6 +6,7 @@ which bends as evenly as it can while it stays close to the drawn line.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from roadtalk.world import geometry
 from roadtalk.world.geometry import Bools, Floats
+from roadtalk.world.inputs.progress import with_progress
 from roadtalk.world.network.builder import with_line
 from roadtalk.world.network.road import Lane, Link, RoadMap
 from roadtalk.world.network.rods import SPREAD_M, Rods
@@ -22,6 +24,8 @@ JUNCTION_TOLERANCE_M = 1.5
 _ROAD_SPACING_M, _JUNCTION_SPACING_M = 2.0, 1.0
 SHORT_ROAD_M = 3.0  # No vehicle can wait on a shorter road, so it is part of the junctions at its ends.
 _MOST_LEFT_OUT = 25  # Points in a row. A slight corner moves a long straight a long way.
+_TIGHT_CORNER_M = 8.0
+_BATCH_M = 100_000.0
 _SHARP_RAD = math.radians(2)
 _SLIGHT_RAD = 0.003  # A corner that slows nobody below 45 m/s.
 
@@ -29,16 +33,30 @@ _SLIGHT_RAD = 0.003  # A corner that slows nobody below 45 m/s.
 def with_smooth_lines(road: RoadMap) -> RoadMap:
     """The ends of the roads stay where they are, and so do U-turns."""
     lanes = list(road.lanes)
-    for lane in _smooth_roads(road):
-        lanes[lane.index] = lane
+    for batch in with_progress(_bent_roads(road), "Smoothing the roads"):
+        for lane in _smooth_roads(road, batch):
+            lanes[lane.index] = lane
     for lane in _smooth_junctions(road.links, lanes):
+        lanes[lane.index] = lane
+    # A tight corner has become much shorter than its rod, which leaves a peak in its middle. A new rod evens that out.
+    turns = (link for link in road.links if link.turn != "straight" and link.via)
+    for lane in _smooth_junctions([link for link in turns if lanes[link.via[0]].length_m < _TIGHT_CORNER_M], lanes):
         lanes[lane.index] = lane
     return replace(road, lanes=tuple(lanes))
 
 
-def _smooth_roads(road: RoadMap) -> list[Lane]:
+def _bent_roads(road: RoadMap) -> list[list[tuple[int, ...]]]:
+    """The lanes of each road that bends, in batches that bound the memory."""
+    batches, length_m = defaultdict(list), 0.0
+    for own in road.roads.values():
+        if any(_is_bent(road.lanes[lane].points) for lane in own):
+            length_m += sum(road.lanes[lane].length_m for lane in own)
+            batches[length_m // _BATCH_M].append(own)
+    return list(batches.values())
+
+
+def _smooth_roads(road: RoadMap, bent: Sequence[tuple[int, ...]]) -> list[Lane]:
     """The lanes of a road get their points abreast of one another, which is how `RoadMap.abreast_m` pairs them."""
-    bent = [own for own in road.roads.values() if any(_is_bent(road.lanes[lane].points) for lane in own)]
     rods, numbers = Rods(), {}
     for own in bent:
         guide = road.lanes[own[0]]
