@@ -37,6 +37,7 @@ bench: $(READY)
 
 docs: $(READY)
 	$(BIN)/python docs/make_keys.py > docs/reference/keys.md
+	$(BIN)/python docs/make_api.py > docs/reference/api.md
 	$(BIN)/python docs/make_sumo_support.py > docs/reference/sumo-support.md
 
 clean:

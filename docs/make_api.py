@@ -157,5 +157,17 @@ def undescribed():
             yield from (f"{module}.{name}.{member}" for member, (_, meaning) in own.items() if not meaning)
 
 
+def unlisted_types():
+    """Classes of roadtalk that an agent can reach through an attribute, and that the page would leave out."""
+    listed = {name for module in MODULES for name in import_module(module).__all__}
+    for module in (module for module in MODULES if module.startswith("roadtalk.protocols")):
+        for name, _, _, own in entries(module):
+            home = sys.modules.get(getattr(getattr(import_module(module), name), "__module__", None))
+            for word in {word for written, _ in own.values() for word in re.findall(r"\b[A-Z]\w+", written)} - listed:
+                value = getattr(home, word, None)
+                if inspect.isclass(value) and value.__module__.startswith("roadtalk"):
+                    yield f"{value.__module__}.{word}, through {name}"
+
+
 if __name__ == "__main__":
     print(page(), end="")

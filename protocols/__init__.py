@@ -14,10 +14,11 @@ from roadtalk.protocols.agent import (
 )
 from roadtalk.protocols.sight import Sight, VehicleSight
 from roadtalk.world.commands import Command, Lights, Opening, Trajectory
+from roadtalk.world.handling import Handling
 from roadtalk.world.inputs.units import quantity
 from roadtalk.world.network.junctions import Conflict, Junction, Movement, Sweep
-from roadtalk.world.network.road import Lane, Link, RoadMap, SignalProgram
-from roadtalk.world.network.routes import Crossing, Path, Route, Stop
+from roadtalk.world.network.road import Actuation, Lane, Link, RoadMap, SignalProgram, SpeedLimit
+from roadtalk.world.network.routes import Crossing, Parking, Path, PathOrigin, Route, Stop, Waypoint
 from roadtalk.world.network.stretches import Stretch
 from roadtalk.world.overlays import Overlay
 from roadtalk.world.sensing import Own, Seen, SensorSettings
@@ -25,9 +26,11 @@ from roadtalk.world.vehicles import VehicleType
 
 __all__ = [
     "Action",
+    "Actuation",
     "Command",
     "Conflict",
     "Crossing",
+    "Handling",
     "Junction",
     "JunctionAgent",
     "Lane",
@@ -41,7 +44,9 @@ __all__ = [
     "Opening",
     "Overlay",
     "Own",
+    "Parking",
     "Path",
+    "PathOrigin",
     "Protocol",
     "Received",
     "RoadMap",
@@ -51,6 +56,7 @@ __all__ = [
     "Settings",
     "Sight",
     "SignalProgram",
+    "SpeedLimit",
     "Stop",
     "Stretch",
     "SupervisorAgent",
@@ -58,5 +64,6 @@ __all__ = [
     "Trajectory",
     "VehicleSight",
     "VehicleType",
+    "Waypoint",
     "quantity",
 ]

@@ -50,3 +50,10 @@ def test_the_index_lists_every_page():
 def test_the_readme_names_every_protocol():
     text = (ROOT / "README.md").read_text(encoding="utf-8")
     assert [name for name in registry.BUILT_IN if f"`{name}`" not in text] == []
+
+
+def test_the_api_reference_is_current_and_describes_everything():
+    script = runpy.run_path(str(ROOT / "docs" / "make_api.py"))
+    assert list(script["undescribed"]()) == []
+    assert list(script["unlisted_types"]()) == []
+    assert (ROOT / "docs" / "reference" / "api.md").read_text(encoding="utf-8") == script["page"](), "run `make docs`"

@@ -17,6 +17,8 @@ _PLANNED_SHARE = 0.85  # Of an engine's power; the rest is for catching up with 
 
 
 class Handling(NamedTuple):
+    """What a planner must allow for when vehicles steer and their engines lag."""
+
     lock_rad: float  # The largest steering angle.
     lag_s: float  # From a change of mind until the acceleration has followed.
     brake_lag_s: float = 0.0  # Cruise control keeps this much more time to the vehicle ahead.

@@ -3,7 +3,7 @@
     roadtalk run crossroads --protocol polling --set outside.v3=5555 --set agent_timeout=60
     python outside_node.py 5555
 
-docs/wire.md describes the frames.
+docs/reference/wire.md describes the frames.
 """
 
 import sys

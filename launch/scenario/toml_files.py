@@ -11,10 +11,11 @@ from roadtalk.world.inputs.text_files import read_text
 MOST_KEY_PARTS = 16
 _MOST_ITEMS = 600_000
 
-# Each runs to the end of its line or of the text if it is never closed, so that one pass is enough.
+# Each runs to the end of its line or of the text if it is never closed, so that one pass is enough. The groups are
+# atomic and not possessive, which Python got wrong before 3.11.5.
 _STRING_OR_COMMENT = re.compile(
-    r'''"""(?:[^"\\]++|\\.|"(?!""))*+(?:"{3,5})?|'{3}(?:[^']++|'(?!''))*+(?:'{3,5})?'''
-    r"""|"(?:[^"\\\n]++|\\.)*+"?|'[^'\n]*+'?|#[^\n]*+""",
+    r'''"""(?>(?:[^"\\]++|\\.|"(?!""))*)(?:"{3,5})?|'{3}(?>(?:[^']++|'(?!''))*)(?:'{3,5})?'''
+    r"""|"(?>(?:[^"\\\n]++|\\.)*)"?|'[^'\n]*+'?|#[^\n]*+""",
     re.DOTALL,
 )
 _LONG_KEY = re.compile(rf"(?:\.[^.\n=,\[\]{{}}]*+){{{MOST_KEY_PARTS}}}")

@@ -1,4 +1,4 @@
-"""Hands a vehicle to an outside program. docs/wire.md describes what the two say to each other.
+"""Hands a vehicle to an outside program. docs/reference/wire.md describes what the two say to each other.
 
 The program gets frames of its own, with named fields, so that those inside the fleet stay free to change.
 """

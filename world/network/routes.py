@@ -28,54 +28,55 @@ _CHANGE_COST_M = 100.0  # A lane change costs more the less road there is to spa
 class PathOrigin(NamedTuple):
     """Where a path begins. With the route, this is all it takes to work the path out."""
 
-    lane: int
+    lane: int  # An index into the map's lanes.
     leg: int  # The index in the route of the lane's road.
-    start_m: float
+    start_m: float  # The odometer at the start of that lane.
 
 
 class Parking(NamedTuple):
     """A place off the road. Vehicles that name the same area share its spaces."""
 
     area: str = ""  # Empty for the roadside, which always has room.
-    spaces: int = 0
+    spaces: int = 0  # How many vehicles the area holds.
 
 
 class Stop(NamedTuple):
     """A halt on the way, as at a bus stop, or a waypoint. The vehicle heads for its lane, but halts in any."""
 
-    leg: int
-    lane: int
+    leg: int  # An index into the route's roads.
+    lane: int  # An index into the map's lanes.
     at_m: float  # Of the front bumper, on that lane.
-    dwell_s: float
-    until_s: float = 0.0
+    dwell_s: float  # The least time for which it halts.
+    until_s: float = 0.0  # It does not leave before this time.
     length_m: float = 0.0  # Its stretch, which ends at `at_m`. A vehicle held up anywhere on it is at the stop.
     speed_mps: float = 0.0  # Above 0 for a waypoint, whose stretch is driven at this speed at most, with no halt.
-    parking: Parking | None = None
+    parking: Parking | None = None  # Set if it leaves the road for the stop.
 
 
 class Waypoint(NamedTuple):
     """A stretch of a path that is driven at no more than a speed."""
 
-    from_m: float
-    until_m: float
-    speed_mps: float
+    from_m: float  # An odometer reading.
+    until_m: float  # An odometer reading.
+    speed_mps: float  # The top speed between the two.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Crossing:
     """One passage of a path through a contested junction."""
 
-    junction: Junction
-    movement: Movement
-    size: int
+    junction: Junction  # The junction that it crosses.
+    movement: Movement  # Its way through.
+    size: int  # The vehicle's size class.
     leg: int  # Of the entry lane.
     origin_m: float  # The odometer at the movement's zero.
-    sweep: Sweep
-    hold_m: float
-    clear_m: float
+    sweep: Sweep  # Its key in `Junction.conflicts`.
+    hold_m: float  # The odometer at the hold point.
+    clear_m: float  # The odometer from which the vehicle is in nobody's way again.
 
     @classmethod
     def of(cls, junction: Junction, movement: Movement, size: int, leg: int, origin_m: float) -> "Crossing":
+        """The crossing of a movement whose zero lies at the odometer reading `origin_m`."""
         ends_m = origin_m + movement.hold_m, origin_m + movement.clear_m[size]
         return cls(junction, movement, size, leg, origin_m, (movement.index, size), *ends_m)
 
@@ -84,22 +85,24 @@ class Crossing:
 class Path:
     """The lanes that a vehicle drives from its origin on, for as long as it changes none."""
 
-    origin: PathOrigin
-    lanes: tuple[int, ...]
-    legs: tuple[int, ...]
+    origin: PathOrigin  # Where it starts.
+    lanes: tuple[int, ...]  # Indices into the map's lanes, with those inside junctions.
+    legs: tuple[int, ...]  # For each lane, an index into the route's roads.
     starts_m: tuple[float, ...]  # One more than there are lanes.
     blocks_until_m: tuple[float, ...]  # For each lane, how far the vehicle gets before it is off that lane for good.
-    crossings: tuple[Crossing, ...]
+    crossings: tuple[Crossing, ...]  # In driving order.
     arrival_m: float  # Infinite when the path does not reach the end of the route.
     dead_end_m: float  # The last place from which the lane changes still needed can be made; else infinite.
     stops_m: dict[int, float]  # By their index in the route's stops.
-    waypoints: tuple[Waypoint, ...] = ()
+    waypoints: tuple[Waypoint, ...] = ()  # Stretches with a top speed of the vehicle's own.
 
     @lazy
     def crossings_by_leg(self) -> dict[int, Crossing]:
+        """The crossings, by the leg of the route that leads to each."""
         return {crossing.leg: crossing for crossing in reversed(self.crossings)}
 
     def index_at(self, odometer_m: float) -> int:
+        """Which of `lanes` the front bumper is on at an odometer reading."""
         return bisect_right(self.starts_m, odometer_m, 1, len(self.lanes)) - 1
 
     def next_crossing(self, odometer_m: float) -> Crossing | None:
@@ -115,6 +118,7 @@ class Path:
         return min(crossing.hold_m if crossing else math.inf, self.dead_end_m, self.next_halt_m(odometer_m))
 
     def next_halt_m(self, odometer_m: float) -> float:
+        """The odometer at the next of the route's stops, or infinity."""
         return min((at_m for at_m in self.stops_m.values() if at_m >= odometer_m), default=math.inf)
 
 
@@ -130,15 +134,15 @@ class Route:
         stops: Sequence[Stop] = (),
         arrive_m: float = math.inf,
     ) -> None:
-        self.stops = stops
+        self.stops = stops  # In driving order.
         self._stops_by_leg: dict[int, list[tuple[int, Stop]]] = {}
         for number, stop in enumerate(stops):
             self._stops_by_leg.setdefault(stop.leg, []).append((number, stop))
         self._arrive_m = arrive_m
-        self.road = road
-        self.roads = tuple(roads)
-        self.kind = kind
-        self.speed_factor = speed_factor
+        self.road = road  # The map.
+        self.roads = tuple(roads)  # Their ids. An index into this is a leg of the route.
+        self.kind = kind  # The vehicle's size and limits.
+        self.speed_factor = speed_factor  # The share of each speed limit that its driver wants.
         self.now_s = 0.0  # When speed signs are read. A vehicle's node and the physics keep it up to date.
         self.limits_since_s = math.inf  # The physics lets it keep any higher limit that held since then.
         self._onward: list[dict[int, Link]] = [{} for _ in roads]
@@ -174,6 +178,7 @@ class Route:
         return min(self.kind.max_speed, limit_mps * self.speed_factor)
 
     def path_from(self, origin: PathOrigin) -> Path:
+        """The lanes that the vehicle drives from an origin on, if it changes none."""
         lanes, legs = [origin.lane], [origin.leg]
         while link := self._onward[legs[-1]].get(lanes[-1]):
             lanes += [*link.via, link.target]

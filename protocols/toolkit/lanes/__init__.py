@@ -13,7 +13,7 @@ from roadtalk.protocols.toolkit.lanes.mandatory import MandatoryChange
 from roadtalk.protocols.toolkit.lanes.manoeuvres import MANOEUVRE_S
 from roadtalk.protocols.toolkit.lanes.planning import PlanningDriver, PlanningSettings
 from roadtalk.protocols.toolkit.lanes.plans import ManoeuvrePlan, PlanStep
-from roadtalk.protocols.toolkit.lanes.search import CostedPlan, PlanSearch
+from roadtalk.protocols.toolkit.lanes.search import CostedPlan, PlanConflict, PlanSearch
 from roadtalk.protocols.toolkit.lanes.view import LaneView, RoadObserver, RoadView, SpeedBound
 
 __all__ = [
@@ -26,6 +26,7 @@ __all__ = [
     "LaneView",
     "MandatoryChange",
     "ManoeuvrePlan",
+    "PlanConflict",
     "PlanSearch",
     "PlanStep",
     "PlanningDriver",

@@ -27,7 +27,9 @@ _SIDES: tuple[Side, ...] = (0, -1, 1)
 
 
 class PlanConflict(NamedTuple):
-    depth: int
+    """Where a plan stops being possible."""
+
+    depth: int  # The index of its first manoeuvre that has a conflict.
     vehicle: str | None  # None if it is with the road.
 
 
