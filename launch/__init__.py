@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from roadtalk.launch.cluster.curve_keys import make_keys
+    from roadtalk.launch.cluster.certificates import make_keys
     from roadtalk.launch.cluster.host import host
     from roadtalk.launch.control import Remote
     from roadtalk.launch.experiments.sweep.api import sweep
@@ -42,7 +42,7 @@ _HOMES = {
     "Sweep": "results.sweeps",
     "export": "results.export.tables",
     "host": "launch.cluster.host",
-    "make_keys": "launch.cluster.curve_keys",
+    "make_keys": "launch.cluster.certificates",
     "report": "results.report",
     "run": "launch.runner",
     "run_async": "launch.runner",

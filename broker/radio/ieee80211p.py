@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadtalk.broker.node_state import NodeState, Points
-from roadtalk.broker.radio.cam import CamRules
+from roadtalk.broker.radio.cam_load import CamRules
 from roadtalk.broker.radio.propagation import Floats, Propagation
 from roadtalk.broker.radio.settings import RadioSettings
 from roadtalk.broker.rng import uniforms

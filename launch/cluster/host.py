@@ -26,7 +26,7 @@ from roadtalk.broker.transport.listener import (
 from roadtalk.broker.transport.processes import Processes
 from roadtalk.broker.transport.zmq_socket import ZmqSocket
 from roadtalk.launch.cluster.bundle import HostBundle, versions
-from roadtalk.launch.cluster.curve_keys import HostKeys, host_keys, own_keys
+from roadtalk.launch.cluster.certificates import HostKeys, host_keys, own_keys
 from roadtalk.launch.cluster.endpoints import Endpoint
 from roadtalk.launch.placement.forkserver import forkserver_process
 from roadtalk.launch.placement.limits import check_room

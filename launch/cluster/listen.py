@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 from roadtalk.broker.transport.listener import ListenConfig
 from roadtalk.launch.cluster.bundle import HostBundle, versions
-from roadtalk.launch.cluster.curve_keys import DEFAULT_HOST, make_keys, own_keys, run_keys
+from roadtalk.launch.cluster.certificates import DEFAULT_HOST, make_keys, own_keys, run_keys
 from roadtalk.launch.cluster.endpoints import Endpoint, listening
 from roadtalk.launch.placement.limits import peak_nodes
 from roadtalk.launch.placement.options import PlacementOptions

@@ -18,7 +18,7 @@ def command(
     ] = None,
 ) -> None:
     """Make the keys with which a run and its hosts on other machines know each other."""
-    from roadtalk.launch.cluster.curve_keys import make_keys
+    from roadtalk.launch.cluster.certificates import make_keys
 
     for_hosts = make_keys(folder, host) if host else make_keys(folder)
     show(f"For the run:  --keys {shlex.quote(str(folder))}")

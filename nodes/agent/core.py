@@ -13,7 +13,7 @@ from roadtalk.nodes.agent.clock import Clock
 from roadtalk.nodes.agent.external import OutsideDriver, ProgramError
 from roadtalk.nodes.agent.inbox import InboxDecoder
 from roadtalk.nodes.agent.multiplexer import Choice, Multiplexer
-from roadtalk.nodes.agent.perception import NodePerception
+from roadtalk.nodes.agent.tracked_sensors import NodePerception
 from roadtalk.nodes.config import NodeSetup
 from roadtalk.nodes.payloads import NodeInit, NodeOutput
 from roadtalk.protocols import (

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from roadtalk.broker.radio.cam import CamRules
+from roadtalk.broker.radio.cam_load import CamRules
 from roadtalk.broker.radio.ieee80211p import airtime_us
 from roadtalk.broker.radio.presets import PRESETS
 from roadtalk.broker.radio.propagation import Propagation, path_loss_db

@@ -12,7 +12,7 @@ from contextlib import ExitStack
 import pytest
 
 from roadtalk.launch import InputError, Remote, RunFailed, Scenario, run
-from roadtalk.launch.cluster.curve_keys import host_keys, make_keys, run_keys
+from roadtalk.launch.cluster.certificates import host_keys, make_keys, run_keys
 from roadtalk.launch.cluster.host import host
 from roadtalk.launch.placement import limits
 from roadtalk.launch.scenario.build import prepare

@@ -4,7 +4,7 @@ import warnings
 import pytest
 
 from roadtalk.launch import InputError, Scenario, make_keys, report, run
-from roadtalk.launch.cluster.curve_keys import host_keys
+from roadtalk.launch.cluster.certificates import host_keys
 from roadtalk.launch.scenario.build import prepare
 from roadtalk.launch.scenario.loader import parse_setting
 
