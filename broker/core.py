@@ -12,7 +12,7 @@ from operator import attrgetter
 
 from roadtalk.broker.faults.injector import FaultInjector
 from roadtalk.broker.faults.spec import Fault
-from roadtalk.broker.frames import (
+from roadtalk.broker.ipc_frames import (
     DELIVERED,
     Delivery,
     Join,

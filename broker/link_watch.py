@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 
-from roadtalk.broker.frames import LinkTally, Send
+from roadtalk.broker.ipc_frames import LinkTally, Send
 from roadtalk.broker.node_state import Fate
 
 _LATE_US = 5_000_000  # A message that takes longer than this has not got through.

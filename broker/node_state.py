@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from roadtalk.broker.frames import Send
+from roadtalk.broker.ipc_frames import Send
 
 Points: TypeAlias = NDArray[np.complex128]  # x + iy, by place on the node table.
 Fate: TypeAlias = list[int] | str  # Of a reception: the delay of each copy that arrives, or the reason why none does.

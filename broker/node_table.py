@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from roadtalk.broker.frames import FrameError
+from roadtalk.broker.ipc_frames import FrameError
 from roadtalk.broker.node_state import NodeState, Points
 
 _SLACK_M = 1.0  # Keeps rounding from deciding who is in the strip.

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from roadtalk.broker.core import Broker
-from roadtalk.broker.frames import Act, Answer, Batch, Reply, StepGrant, StepResult, Wake
+from roadtalk.broker.ipc_frames import Act, Answer, Batch, Reply, StepGrant, StepResult, Wake
 
 _ACTS: dict[str, Act] = {"kill": "kill", "freeze": "freeze", "thaw": "thaw"}
 

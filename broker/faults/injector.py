@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from roadtalk.broker.faults.network import NetworkFault
 from roadtalk.broker.faults.spec import DEFAULT_OFFSET_S, Fault, Names, listed, selector
-from roadtalk.broker.frames import NEVER_US, Change, Notice, Send
+from roadtalk.broker.ipc_frames import NEVER_US, Change, Notice, Send
 from roadtalk.broker.node_state import Fate, NodeState, Points
 from roadtalk.broker.node_table import NodeTable
 from roadtalk.broker.radio.model import Radio

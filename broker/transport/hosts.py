@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from roadtalk.broker.frames import Answer, Batch, FrameError, decode, encode
+from roadtalk.broker.ipc_frames import Answer, Batch, FrameError, decode, encode
 from roadtalk.broker.server import Bell
 
 _log = logging.getLogger(__name__)

@@ -14,7 +14,7 @@ from functools import partial
 import zmq
 from msgspec import Struct
 
-from roadtalk.broker.frames import FrameError, decode, encode
+from roadtalk.broker.ipc_frames import FrameError, decode, encode
 from roadtalk.broker.transport.hosts import Host, Hosts
 from roadtalk.broker.transport.zmq_socket import ZmqSocket
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import zmq
 
-from roadtalk.broker.frames import Act, Answer, Batch, FrameError, Reply, decode, encode
+from roadtalk.broker.ipc_frames import Act, Answer, Batch, FrameError, Reply, decode, encode
 from roadtalk.broker.server import Bell
 from roadtalk.broker.transport.zmq_socket import ZmqSocket
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import zmq
 
-from roadtalk.broker.frames import MAX_FRAME_BYTES
+from roadtalk.broker.ipc_frames import MAX_FRAME_BYTES
 
 _BACKLOG = 4096
 _LINGER_MS = 1000

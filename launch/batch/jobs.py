@@ -15,7 +15,7 @@ from roadtalk.launch.scenario.file_copies import with_paths
 from roadtalk.launch.scenario.model import Scenario
 from roadtalk.launch.scenario.provenance import VERSION, code_hash, sha256_of
 from roadtalk.results.journal.stream import Journal
-from roadtalk.results.metrics.trip_figures import trip_figures
+from roadtalk.results.metrics.paper_figures import trip_figures
 from roadtalk.results.sweeps import Outcome
 from roadtalk.world.inputs.errors import InputError
 

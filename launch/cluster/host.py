@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 import zmq
 from zmq.utils.monitor import parse_monitor_message
 
-from roadtalk.broker.frames import Batch, FrameError, decode, encode
+from roadtalk.broker.ipc_frames import Batch, FrameError, decode, encode
 from roadtalk.broker.server import Carrier
 from roadtalk.broker.transport.listener import (
     HEARTBEAT_MS,

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from roadtalk.broker.core import Broker
-from roadtalk.broker.frames import DELIVERED, Join, Reply, Send, StepGrant
+from roadtalk.broker.ipc_frames import DELIVERED, Join, Reply, Send, StepGrant
 from roadtalk.broker.radio.settings import RadioSettings
 from roadtalk.broker.radio.trace import Trace
 from roadtalk.world.inputs.errors import InputError

@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from roadtalk.broker.frames import Reply, Send, Wake, decoder_of
+from roadtalk.broker.ipc_frames import Reply, Send, Wake, decoder_of
 from roadtalk.nodes.agent.clock import Clock
 from roadtalk.nodes.agent.external import OutsideDriver, ProgramError
 from roadtalk.nodes.agent.inbox import InboxDecoder

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import msgspec
 
-from roadtalk.broker.frames import Delivery, decoder_of
+from roadtalk.broker.ipc_frames import Delivery, decoder_of
 from roadtalk.nodes.agent.clock import Clock
 from roadtalk.protocols import Message, Received
 

@@ -13,7 +13,7 @@ import msgspec
 import numpy as np
 
 from roadtalk.broker.faults.spec import Fault
-from roadtalk.broker.frames import Join, StepGrant, StepResult, encode
+from roadtalk.broker.ipc_frames import Join, StepGrant, StepResult, encode
 from roadtalk.nodes.config import RunSetup
 from roadtalk.nodes.master.meso_boundary import MesoBoundary
 from roadtalk.nodes.master.monitor import SafetyMonitor

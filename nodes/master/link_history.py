@@ -5,7 +5,7 @@ from collections.abc import Container, Iterable
 
 from msgspec.structs import replace
 
-from roadtalk.broker.frames import LinkTally
+from roadtalk.broker.ipc_frames import LinkTally
 
 POLL_S = 10.0
 _WORKING_SHARE = 0.2  # The radio works while at least this share of the messages gets through.

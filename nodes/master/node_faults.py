@@ -7,7 +7,7 @@ from collections.abc import Container, Iterable
 from msgspec.structs import replace
 
 from roadtalk.broker.faults.spec import Fault
-from roadtalk.broker.frames import Notice
+from roadtalk.broker.ipc_frames import Notice
 from roadtalk.results.journal.records import Drawing, Event
 from roadtalk.results.recorder import Recorder
 from roadtalk.world.commands import Command, Lights

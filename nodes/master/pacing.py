@@ -5,7 +5,7 @@ import time
 from typing import Any
 
 from roadtalk.broker.faults.spec import Fault
-from roadtalk.broker.frames import StepResult
+from roadtalk.broker.ipc_frames import StepResult
 from roadtalk.nodes.config import RunSetup
 from roadtalk.nodes.master.core import Master
 from roadtalk.nodes.run_control import ControlCommand, Pace, Steps, Stop

@@ -13,7 +13,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from roadtalk.broker.frames import LinkTally
+from roadtalk.broker.ipc_frames import LinkTally
 from roadtalk.nodes.config import NodeSetup
 from roadtalk.nodes.master.link_history import POLL_S, LinkHistory, radio_failed
 from roadtalk.nodes.master.node_faults import NodeFaults

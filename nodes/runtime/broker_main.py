@@ -6,7 +6,7 @@ from multiprocessing.connection import Connection
 from socket import socket
 from typing import NamedTuple
 
-from roadtalk.broker.frames import MAX_FRAME_BYTES, StepGrant, StepResult, decode, encode
+from roadtalk.broker.ipc_frames import MAX_FRAME_BYTES, StepGrant, StepResult, decode, encode
 from roadtalk.broker.server import Carrier, Server
 from roadtalk.broker.transport.hosts import Host, Hosts
 from roadtalk.broker.transport.listener import HostListener

@@ -3,7 +3,7 @@
 import asyncio
 from socket import socket
 
-from roadtalk.broker.frames import Batch, decode
+from roadtalk.broker.ipc_frames import Batch, decode
 from roadtalk.broker.transport.socketpair import SocketPair
 from roadtalk.nodes.agent.core import Protocols
 from roadtalk.nodes.runtime.gc_tuning import collecting_seldom

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from roadtalk.broker.frames import Act, Batch, Reply, StepGrant, StepResult
+from roadtalk.broker.ipc_frames import Act, Batch, Reply, StepGrant, StepResult
 from roadtalk.nodes.agent.core import Protocols
 from roadtalk.nodes.config import RunSetup
 from roadtalk.nodes.master.pacing import Pacer

@@ -8,7 +8,7 @@ from multiprocessing.connection import Connection
 from socket import socket
 from typing import Any
 
-from roadtalk.broker.frames import StepGrant, StepResult, decode, encode
+from roadtalk.broker.ipc_frames import StepGrant, StepResult, decode, encode
 from roadtalk.broker.transport.socketpair import SocketPair
 from roadtalk.nodes.run_control import ControlCommand, Pace, Stop
 from roadtalk.nodes.runtime.gc_tuning import collecting_seldom

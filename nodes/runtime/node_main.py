@@ -6,7 +6,7 @@ import os
 import msgspec
 import zmq
 
-from roadtalk.broker.frames import Wake, encode
+from roadtalk.broker.ipc_frames import Wake, encode
 from roadtalk.broker.transport.processes import GOODBYE
 from roadtalk.broker.transport.zmq_socket import ZmqSocket
 from roadtalk.nodes.agent.core import NodeCore, Protocols

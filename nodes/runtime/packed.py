@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from roadtalk.broker.frames import MAX_FRAME_BYTES, Answer, Batch, encode
+from roadtalk.broker.ipc_frames import MAX_FRAME_BYTES, Answer, Batch, encode
 from roadtalk.nodes.agent.core import NodeCore, Protocols
 from roadtalk.nodes.runtime.watchdog import AgentHung, Watchdog
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from roadtalk.broker.faults.spec import Fault
-from roadtalk.broker.frames import (
+from roadtalk.broker.ipc_frames import (
     Delivery,
     FrameError,
     Join,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from roadtalk.broker.core import Broker
-from roadtalk.broker.frames import FrameError
+from roadtalk.broker.ipc_frames import FrameError
 from roadtalk.broker.node_state import NodeState
 from roadtalk.broker.node_table import Layout, NodeTable
 from roadtalk.nodes.master.core import Master

@@ -10,7 +10,7 @@ import pytest
 import zmq
 import zmq.asyncio
 
-from roadtalk.broker.frames import Answer, Batch, Reply, Send, Wake, decode, encode
+from roadtalk.broker.ipc_frames import Answer, Batch, Reply, Send, Wake, decode, encode
 from roadtalk.broker.transport import zmq_socket
 from roadtalk.broker.transport.hosts import Host, Hosts
 from roadtalk.broker.transport.listener import PING, Disconnect, Hello, HostListener, ListenConfig, Ready, Welcome

@@ -1,4 +1,4 @@
-from roadtalk.broker.frames import Delivery, encode
+from roadtalk.broker.ipc_frames import Delivery, encode
 from roadtalk.nodes.agent.clock import Clock
 from roadtalk.nodes.agent.inbox import InboxDecoder
 from roadtalk.protocols import Message

@@ -4,7 +4,7 @@ import numpy as np
 
 from roadtalk.broker.core import Broker
 from roadtalk.broker.faults.spec import Fault
-from roadtalk.broker.frames import Join, Reply, Send, StepGrant
+from roadtalk.broker.ipc_frames import Join, Reply, Send, StepGrant
 from roadtalk.broker.radio.settings import RadioSettings
 
 STEP_US = 100_000
