@@ -54,9 +54,10 @@ async def serve_master(forkserver: Connection, broker: socket, report: Report) -
 
     commands: deque[ControlCommand] = deque()
     commanded = asyncio.Event()
-    with contextlib.suppress(TimeoutError), collecting_seldom():
+    with contextlib.suppress(TimeoutError), collecting_seldom(), contextlib.ExitStack() as stack:
         async with asyncio.timeout(None) as grace:
             loop.add_reader(forkserver.fileno(), on_command)
+            stack.callback(loop.remove_reader, forkserver.fileno())
             error = decode(await results.get(), StepResult).error
             pacer.apply(Stop(error) if error else Pace(setup.speed))  # Pacing starts once the fleet is ready.
             while not master.ended:
@@ -71,5 +72,4 @@ async def serve_master(forkserver: Connection, broker: socket, report: Report) -
                     master.end_step(await exchange(grant) if grant else None)
                     pacer.after_step()
             last_result = await exchange(master.last_grant())
-    loop.remove_reader(forkserver.fileno())
     return pacer.finish(last_result, own_processes=True)
