@@ -130,7 +130,7 @@ def test_the_scheduler_never_promises_green_to_both_ends_of_a_conflict_even_acro
 )
 def test_the_maps_program_is_followed(now_s, expected):
     program = SignalProgram(5.0, ((10.0, "Ggr"), (6.0, "gyr"), (3.0, "yrr"), (11.0, "rGr")))
-    road = with_program(ROAD, program, {0: 0, 1: 1, 2: 2})
+    road = with_program(ROAD, program, {way.links[0]: way.index for way in JUNCTION.movements[:3]})
     supervisor = Supervisor(Node("supervisor-j1", 0, 0.0, road, 0.1, 150.0, 1), FixedTimeSettings(), JUNCTION)
     greens = {g.movement: (g.until_s, g.gives_way) for g in supervisor.greens(now_s, [])}
     # A head that never shows green is as good as none: both leave the movement to the right of way.
