@@ -23,11 +23,12 @@ needs_sumo = pytest.mark.skipif(_PACKAGE is None, reason="needs the sumo extra")
 # Who departs, and on which edges, must be the same. For the rest, a fixed part and a share of SUMO's value.
 PLANNED_S = 0.11  # One step.
 ENTERED_S = 1.5
-LENGTH_M, LENGTH_SHARE = 2.0, 0.01
+LENGTH_M, LENGTH_SHARE = 6.0, 0.01  # A small junction takes 3 m from the first edge and from the last.
 TWO_LANE_LENGTH_SHARE = 0.04  # SUMO gives the lanes of an edge one length. Round a circle, the inner one is shorter.
 TIME_S, TIME_SHARE = 2.0, 0.05  # Of the time from the planned departure to the end of a stop, or of the trip.
 STOP_SPEED_MPS = 0.3
 STOP_PLACE_M = 2.0  # Less than the width of a lane.
+BUS_STOP_PLACE_M = 20.0  # Its length. One that comes just as another leaves may halt behind it, or move up.
 WAYPOINT_PLACE_M = 4.0  # A waypoint holds in whichever lane the vehicle is in.
 
 
@@ -38,6 +39,8 @@ class Halt(NamedTuple):
     ended_s: float
     parked: bool | None = False  # None for parking so brief that it may not be seen.
     speed_mps: float = 0.0
+    lane: str = ""
+    at_bus_stop: bool = False
 
 
 class Journey(NamedTuple):
@@ -80,6 +83,8 @@ def _compared(ours, theirs, wide_edges):
     for stop in theirs.halts:
         reach_m = WAYPOINT_PLACE_M if stop.speed_mps else STOP_PLACE_M
         there = [halt for halt in ours.halts if abs(halt.front - stop.front) <= reach_m]
+        if stop.at_bus_stop:
+            there = [h for h in ours.halts if h.lane == stop.lane and abs(h.front - stop.front) <= BUS_STOP_PLACE_M]
         if not any(
             (stop.parked in (halt.parked, None) and abs(halt.speed_mps - stop.speed_mps) <= STOP_SPEED_MPS)
             and abs(halt.ended_s - stop.ended_s) <= slack_s(stop.ended_s)
@@ -131,8 +136,8 @@ def _in_sumo(config, begin_s):
         front = line.interpolate(float(stop.get("pos")) / float(lane.get("length")), normalized=True)
         started_s, ended_s = (float(stop.get(key)) - begin_s for key in ("started", "ended"))
         parked = stop.get("parking") == "1" and (ended_s - started_s > TIME_S + TIME_SHARE * started_s or None)
-        speed_mps = float(stop.get("tripId", 0))
-        halts[stop.get("id")].append(Halt(complex(front.x, front.y), ended_s, parked, speed_mps))
+        speed_mps, place = float(stop.get("tripId", 0)), (stop.get("lane"), "busStop" in stop.attrib)
+        halts[stop.get("id")].append(Halt(complex(front.x, front.y), ended_s, parked, speed_mps, *place))
     journeys = {}
     for trip in listed("trips.xml", "tripinfo"):
         entered_s, arrived_s = (float(trip.get(key)) - begin_s for key in ("depart", "arrival"))
@@ -167,16 +172,16 @@ def _in_roadtalk(config, protocol):
         lanes = [journal.header.lanes[lane] for *_, lane, _ in tracks[body.serial]]
         names = (None if lane.in_junction else lane.id.rpartition("_")[0] for lane in lanes)
         edges = [name for name, _ in groupby(names) if name]
-        halts = list(_halts(tracks[body.serial], body.length_m))
+        halts = list(_halts(tracks[body.serial], body.length_m, journal.header.lanes))
         journeys[trip.vehicle] = Journey(trip.depart_s, trip.entered_s, trip.end_s, edges, trip.distance_m, halts)
     return journeys
 
 
-def _halts(track, length_m):
-    """Each state at which a vehicle moves on. It was parked if it was missing from the states before."""
-    for (before_s, *_), (time_s, x_m, y_m, heading_rad, speed_mps, *_), after in zip(
-        track, track[1:], track[2:], strict=False
-    ):
-        parked = time_s - before_s > 0.15
+def _halts(track, length_m, lanes):
+    """Each state from which a vehicle moves on. It was parked if it is missing from the step before."""
+    for before, state, after in zip(track, track[1:], track[2:], strict=False):
+        time_s, x_m, y_m, heading_rad, speed_mps, lane, _ = state
+        parked = time_s - before[0] > 0.15
         if parked or after[4] > 0.1 or after is track[-1]:
-            yield Halt(complex(x_m, y_m) + cmath.rect(length_m / 2, heading_rad), time_s, parked, speed_mps)
+            front = complex(x_m, y_m) + cmath.rect(length_m / 2, heading_rad)
+            yield Halt(front, time_s, parked, speed_mps, lanes[lane].id)

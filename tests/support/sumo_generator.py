@@ -172,7 +172,8 @@ class _Site:
         if not stops and self.chance(0.6):
             values |= {"departPos": self.between(30, 55), "arrivalPos": self.draws.choice([45, -30])}
         elif stops and stops[0]["edge"] == edges[0] and "speed" not in stops[0] and self.chance(0.5):
-            values["departPos"] = "stop"
+            # SUMO starts a car or a bus behind one that is still at the stop, but may let a bicycle wait.
+            values["departPos"] = None if self.category == "bicycle" else "stop"
         self.add_demand("vehicle", children, values)
 
     def draw_trip(self):
@@ -233,6 +234,8 @@ class _Site:
         }
         if self.chance(0.3):
             values["departSpeed"] = self.draws.choice([0, 3, "max"]) if "departPos" not in values else 0
+        if self.signalled and "default.departspeed" not in self.case.options:
+            values.setdefault("departSpeed", "max")  # By default SUMO enters at the mean speed of a queue far ahead.
         if self.chance(0.5):
             if self.scale > 1:  # SUMO shuns a lane whose way on has to give way, so a copy may wait for the other.
                 values["departLane"] = self.own_lane

@@ -48,9 +48,8 @@ class TripMaker:
         lane = self._lanes.choose(departure, kind, roads, stops)
         index, front_m, speed_mps = lane.index, self._front_m(departure, lane), self._speed_mps(departure, kind, lane)
         if departure.element.values.get("departPos") == "stop" and stops and not stops[0].leg:
-            first = self._behind_others(stops[0], kind, depart_s)
-            stops = first, *stops[1:]
-            index, front_m, speed_mps = first.lane, first.at_m, min(speed_mps, first.speed_mps)
+            first, front_m = self._behind_others(stops[0], kind, depart_s)
+            stops, index, speed_mps = (first, *stops[1:]), first.lane, min(speed_mps, first.speed_mps)
         return Trip(
             id=departure.id,
             depart_s=depart_s,
@@ -66,17 +65,19 @@ class TripMaker:
             stops=stops,
         )
 
-    def _behind_others(self, stop: Stop, kind: VehicleType, depart_s: float) -> Stop:
-        """A vehicle that departs from a stop where the timetable has another one starts behind it, if there is room."""
+    def _behind_others(self, stop: Stop, kind: VehicleType, depart_s: float) -> tuple[Stop, float]:
+        """The stop that a vehicle departs from, and its front. It starts behind one that the timetable has there."""
         if stop.speed_mps or stop.parking:
-            return stop
+            return stop, stop.at_m
         place = stop.lane, stop.at_m
         tail_m, until_s = self._last_at_stops.get(place, (0.0, 0.0))
         front_m = tail_m - kind.min_gap - _SPARE_GAP_M
-        if depart_s < until_s and front_m >= stop.at_m - stop.length_m:
+        if depart_s >= until_s or front_m < kind.length:
+            front_m = stop.at_m
+        elif front_m >= stop.at_m - stop.length_m:  # It fits, and need not move up.
             stop = stop._replace(at_m=front_m, length_m=0.0)
-        self._last_at_stops[place] = stop.at_m - kind.length, max(depart_s + stop.dwell_s, stop.until_s)
-        return stop
+        self._last_at_stops[place] = front_m - kind.length, max(depart_s + stop.dwell_s, stop.until_s)
+        return stop, front_m
 
     def _check_id(self, departure: Departure) -> None:
         name = departure.id
