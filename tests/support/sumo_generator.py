@@ -172,8 +172,7 @@ class _Site:
         if not stops and self.chance(0.6):
             values |= {"departPos": self.between(30, 55), "arrivalPos": self.draws.choice([45, -30])}
         elif stops and stops[0]["edge"] == edges[0] and "speed" not in stops[0] and self.chance(0.5):
-            # SUMO starts a car or a bus behind one that is still at the stop, but may let a bicycle wait.
-            values["departPos"] = None if self.category == "bicycle" else "stop"
+            values["departPos"] = "stop"
         self.add_demand("vehicle", children, values)
 
     def draw_trip(self):

@@ -48,7 +48,9 @@ class TripMaker:
         lane = self._lanes.choose(departure, kind, roads, stops)
         index, front_m, speed_mps = lane.index, self._front_m(departure, lane), self._speed_mps(departure, kind, lane)
         if departure.element.values.get("departPos") == "stop" and stops and not stops[0].leg:
-            first, front_m = self._behind_others(stops[0], kind, depart_s)
+            first, front_m = stops[0], stops[0].at_m
+            if self._may_start_at_rest(departure, roads[0]):
+                first, front_m = self._behind_others(first, kind, depart_s)
             stops, index, speed_mps = (first, *stops[1:]), first.lane, min(speed_mps, first.speed_mps)
         return Trip(
             id=departure.id,
@@ -64,6 +66,11 @@ class TripMaker:
             arrive_m=max(self._arrive_m(departure, roads), front_m + _SHORTEST_TRIP_M if len(roads) == 1 else 0.0),
             stops=stops,
         )
+
+    def _may_start_at_rest(self, departure: Departure, road: str) -> bool:
+        """In SUMO, `avg` is the speed of a vehicle at a stop only where there is no lane to pass it on."""
+        choice = departure.element.values.get("departSpeed", self._usual_speed.text("value"))
+        return len(self._network.edge_lanes[road]) == 1 if choice == "avg" else choice not in ("desired", "speedLimit")
 
     def _behind_others(self, stop: Stop, kind: VehicleType, depart_s: float) -> tuple[Stop, float]:
         """The stop that a vehicle departs from, and its front. It starts behind one that the timetable has there."""
