@@ -8,7 +8,7 @@ from roadtalk.launch import Scenario
 from support.runs import assert_safe_and_drained, summary_of
 from support.soak import MAPS, SEEDS, SHARED, audited, needs_shared
 
-LEAST_ARRIVALS = {"ingolstadt7": 169 + 1, "bologna-acosta": 228 + 1, "sumo-ramp": 0.85 * 243}  # From SUMO 1.28's.
+LEAST_ARRIVALS = {"ingolstadt7": 169 + 1, "bologna-acosta": 228 + 1, "sumo-ramp": 243}  # From SUMO 1.28's.
 
 
 @pytest.mark.parametrize("seed", SEEDS)
