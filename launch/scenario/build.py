@@ -11,6 +11,7 @@ from roadtalk.broker.radio.trace import Trace
 from roadtalk.launch.scenario.build_world import stage
 from roadtalk.launch.scenario.delay_traces import read_trace
 from roadtalk.launch.scenario.fault_names import check_faults
+from roadtalk.launch.scenario.map_warnings import warn_of_wide_junctions
 from roadtalk.launch.scenario.model import Scenario
 from roadtalk.launch.scenario.sensor_assumptions import broken_sensor_assumptions
 from roadtalk.launch.scenario.unused_keys import idle_keys
@@ -56,6 +57,8 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
     )
     for remark in broken_sensor_assumptions(nodes):
         warnings.warn(f"{scenario.name}: {remark}", stacklevel=1)
+    supervised = [name for name, protocol in nodes.junction_protocols.items() if registry.find(protocol).supervisor]
+    warn_of_wide_junctions(scenario.name, road, supervised, keys.radio.links[1].range)
     trips = world.trips
     with scenario.blaming():
         check_faults(keys.faults, nodes, trips)

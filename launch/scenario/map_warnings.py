@@ -44,5 +44,12 @@ def warn_of_moved_starts(source: str, drawn: RoadMap, fitted: RoadMap, trips: It
         warnings.warn(f"{source}: {cause}: {_listed(moved, ', ')}", stacklevel=1)
 
 
+def warn_of_wide_junctions(source: str, road: RoadMap, supervised: Iterable[str], range_m: float | None) -> None:
+    """A lane that serves both directions is one junction, however long it is."""
+    if wide := [name for name in supervised if range_m and road.junctions[name].radius_m > range_m]:
+        cause = f"these junctions ({len(wide)}) are too wide for their supervisor's radio range of {range_m:g} m"
+        warnings.warn(f"{source}: {cause}, so vehicles may wait there for ever: {_listed(wide, ', ')}", stacklevel=1)
+
+
 def _listed(names: Sequence[str], separator: str) -> str:
     return separator.join([*names[:_MOST_NAMED], *["..."] * (len(names) > _MOST_NAMED)])

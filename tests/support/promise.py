@@ -37,7 +37,8 @@ class Breach(NamedTuple):
 
 def breaches(world, spacing_m=0.7):
     """One for each two drives on which the promise fails. `world` has a fitted `road` and its `trips`."""
-    drives = list(_drives(world))
+    if not (drives := list(_drives(world))):
+        return []
     fronts = [np.append(np.arange(d.from_m, d.until_m - 1e-6, spacing_m), d.until_m - 1e-6) for d in drives]
     owner = np.repeat(np.arange(len(drives)), [len(own) for own in fronts])
     poses = [_poses(world.road, drive, own) for drive, own in zip(drives, fronts, strict=True)]

@@ -186,3 +186,9 @@ def test_a_trip_whose_whole_road_lies_in_a_junction_is_left_out_and_named(tmp_pa
     with pytest.warns(UserWarning, match="left out 1 .*: x"):
         world = world_of(write_case(tmp_path, demand, network))
     assert len(world.trips) == 4
+
+
+def test_a_zone_that_is_too_long_for_its_supervisors_radio_is_warned_of(tmp_path):
+    network, demand = CASES["one lane serves both directions"]
+    with pytest.warns(UserWarning, match="too wide for their supervisor's radio range of 100 m"):
+        summary_of(write_case(tmp_path, demand, network, end="1"), {"radio.range": 100}, drain=0)
