@@ -34,7 +34,7 @@ def test_the_hunt_shrinks_a_collision_of_claim_to_a_repro_that_replays_in_any_pl
 
 
 # The hunts start at a seed that is known to fail, to be quick. They go on from there if the protocol changes.
-@pytest.mark.parametrize(("bug", "seed"), [("GrantsAtOnce", 98), ("AcceptsStaleGrants", 18)])
+@pytest.mark.parametrize(("bug", "seed"), [("GrantsAtOnce", 98), ("AcceptsStaleGrants", 696)])
 def test_the_hunt_catches_a_bug_planted_in_reservation(tmp_path, bug, seed):
     finding = hunt(Scenario.load("crossroads", protocol=f"{PLANTED}:{bug}", seed=seed), out=tmp_path, jobs=1).finding
     assert finding.failure == "collision"

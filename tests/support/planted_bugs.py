@@ -9,7 +9,7 @@ from roadtalk.protocols.reservation.vehicle import Vehicle
 
 class HastySupervisor(Supervisor):
     def start(self):
-        self.node.incarnation = 0  # It takes itself for the first, so it does not wait out earlier grants.
+        self.node.restarted = False  # It takes itself for the first, so it does not wait out earlier grants.
         super().start()
 
 
