@@ -22,7 +22,7 @@ needs_sumo = pytest.mark.skipif(_PACKAGE is None, reason="needs the sumo extra")
 
 # Who departs, and on which edges, must be the same. For the rest, a fixed part and a share of SUMO's value.
 PLANNED_S = 0.11  # One step.
-ENTERED_S = 1.5
+ENTERED_S, WAIT_SHARE = 1.5, 0.25  # Of the wait to enter. In a queue, each enters with a longer gap than in SUMO.
 LENGTH_M, LENGTH_SHARE = 6.0, 0.01  # A small junction takes 3 m from the first edge and from the last.
 TWO_LANE_LENGTH_SHARE = 0.04  # SUMO gives the lanes of an edge one length. Round a circle, the inner one is shorter.
 TIME_S, TIME_SHARE = 2.0, 0.05  # Of the time from the planned departure to the end of a stop, or of the trip.
@@ -73,7 +73,7 @@ def _compared(ours, theirs, wide_edges):
     length_share = TWO_LANE_LENGTH_SHARE if theirs.edges[0] in wide_edges else LENGTH_SHARE
     tolerances = {
         "planned_s": PLANNED_S,
-        "entered_s": ENTERED_S,
+        "entered_s": ENTERED_S + WAIT_SHARE * (theirs.entered_s - theirs.planned_s),
         "arrived_s": slack_s(theirs.arrived_s),
         "length_m": LENGTH_M + length_share * theirs.length_m,
     }

@@ -1,7 +1,9 @@
 """Turns SUMO's departures into trips on an imported network."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from roadtalk.world.demand.trips import Trip
 from roadtalk.world.importers.sumo.depart_lanes import LaneChooser
@@ -20,6 +22,12 @@ _AS_FAST_AS_SAFE = ("max", "desired", "speedLimit", "last", "avg")
 _AT_THE_START = ("base", "free", "last", "splitFront", "stop")
 
 
+class _Standing(NamedTuple):
+    front_m: float
+    tail_m: float
+    until_s: float
+
+
 class TripMaker:
     """It must be given the departures in order of time."""
 
@@ -30,7 +38,7 @@ class TripMaker:
         self._edges = EdgeFinder(network, declared)
         self._lanes = LaneChooser(network, declared)
         self._ids: set[str] = set()
-        self._last_at_stops: dict[tuple[int, float], tuple[float, float]] = {}  # Its tail, and when it leaves.
+        self._at_stops: dict[tuple[int, float], deque[_Standing]] = {}  # By lane and position.
 
     def trip(self, departure: Departure) -> Trip | None:
         """None if there is no way for it to drive."""
@@ -74,16 +82,17 @@ class TripMaker:
 
     def _behind_others(self, stop: Stop, kind: VehicleType, depart_s: float) -> tuple[Stop, float]:
         """The stop that a vehicle departs from, and its front. It starts behind one that the timetable has there."""
-        if stop.speed_mps or stop.parking:
+        if stop.speed_mps or stop.parking or not stop.length_m:
             return stop, stop.at_m
-        place = stop.lane, stop.at_m
-        tail_m, until_s = self._last_at_stops.get(place, (0.0, 0.0))
-        front_m = tail_m - kind.min_gap - _SPARE_GAP_M
-        if depart_s >= until_s or front_m < kind.length:
+        there = self._at_stops.setdefault((stop.lane, stop.at_m), deque())
+        while there and there[0].until_s <= depart_s:
+            there.popleft()
+        front_m = there[-1].tail_m - kind.min_gap - _SPARE_GAP_M if there else stop.at_m
+        if front_m >= stop.at_m - stop.length_m:
+            stop = stop._replace(at_m=front_m, length_m=0.0) if there else stop
+        elif front_m < kind.length or there[0].front_m < stop.at_m:  # No road is left, or the first place is free.
             front_m = stop.at_m
-        elif front_m >= stop.at_m - stop.length_m:  # It fits, and need not move up.
-            stop = stop._replace(at_m=front_m, length_m=0.0)
-        self._last_at_stops[place] = front_m - kind.length, max(depart_s + stop.dwell_s, stop.until_s)
+        there.append(_Standing(front_m, front_m - kind.length, max(depart_s + stop.dwell_s, stop.until_s)))
         return stop, front_m
 
     def _check_id(self, departure: Departure) -> None:
