@@ -4,6 +4,7 @@ import copy
 import math
 import random
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,6 +36,7 @@ _RECOVERY_S = 200.0  # Traffic must have drained this long after it would have w
 _SENSOR_RANGE_M, _NOISE_M, _DROPOUT, _SETBACK_M = (60, 150), (0.0, 0.5), (0.0, 0.2), (2, 20)
 _UNEQUIPPED = 0.1, 0.5
 _LONGEST_SEARCH_S = 3600.0
+_MOST_WORLDS = 5
 _SLOW_TRIP_S, _LONGEST_STEP_S = 35.0, 0.2  # The longest step halves the cost of a slow run, and leaves least margin.
 
 _KINDS = {
@@ -93,13 +95,19 @@ class Ranges:
 
     def draw(self, base: Values, seed: int) -> Values:
         """The scenario of one run. Faults that `base` has already are kept."""
+        for attempt in range(_MOST_WORLDS - 1 if self._draws_the_world else 0):
+            with suppress(InputError):  # A long vehicle may have no room for the lane changes of a drawn road's routes.
+                return self._draw(base, seed, f"{seed}/hunt{'/again' * attempt}")
+        return self._draw(base, seed, f"{seed}/hunt/last")
+
+    def _draw(self, base: Values, seed: int, world_seed: str) -> Values:
         values, draws = copy.deepcopy(base), random.Random(f"{seed}/hunt")
         values.update(seed=seed, warmup=0.0, stop_on_collision=True)
         if "roads" in self.extras:
-            self._set(values, draw_road(base, self.fixed, random.Random(f"{seed}/hunt/road")))
+            self._set(values, draw_road(base, self.fixed, random.Random(f"{world_seed}/road")))
         if "vehicles" in self.extras:
             lane_width_m = values["road"].get("lane_width", LANE_WIDTH_M)
-            self._set(values, draw_vehicles(lane_width_m, random.Random(f"{seed}/hunt/vehicles")))
+            self._set(values, draw_vehicles(lane_width_m, random.Random(f"{world_seed}/vehicles")))
         self._set(values, self._conditions(draws).items())
         if "traffic.interval" not in self.fixed:
             values["traffic"].pop("interval", None)

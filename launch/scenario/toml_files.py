@@ -9,7 +9,8 @@ from roadtalk.world.inputs.errors import InputError
 from roadtalk.world.inputs.text_files import read_text
 
 MOST_KEY_PARTS = 16
-_MOST_ITEMS = 600_000
+_MOST_ITEMS = _MOST_LINES = 300_000
+_MOST_CHARACTERS = 8_000_000
 
 # Each runs to the end of its line or of the text if it is never closed, so that one pass is enough. The groups are
 # atomic and not possessive, which Python got wrong before 3.11.5.
@@ -31,6 +32,8 @@ def parse_toml(path: Path) -> dict[str, Any]:
 
 def parse_toml_text(text: str) -> dict[str, Any]:
     """Raises ValueError."""
+    if len(text) > _MOST_CHARACTERS or text.count("\n") > _MOST_LINES:
+        raise ValueError(f"it has more than the limit of {_MOST_CHARACTERS:,} characters or {_MOST_LINES:,} lines")
     bare = _STRING_OR_COMMENT.sub("", text)
     if sum(map(bare.count, "=,.[{")) > _MOST_ITEMS:
         raise ValueError(f"it has more than the limit of {_MOST_ITEMS:,} keys, values and tables")

@@ -52,3 +52,8 @@ def test_a_seed_is_the_same_world_under_every_protocol():
 def test_a_map_is_not_replaced_in_silence(tmp_path):
     with pytest.raises(InputError, match="would replace this scenario's map"):
         hunt(write_case(tmp_path, ""), out=tmp_path / "out", extras=["roads"])
+
+
+def test_a_world_whose_routes_a_vehicle_cannot_drive_is_drawn_again():
+    values = Ranges(extras=("roads", "vehicles")).draw(Scenario.load("crossroads").to_dict(), 638)
+    assert len(values["only"]) >= 3

@@ -16,10 +16,11 @@ from support.runs import ROADTALK, command_line
         ("a." * 30_000 + "a = 1", "a dotted key has more than the limit"),
         ("[" + '"a" . ' * 30_000 + "a]", "a dotted key has more than the limit"),
         ("x = {" + "'a'." * 30_000 + "a = 1}", "a dotted key has more than the limit"),
-        ("x = [" + "1," * 700_000 + "]", "more than the limit of 600,000"),
+        ("x = [" + "1," * 400_000 + "]", "more than the limit of 300,000 keys"),
+        ("#\n" * 400_000, "300,000 lines"),
         ('x = "' + '\\"' * 500_000, "broken TOML"),
     ],
-    ids=["key", "table", "inline", "items", "unclosed"],
+    ids=["key", "table", "inline", "items", "lines", "unclosed"],
 )
 def test_toml_that_would_be_slow_to_parse_is_refused(tmp_path, text, complaint):
     (tmp_path / "slow.toml").write_text(text)
