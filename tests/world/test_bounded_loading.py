@@ -7,7 +7,7 @@ import pytest
 from roadtalk.launch import InputError, Scenario
 from roadtalk.launch.scenario.build_world import stage
 from roadtalk.world.importers.sumo import departures
-from roadtalk.world.inputs.xml_files import read_children
+from roadtalk.world.inputs.xml_files import XmlQuotas, read_children
 from support.sumo_demand import AB, trips_of, write_config
 
 STOP = '<stop lane="b_0" endPos="50" duration="1"/>'
@@ -81,3 +81,11 @@ def test_a_long_read_logs_its_progress(tmp_path, monkeypatch, caplog):
     with caplog.at_level("INFO", "roadtalk"):
         list(read_children(path))
     assert caplog.messages == [f"Reading {path}: {share}%" for share in (43, 87, 100)]
+
+
+def test_a_user_can_lift_the_limit_on_elements(tmp_path, monkeypatch):
+    (tmp_path / "three.xml").write_text("<routes><a/><b/><c/></routes>")
+    with pytest.raises(InputError, match="set ROADTALK_LARGE_FILES=1"):
+        list(read_children(tmp_path / "three.xml", XmlQuotas(most_elements=2)))
+    monkeypatch.setenv("ROADTALK_LARGE_FILES", "1")
+    assert len(list(read_children(tmp_path / "three.xml", XmlQuotas(most_elements=2)))) == 3

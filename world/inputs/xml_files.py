@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import math
+import os
 import zlib
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ from roadtalk.world.inputs.progress import Progress
 MAX_XML_BYTES = 256 * 2**20
 MAX_ELEMENTS = 1_500_000
 _MAX_ATTRIBUTES = 8_000_000
+_LARGE_FILES = "ROADTALK_LARGE_FILES"  # An environment variable, so that no file can lift its own limit.
 _MAX_FILES = 5_000
 _MAX_TAG_BYTES = 8 * 2**20  # expat parses an unfinished tag again with each block.
 _MAX_DEPTH = 32
@@ -110,8 +112,11 @@ class XmlQuotas:
     def __init__(self, most_elements: int = MAX_ELEMENTS, most_attributes: int = _MAX_ATTRIBUTES) -> None:
         self._files = Quota(_MAX_FILES, "files to read")
         self._bytes = Quota(MAX_XML_BYTES, "bytes of XML")
-        self._elements = Quota(most_elements, "XML elements")
-        self._attributes = Quota(most_attributes, "XML attributes")
+        if os.environ.get(_LARGE_FILES) == "1":
+            most_elements = most_attributes = MAX_XML_BYTES
+        advice = f"; to read it all the same, which may take minutes and gigabytes, set {_LARGE_FILES}=1"
+        self._elements = Quota(most_elements, f"XML elements{advice}")
+        self._attributes = Quota(most_attributes, f"XML attributes{advice}")
 
     def admit(self, path: Path, size: _Size) -> None:
         for quota, count in zip((self._files, self._bytes, self._elements, self._attributes), (1, *size), strict=True):
