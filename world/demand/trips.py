@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Iterator
 from itertools import accumulate
+from typing import Literal
 
 import numpy as np
 from msgspec import Struct
@@ -28,6 +29,8 @@ class Trip(Struct, frozen=True, kw_only=True):
     entry: str  # The name under which results group it.
     lane: int
     depart_mps: float = math.inf  # At most; it enters no faster than is safe.
+    # It also enters no faster than the mean of the vehicles on its lane, or than the last of them.
+    depart_like: Literal["mean", "last"] | None = None
     speed_factor: float = 1.0  # The share of the speed limit that its driver wants.
     depart_m: float = 0.0  # Where on its first lane its tail starts.
     arrive_m: float = math.inf  # Where on its last road it ends, if sooner than the road does.

@@ -109,7 +109,16 @@ class Insertion:
                     ready.blocker = index, row, column
                     return None
                 speed_mps = min(speed_mps, allowed_mps)
-        return speed_mps
+        return min(speed_mps, self._lane_speed_mps(ready.trip)) if ready.trip.depart_like else speed_mps
+
+    def _lane_speed_mps(self, trip: Trip) -> float:
+        fleet = self._fleet
+        (rows,) = (fleet.lane == trip.lane).nonzero()
+        if not len(rows):
+            return math.inf
+        if trip.depart_like == "last":
+            return float(fleet.speed_mps[rows[(fleet.odometer_m - fleet.lane_start_m)[rows].argmin()]])
+        return float(fleet.speed_mps[rows].mean())
 
     def _would_lock(self, ready: Entrant, odometer_m: float) -> bool:
         """Whether it would come abreast of one that has to cross it, with too little road left for the two to part."""

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from roadtalk.world.demand.trips import Trip
 from roadtalk.world.importers.sumo.depart_lanes import LaneChooser
@@ -19,6 +19,7 @@ from roadtalk.world.vehicles import FASTEST_SHARE_OF_LIMIT, VehicleType
 _SHORTEST_TRIP_M = 0.1  # As in SUMO, a route of one edge that ends behind its start ends at once.
 _SPARE_GAP_M = 0.1
 _AS_FAST_AS_SAFE = ("max", "desired", "speedLimit", "last", "avg")
+_LIKE_THE_TRAFFIC: dict[str, Literal["mean", "last"]] = {"avg": "mean", "last": "last"}
 _AT_THE_START = ("base", "free", "last", "splitFront", "stop")
 
 
@@ -69,15 +70,19 @@ class TripMaker:
             entry=roads[0],
             lane=index,
             depart_mps=speed_mps,
+            depart_like=_LIKE_THE_TRAFFIC.get(self._speed_choice(departure)),
             speed_factor=factor,
             depart_m=max(front_m - kind.length, 0.0),
             arrive_m=max(self._arrive_m(departure, roads), front_m + _SHORTEST_TRIP_M if len(roads) == 1 else 0.0),
             stops=stops,
         )
 
+    def _speed_choice(self, departure: Departure) -> str:
+        return departure.element.values.get("departSpeed", self._usual_speed.text("value"))
+
     def _may_start_at_rest(self, departure: Departure, road: str) -> bool:
         """In SUMO, `avg` is the speed of a vehicle at a stop only where there is no lane to pass it on."""
-        choice = departure.element.values.get("departSpeed", self._usual_speed.text("value"))
+        choice = self._speed_choice(departure)
         return len(self._network.edge_lanes[road]) == 1 if choice == "avg" else choice not in ("desired", "speedLimit")
 
     def _behind_others(self, stop: Stop, kind: VehicleType, depart_s: float) -> tuple[Stop, float]:
