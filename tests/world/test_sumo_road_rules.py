@@ -141,7 +141,7 @@ def test_a_crawler_is_passed_as_soon_as_the_solid_line_ends(tmp_path, slow_mps):
     network = edge("a", "pq", [(0, 0), (40, 0)], 2, ['changeLeft="bus"']) + edge("b", "qr", [(40, 0), (130, 0)], 2)
     trip = TRIP.replace("/>", ' departLane="0"/>')
     demand = f'<vType id="slow" maxSpeed="{slow_mps}"/>' + trip.replace('"x"', '"slow" type="slow"')
-    demand += trip.replace('depart="0"', 'depart="10"')
+    demand += trip.replace('depart="0"', 'depart="10" departSpeed="max"')
     vehicles = vehicles_of(write_case(tmp_path, demand, network + connect("a", "b", (0, 0), (1, 1)), end="11"))
     assert 40 / slow_mps < vehicles["x"]["end_s"] < 60 / slow_mps + 10
 
