@@ -24,6 +24,7 @@ _REMIND_S = 1.0  # A queued vehicle repeats its request this often, in case the 
 _FORGET_S = 5.0
 _RENEW_S = 1.0
 _MEMORY_S = 60.0
+_NEAR_M, _LONGEST_APPROACH_S = 20.0, 30.0
 
 
 class Request(Message, frozen=True):
@@ -168,7 +169,7 @@ class Supervisor(SupervisorAgent[QueueSettings]):
         for sighting in sorted(self._token.present.values(), key=lambda sighting: sighting.to_hold_m):
             for way, _ in sighting.places:
                 leading.setdefault(way.entry, sighting)
-        able = {sighting.seen.id: sighting for sighting in leading.values()}
+        able = {sighting.seen.id: sighting for sighting in leading.values() if not _is_far_off(sighting)}
         waiting = (name for name, place in self._queue.items() if place.request.has_room and not place.done)
         return next((able[name] for name in waiting if name in able), None)
 
@@ -176,6 +177,11 @@ class Supervisor(SupervisorAgent[QueueSettings]):
         way, _ = holder.places[0]
         hold = self.node.road.point_on(way.lanes, way.starts_m, way.hold_m)
         return Overlay("reservations", "points", [hold], "go", 1.6)
+
+
+def _is_far_off(other: Sighting) -> bool:
+    """A crawling vehicle keeps its place in the queue, but others go first until it is near."""
+    return other.to_hold_m > max(_NEAR_M, other.seen.speed_mps * _LONGEST_APPROACH_S)
 
 
 class Queue(Protocol):

@@ -4,9 +4,10 @@ from collections import Counter
 
 import pytest
 
+from roadtalk.launch import run
 from roadtalk.protocols.queue import Confirm, Done, Go, Queue, Reject, Request
 from support.merges import MISHAPS, SHORT_MERGE, Outcome, cars, mishaps
-from support.runs import exported
+from support.runs import exported, staged
 from support.scripted_junction import Car, supervisor_of, wake
 
 NORTH, BEHIND, EAST = Car("a", "north", "south"), Car("b", "north", "south"), Car("c", "east", "west")
@@ -88,3 +89,11 @@ def test_it_survives_a_mishap_to_each_message(tmp_path, message, mishap):
     outcome = Outcome(tmp_path, SPAWNS, "merge", values, protocol="queue")
     assert outcome.summary["faults_fired"] >= 1
     assert outcome.summary["delay_s"]["max"] < 10
+
+
+def test_a_crawler_far_up_its_road_does_not_keep_the_junction_idle(tmp_path):
+    road = {"road.merge_speed_limit": 2, "road.lead_in": 140, "road.lead_out": 40, "step": 0.2}
+    spawns = {"merge": ["0,car,straight"], "target": ["2,car,straight"]}
+    result = run(staged(tmp_path, spawns, "merge", road, protocol="queue"), placement="inline", out=tmp_path / "out")
+    assert result.verdict == "ok"
+    assert result.summary["delay_s"]["max"] < 5  # Waiting for the crawler would take a minute.
