@@ -50,7 +50,7 @@ def imports_of(package):
 def exported_by(package):
     folder = folder_of(package)
     for node in tree_of(folder / "__init__.py" if folder.is_dir() else folder.with_suffix(".py")).body:
-        if isinstance(node, ast.Assign) and node.targets[0].id == "__all__":
+        if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "__all__":
             return {f"roadtalk.{package}.{name}" for name in ast.literal_eval(node.value)}
     return set()
 
