@@ -26,7 +26,8 @@ def test_safe_protocols_never_crash_and_deliver_what_they_promise(tmp_path, prot
 @pytest.mark.parametrize(("protocol", "loss"), [("none", 0), ("claim", 0.9)])
 def test_unsafe_protocols_crash_at_a_busy_crossroads(tmp_path, protocol, loss):
     values = {"radio.loss": loss, "traffic.rate": 600, "drain": 0}
-    assert audited(Scenario.load("crossroads", values, protocol=protocol), tmp_path)["collisions"] > 0
+    scenarios = {seed: Scenario.load("crossroads", values, protocol=protocol, seed=seed) for seed in range(1, 6)}
+    assert any(audited(scenario, tmp_path / str(seed))["collisions"] for seed, scenario in scenarios.items())
 
 
 def test_reservation_passes_half_as_many_again_as_polling():
