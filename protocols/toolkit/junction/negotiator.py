@@ -248,7 +248,8 @@ class Negotiator(JunctionAgent[SettingsType]):
             action.command, self._in_command = self._command(crossing), True
             if stop_m < math.inf:
                 action.command = replace(action.command, stop_at_m=stop_m)
-        if astray or stop_m < math.inf:
+        # With no plan, the car may yet stop at its hold point by itself, and nothing else would wake the agent there.
+        if astray or stop_m < math.inf or (not self.cleared and sight.odometer_m <= crossing.hold_m):
             action.wake_by(sight.now_s)
 
     def _drive_away(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
