@@ -21,6 +21,7 @@ from roadtalk.results.journal.records import (
     Ending,
     Event,
     FixedBody,
+    FocusArea,
     Header,
     LaneShape,
     StallCause,
@@ -30,6 +31,7 @@ from roadtalk.results.journal.records import (
 from roadtalk.results.journal.stream import JournalWriter
 from roadtalk.results.metrics.summary import Metrics
 from roadtalk.world.demand.trips import Trip
+from roadtalk.world.focus import Focus
 from roadtalk.world.network.junctions import Junction
 from roadtalk.world.network.road import RoadMap
 from roadtalk.world.network.stretches import Stretch
@@ -54,13 +56,14 @@ class Recorder:
         announce: Callable[[Event], None],
         supervised: Iterable[Junction | Stretch] = (),
         lane_protocol_of: Callable[[str], str | None] = lambda _: None,
+        focus: Focus | None = None,
     ) -> None:
         """With no folder, nothing is written."""
         self._folder = folder
         self._labels = labels
         self._announce = announce
         self._lane_protocol_of = lane_protocol_of
-        self._journal = JournalWriter(folder, header_of(labels, road, step_us, supervised)) if folder else None
+        self._journal = JournalWriter(folder, header_of(labels, road, step_us, supervised, focus)) if folder else None
         self._vehicles = VehicleTable(folder) if folder else None
         self._metrics = Metrics(warmup_s)
         # Covers states and the fate of each message. Wall time, process ids and paths stay out of it.
@@ -204,7 +207,13 @@ class Recorder:
         self._chunk, self._chunk_from_us = Chunk(), self._now_us
 
 
-def header_of(labels: dict[str, Any], road: RoadMap, step_us: int, supervised: Iterable[Junction | Stretch]) -> Header:
+def header_of(
+    labels: dict[str, Any],
+    road: RoadMap,
+    step_us: int,
+    supervised: Iterable[Junction | Stretch],
+    focus: Focus | None = None,
+) -> Header:
     lanes = [
         LaneShape(
             id=lane.id,
@@ -219,4 +228,5 @@ def header_of(labels: dict[str, Any], road: RoadMap, step_us: int, supervised: I
     ]
     junctions = {name: (junction.x_m, junction.y_m) for name, junction in road.junctions.items() if junction.contested}
     supervisors = {post.supervisor: (post.x_m, post.y_m) for post in supervised}
-    return Header(FORMAT, labels, step_us, lanes, junctions, supervisors)
+    area = focus and FocusArea([(at.real, at.imag) for at in focus.centres.tolist()], [*focus.vehicles], focus.radius_m)
+    return Header(FORMAT, labels, step_us, lanes, junctions, supervisors, projection=road.projection, focus=area)

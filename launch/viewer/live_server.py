@@ -102,7 +102,7 @@ def _described(form: Form) -> dict[str, object]:
     return {
         "groups": fields.grouped(form.fields),
         "errors": form.errors,
-        "header": header_of(form.setup.labels, nodes.road, nodes.step_us, ()),
+        "header": header_of(form.setup.labels, nodes.road, nodes.step_us, (), form.setup.focus),
         "description": " · ".join(
             filter(None, [form.scenario.keys.description, f"{len(form.setup.trips):,} vehicles"])
         ),

@@ -15,6 +15,7 @@ import numpy as np
 from roadtalk.broker.faults.spec import Fault
 from roadtalk.broker.ipc_frames import Join, StepGrant, StepResult, encode
 from roadtalk.nodes.config import RunSetup
+from roadtalk.nodes.master.emergency_brakes import EmergencyBrakeLog
 from roadtalk.nodes.master.meso_boundary import MesoBoundary
 from roadtalk.nodes.master.monitor import SafetyMonitor
 from roadtalk.nodes.master.node_faults import NodeFaults
@@ -56,6 +57,7 @@ class Master:
         self._parked = ParkedVehicles(self.fleet) if parks else None
         self._trip_log = self._surroundings or recorder
         self._monitor = SafetyMonitor(self.fleet, recorder, self._step_us, bool(setup.nodes.lane_shares))
+        self._brake_log = EmergencyBrakeLog(self.fleet, recorder) if setup.folder else None  # Only a journal keeps it.
         self._supervisors = setup.nodes.supervisors
         posts = self._supervisors.values()
         self._supervisor_positions = np.array([complex(p.x_m, p.y_m) for p in posts], dtype=np.complex128).tobytes()
@@ -217,7 +219,11 @@ class Master:
                 self._take_output(node, data)
         self._node_faults.take([notice for notice in result.notices if notice.time_us == self.time_us], self.now_s)
         if self.fleet.count > len(self._setup.obstacles):
+            if self._brake_log:
+                self._brake_log.before_move()
             self._move(self.now_s)
+            if self._brake_log:
+                self._brake_log.after_move(self.time_us)
 
     def _move(self, now_s: float) -> None:
         fleet = self.fleet

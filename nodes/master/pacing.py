@@ -33,6 +33,7 @@ class Pacer:
             report,
             nodes.supervisors.values(),
             nodes.lane_protocol_of,
+            setup.focus,
         )
         self.master = Master(setup, self._recorder)
         self._speed = setup.speed

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from roadtalk.world.demand.trips import Trip
 from roadtalk.world.geometry import Floats, Ints
+from roadtalk.world.network.projection import Projection
 from roadtalk.world.overlays import Overlay
 
 FORMAT = 1  # Of the run folder: the journal and the summary.
@@ -41,6 +42,14 @@ class LaneShape(Struct, array_like=True):
     hold_m: float | None = None  # Where on it vehicles wait for a junction.
 
 
+class FocusArea(Struct):
+    """Discs around fixed places and around vehicles."""
+
+    centres_m: list[tuple[float, float]]
+    vehicles: list[str]
+    radius_m: float
+
+
 class Header(Struct):
     format: int
     labels: dict[str, Any]
@@ -48,6 +57,8 @@ class Header(Struct):
     lanes: list[LaneShape]
     junctions: dict[str, tuple[float, float]]
     supervisors: dict[str, tuple[float, float]] = {}  # Those that run, by node id.
+    projection: Projection | None = None
+    focus: FocusArea | None = None
 
 
 class Body(Struct, array_like=True):

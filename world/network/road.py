@@ -12,6 +12,7 @@ import numpy as np
 from roadtalk.world.geometry import Floats
 from roadtalk.world.handling import Handling
 from roadtalk.world.network.junctions import Junction, Movement
+from roadtalk.world.network.projection import Projection
 
 _NO_FENCE = 0.0, math.inf
 
@@ -214,6 +215,8 @@ class RoadMap:
     """The handling of its vehicles, if they steer and lag."""
     signed_links: frozenset[int] = frozenset()
     """The links with a stop sign or a signal that the run's protocol obeys. They get hold points even if none cross."""
+    projection: Projection | None = None
+    """Where on earth it lies, if its file says."""
 
     # The rest is filled when the map is fitted to its traffic.
     ways: tuple[int, ...] | None = None

@@ -12,6 +12,7 @@ from roadtalk.world import geometry
 from roadtalk.world.geometry import Floats
 from roadtalk.world.inputs.errors import InputError
 from roadtalk.world.inputs.xml_files import Element, read_children, read_root
+from roadtalk.world.network.projection import Projection
 
 LanePair: TypeAlias = tuple[str, str]  # The ids of the lanes that a connection joins.
 
@@ -27,6 +28,7 @@ class NetFile:
             raise InputError(f"{path}: this is not a SUMO network: its root is <{root.tag}>")
         inspect(root)
         self.path, self.keeps_left = path, root.flag("lefthand")
+        self.projection: Projection | None = None
         self.edges: dict[str, Element] = {}
         self.junctions: dict[str, Element] = {}
         self.connections: list[Element] = []
@@ -96,6 +98,8 @@ class NetFile:
             self.connections.append(element)
         elif element.tag in ("type", "tlLogic", "taz"):
             self.others.append(element)
+        elif element.tag == "location":
+            self.projection = _projection_of(element)
         elif element.tag == "succ":
             raise element.error("this network is older than SUMO 0.13; convert it with netconvert -s")
 
@@ -104,6 +108,18 @@ class NetFile:
         if not 0 <= number < len(lanes):
             raise connection.error(f"there is no lane {number} on an edge {connection.text(edge_key)!r}")
         return lanes[number]
+
+
+def _projection_of(location: Element) -> Projection | None:
+    """SUMO writes `!` for none, and `-` or `.` for rough ones that are not PROJ's."""
+    proj = location.values.get("projParameter", "!").strip()
+    if proj in ("!", "-", ".", ""):
+        return None
+    try:
+        x_m, y_m, *_ = map(float, location.values.get("netOffset", "0,0").split(","))
+    except ValueError:
+        raise location.error("netOffset: expected two numbers, such as -683542.41,-4928877.56") from None
+    return Projection(proj, x_m, y_m)
 
 
 def points_of(lane: Element) -> list[list[float]]:

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, groupby
 
 import numpy as np
@@ -93,7 +93,8 @@ class _Reader:
                 self._builder.signals[junction] = programs[connection.text("tl")]
         zones = {element.text("id"): element for element in file.others if element.tag == "taz"}
         self._skipped[f"speed limits below {SLOWEST_MPS:g} m/s, which are raised to it"] = len(self._limits.raised)
-        return Network(self._builder.build(), self._placed, file.edge_lanes, self._ends, zones, +self._skipped)
+        road = replace(self._builder.build(), projection=file.projection)
+        return Network(road, self._placed, file.edge_lanes, self._ends, zones, +self._skipped)
 
     def _open_roads(self, categories: frozenset[str]) -> dict[str, list[str]]:
         roads = {}
