@@ -15,8 +15,8 @@ MAY_IMPORT = {
 }
 # The parts of each package, lowest first. A part imports only from itself and from those before it.
 PARTS = {
-    "broker": """rng radio.settings faults.spec ipc_frames node_state node_table link_watch radio faults core server
-        transport""",
+    "broker": """rng fates radio.settings faults.spec ipc_frames node_state node_table link_watch radio faults
+        mailboxes broadcasting core server transport""",
     "nodes": "config payloads run_control updates agent master runtime",
     "results": "journal metrics export recorder sweeps report viewer",
     "world": """lazy inputs geometry vehicles kinematics car_following handling commands overlays network sensing
