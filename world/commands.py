@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Iterable, Set
 from enum import IntFlag
 from itertools import accumulate, repeat
 from operator import add, mul
@@ -9,6 +10,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 from msgspec import Meta, Struct
+from msgspec.structs import force_setattr
 
 from roadtalk.world.geometry import Floats
 from roadtalk.world.lazy import lazy
@@ -122,11 +124,25 @@ class Command(Struct, frozen=True, kw_only=True, omit_defaults=True):
     cruise: bool = True  # Off, the vehicle no longer minds the one ahead.
     lights: int = 0  # The `Lights` to show.
     expires_s: NotNan | None = None  # By default COMMAND_LIFETIME_S after it was given.
+    avoid: tuple[str, ...] = ()  # Reroute around these roads, where there is a way.
+    route: tuple[str, ...] = ()  # Take these roads, which lead from one of the present route to its last.
 
     def __post_init__(self) -> None:
+        if self.avoid != () or self.route != ():
+            for name in ("avoid", "route"):
+                force_setattr(self, name, _road_ids(name, getattr(self, name)))
         if (
             self.max_speed_mps != self.max_speed_mps
             or self.accel_mps2 != self.accel_mps2
             or self.stop_at_m != self.stop_at_m
         ):
             raise ValueError("a command with NaN in it is not valid")
+
+
+def _road_ids(name: str, given: object) -> tuple[str, ...]:
+    """A set is sorted, since its order differs from one process to the next."""
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        roads = tuple(given)
+        if all(isinstance(road, str) for road in roads):
+            return tuple(sorted(roads)) if isinstance(given, Set) else roads
+    raise TypeError(f'a command\'s `{name}` is a tuple of road ids, such as ("main",), and not {given!r}')
