@@ -63,6 +63,13 @@ class NodeSetup:
             posts += all_stretches(self.road)
         return {post.supervisor: post for post in posts}
 
+    @property
+    def signalled(self) -> dict[str, Junction]:
+        """The junctions that have signal heads, by their supervisors' ids."""
+        lit = {name for name in self.at_work if getattr(registry.find(name).supervisor, "shows_heads", False)}
+        junctions = (self.road.junctions[name] for name, protocol in self.junction_protocols.items() if protocol in lit)
+        return {junction.supervisor: junction for junction in junctions}
+
 
 @dataclass(frozen=True)
 class RunSetup:

@@ -8,6 +8,7 @@ from roadtalk.world.commands import Command, Finite, NotNan
 from roadtalk.world.demand.trips import Trip
 from roadtalk.world.network.stretches import Stretch
 from roadtalk.world.overlays import Overlay
+from roadtalk.world.signal_heads import SignalHead
 
 LONGEST_SLEEP_S = 10.0  # Keeps inboxes short, and the journal's messages close to their order.
 
@@ -33,3 +34,4 @@ class NodeOutput(Struct, array_like=True):
     counts: dict[str, int] = {}
     overlays: list[Overlay] | None = None  # Only when they change.
     measures: list[tuple[str, Finite]] = []
+    heads: list[SignalHead] | None = None

@@ -22,11 +22,13 @@ from roadtalk.world.network.routes import Crossing, Parking, Path, PathOrigin, R
 from roadtalk.world.network.stretches import Stretch
 from roadtalk.world.overlays import Overlay
 from roadtalk.world.sensing import Own, Seen, SensorSettings
+from roadtalk.world.signal_heads import Aspect, SignalHead
 from roadtalk.world.vehicles import VehicleType
 
 __all__ = [
     "Action",
     "Actuation",
+    "Aspect",
     "Command",
     "Conflict",
     "Crossing",
@@ -55,6 +57,7 @@ __all__ = [
     "SensorSettings",
     "Settings",
     "Sight",
+    "SignalHead",
     "SignalProgram",
     "SpeedLimit",
     "Stop",

@@ -20,6 +20,7 @@ from roadtalk.world.network.routes import Route
 from roadtalk.world.network.stretches import Stretch
 from roadtalk.world.overlays import Overlay
 from roadtalk.world.sensing import SensorSettings
+from roadtalk.world.signal_heads import SignalHead
 
 _VERSIONS_PER_INCARNATION = 1_000_000
 
@@ -57,6 +58,7 @@ class Action:
     outbox: list[tuple[str | None, Message]] = field(default_factory=list)  # Filled by `send` and `broadcast`.
     counts: dict[str, int] = field(default_factory=dict)  # Filled by `count`.
     measures: list[tuple[str, float]] = field(default_factory=list)  # Filled by `measure`.
+    heads: list[SignalHead] | None = None  # Of a supervisor that `shows_heads`. Replaces all; None leaves them.
 
     def send(self, to: str, message: Message) -> None:
         """Send a message to the node with this radio id. Its arrival wakes that node."""
@@ -152,6 +154,8 @@ class LaneAgent(Generic[SettingsType]):
 
 class SupervisorAgent(Generic[SettingsType]):
     """Runs at the roadside of one junction."""
+
+    shows_heads: ClassVar[bool] = False  # Whether the junction has signal heads, which `Action.heads` then sets.
 
     def __init__(self, node: Node, settings: SettingsType, junction: Junction) -> None:
         self.node = node  # The node that it runs in.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
+from functools import lru_cache
 from operator import itemgetter
 from typing import Literal, Self, TypeAlias
 
@@ -9,13 +10,20 @@ import msgspec
 
 from roadtalk.world.commands import Lights
 from roadtalk.world.lazy import lazy
+from roadtalk.world.network.junctions import Junction
 from roadtalk.world.network.road import RoadMap
 from roadtalk.world.network.routes import Crossing, Path
 from roadtalk.world.sensing import Own, Seen
+from roadtalk.world.signal_heads import Aspect
 
 Perception: TypeAlias = Literal["raw", "tracked", "identified"]
 
 decode_bodies = msgspec.msgpack.Decoder(list[Seen]).decode
+
+
+@lru_cache(maxsize=1024)
+def _aspects_of(letters: str) -> tuple[Aspect, ...]:
+    return tuple(map(Aspect, letters))
 
 
 class Sight:
@@ -28,6 +36,7 @@ class Sight:
         others: msgspec.Raw,
         hazards: bool = True,
         tracks: Callable[[Perception], list[Seen]] | None = None,
+        aspects: dict[str, str] | None = None,
     ) -> None:
         self.now_s = now_s  # The time on the node's own clock.
         self.sensed_s = sensed_s  # When the sensors were read. A node that a unicast wakes has an older frame.
@@ -35,11 +44,20 @@ class Sight:
         self.hazards = hazards  # If false, nobody in sight shows hazard lights. It costs less to ask than `others`.
         self._others = others
         self._tracks = tracks
+        self._aspects = aspects
 
     @lazy
     def others(self) -> list[Seen]:
         """The bodies in sight, without the node's own vehicle."""
         return decode_bodies(self._others)
+
+    def aspects(self, junction: Junction) -> tuple[Aspect, ...] | None:
+        """What a junction's signal heads show, by movement. None if it has no heads, or they are not in view.
+
+        A vehicle sees those of the junction that it is in, and those of the next once its hold point is within range.
+        """
+        letters = self._aspects and self._aspects.get(junction.id)
+        return _aspects_of(letters) if letters else None
 
     def sensed_after(self, seen: Seen, time_s: float) -> bool:
         """Whether the sensors have shown a body later than this time. Else its lights may have changed since."""
@@ -69,8 +87,9 @@ class VehicleSight(Sight):
         road: RoadMap,
         hazards: bool = True,
         tracks: Callable[[Perception], list[Seen]] | None = None,
+        aspects: dict[str, str] | None = None,
     ) -> None:
-        super().__init__(now_s, sensed_s, others, hazards, tracks)
+        super().__init__(now_s, sensed_s, others, hazards, tracks, aspects)
         self.own = own  # The state of the vehicle itself.
         self.path = path  # The lanes that it will drive unless it changes lanes.
         self.odometer_m = own.odometer_m  # Where its front bumper is.

@@ -19,8 +19,8 @@ PARTS = {
         mailboxes broadcasting core server transport""",
     "nodes": "config payloads run_control updates agent master runtime",
     "results": "journal metrics export recorder sweeps report viewer",
-    "world": """lazy inputs geometry vehicles kinematics car_following handling commands overlays network sensing
-        layouts demand conflicts importers focus physics meso""",
+    "world": """lazy inputs geometry vehicles kinematics car_following handling commands overlays signal_heads network
+        sensing layouts demand conflicts importers focus physics meso""",
     "launch": """console_log result placement scenario run_folders control cluster fleet runner terminal batch hunt
         experiments viewer pytest_plugin commands cli examples""",
     "protocols.toolkit": "timers states included_files tracking sight_distance junction lanes testing",

@@ -105,6 +105,7 @@ class SensorFrame(Struct, frozen=True, array_like=True):
     own: Own | None  # None for a supervisor.
     others: Raw  # A list of Seen, decoded only if the agent looks.
     hazards: bool = True  # False if none of them shows hazard lights, which spares most agents the look.
+    aspects: dict[str, str] | None = None  # By junction whose signal heads are in view, a letter for each movement.
 
 
 class OpenGround:

@@ -3,6 +3,7 @@
 from msgspec.structs import replace
 
 from roadtalk.world.commands import Command, Opening, Trajectory
+from roadtalk.world.signal_heads import SignalHead
 
 
 class Clock:
@@ -31,6 +32,9 @@ class Clock:
             openings=tuple(map(self._opening, command.openings)),
             expires_s=None if command.expires_s is None else self.true_s(command.expires_s),
         )
+
+    def head_in_true_time(self, head: SignalHead) -> SignalHead:
+        return replace(head, until_s=self.true_s(head.until_s)) if self.skew_us else head
 
     def _opening(self, opening: Opening) -> Opening:
         from_s = self.true_s(opening.from_s) if opening.from_s > 0 else opening.from_s  # 0 means "from any time".

@@ -147,6 +147,8 @@ class NodeCore:
         command, wake_s = action.command and clock.in_true_time(action.command), clock.true_s(action.wake_s)
         output = NodeOutput(command, wake_s, action.wake_m, action.wake_on_hazard, state, action.counts)
         output.measures = action.measures
+        if action.heads is not None:
+            output.heads = list(map(clock.head_in_true_time, action.heads))
         if action.overlays is not None and action.overlays != self._overlays:
             self._overlays = output.overlays = action.overlays
         wake_on = [message.__name__ for message in action.wake_on] if action.wake_on else []
@@ -185,13 +187,16 @@ class NodeCore:
         level: Perception = self._perception.level if self._perception else "raw"
         tracks = self._perception.tracker.bodies if self._perception else None
         if not isinstance(self._agent, _DRIVERS):
-            return self._agent.act(Sight(now_s, sensed_s, frame.others, frame.hazards, tracks).view(level), inbox)
+            roadside = Sight(now_s, sensed_s, frame.others, frame.hazards, tracks, frame.aspects)
+            return self._agent.act(roadside.view(level), inbox)
         assert frame.own
         self._route.now_s = frame.time_us / 1e6
         if self._path is None or self._path.origin != frame.own.path_origin:
             self._path = self._route.path_from(frame.own.path_origin)
         road = self._route.road
-        sight = VehicleSight(now_s, sensed_s, frame.others, frame.own, self._path, road, frame.hazards, tracks)
+        sight = VehicleSight(
+            now_s, sensed_s, frame.others, frame.own, self._path, road, frame.hazards, tracks, frame.aspects
+        )
         return self._agent.act(sight.view(level) if self._outside else sight, inbox, alerted and sight.fresh)
 
     def _write(self, outbox: list[tuple[str | None, Message]]) -> list[Send]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from roadtalk.nodes.config import NodeSetup
 from roadtalk.nodes.master.node_faults import NodeFaults
+from roadtalk.nodes.master.signal_heads import SignalHeads
 from roadtalk.nodes.payloads import LONGEST_SLEEP_S, NodeOutput
 from roadtalk.results.journal.records import Drawing
 from roadtalk.results.recorder import Recorder
@@ -30,6 +31,7 @@ class WakeScheduler:
         self._flaws = None if sensors.exact else Flaws(sensors, setup.road, setup.seed)
         self._supervisors = setup.supervisors
         self._supervisor_wakes_s = dict.fromkeys(self._supervisors, -math.inf)
+        self._heads = SignalHeads(fleet, setup.signalled, sensors.range)
         self.counts: Counter[str] = Counter()
 
     def due_frames(self, time_us: int, with_mail: Sequence[str]) -> dict[str, bytes]:
@@ -60,7 +62,10 @@ class WakeScheduler:
         posts = [self._supervisors[node] for node in supervisors]
         frames = read_sensors(fleet, self._sensors, time_us, rows, posts, self._flaws)
         commitment.clear_alerts(fleet)
-        return dict(zip([*map(fleet.ids.__getitem__, rows), *supervisors], frames, strict=True))
+        by_node = dict(zip([*map(fleet.ids.__getitem__, rows), *supervisors], frames, strict=True))
+        if self._heads.by_supervisor:
+            self._heads.add_to(by_node, due_s)
+        return by_node
 
     def take_output(self, node: str, data: bytes, time_us: int, inside_step: bool) -> str | None:
         """Act on what a node said after a wake. Returns an error if that is not valid."""
@@ -77,6 +82,8 @@ class WakeScheduler:
             self._node_faults.show_state(node, time_us, output.state)
         if output.overlays is not None:
             self._recorder.drawing(Drawing(time_us, node, output.overlays))
+        if output.heads is not None and (complaint := self._heads.show(node, output.heads, now_s)):
+            return f"node {node} failed at {now_s:g} s: its action is not valid: {complaint}"
         # Inside a step a wake is only brought forward, or a stream of unicasts could put off a fresh frame for ever.
         wake_s = min(output.wake_s, now_s + LONGEST_SLEEP_S)
         if node in self._supervisors:

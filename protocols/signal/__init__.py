@@ -6,11 +6,11 @@ The names in `__all__` are what `signal-sotl` and `signal-conflict` share with t
 from roadtalk.protocols import Protocol
 from roadtalk.protocols.signal.adaptive import AdaptiveController, AdaptiveSettings
 from roadtalk.protocols.signal.controller import Arrival
-from roadtalk.protocols.signal.messages import Phase
+from roadtalk.protocols.signal.messages import NextGreen, Phase
 from roadtalk.protocols.signal.programs import FixedTimeSettings, Supervisor
 from roadtalk.protocols.signal.vehicle import SignalVehicle
 
-__all__ = ["AdaptiveController", "AdaptiveSettings", "Arrival", "Phase", "Signal", "SignalVehicle"]
+__all__ = ["AdaptiveController", "AdaptiveSettings", "Arrival", "NextGreen", "Phase", "Signal", "SignalVehicle"]
 
 
 class Signal(Protocol):

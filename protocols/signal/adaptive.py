@@ -5,15 +5,15 @@ from typing import Annotated, TypeVar
 
 from roadtalk.protocols import Junction, quantity
 from roadtalk.protocols.signal.controller import Arrival, Controller
-from roadtalk.protocols.signal.messages import Green, SignalSettings
+from roadtalk.protocols.signal.messages import Green, NextGreen, SignalSettings
 from roadtalk.protocols.toolkit import RestartWait
 
 
 class AdaptiveSettings(SignalSettings, frozen=True, kw_only=True):
     """The settings of a controller that decides as it goes."""
 
-    lease: Annotated[float, quantity("s", 2.5, 20, "How far ahead green is promised")] = 4.0
-    clearance: Annotated[float, quantity("s", 0, 20, "From the end of a green to one that conflicts with it")] = 1.0
+    lease: Annotated[float, quantity("s", 2.5, 20, "How far ahead green is promised")] = 2.5
+    clearance: Annotated[float, quantity("s", 0, 20, "From the end of a green to one that conflicts with it")] = 3.0
     min_green: Annotated[float, quantity("s", 1, 120, "Before the controller may decide to end a green")] = 3.0
     max_green: Annotated[float, quantity("s", 1, 600, "After which it does, if others are waiting")] = 30.0
     distance: Annotated[float, quantity("m", 10, 2000, "From a hold point, within which vehicles are counted")] = 100.0
@@ -31,6 +31,7 @@ class AdaptiveController(Controller[AdaptiveSettingsType]):
         self.graph = conflict_graph(self.junction)
         self._green_since_s = math.inf
         self._until_s: dict[int, float] = {}
+        self._now_s = self.node.started_s
         self._restart = RestartWait(self.node, self.settings.lease + self.settings.clearance)
 
     def decide(self, now_s: float, arrivals: list[Arrival], green_s: float) -> None:
@@ -43,6 +44,7 @@ class AdaptiveController(Controller[AdaptiveSettingsType]):
     def greens(self, now_s: float, arrivals: list[Arrival]) -> list[Green]:
         if not self._restart.is_over(now_s):
             return []
+        self._now_s = now_s
         counted = [arrival for arrival in arrivals if arrival.to_hold_m <= self.settings.distance]
         self.decide(now_s, counted, now_s - self._green_since_s)
         ending = {index for index, until_s in self._until_s.items() if until_s + self.settings.clearance > now_s}
@@ -52,6 +54,16 @@ class AdaptiveController(Controller[AdaptiveSettingsType]):
         if len(ready) == len(self.stage):
             self._green_since_s = min(self._green_since_s, now_s)
         return [Green(index, until_s, False) for index, until_s in self._until_s.items() if until_s > now_s]
+
+    def upcoming(self) -> list[NextGreen]:
+        """Only the stage that it has switched to is known."""
+        settings, found = self.settings, []
+        for index in sorted(self.stage):
+            if self._until_s.get(index, -math.inf) <= self._now_s:
+                ends_s = [self._until_s.get(other, -math.inf) for other in self.graph[index] - self.stage]
+                from_s = round(max(self._now_s, max(ends_s, default=-math.inf) + settings.clearance), 3)
+                found.append(NextGreen(index, from_s, from_s + settings.min_green + settings.lease))
+        return found
 
 
 def conflict_graph(junction: Junction) -> list[frozenset[int]]:

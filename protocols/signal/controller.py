@@ -1,10 +1,10 @@
-"""What every signal controller does: watch the approaches, and broadcast its greens."""
+"""What every signal controller does: watch the approaches, set the heads, and broadcast its greens."""
 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple, TypeVar
 
-from roadtalk.protocols import Action, Movement, Overlay, Received, Seen, Sight, SupervisorAgent
-from roadtalk.protocols.signal.messages import Green, Phase, SignalSettings
+from roadtalk.protocols import Action, Movement, Overlay, Received, Seen, Sight, SignalHead, SupervisorAgent
+from roadtalk.protocols.signal.messages import Green, NextGreen, Phase, SignalSettings
 from roadtalk.protocols.toolkit.junction import RightOfWay, sightings
 
 _IDLE_S = 1.0  # Between looks at an empty junction.
@@ -27,6 +27,8 @@ class Arrival(NamedTuple):
 
 
 class Controller(SupervisorAgent[SignalSettingsType]):
+    shows_heads = True
+
     def start(self) -> None:
         # By entry lane: where its lamp is, and its movements.
         self._lamps: dict[int, tuple[tuple[float, float], set[int]]] = {}
@@ -38,12 +40,19 @@ class Controller(SupervisorAgent[SignalSettingsType]):
         """Those of this moment. `arrivals` are in order of their distance from a hold point."""
         raise NotImplementedError
 
+    def upcoming(self) -> list[NextGreen]:
+        """The greens that are yet to begin, as far as the last call of `greens` has settled them."""
+        return []
+
+    def heads(self, greens: list[Green]) -> list[SignalHead]:
+        return [SignalHead(green.movement, green.aspect, green.until_s) for green in greens]
+
     def act(self, sight: Sight, inbox: Sequence[Received]) -> Action:
         arrivals = self._arrivals(sight)
         greens = self.greens(sight.now_s, arrivals)
-        action = Action(overlays=self._overlays(greens), wake_s=sight.now_s + _IDLE_S)
+        action = Action(overlays=self._overlays(greens), heads=self.heads(greens), wake_s=sight.now_s + _IDLE_S)
         if arrivals:
-            action.broadcast(Phase(self.node.next_version(), greens))
+            action.broadcast(Phase(self.node.next_version(), greens, tuple(self.upcoming())))
             action.wake_s = sight.now_s + self.settings.period
         return action
 

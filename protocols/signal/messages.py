@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import Struct
 
-from roadtalk.protocols import Message, quantity
+from roadtalk.protocols import Aspect, Message, quantity
 from roadtalk.protocols.toolkit import Finite
 from roadtalk.protocols.toolkit.junction import GiveWaySettings
 
@@ -15,12 +15,25 @@ class Green(Struct, frozen=True, array_like=True):
     gives_way: bool  # To every green that does not.
     stop_first: bool = False  # The vehicle must come to rest before it goes.
 
+    @property
+    def aspect(self) -> Aspect:
+        return Aspect.STOP_FIRST if self.stop_first else Aspect.PERMISSIVE if self.gives_way else Aspect.GREEN
+
+
+class NextGreen(Struct, frozen=True, array_like=True):
+    """A forecast, which only a fixed-time program is sure to keep."""
+
+    movement: int
+    from_s: Finite
+    until_s: Finite
+
 
 class Phase(Message, frozen=True):
     """Broadcast by the supervisor. Every movement that it leaves out is red."""
 
     version: int
     greens: list[Green]
+    upcoming: tuple[NextGreen, ...] = ()  # Each movement's next green that has not begun, where that is known.
 
 
 class SignalSettings(GiveWaySettings, frozen=True, kw_only=True):

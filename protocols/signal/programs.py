@@ -1,12 +1,13 @@
 """The supervisor of `signal`: it runs the map's own programs where there are any, and else a fixed-time one."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from roadtalk.protocols import Movement, SignalProgram, quantity
+from roadtalk.protocols import Action, Aspect, Movement, Received, Sight, SignalHead, SignalProgram, quantity
 from roadtalk.protocols.signal.controller import Arrival, Controller
-from roadtalk.protocols.signal.messages import Green, SignalSettings
+from roadtalk.protocols.signal.messages import Green, NextGreen, SignalSettings
 from roadtalk.protocols.signal.timing import GO_LETTERS, LONGEST_PROMISE_S, ProgramTimer
 
 
@@ -43,6 +44,28 @@ class Supervisor(Controller[FixedTimeSettings]):
                     greens.append(Green(index, round(timer.green_until_s(index), 3), letter.islower(), letter == "s"))
         return greens
 
+    def upcoming(self) -> list[NextGreen]:
+        found = ((index, timer.next_green_s(index)) for timer, movements in self._timers for index in movements)
+        return [NextGreen(index, round(span_s[0], 3), round(span_s[1], 3)) for index, span_s in found if span_s]
+
+    def heads(self, greens: list[Green]) -> list[SignalHead]:
+        """Amber lasts as long as the program says."""
+        heads = {head.movement: head for head in super().heads(greens)}
+        heads.update((index, SignalHead(index, Aspect.OFF)) for index in self._unsignalled)
+        for timer, movements in self._timers:
+            for index in movements.keys() - heads.keys():
+                heads[index] = SignalHead(
+                    index, Aspect.AMBER if timer.letter(index) in "yY" else Aspect.RED, timer.end_s
+                )
+        return [heads[index] for index in sorted(heads)]
+
+    def act(self, sight: Sight, inbox: Sequence[Received]) -> Action:
+        if not self._timers:  # The map has no signal here, so there is nothing to watch or to say.
+            return Action(heads=self.heads([]))
+        action = super().act(sight, inbox)
+        action.wake_by(min(timer.end_s for timer, _ in self._timers))
+        return action
+
     def _first_head(self, movement: Movement) -> tuple[SignalProgram, int] | None:
         """Its program, and its place in the states.
 
@@ -61,7 +84,8 @@ class Supervisor(Controller[FixedTimeSettings]):
         stages, count = self.stages(), len(self.junction.movements)
         phases = []
         for stage in stages:
-            phases.append((self.settings.green, "".join("G" if index in stage else "r" for index in range(count))))
+            letters = "".join("G" if index in stage else "r" for index in range(count))
+            phases.append((self.settings.green, letters))
             if len(stages) > 1:
-                phases.append((self.settings.clearance, "r" * count))
+                phases.append((self.settings.clearance, letters.replace("G", "y")))
         return SignalProgram(0.0, tuple(phases))

@@ -23,6 +23,11 @@ class ProgramTimer:
         self._end_s = max(self._started_s + self._spans_s[self._phase][0], now_s)
         self._advanced_s = now_s
 
+    @property
+    def end_s(self) -> float:
+        """The earliest that the present phase can end."""
+        return self._end_s
+
     def advance(self, now_s: float, arrivals: Sequence[Arrival]) -> None:
         """Move on to the phase that is on now."""
         if actuation := self._program.actuation:
@@ -56,6 +61,22 @@ class ProgramTimer:
                 return until_s
             until_s += self._spans_s[phase][0]
         return latest_s
+
+    def next_green_s(self, movement: int) -> tuple[float, float] | None:
+        """When a movement's next green begins and ends, if each later phase lasts its usual time."""
+        program, phase, time_s, from_s = self._program, self._phase, self._end_s, None
+        was_green = self.letter(movement) in GO_LETTERS
+        for _ in range(2 * len(program.phases)):
+            phase = program.after(phase)
+            if not (duration_s := program.phases[phase][0]):
+                continue
+            is_green = self.letter(movement, phase) in GO_LETTERS
+            if is_green and not was_green:
+                from_s = time_s
+            elif from_s is not None and not is_green:
+                break
+            was_green, time_s = is_green, time_s + duration_s
+        return None if from_s is None else (from_s, time_s)
 
     def _successors(self, phase: int) -> Sequence[int]:
         program = self._program

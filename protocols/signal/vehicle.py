@@ -1,18 +1,19 @@
 """The vehicle of all three signal protocols."""
 
 import math
-from collections.abc import Container, Sequence, Set
+from collections.abc import Sequence
 
-from roadtalk.protocols import Crossing, Junction, Node, Received, VehicleSight
+from roadtalk.protocols import Aspect, Crossing, Junction, Node, Received, VehicleSight
 from roadtalk.protocols.signal.messages import Green, Phase, SignalSettings
 from roadtalk.protocols.toolkit import VersionFilter
-from roadtalk.protocols.toolkit.junction import GiveWayAgent, HeadlightLock
+from roadtalk.protocols.toolkit.junction import HeadlightLock, SignalAgent
 
 _CLOCK_ERROR_S = 0.05
+_AMBER_S = 3.0
 
 
-class SignalVehicle(GiveWayAgent[SignalSettings]):
-    """Green is leave to contend for the junction. Paths that are green together are kept apart as under `priority`."""
+class SignalVehicle(SignalAgent[SignalSettings]):
+    """It obeys the heads. The broadcast tells it when its green ends, and stands in for heads that it cannot see."""
 
     @classmethod
     def warning(cls, node: Node, junction: Junction) -> str | None:
@@ -23,28 +24,21 @@ class SignalVehicle(GiveWayAgent[SignalSettings]):
         super().start()
         self._versions = VersionFilter()
         self._greens: dict[int, Green] = {}
+        self._sees_heads = False
 
     def listen(self, sight: VehicleSight, inbox: Sequence[Received]) -> None:
         for sender, message, arrived_s in inbox:
             ours = sender == self.junction.supervisor
             if ours and isinstance(message, Phase) and self._versions.accept(sender, message.version, arrived_s):
                 self._greens = {green.movement: green for green in message.greens}
+        self._sees_heads = bool(self.aspects)
+        if not self._sees_heads:
+            promised = {index: green.aspect for index, green in self._greens.items() if green.until_s > sight.now_s}
+            self.aspects = [promised.get(way.index, Aspect.RED) for way in self.junction.movements]
 
     def leave_until_s(self, crossing: Crossing, now_s: float) -> float:
-        green = self._greens.get(crossing.movement.index)
-        return green.until_s - _CLOCK_ERROR_S if green else -math.inf
-
-    def signs(self, crossing: Crossing) -> Set[str]:
-        green = self._greens[crossing.movement.index]
-        if green.stop_first:
-            return {"stop"}
-        return super().signs(crossing) if green.gives_way else frozenset()
-
-    def gives_way_to(self, sight: VehicleSight, crossing: Crossing) -> Container[int]:
-        own = self._greens[crossing.movement.index]
-        by_rule = self.right_of_way.superiors(crossing.movement)
-        return {
-            index
-            for index, green in self._greens.items()
-            if green.until_s > sight.now_s and (index in by_rule if green.gives_way == own.gives_way else own.gives_way)
-        }
+        """The end of green bounds its opening, so that the car does not run the red light if its node dies."""
+        green, until_s = self._greens.get(crossing.movement.index), math.inf
+        if green and green.until_s > now_s:
+            until_s = green.until_s + (_AMBER_S if self._sees_heads else -_CLOCK_ERROR_S)
+        return min(super().leave_until_s(crossing, now_s), until_s)

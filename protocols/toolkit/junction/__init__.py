@@ -19,6 +19,7 @@ from roadtalk.protocols.toolkit.junction.perception import (
 )
 from roadtalk.protocols.toolkit.junction.right_of_way import RightOfWay
 from roadtalk.protocols.toolkit.junction.rivals import Rival, RivalWay
+from roadtalk.protocols.toolkit.junction.signal_agent import SignalAgent
 from roadtalk.protocols.toolkit.junction.speed_planner import SpeedPlanner
 from roadtalk.protocols.toolkit.junction.token import Token, TokenVehicle
 
@@ -37,6 +38,7 @@ __all__ = [
     "Rival",
     "RivalWay",
     "Sighting",
+    "SignalAgent",
     "SpeedPlanner",
     "Token",
     "TokenVehicle",
