@@ -317,5 +317,7 @@ class Master:
             final_speed_mps=float(fleet.speed_mps[row]),
             final_x_m=float(fleet.centre[row].real),
             final_y_m=float(fleet.centre[row].imag),
+            stops_s=vehicle.stops_s - max(vehicle.stop_ends_s - end_s, 0.0),
+            speed_factor=trip.speed_factor,
         )
         self._trip_log.trip(record)

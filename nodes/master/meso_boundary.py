@@ -28,7 +28,7 @@ _NOTICE_S = 0.5
 _NOTICE_M = 3.0
 # What only a body has, and so comes from the visits alone.
 _PEAKS = "max_accel_mps2", "max_decel_mps2"
-_COUNTS = "emergency_brakes", "lane_changes", "collisions", "near_misses"
+_SUMS = "stops_s", "emergency_brakes", "lane_changes", "collisions", "near_misses"
 
 
 class MesoBoundary:
@@ -177,10 +177,11 @@ class MesoBoundary:
             depart_s=trip.depart_s,
             entered_s=traveller.entered_s,
             alone_s=traveller.alone_s,
+            speed_factor=trip.speed_factor,
             distance_m=traveller.distance_m,
             min_speed_mps=min([traveller.slowest_mps, *(visit.min_speed_mps or 0.0 for visit in visits)]),
             max_speed_mps=max([traveller.fastest_mps, *(visit.max_speed_mps or 0.0 for visit in visits)]),
             **{name: max((getattr(visit, name) for visit in visits), default=0.0) for name in _PEAKS},
-            **{name: sum(getattr(visit, name) for visit in visits) for name in _COUNTS},
+            **{name: sum(getattr(visit, name) for visit in visits) for name in _SUMS},
         )
         self._recorder.trip(record)

@@ -182,6 +182,8 @@ class TripRecord(Struct, frozen=True, kw_only=True):
     final_x_m: float | None = None
     final_y_m: float | None = None
     lane_protocol: str = ""  # Empty where the road has no work for one.
+    stops_s: float = 0.0  # Spent at scheduled stops.
+    speed_factor: float = 1.0
 
     @classmethod
     def waiting(cls, trip: Trip, entry_lane: str, now_s: float) -> Self:

@@ -33,6 +33,7 @@ class Vehicle:
     halts_made: int = 0
     stops_begun: int = 0  # One more than `halts_made` while the clock of a stop runs.
     stop_ends_s: float = 0.0  # Of the last one begun.
+    stops_s: float = 0.0  # The lengths of all those begun.
     charted: Path | None = None  # The path that `chart` is of.
     chart: Floats = field(default_factory=lambda: np.empty(0))  # What a window holds, for every lane of the path.
     filled: tuple[Path, int, int, int] | None = None  # Which of those lanes its window holds now.

@@ -90,6 +90,6 @@ class ParkedVehicles:
             parked.serial, old.trip, old.route, old.path, parked.odometer_m, 0.0, **parked.results
         )
         vehicle.halts_made = vehicle.stops_begun = old.stops_begun
-        vehicle.stop_ends_s = old.stop_ends_s
+        vehicle.stop_ends_s, vehicle.stops_s = old.stop_ends_s, old.stops_s
         self._fleet.locate(vehicle)
         return vehicle

@@ -55,6 +55,7 @@ def begin_stop(vehicle: Vehicle, now_s: float) -> None:
     assert vehicle.halt is not None
     stop = vehicle.route.stops[vehicle.halt]
     vehicle.stops_begun, vehicle.stop_ends_s = vehicle.halt + 1, max(now_s + stop.dwell_s, stop.until_s)
+    vehicle.stops_s += vehicle.stop_ends_s - now_s
 
 
 def waypoint_speeds_mps(fleet: FleetColumns, vehicles: list[Vehicle], step_s: float) -> Floats:
