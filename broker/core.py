@@ -161,9 +161,9 @@ class Broker:
             self._node_table.revive(station)
             return None
         has_radio = join.role != "vehicle" or self._radio.is_fitted_to(join.node)
-        if not has_radio:
+        if join.has_radio and not has_radio:
             self._result.notices.append(Notice(self._now_us, "no_radio", join.node))
-        station = NodeState(join.node, join.role, has_radio, join.node_init)
+        station = NodeState(join.node, join.role, has_radio and join.has_radio, join.node_init)
         self._node_table.add(station)
         return station
 

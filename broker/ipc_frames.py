@@ -31,6 +31,7 @@ class Join(Struct, array_like=True):
     incarnation: int
     node_init: bytes  # What the node is, handed to it with its first wake.
     role: str = "vehicle"  # Or "supervisor".
+    has_radio: bool = True  # A human driver has none. Of the rest, `radio.unequipped` takes some away.
 
 
 class StepGrant(Struct, array_like=True):

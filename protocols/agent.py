@@ -198,6 +198,8 @@ class Protocol:
     messages: ClassVar[tuple[type[Message], ...]] = ()  # Every type that its agents send.
     settings: ClassVar[type[Settings]] = Settings  # Its keys under `[settings.NAME]`.
     safe: ClassVar[bool] = False  # Whether it claims to prevent collisions at any loss.
+    # Whether it stays safe and live among human drivers, who have no radio. If not, a run with humans says so.
+    serves_humans: ClassVar[bool] = False
     # What keeps its vehicles apart. "guard" is the master's braking for the vehicle ahead. None leaves it unstated.
     safety_rests_on: ClassVar[tuple[Literal["messages", "sensors", "guard"], ...] | None] = None
     # What `sight.others` holds when sensors are imperfect: each frame as it is ("raw"), filtered tracks that outlive

@@ -211,3 +211,4 @@ class Gsd(Protocol):
     messages = (Plan,)
     settings = GsdSettings
     safe = True
+    serves_humans = True

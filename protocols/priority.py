@@ -1,12 +1,16 @@
 """The rules of the road (Neckář 2020, 4.2 and 5.3). It sends no messages."""
 
 from roadtalk.protocols import Crossing, Protocol, VehicleSight
-from roadtalk.protocols.toolkit.junction import GiveWayAgent, GiveWaySettings, Rival
+from roadtalk.protocols.toolkit.junction import GiveWaySettings, Rival, SignalAgent
+
+__all__ = ["Priority", "Vehicle"]
 
 _MINOR_SHARE = 0.3
 
 
-class Vehicle(GiveWayAgent[GiveWaySettings]):
+class Vehicle(SignalAgent[GiveWaySettings]):
+    """The human driver extends it, and `claim-ack` falls back to it."""
+
     def share_of_sight(self, crossing: Crossing) -> float:
         """One that gives way decides late, so that the main road can decide early and keep its speed."""
         if self.right_of_way.superiors(crossing.movement):
@@ -28,4 +32,5 @@ class Priority(Protocol):
     vehicle = Vehicle
     settings = GiveWaySettings
     safe = True
+    serves_humans = True
     obeys = ("stop-signs",)

@@ -52,3 +52,4 @@ class SignalConflict(Protocol):
     messages = (Phase,)
     settings = AdaptiveSettings
     safe = True
+    serves_humans = True

@@ -47,3 +47,4 @@ class SignalSotl(Protocol):
     messages = (Phase,)
     settings = SotlSettings
     safe = True
+    serves_humans = True

@@ -79,7 +79,7 @@ class Recorder:
         self.left_out = 0  # Vehicles that were demanded and have no trip.
 
     def vehicle_entered(self, time_us: int, serial: int, trip: Trip) -> None:
-        self._chunk.bodies.append(Body(serial, trip.id, trip.type_name, trip.kind.length, trip.kind.width))
+        self._chunk.bodies.append(Body(serial, trip.id, trip.type_name, trip.kind.length, trip.kind.width, trip.human))
         self.event(Event(time_us, "enter", trip.id, f"{trip.type_name} from {trip.entry} to {trip.roads[-1]}"))
 
     def obstacle(self, body: Trip, centre: complex, facing: complex) -> None:
@@ -135,7 +135,7 @@ class Recorder:
         self._chunk.drawings.append(drawing)
 
     def trip(self, record: TripRecord) -> None:
-        if protocol := self._lane_protocol_of(record.vehicle):
+        if not record.human and (protocol := self._lane_protocol_of(record.vehicle)):
             record = msgspec.structs.replace(record, lane_protocol=registry.short_name(protocol))
         self._metrics.trip(record)
         if self._vehicles:

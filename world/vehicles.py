@@ -31,6 +31,7 @@ class VehicleType(Struct, frozen=True, kw_only=True):
     min_gap: Annotated[float, quantity("m", 1, 10, "Gap kept at rest")] = 2.0
     following: Annotated[Literal["idm", "gipps", "aim4"], Meta(description="Car-following model")] = "idm"
     category: Annotated[str, Meta(description="What lane permissions call it")] = "passenger"
+    human: Annotated[bool, Meta(description="Humans drive every vehicle of this type")] = False
 
     def __post_init__(self) -> None:
         if self.max_decel > HARDEST_DECEL_MPS2 and self.following != "aim4":

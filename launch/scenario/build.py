@@ -11,6 +11,7 @@ from roadtalk.broker.radio.trace import Trace
 from roadtalk.launch.scenario.build_world import stage
 from roadtalk.launch.scenario.delay_traces import read_trace
 from roadtalk.launch.scenario.fault_names import check_faults
+from roadtalk.launch.scenario.human_drivers import check_humans
 from roadtalk.launch.scenario.map_warnings import warn_of_wide_junctions
 from roadtalk.launch.scenario.model import Scenario
 from roadtalk.launch.scenario.sensor_assumptions import broken_sensor_assumptions
@@ -61,6 +62,7 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
     warn_of_wide_junctions(scenario.name, road, supervised, keys.radio.links[1].range)
     trips = world.trips
     with scenario.blaming():
+        check_humans(scenario, nodes, trips)
         check_faults(keys.faults, nodes, trips)
         focus = world.surroundings.focus if world.surroundings else find_focus(keys.focus, road, trips)
         if keys.only is not None:

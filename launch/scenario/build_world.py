@@ -10,6 +10,7 @@ from roadtalk.protocols import registry
 from roadtalk.world.conflicts.journeys import Journey
 from roadtalk.world.conflicts.preprocess import Fitted
 from roadtalk.world.demand.generate import make_trips, warn_of_lost, with_following
+from roadtalk.world.demand.humans import with_humans
 from roadtalk.world.demand.trips import Trip
 from roadtalk.world.handling import Handling
 from roadtalk.world.importers.mapfile import MapFile
@@ -36,7 +37,7 @@ def stage(scenario: Scenario) -> Stage:
     with scenario.blaming():
         if isinstance(layout, MapFile):
             road, trips, left_out = layout.load(keys.traffic, scenario.types, keys.duration, keys.seed)
-            trips = with_following(trips, keys.traffic)
+            trips = _with_humans(scenario, with_following(trips, keys.traffic))
             road = replace(road, handling=handling, signed_links=_signed_links(scenario, road))
             journeys = [Journey(trip.roads, trip.kind) for trip in trips]
             if keys.surroundings.model == "mezzo":
@@ -44,10 +45,8 @@ def stage(scenario: Scenario) -> Stage:
                 return replace(world, left_out=world.left_out + left_out)
             fitted = Fitted(road, journeys, imported=True)
         else:
-            trips, obstacles = (
-                make_trips(_site(layout), keys.traffic, scenario.types, keys.duration, keys.seed),
-                _site(layout).obstacles,
-            )
+            trips = make_trips(_site(layout), keys.traffic, scenario.types, keys.duration, keys.seed)
+            trips, obstacles = _with_humans(scenario, trips), _site(layout).obstacles
             # The whole mix counts, so that hold points do not move with the seed.
             mixed = (scenario.types[name] for name, weight in keys.traffic.mix.items() if weight)
             kinds = frozenset({*mixed, *(trip.kind for trip in trips)})
@@ -63,8 +62,13 @@ def stage(scenario: Scenario) -> Stage:
     return Stage(fitted.road, kept, obstacles, left_out=left_out + len(trips) - len(kept))
 
 
+def _with_humans(scenario: Scenario, trips: list[Trip]) -> list[Trip]:
+    keys = scenario.keys
+    return with_humans(trips, keys.traffic, keys.humans, scenario.human_types, keys.seed, keys.outside)
+
+
 def _signed_links(scenario: Scenario, road: RoadMap) -> frozenset[int]:
-    """The links with a stop sign or a signal that their junction's protocol obeys."""
+    """The links with a stop sign or a signal that their junction's protocol obeys. Humans obey every stop sign."""
     usual = registry.find(scenario.protocols["junction"]).obeys
     own = {junction: registry.find(name).obeys for junction, name in scenario.at_junctions.items()}
 
@@ -72,7 +76,7 @@ def _signed_links(scenario: Scenario, road: RoadMap) -> frozenset[int]:
         obeyed = own.get(link.junction, usual)
         if link.signal is not None:
             return "signals" in obeyed and link.junction in road.signals
-        return "stop-signs" in obeyed and link.control in ("stop", "all-way-stop")
+        return ("stop-signs" in obeyed or scenario.has_humans) and link.control in ("stop", "all-way-stop")
 
     return frozenset(index for index, link in enumerate(road.links) if is_signed(link))
 

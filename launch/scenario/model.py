@@ -76,6 +76,16 @@ class Scenario:
         return sorted({*self._located, *(path.resolve() for path in named)})
 
     @property
+    def human_types(self) -> list[str]:
+        """Internal: the vehicle types that are marked as driven by humans."""
+        return [name for name, kind in self.types.items() if kind.human]
+
+    @property
+    def has_humans(self) -> bool:
+        """Internal: whether it asks for human drivers, however few of them a seed may draw."""
+        return bool(self.keys.traffic.human or self.human_types)
+
+    @property
     def code_files(self) -> set[Path]:
         """Internal: the sources of the protocols in use that are not built in."""
         return {path for name in self.settings for path in source_files(registry.find(name))}

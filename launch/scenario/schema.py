@@ -8,6 +8,7 @@ from roadtalk.broker.faults.spec import Fault
 from roadtalk.broker.radio.settings import RadioSettings
 from roadtalk.launch.scenario.provenance import Provenance
 from roadtalk.world.demand.generate import Traffic
+from roadtalk.world.demand.humans import HumanSettings
 from roadtalk.world.focus import FocusSettings
 from roadtalk.world.inputs.units import quantity
 from roadtalk.world.meso.settings import SurroundingsSettings
@@ -46,6 +47,7 @@ class Keys(Struct, frozen=True, kw_only=True):
     ] = field(default_factory=dict)
     faults: Annotated[list[Fault], Meta(description="What goes wrong, and when")] = field(default_factory=list)
     traffic: Traffic = field(default_factory=Traffic)
+    humans: HumanSettings = field(default_factory=HumanSettings)
     radio: RadioSettings = field(default_factory=RadioSettings)
     sensors: SensorSettings = field(default_factory=SensorSettings)
     physics: PhysicsSettings = field(default_factory=PhysicsSettings)

@@ -11,6 +11,7 @@ import numpy as np
 from roadtalk.broker.ipc_frames import Reply, Send, Wake, decoder_of
 from roadtalk.nodes.agent.clock import Clock
 from roadtalk.nodes.agent.external import OutsideDriver, ProgramError
+from roadtalk.nodes.agent.human import human_at_the_wheel
 from roadtalk.nodes.agent.inbox import InboxDecoder
 from roadtalk.nodes.agent.multiplexer import Choice, Multiplexer
 from roadtalk.nodes.agent.tracked_sensors import NodePerception
@@ -161,6 +162,11 @@ class NodeCore:
             self._name, node_init.incarnation, now_s, setup.road, step_s, setup.sensors.range, setup.seed, setup.sensors
         )
         node.restarted &= not node_init.entering
+        if node_init.trip and node_init.trip.driver:
+            self._route = node_init.trip.route(setup.road)
+            self._agent = human_at_the_wheel(node, self._route, node_init.trip.driver, bool(setup.lane_shares))
+            self._perception = NodePerception.if_needed(node, {"tracked"}, self._clock)
+            return
         if node_init.trip:
             self._route = node_init.trip.route(setup.road)
             if port := setup.outside.get(self._name):

@@ -196,9 +196,9 @@ class Master:
                 else NodeInit(incarnation, junction=post.id)
             )
             return Join(node, incarnation, encode(node_init), "supervisor")
-        return Join(
-            node, incarnation, encode(NodeInit(incarnation, self.fleet.by_id[node].trip, entering=not restarted))
-        )
+        trip = self.fleet.by_id[node].trip
+        node_init = NodeInit(incarnation, trip, entering=not restarted)
+        return Join(node, incarnation, encode(node_init), has_radio=not trip.human)
 
     def _record_states(self) -> None:
         fleet, rows = self.fleet, slice(len(self._setup.obstacles), None)
@@ -297,6 +297,7 @@ class Master:
         record = TripRecord(
             vehicle=trip.id,
             type=trip.type_name,
+            human=trip.human,
             entry=trip.entry,
             entry_lane=fleet.road.lanes[trip.lane].id,
             exit=trip.roads[-1],

@@ -16,3 +16,4 @@ class LaneSchedule(Protocol):
     messages = MESSAGES
     settings = LaneScheduleSettings
     safe = True
+    serves_humans = True

@@ -17,3 +17,4 @@ class PeerToPeer(Protocol):
     messages = (Intent, Offer, Choice, Confirm, Decline)
     settings = P2pSettings
     safe = True
+    serves_humans = True

@@ -15,3 +15,4 @@ class Platoon(Protocol):
     messages = MESSAGES
     settings = PlatoonSettings
     safe = True
+    serves_humans = True

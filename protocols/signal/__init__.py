@@ -23,4 +23,5 @@ class Signal(Protocol):
     messages = (Phase,)
     settings = FixedTimeSettings
     safe = True
+    serves_humans = True
     obeys = ("stop-signs", "signals")

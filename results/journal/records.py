@@ -69,6 +69,7 @@ class Body(Struct, array_like=True):
     type: str
     length_m: float
     width_m: float
+    human: bool = False
 
 
 class FixedBody(Struct, array_like=True):
@@ -181,7 +182,8 @@ class TripRecord(Struct, frozen=True, kw_only=True):
     final_speed_mps: float | None = None
     final_x_m: float | None = None
     final_y_m: float | None = None
-    lane_protocol: str = ""  # Empty where the road has no work for one.
+    lane_protocol: str = ""  # Empty where the road has no work for one, and for a human driver.
+    human: bool = False
     stops_s: float = 0.0  # Spent at scheduled stops.
     speed_factor: float = 1.0
 
@@ -190,6 +192,7 @@ class TripRecord(Struct, frozen=True, kw_only=True):
         return cls(
             vehicle=trip.id,
             type=trip.type_name,
+            human=trip.human,
             entry=trip.entry,
             entry_lane=entry_lane,
             exit=trip.roads[-1],

@@ -50,6 +50,7 @@ class Traffic(Struct, frozen=True, kw_only=True):
         1.0
     )
     limit_share_spread: Annotated[float, quantity("share", 0, 0.8, "Others want up to this fraction less")] = 0.0
+    human: Annotated[float, quantity("share", 0, 1, "Share that humans drive, with no radio and no protocol")] = 0.0
     following: Annotated[Literal["idm", "gipps"], Meta(description="Car-following model of every type")] | None = None
     fleet: Annotated[
         Literal["real", "aim4"], Meta(description="aim4 has AIM4's types, brakes, following distance and turning speed")

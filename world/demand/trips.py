@@ -20,6 +20,14 @@ _LOOK_AHEAD_M = 300.0
 _CRAWL_MPS = 0.1
 
 
+class HumanDriver(Struct, frozen=True):
+    """What sets one human driver apart, besides the trip's `speed_factor`. `HumanSettings` explains each."""
+
+    reaction_s: float
+    gap_s: float
+    max_wait_s: float
+
+
 class Trip(Struct, frozen=True, kw_only=True):
     id: str
     depart_s: float
@@ -35,6 +43,12 @@ class Trip(Struct, frozen=True, kw_only=True):
     depart_m: float = 0.0  # Where on its first lane its tail starts.
     arrive_m: float = math.inf  # Where on its last road it ends, if sooner than the road does.
     stops: tuple[Stop, ...] = ()
+    driver: HumanDriver | None = None
+
+    @property
+    def human(self) -> bool:
+        """Whether a human drives it, with no radio and no protocol."""
+        return self.driver is not None
 
     @property
     def front_m(self) -> float:

@@ -141,7 +141,7 @@ class TypeReader:
             given["emergencyDecel"] = self._emergency_decel_mps2(given["decel"], given["emergencyDecel"])
         given["emergencyDecel"] = max(given["emergencyDecel"], given["decel"])
         limits = {field: self._within_bounds(element, field, given[key]) for field, key in _ATTRIBUTES.items()}
-        kind = VehicleType(category=category, following="idm", **limits)
+        kind = VehicleType(category=category, following="idm", human=False, **limits)
         factor = read_speed_factor(element, self._options.speed_deviation)
         return SumoType(name, kind, factor, given["desiredMaxSpeed"], scale)
 
