@@ -22,7 +22,7 @@ PARTS = {
     "world": """lazy inputs geometry vehicles kinematics car_following handling commands overlays signal_heads network
         sensing layouts demand conflicts importers focus physics meso""",
     "launch": """console_log result placement scenario run_folders control cluster fleet runner terminal batch hunt
-        experiments viewer pytest_plugin commands cli examples""",
+        explore experiments viewer pytest_plugin commands cli examples""",
     "protocols.toolkit": "timers states included_files tracking sight_distance junction lanes testing",
 }
 PUBLIC = ["protocols", "protocols.toolkit", "protocols.toolkit.junction", "protocols.toolkit.lanes"]

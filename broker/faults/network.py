@@ -58,6 +58,6 @@ class NetworkFault:
             return kind
         if isinstance(fate, str):
             return fate
-        return (
-            [delay_us + self._delay_us for delay_us in fate] if kind == "delay" else [*fate, fate[0] + self._delay_us]
-        )
+        if kind == "delay":
+            return [delay_us + self._delay_us for delay_us in fate]
+        return [*fate, *(fate[0] + copy * self._delay_us for copy in range(1, (self._fault.copies or 1) + 1))]

@@ -44,7 +44,7 @@ _OWN_KEYS: dict[Kind, tuple[str, ...]] = {
     "blackout": ("node", "x", "y", "radius"),
     "drop": _FILTERS,
     "delay": (*_FILTERS, "delay"),
-    "duplicate": (*_FILTERS, "delay"),
+    "duplicate": (*_FILTERS, "delay", "copies"),
     "corrupt": _FILTERS,
     "radio": ("loss", "burst", "latency", "jitter"),
 }
@@ -76,6 +76,7 @@ class Fault(Struct, frozen=True, kw_only=True, omit_defaults=True):
     nth: Annotated[int, quantity("", 1, 10**9, "Only this one of the matching messages")] | None = None
     probability: Annotated[float, quantity("share", 0, 1, "For each matching reception or node")] | None = None
     delay: Annotated[float, quantity("s", 0, 600, "Of the message, or of its copy; by default 0.5 s")] | None = None
+    copies: Annotated[int, quantity("", 1, 100, "duplicate: how many, each `delay` after the last")] | None = None
     offset: Annotated[float, quantity("s", -60, 60, "skew: how far the clock is ahead")] | None = None
     drift: Annotated[float, quantity("share", -0.1, 0.1, "skew: seconds gained per second")] | None = None
     loss: Annotated[float, quantity("share", 0, 1, "radio: in place of `radio.loss`")] | None = None

@@ -8,7 +8,7 @@ import msgspec
 
 from roadtalk.broker.radio.presets import PRESETS
 from roadtalk.broker.radio.trace import Trace
-from roadtalk.launch.scenario.build_world import stage
+from roadtalk.launch.scenario.build_world import fitted_types, stage
 from roadtalk.launch.scenario.delay_traces import read_trace
 from roadtalk.launch.scenario.fault_names import check_faults
 from roadtalk.launch.scenario.human_drivers import check_humans
@@ -19,6 +19,7 @@ from roadtalk.launch.scenario.unused_keys import idle_keys
 from roadtalk.nodes.config import NodeSetup, RunSetup
 from roadtalk.nodes.runtime.gc_tuning import collecting_seldom
 from roadtalk.protocols import registry
+from roadtalk.world.demand.listed import listed_trips
 from roadtalk.world.demand.trips import Trip
 from roadtalk.world.focus import find_focus
 from roadtalk.world.inputs.errors import InputError, KeyedError, unknown
@@ -62,6 +63,10 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
     warn_of_wide_junctions(scenario.name, road, supervised, keys.radio.links[1].range)
     trips = world.trips
     with scenario.blaming():
+        if keys.trips:
+            if world.surroundings:
+                raise KeyedError("trips", "listed trips cannot run in mesoscopic surroundings")
+            trips = listed_trips(keys.trips, road, fitted_types(scenario, world))
         check_humans(scenario, nodes, trips)
         check_faults(keys.faults, nodes, trips)
         focus = world.surroundings.focus if world.surroundings else find_focus(keys.focus, road, trips)
@@ -72,9 +77,9 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
         nodes=nodes,
         trips=trips,
         obstacles=world.obstacles,
-        left_out=world.left_out if keys.only is None else 0,  # Every vehicle that `only` names is there.
+        left_out=world.left_out if keys.only is None and not keys.trips else 0,  # Those that are named are there.
         radio=keys.radio,
-        duration_s=keys.duration,
+        duration_s=max(trip.depart for trip in keys.trips) + keys.step if keys.trips else keys.duration,
         drain_s=keys.drain,
         warmup_s=keys.warmup,
         stop_on_collision=keys.stop_on_collision,

@@ -4,11 +4,14 @@ import warnings
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
+import msgspec
+
 from roadtalk.launch.scenario.map_warnings import warn_of_moved_starts, warn_of_unprotected
 from roadtalk.launch.scenario.model import Scenario
 from roadtalk.protocols import registry
 from roadtalk.world.conflicts.journeys import Journey
 from roadtalk.world.conflicts.preprocess import Fitted
+from roadtalk.world.demand.aim4_vehicles import with_aim4_fleet
 from roadtalk.world.demand.generate import make_trips, warn_of_lost, with_following
 from roadtalk.world.demand.humans import with_humans
 from roadtalk.world.demand.trips import Trip
@@ -65,6 +68,18 @@ def stage(scenario: Scenario) -> Stage:
 def _with_humans(scenario: Scenario, trips: list[Trip]) -> list[Trip]:
     keys = scenario.keys
     return with_humans(trips, keys.traffic, keys.humans, scenario.human_types, keys.seed, keys.outside)
+
+
+def fitted_types(scenario: Scenario, world: Stage) -> dict[str, VehicleType]:
+    """By name, the vehicle types that the map has been fitted to."""
+    traffic = scenario.keys.traffic
+    types = with_aim4_fleet(scenario.types) if traffic.fleet == "aim4" else scenario.types
+    names = [] if isinstance(scenario.layout, MapFile) else [name for name, weight in traffic.mix.items() if weight]
+    mixed = {
+        name: msgspec.structs.replace(types[name], following=traffic.following or types[name].following)
+        for name in names
+    }
+    return mixed | {trip.type_name: trip.kind for trip in reversed(world.trips)}
 
 
 def _signed_links(scenario: Scenario, road: RoadMap) -> frozenset[int]:

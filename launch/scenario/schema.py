@@ -9,6 +9,7 @@ from roadtalk.broker.radio.settings import RadioSettings
 from roadtalk.launch.scenario.provenance import Provenance
 from roadtalk.world.demand.generate import Traffic
 from roadtalk.world.demand.humans import HumanSettings
+from roadtalk.world.demand.listed import ListedTrip
 from roadtalk.world.focus import FocusSettings
 from roadtalk.world.inputs.units import quantity
 from roadtalk.world.meso.settings import SurroundingsSettings
@@ -46,6 +47,9 @@ class Keys(Struct, frozen=True, kw_only=True):
         str, Annotated[int, quantity("", 1024, 65535, "By vehicle id, the port of a program that drives it")]
     ] = field(default_factory=dict)
     faults: Annotated[list[Fault], Meta(description="What goes wrong, and when")] = field(default_factory=list)
+    trips: Annotated[list[ListedTrip], Meta(description="Vehicles one by one, in place of the traffic")] = field(
+        default_factory=list
+    )
     traffic: Traffic = field(default_factory=Traffic)
     humans: HumanSettings = field(default_factory=HumanSettings)
     radio: RadioSettings = field(default_factory=RadioSettings)

@@ -1,11 +1,24 @@
 """Named states, with every transition in one table."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from enum import Enum
 from typing import Generic, TypeVar
 
 State = TypeVar("State", bound=Enum)
 Event = TypeVar("Event", bound=Enum)
+
+_recordings: list[dict[Enum, bool]] = []
+
+
+@contextmanager
+def recording_states() -> Iterator[dict[Enum, bool]]:
+    """Internal: gives the states of every machine that is made meanwhile, and whether each has occurred."""
+    _recordings.append({})
+    try:
+        yield _recordings[-1]
+    finally:
+        _recordings.pop()
 
 
 class StateMachine(Generic[State, Event]):
@@ -22,6 +35,10 @@ class StateMachine(Generic[State, Event]):
         self._initial = initial
         self.state = initial
         """The present state."""
+        for occurred in _recordings:
+            for state in (*transitions, *(state for moves in transitions.values() for state in moves.values())):
+                occurred.setdefault(state, False)
+            occurred[initial] = True
 
     def allows(self, event: Event) -> bool:
         """Whether the table has this event in the present state."""
@@ -33,6 +50,8 @@ class StateMachine(Generic[State, Event]):
             self.state = self._transitions[self.state][event]
         except KeyError:
             raise RuntimeError(f"the event {event.name} cannot happen in the state {self.state.name}") from None
+        for occurred in _recordings:
+            occurred[self.state] = True
 
     def mermaid(self) -> str:
         """The table as a Mermaid state diagram."""
