@@ -10,6 +10,7 @@ from roadtalk.broker.core import Broker
 from roadtalk.broker.faults.spec import Fault
 from roadtalk.broker.radio.settings import RadioSettings
 from roadtalk.broker.radio.trace import Trace
+from roadtalk.nodes.app_setup import AppSetup
 from roadtalk.protocols import registry
 from roadtalk.world.demand.trips import Trip
 from roadtalk.world.focus import Focus
@@ -35,6 +36,7 @@ class NodeSetup:
     seed: int
     outside: dict[str, int] = field(default_factory=dict)  # The port of each vehicle that a program drives.
     outside_timeout_s: float = 10.0
+    apps: AppSetup = field(default_factory=AppSetup)
 
     @property
     def at_work(self) -> set[str]:

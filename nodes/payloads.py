@@ -34,4 +34,5 @@ class NodeOutput(Struct, array_like=True):
     counts: dict[str, int] = {}
     overlays: list[Overlay] | None = None  # Only when they change.
     measures: list[tuple[str, Finite]] = []
+    lines: list[str] = []  # Of its log.
     heads: list[SignalHead] | None = None

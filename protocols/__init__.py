@@ -1,4 +1,4 @@
-"""Protocols, and the public API for writing one. No sockets, clocks or files are touched by an agent."""
+"""Protocols and apps, and the public API for writing them. No sockets, clocks or files are touched by an agent."""
 
 from roadtalk.protocols.agent import (
     Action,
@@ -12,6 +12,7 @@ from roadtalk.protocols.agent import (
     Settings,
     SupervisorAgent,
 )
+from roadtalk.protocols.app import App, RoadsideApp, Rsu, VehicleApp
 from roadtalk.protocols.sight import Sight, VehicleSight
 from roadtalk.world.commands import Command, Lights, Opening, Trajectory
 from roadtalk.world.handling import Handling
@@ -28,6 +29,7 @@ from roadtalk.world.vehicles import VehicleType
 __all__ = [
     "Action",
     "Actuation",
+    "App",
     "Aspect",
     "Command",
     "Conflict",
@@ -52,7 +54,9 @@ __all__ = [
     "Protocol",
     "Received",
     "RoadMap",
+    "RoadsideApp",
     "Route",
+    "Rsu",
     "Seen",
     "SensorSettings",
     "Settings",
@@ -65,6 +69,7 @@ __all__ = [
     "SupervisorAgent",
     "Sweep",
     "Trajectory",
+    "VehicleApp",
     "VehicleSight",
     "VehicleType",
     "Waypoint",

@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import count
-from typing import ClassVar, Generic, Literal, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar, overload
 
 from msgspec import Struct
 
@@ -42,6 +42,7 @@ class Settings(Struct, frozen=True, kw_only=True):
 
 
 SettingsType = TypeVar("SettingsType", bound=Settings)
+_AppType = TypeVar("_AppType")
 
 
 @dataclass(slots=True)
@@ -58,11 +59,16 @@ class Action:
     outbox: list[tuple[str | None, Message]] = field(default_factory=list)  # Filled by `send` and `broadcast`.
     counts: dict[str, int] = field(default_factory=dict)  # Filled by `count`.
     measures: list[tuple[str, float]] = field(default_factory=list)  # Filled by `measure`.
+    wired: list[tuple[str, Message]] = field(default_factory=list)  # Filled by `send` with `wired`.
+    lines: list[str] = field(default_factory=list)  # Filled by `log`.
     heads: list[SignalHead] | None = None  # Of a supervisor that `shows_heads`. Replaces all; None leaves them.
 
-    def send(self, to: str, message: Message) -> None:
-        """Send a message to the node with this radio id. Its arrival wakes that node."""
-        self.outbox.append((to, message))
+    def send(self, to: str, message: Message, wired: bool = False) -> None:
+        """Send a message to the node with this id, by radio or over the backhaul. Its arrival wakes that node."""
+        if wired:
+            self.wired.append((to, message))
+        else:
+            self.outbox.append((to, message))
 
     def broadcast(self, message: Message) -> None:
         """Send a message to every node in radio range. Each reads it at its next wake."""
@@ -79,6 +85,10 @@ class Action:
     def measure(self, name: str, value: float) -> None:
         """Add a sample to a figure of the run's summary. A sweep plots the figure's mean."""
         self.measures.append((name, value))
+
+    def log(self, *values: object) -> None:
+        """Write a line into the run's events, as `print` would word it. It gets the node's id and the time."""
+        self.lines.append(" ".join(map(str, values)))
 
 
 class Node:
@@ -104,7 +114,19 @@ class Node:
         self.sensors = sensors or SensorSettings(range=range_m)  # The stated quality of its sensors.
         self.sensor_range_m = range_m  # From the centre of its own body to that of another.
         self.seed = f"{seed}/agent/{name}/{incarnation}"  # For `random.Random`, so that runs repeat.
+        self.backhaul: tuple[str, ...] = ()  # The ids of the supervisors, roadside units and servers of the run.
+        self.apps: dict[str, Any] = {}  # The apps that run in this node, by name.
         self._versions = count(incarnation * _VERSIONS_PER_INCARNATION + 1)
+
+    @overload
+    def app(self, which: type[_AppType]) -> _AppType | None: ...
+    @overload
+    def app(self, which: str) -> Any: ...
+    def app(self, which: type | str) -> Any:
+        """Another app of this node, to read its state: by its name, or by its class. None if it does not run here."""
+        if isinstance(which, str):
+            return self.apps.get(which)
+        return next((app for app in self.apps.values() if isinstance(app, which)), None)
 
     def next_version(self) -> int:
         """A number above any that this node has used, even before a restart."""

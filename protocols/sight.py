@@ -1,5 +1,6 @@
 """A node's view of the world: its clock and its last sensor frame."""
 
+import math
 from collections.abc import Callable
 from copy import copy
 from functools import lru_cache
@@ -76,6 +77,10 @@ class Sight:
 
 class VehicleSight(Sight):
     """A vehicle's sight. Positions on its path are odometer readings at the front bumper."""
+
+    planning_limit_mps = math.inf  # The vehicle's apps want a new plan to keep to this speed.
+    asking_distance_m = math.inf  # They have slowed it, so it should not ask to pass a hold point from further away.
+    app_stop_m = math.inf  # They want it to stop here, so it should not ask to pass a hold point beyond.
 
     def __init__(
         self,

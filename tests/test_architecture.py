@@ -17,7 +17,7 @@ MAY_IMPORT = {
 PARTS = {
     "broker": """rng fates radio.settings faults.spec ipc_frames node_state node_table link_watch radio faults
         mailboxes broadcasting core server transport""",
-    "nodes": "config payloads run_control updates agent master runtime",
+    "nodes": "app_setup config payloads run_control updates agent master runtime",
     "results": "journal metrics export recorder sweeps report viewer",
     "world": """lazy inputs geometry vehicles kinematics car_following handling commands overlays signal_heads network
         sensing layouts demand conflicts importers focus physics meso""",
@@ -26,7 +26,7 @@ PARTS = {
     "protocols.toolkit": "timers states included_files tracking sight_distance junction lanes testing",
 }
 PUBLIC = ["protocols", "protocols.toolkit", "protocols.toolkit.junction", "protocols.toolkit.lanes"]
-NOT_PROTOCOLS = {"__init__", "__pycache__", "py", "agent", "common", "registry", "sight", "toolkit"}
+NOT_PROTOCOLS = {"__init__", "__pycache__", "py", "agent", "app", "common", "registry", "sight", "toolkit"}
 
 
 @cache

@@ -7,6 +7,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from roadtalk.broker.node_state import Fate, NodeState, Points
+from roadtalk.broker.radio.fitting import has_radio
 from roadtalk.broker.radio.ieee80211p import FATES, Channel, Odds
 from roadtalk.broker.radio.settings import LinkOverride, RadioSettings
 from roadtalk.broker.radio.trace import Trace
@@ -42,7 +43,7 @@ class Radio:
             self.channel.begin_step(now_us, node_table, positions)
 
     def is_fitted_to(self, vehicle: str) -> bool:
-        return uniforms(f"{self._seed}/equipped/{vehicle}")[0] >= self._settings.unequipped
+        return has_radio(vehicle, self._seed, self._settings.unequipped)
 
     def reaches(self, source: NodeState, target: NodeState, distance_m: float) -> bool:
         return target.has_radio and distance_m <= self._links[source.at_roadside or target.at_roadside].range

@@ -6,12 +6,15 @@ from dataclasses import dataclass, fields, replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeVar
 
 from roadtalk.launch.scenario.file_copies import copy_in, with_paths
 from roadtalk.launch.scenario.provenance import VERSION, code_hash
+from roadtalk.nodes.app_setup import AppSetup
 from roadtalk.nodes.config import NodeSetup
 from roadtalk.world.inputs.errors import InputError
+
+_Setup = TypeVar("_Setup", NodeSetup, AppSetup)
 
 
 @cache
@@ -56,4 +59,7 @@ class HostBundle:
 
 
 def _naming_copies(nodes: NodeSetup, copies: dict[str, str]) -> NodeSetup:
-    return replace(nodes, **{field.name: with_paths(getattr(nodes, field.name), copies) for field in fields(nodes)})
+    def renamed(setup: _Setup) -> _Setup:
+        return replace(setup, **{field.name: with_paths(getattr(setup, field.name), copies) for field in fields(setup)})
+
+    return replace(renamed(nodes), apps=renamed(nodes.apps))

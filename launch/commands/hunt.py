@@ -12,7 +12,14 @@ from typing import Annotated
 import typer
 
 from roadtalk.launch.commands import exits
-from roadtalk.launch.commands.options import JsonOption, ProtocolOption, ScenarioArgument, SetOption, load_scenario
+from roadtalk.launch.commands.options import (
+    AppOption,
+    JsonOption,
+    ProtocolOption,
+    ScenarioArgument,
+    SetOption,
+    load_scenario,
+)
 from roadtalk.launch.console_log import show
 
 _log = logging.getLogger(__name__)
@@ -21,6 +28,7 @@ _log = logging.getLogger(__name__)
 def command(
     scenario: ScenarioArgument,
     protocol: ProtocolOption = None,
+    apps: AppOption = None,
     runs: Annotated[int, typer.Option(metavar="N", help="Make at most this many runs.")] = 200,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Count the runs' seeds up from this one.")] = None,
     vehicles: Annotated[int, typer.Option(metavar="N", help="Put at most this many vehicles in a run.")] = 8,
@@ -49,7 +57,7 @@ def command(
 
     ranges = Ranges(vehicles, tuple(extras or ()), tuple(parse_setting(text)[0] for text in settings or ()))
     with contextlib.redirect_stdout(sys.stderr):  # Whatever a user's protocol prints.
-        loaded = load_scenario(scenario, settings, protocol=protocol, seed=seed)
+        loaded = load_scenario(scenario, settings, apps, protocol=protocol, seed=seed)
         try:
             with counting_runs(loaded.name, runs) as advance:
                 result = hunt(

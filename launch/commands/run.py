@@ -12,6 +12,7 @@ import typer
 
 from roadtalk.launch.commands import exits
 from roadtalk.launch.commands.options import (
+    AppOption,
     JsonOption,
     KeysOption,
     ProtocolOption,
@@ -29,6 +30,7 @@ _log = logging.getLogger(__name__)
 def command(
     scenario: ScenarioArgument,
     protocol: ProtocolOption = None,
+    apps: AppOption = None,
     seed: Annotated[
         int | None, typer.Option(metavar="N", help="Draw the traffic and the radio's losses from this seed.")
     ] = None,
@@ -73,7 +75,7 @@ def command(
 
         result: Result | None
         loaded = load_scenario(
-            scenario, settings, protocol=protocol, seed=seed, duration=duration, loss=loss, latency=latency
+            scenario, settings, apps, protocol=protocol, seed=seed, duration=duration, loss=loss, latency=latency
         )
         try:
             with terminal.progress(loaded) as on_update:

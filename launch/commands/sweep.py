@@ -10,7 +10,7 @@ import typer
 
 from roadtalk.launch.commands import exits
 from roadtalk.launch.commands.batches import ClusterOption, JobsOption, OverwriteOption, resumable
-from roadtalk.launch.commands.options import ProtocolOption, ScenarioArgument, SetOption, load_scenario
+from roadtalk.launch.commands.options import AppOption, ProtocolOption, ScenarioArgument, SetOption, load_scenario
 from roadtalk.launch.console_log import show
 
 _log = logging.getLogger(__name__)
@@ -30,6 +30,7 @@ def command(
         int | None, typer.Option(metavar="N", help="Run each combination with this many seeds. The default is 1.")
     ] = None,
     protocol: ProtocolOption = None,
+    apps: AppOption = None,
     duration: Annotated[str | None, typer.Option(metavar="S", help="Let vehicles depart for this long.")] = None,
     settings: SetOption = None,
     jobs: JobsOption = None,
@@ -43,7 +44,7 @@ def command(
     from roadtalk.launch.run_folders import fresh_folder
 
     with contextlib.redirect_stdout(sys.stderr):  # Whatever a user's protocol prints.
-        base = load_scenario(scenario, settings, protocol=protocol, duration=duration)
+        base = load_scenario(scenario, settings, apps, protocol=protocol, duration=duration)
         folder = out or fresh_folder(f"sweep-{base.name}")
         with resumable(folder):
             varied = parse_vary(vary or ())

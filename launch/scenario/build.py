@@ -50,12 +50,17 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
             name: scenario.at_junctions.get(name, scenario.protocols["junction"]) for name in contested
         },
         lane_shares=lane_shares,
-        settings={name: msgspec.to_builtins(settings) for name, settings in scenario.settings.items()},
+        settings={
+            name: msgspec.to_builtins(values)
+            for name, values in scenario.settings.items()
+            if name not in scenario.apps.classes
+        },
         sensors=keys.sensors,
         step_us=round(keys.step * 1e6),
         seed=keys.seed,
         outside=keys.outside,
         outside_timeout_s=keys.agent_timeout,
+        apps=scenario.apps.setup(scenario.settings),
     )
     for remark in broken_sensor_assumptions(nodes):
         warnings.warn(f"{scenario.name}: {remark}", stacklevel=1)

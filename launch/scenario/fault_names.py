@@ -28,7 +28,7 @@ def check_faults(faults: Sequence[Fault], setup: NodeSetup, trips: Sequence[Trip
         *(trip.id for trip in trips),
         *(junction.supervisor for junction in setup.road.junctions.values()),
     }
-    types = _message_types(setup.settings) | {PositionBeacon.__name__}
+    types = _message_types(setup.settings, setup.apps.settings) | {PositionBeacon.__name__}
     for number, fault in enumerate(faults):
         named = {key: getattr(fault, key) for key in ("node", "peer", "sender", "receiver", "type")}
         if fault.after:
@@ -36,11 +36,15 @@ def check_faults(faults: Sequence[Fault], setup: NodeSetup, trips: Sequence[Trip
         for key, names in named.items():
             for name in (name for name in listed(names) if not _NEEDS_NO_CHECK.fullmatch(name)):
                 if key.endswith("type"):
-                    if name not in types and name not in _message_types(registry.BUILT_IN):
+                    if name not in types and name not in _message_types(registry.BUILT_IN, registry.BUILT_IN_APPS):
                         raise KeyedError(f"faults[{number}].{key}", unknown("message type", name, types))
                 elif name not in nodes and not (name in PARTIES and key in ("node", "peer")):
                     raise KeyedError(f"faults[{number}].{key}", unknown("node", name, nodes))
 
 
-def _message_types(protocols: Iterable[str]) -> set[str]:
-    return {message.__name__ for name in protocols for message in registry.find(name).messages}
+def _message_types(protocols: Iterable[str], apps: Iterable[str]) -> set[str]:
+    types = {message.__name__ for name in protocols for message in registry.find(name).messages}
+    for name in apps:
+        for message in registry.find_app(name).messages:
+            types |= {message.__name__, f"{registry.short_name(name)}.{message.__name__}"}
+    return types

@@ -1,7 +1,7 @@
 """A scenario, with every key checked."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
@@ -10,11 +10,12 @@ import msgspec
 import tomli_w
 
 from roadtalk.launch.scenario import conversion
+from roadtalk.launch.scenario.apps import ScenarioApps
 from roadtalk.launch.scenario.includes import with_included
 from roadtalk.launch.scenario.loader import Layers, Origin, read_layers
 from roadtalk.launch.scenario.provenance import hashes_of, source_files
 from roadtalk.launch.scenario.schema import DEFAULT_JUNCTION_PROTOCOL, DEFAULT_LANE_PROTOCOL, FORMAT, Keys
-from roadtalk.protocols import Settings, registry
+from roadtalk.protocols import App, Protocol, Settings, registry
 from roadtalk.world.importers.mapfile import MapFile
 from roadtalk.world.inputs.errors import InputError, KeyedError, unknown
 from roadtalk.world.layouts import LAYOUTS, Layout
@@ -31,11 +32,14 @@ class Scenario:
     `scenario["radio.loss"]` reads a key, and `scenario.name` is what results call it.
     """
 
-    def __init__(self, layers: Layers, earlier_protocols: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self, layers: Layers, earlier_protocols: Mapping[str, str] | None = None, earlier_apps: Iterable[str] = ()
+    ) -> None:
         self._layers = layers
         self._located: set[Path] = set()
         self._included: set[Path] = set()
         self._earlier = earlier_protocols or _DEFAULT_PROTOCOLS
+        self._earlier_names = {registry.short_name(name) for name in (*self._earlier.values(), *earlier_apps)}
         with self.blaming():
             version = layers.values.get("format")
             if isinstance(version, int) and version > FORMAT:
@@ -51,7 +55,10 @@ class Scenario:
             }
             self._mixed_in = self._other_lane_protocols(self.keys.lane_shares)
             self.lane_shares = self._lane_shares()
-            self.settings = self._settings()
+            named = (*self.protocols.values(), *self.at_junctions.values(), *self._mixed_in)
+            in_use = {registry.short_name(name): name for name in named}
+            self.apps = ScenarioApps(self.keys, self._locate, in_use)
+            self.settings = self._settings(in_use | {registry.short_name(name): name for name in self.apps.classes})
             if self.keys.warmup >= self.keys.duration:
                 raise KeyedError("warmup", f"it must be shorter than the duration of {self.keys.duration:g} s")
 
@@ -87,8 +94,8 @@ class Scenario:
 
     @property
     def code_files(self) -> set[Path]:
-        """Internal: the sources of the protocols in use that are not built in."""
-        return {path for name in self.settings for path in source_files(registry.find(name))}
+        """Internal: the sources of the protocols and apps in use that are not built in."""
+        return {path for name in self.settings for path in source_files(self._class_of(name))}
 
     def input_hashes(self) -> dict[str, str]:
         """Internal: by path, the SHA-256 of every file that the scenario was made from or that a run reads."""
@@ -103,11 +110,12 @@ class Scenario:
         layers = self._layers.copy()
         for label, key, value in overrides:
             layers.set(key, value, Origin(label, Path.cwd()))
-        changed = type(self)(layers, self.protocols)
+        changed = type(self)(layers, self.protocols, self.apps.classes)
         # From here on nothing depends on the scenario that it was made from.
         layers.values["protocol"] = list(changed.protocols.values())
         for name in {registry.short_name(name) for name in self.settings.keys() - changed.settings.keys()} - {
             *registry.BUILT_IN,
+            *registry.BUILT_IN_APPS,
             *map(registry.short_name, changed.settings),
         }:
             layers.values.get("settings", {}).pop(name, None)
@@ -123,6 +131,7 @@ class Scenario:
             "protocol": list(self.protocols.values()),
             "junctions": self.at_junctions,
             "lane_shares": self._mixed_in,
+            "apps": self.apps.on_vehicles,
             "road": {"layout": self.layout_name, **msgspec.to_builtins(self.layout)},
             "vehicles": {name: msgspec.to_builtins(kind) for name, kind in self.types.items() if name in used},
             "settings": {registry.short_name(n): msgspec.to_builtins(values) for n, values in self.settings.items()},
@@ -233,19 +242,22 @@ class Scenario:
             raise KeyedError(key, f"{name} is not a {wanted_kind} protocol")
         return kind, name
 
-    def _settings(self) -> dict[str, Settings]:
-        """Of the protocols in use. Those given for others are checked too, since a later override may pick them."""
-        named = (*self.protocols.values(), *self.at_junctions.values(), *self._mixed_in)
-        in_use = {registry.short_name(name): name for name in named}
-        known = {**{name: name for name in registry.names()}, **in_use} if self.keys.settings else in_use
+    def _class_of(self, name: str) -> type[Protocol] | type[App]:
+        is_app = name in self.apps.classes or (name not in registry.BUILT_IN and name in registry.app_names())
+        return registry.find_app(name) if is_app else registry.find(name)
+
+    def _settings(self, in_use: dict[str, str]) -> dict[str, Settings]:
+        """Of the protocols and apps in use. Those of others are checked too, since a later override may pick them."""
+        others = (*registry.names(), *registry.app_names()) if self.keys.settings.keys() - in_use.keys() else ()
+        known = {**{name: name for name in others}, **in_use}
         settings = {}
         for short in {**in_use, **self.keys.settings}:
             values = self.keys.settings.get(short, {})
             if short not in known:
-                if not values or short in map(registry.short_name, self._earlier.values()):
+                if not values or short in self._earlier_names:
                     continue
-                raise KeyedError(f"settings.{short}", unknown("protocol", short, known))
-            key, struct = f"settings.{short}", registry.find(known[short]).settings
+                raise KeyedError(f"settings.{short}", unknown("protocol or app", short, known))
+            key, struct = f"settings.{short}", self._class_of(known[short]).settings
             checked = conversion.convert(with_included(values, struct, key, self._include), struct, key, self._locate)
             if short in in_use:
                 settings[known[short]] = checked

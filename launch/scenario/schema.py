@@ -7,6 +7,7 @@ from msgspec import Meta, Struct, field
 from roadtalk.broker.faults.spec import Fault
 from roadtalk.broker.radio.settings import RadioSettings
 from roadtalk.launch.scenario.provenance import Provenance
+from roadtalk.nodes.app_setup import Equipped
 from roadtalk.world.demand.generate import Traffic
 from roadtalk.world.demand.humans import HumanSettings
 from roadtalk.world.demand.listed import ListedTrip
@@ -33,6 +34,12 @@ class Keys(Struct, frozen=True, kw_only=True):
         str,
         Annotated[float, quantity("share", 0, 1, "By lane protocol, its share of vehicles; the main one has the rest")],
     ] = field(default_factory=dict)
+    apps: Annotated[list[str], Meta(description="Apps to run on the vehicles that have a radio")] = field(
+        default_factory=list
+    )
+    equipped: Annotated[dict[str, Equipped], Meta(description="By app, which vehicles run it; by default all")] = field(
+        default_factory=dict
+    )
     seed: Annotated[int, quantity("", 0, 2**63 - 1, "Decides the traffic and the radio's luck")] = 1
     duration: Annotated[float, quantity("s", 0.1, 604_800, "Time during which vehicles depart")] = 120.0
     drain: Annotated[float, quantity("s", 0, 86_400, "At most this much longer, for them to finish")] = 300.0

@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 
 from roadtalk.broker.ipc_frames import Reply, Send, Wake, decoder_of
+from roadtalk.nodes.agent.apps import AppChoice, VehicleApps
 from roadtalk.nodes.agent.clock import Clock
 from roadtalk.nodes.agent.external import OutsideDriver, ProgramError
 from roadtalk.nodes.agent.human import human_at_the_wheel
@@ -70,9 +71,34 @@ class Protocols:
                     decoder_of(message)  # Made here, every forked node shares it.
         if not setup.sensors.identities:
             self.messages.setdefault(PositionBeacon.__name__, []).append(PositionBeacon)
+        self.apps: dict[str, AppChoice] = {}
+        self.app_messages: set[type[Message]] = set()  # Those that no protocol has.
+        self.renamed: dict[type[Message], str] = {}  # The type on the air, where the class's name was taken.
+        for name, values in setup.apps.settings.items():
+            app = registry.find_app(name)
+            self.apps[name] = AppChoice(registry.short_name(name), app, msgspec.convert(values, app.settings))
+            self._add_messages(self.apps[name])
         self._mixed = len(setup.lane_shares) > 1
         self._supervisors = setup.supervisors if self._mixed else {}
         self._spoken_by = lru_cache(maxsize=_MOST_SENDERS_KEPT)(self._messages_of)
+
+    def _add_messages(self, choice: AppChoice) -> None:
+        """Apps are written apart, so one that reuses the name of another's message must not be heard by the other."""
+        for message in choice.app.messages:
+            name = message.__name__
+            if message in self.app_messages or message in self.messages.get(name, ()):
+                continue
+            if name in self.messages:
+                name = self.renamed[message] = f"{choice.name}.{name}"
+            self.messages[name] = [message]
+            self.app_messages.add(message)
+            decoder_of(message)
+
+    def type_of(self, message: type[Message]) -> str:
+        return self.renamed.get(message, message.__name__) if self.renamed else message.__name__
+
+    def apps_of(self, vehicle: str) -> list[AppChoice]:
+        return [self.apps[name] for name in self.setup.apps.of_vehicle(vehicle, self.setup.seed)]
 
     def on_lanes(self, name: str | None) -> Choice | None:
         return self._choices[name] if name else None
@@ -90,8 +116,9 @@ class Protocols:
         return {PositionBeacon, *(kind for protocol in self._run_by(lane) for kind in protocol.messages)}
 
     def perceptions_of(self, vehicle: str) -> set[Perception]:
-        """Of all the protocols that a vehicle may come to run."""
-        return {protocol.perception for protocol in self._run_by(self.setup.lane_protocol_of(vehicle))}
+        """Of all the protocols and apps that a vehicle may come to run."""
+        of_protocols = {protocol.perception for protocol in self._run_by(self.setup.lane_protocol_of(vehicle))}
+        return of_protocols | {choice.app.perception for choice in self.apps_of(vehicle)}
 
     def _run_by(self, lane_protocol: str | None) -> list[type[Protocol]]:
         names = filter(None, {*self.setup.junction_protocols.values(), lane_protocol})
@@ -147,12 +174,12 @@ class NodeCore:
         self._state = action.state or self._state
         command, wake_s = action.command and clock.in_true_time(action.command), clock.true_s(action.wake_s)
         output = NodeOutput(command, wake_s, action.wake_m, action.wake_on_hazard, state, action.counts)
-        output.measures = action.measures
+        output.measures, output.lines = action.measures, action.lines
         if action.heads is not None:
             output.heads = list(map(clock.head_in_true_time, action.heads))
         if action.overlays is not None and action.overlays != self._overlays:
             self._overlays = output.overlays = action.overlays
-        wake_on = [message.__name__ for message in action.wake_on] if action.wake_on else []
+        wake_on = list(map(self._protocols.type_of, action.wake_on)) if action.wake_on else []
         return Reply(self._write(action.outbox) if action.outbox else [], _encode(output), wake_on, unreadable)
 
     def _start(self, node_init: NodeInit, now_s: float) -> None:
@@ -172,7 +199,9 @@ class NodeCore:
             if port := setup.outside.get(self._name):
                 self._outside = OutsideDriver(node, node_init.trip, port, protocols.messages, setup.outside_timeout_s)
             lane = protocols.on_lanes(setup.lane_protocol_of(self._name))
-            self._agent = self._outside or Multiplexer(node, self._route, protocols.at_junction, lane)
+            chosen = [] if self._outside else protocols.apps_of(self._name)
+            apps = VehicleApps(node, self._route, chosen) if chosen else None
+            self._agent = self._outside or Multiplexer(node, self._route, protocols.at_junction, lane, apps)
         elif node_init.stretch:
             lane = protocols.on_lanes(setup.supervised_lane_protocol)
             assert lane
@@ -193,6 +222,8 @@ class NodeCore:
         level: Perception = self._perception.level if self._perception else "raw"
         tracks = self._perception.tracker.bodies if self._perception else None
         if not isinstance(self._agent, _DRIVERS):
+            if foreign := self._protocols.app_messages:
+                inbox = [received for received in inbox if type(received.message) not in foreign]
             roadside = Sight(now_s, sensed_s, frame.others, frame.hazards, tracks, frame.aspects)
             return self._agent.act(roadside.view(level), inbox)
         assert frame.own
@@ -208,7 +239,7 @@ class NodeCore:
     def _write(self, outbox: list[tuple[str | None, Message]]) -> list[Send]:
         if len(outbox) > MAX_SENDS:
             raise ValueError(f"{len(outbox)} messages in one wake; the limit is {MAX_SENDS}")
-        sends = [Send(to, type(message).__name__, _encode(message)) for to, message in outbox]
+        sends = [Send(to, self._protocols.type_of(type(message)), _encode(message)) for to, message in outbox]
         for send in sends:
             if send.type not in self._protocols.messages:
                 raise TypeError(f"{send.type} is not among the protocol's `messages`")

@@ -1,20 +1,20 @@
-"""Runs a vehicle's agents together: one for each junction within reach, and one for its lane."""
+"""Runs a vehicle's agents together: one for each junction within reach, one for its lane, and its apps."""
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from roadtalk.nodes.agent.apps import VehicleApps
+from roadtalk.nodes.agent.slots import Slot
 from roadtalk.protocols.agent import Action, JunctionAgent, LaneAgent, Node, Protocol, Received, Settings
 from roadtalk.protocols.sight import VehicleSight
-from roadtalk.world.commands import COMMAND_LIFETIME_S, Command, Lights
+from roadtalk.world.commands import Command, Lights
 from roadtalk.world.kinematics import stopping_distance_m
 from roadtalk.world.network.junctions import Junction
 from roadtalk.world.network.routes import Path, Route
-from roadtalk.world.overlays import Overlay
 from roadtalk.world.vehicles import EASY_DECEL_MPS2
 
 _REACH_M = 160.0  # At least; more for a vehicle that needs longer to stop.
@@ -29,33 +29,30 @@ class Choice(NamedTuple):
     settings: Settings
 
 
-@dataclass(slots=True)
-class _Slot:
-    agent: JunctionAgent[Any] | LaneAgent[Any]
-    protocol: type[Protocol]
-    command: Command | None = None
-    given: Command | None = None  # The same, as its agent gave it.
-    state: str | None = None
-    overlays: list[Overlay] = field(default_factory=list)
-    last: Action = field(default_factory=lambda: Action(wake_s=-math.inf))
-    until_m: float = math.inf
-    superseded: bool = False  # Its junction is behind, and the agent of the next one has taken over the driving.
-
-
 class Multiplexer:
-    def __init__(self, node: Node, route: Route, at_junction: Callable[[str], Choice], lane: Choice | None) -> None:
+    def __init__(
+        self,
+        node: Node,
+        route: Route,
+        at_junction: Callable[[str], Choice],
+        lane: Choice | None,
+        apps: VehicleApps | None = None,
+    ) -> None:
+        self._apps = apps
         self._node = node
         self._route = route
         self._at_junction = at_junction
-        self._junction_slots: dict[int, _Slot] = {}  # By leg of the route.
-        self._slots: list[_Slot] = []  # The same, in order.
+        self._junction_slots: dict[int, Slot] = {}  # By leg of the route.
+        self._slots: list[Slot] = []  # The same, in order.
         self._lane_slot = None
         # What the slots were last worked out from, and the next places at which they change.
         self._path: Path | None = None
         self._lane, self._desired_mps, self._usual_reach_m = -1, 0.0, _REACH_M
         self._unassigned_hold_m = self._first_until_m = -math.inf
         if lane and issubclass(lane.protocol.vehicle, LaneAgent):
-            self._lane_slot = _Slot(lane.protocol.vehicle(node, lane.settings, route), lane.protocol)
+            self._lane_slot = Slot(
+                lane.protocol.vehicle(node, lane.settings, route), lane.protocol, lane.protocol.messages
+            )
 
     def act(self, sight: VehicleSight, inbox: Sequence[Received], alerted: bool) -> Action:
         """`alerted` says that something happened to the vehicle, which every agent should get to see."""
@@ -63,61 +60,34 @@ class Multiplexer:
         changed = self._update_slots(sight, total)
         slots, earlier = self._slots, None
         total.overlays = []
+        if apps := self._apps:
+            alerted |= apps.act(sight, inbox, alerted, total)
         for slot in slots:
-            changed |= self._consult(slot, sight, inbox, alerted, total)
+            changed |= slot.consult(sight, sight.odometer_m, inbox, alerted, total)
             if earlier and earlier.command and not earlier.command.openings:
                 earlier.superseded |= bool(slot.command and slot.command.trajectory)
             earlier = slot
         lane_command = None
         if lane_slot := self._lane_slot:
             sight.lane_locked = any(self._locks_lane(slot, sight) for slot in slots)
-            changed |= self._consult(lane_slot, sight, inbox, alerted, total)
+            changed |= lane_slot.consult(sight, sight.odometer_m, inbox, alerted, total)
             if (lane_command := lane_slot.command) and lane_command.lane_change:
                 lane_slot.command = replace(lane_command, lane_change=0)
                 lane_command = lane_slot.command if sight.lane_locked else lane_command
+        if apps:
+            driving = [slot for slot in (*slots, lane_slot) if slot and slot.command and not slot.superseded]
+            changed |= apps.apply(sight, driving, bool(slots), total)
+            total.state = total.state or apps.state
         if changed:
             commands = [slot.command for slot in slots if slot.command and not slot.superseded]
             commands += [lane_command] if lane_command else []
+            commands += [apps.applied] if apps and apps.applied else []
             total.command = _merged(commands)
         total.state = total.state or "cruising"
         return total
 
-    def _consult(
-        self, slot: _Slot, sight: VehicleSight, inbox: Sequence[Received], alerted: bool, total: Action
-    ) -> bool:
-        """Let one agent act if it is due, and add its wishes to the total. Returns whether its command changed."""
-        mail = [received for received in inbox if isinstance(received.message, slot.protocol.messages)] if inbox else []
-        before, last = slot.command, slot.last
-        if before and before.expires_s is not None and before.expires_s <= sight.now_s:
-            slot.command, alerted = None, True
-        if mail or alerted or (sight.fresh and (sight.now_s >= last.wake_s - 1e-6 or sight.odometer_m >= last.wake_m)):
-            asked_s, slot.last = last.wake_s, slot.agent.act(sight.view(slot.protocol.perception), mail)
-            last = slot.last
-            if not sight.fresh:  # Else a stream of unicasts could put off its next look for ever.
-                last.wake_by(asked_s)
-            total.outbox += last.outbox
-            total.measures += last.measures
-            for name, times in last.counts.items():
-                total.count(name, times)
-            if last.state is not None:
-                slot.state = last.state
-            if last.overlays is not None:
-                slot.overlays = last.overlays
-            if command := last.command:
-                slot.command, slot.given = _with_expiry(command, slot.given, before, sight.now_s), command
-        if last.wake_s < total.wake_s:
-            total.wake_s = last.wake_s
-        if last.wake_m < total.wake_m:
-            total.wake_m = last.wake_m
-        total.wake_on += last.wake_on
-        total.wake_on_hazard |= last.wake_on_hazard
-        total.state = total.state or slot.state
-        if slot.overlays:
-            total.overlays = [*(total.overlays or ()), *slot.overlays]
-        return slot.command is not before and slot.command != before
-
     @staticmethod
-    def _locks_lane(slot: _Slot, sight: VehicleSight) -> bool:
+    def _locks_lane(slot: Slot, sight: VehicleSight) -> bool:
         command = slot.command
         if not command or sight.odometer_m > slot.until_m - _PAST_CLEAR_M:
             return False
@@ -154,7 +124,8 @@ class Multiplexer:
                     break
                 protocol, settings = self._at_junction(junction.id)
                 assert issubclass(protocol.vehicle, JunctionAgent)
-                slots[leg] = _Slot(protocol.vehicle(self._node, settings, self._route, junction, leg), protocol)
+                agent = protocol.vehicle(self._node, settings, self._route, junction, leg)
+                slots[leg] = Slot(agent, protocol, protocol.messages)
             slots[leg].until_m = until_m
             current.add(leg)
         gone = [slots.pop(leg) for leg in slots.keys() - current]
@@ -171,17 +142,6 @@ class Multiplexer:
 
 def _reach_m(speed_mps: float) -> float:
     return max(_REACH_M, stopping_distance_m(speed_mps, EASY_DECEL_MPS2) + _NOTICE_S * speed_mps)
-
-
-def _with_expiry(command: Command, given: Command | None, before: Command | None, now_s: float) -> Command:
-    """An agent that repeats its command renews it, but not at every step."""
-    if command.expires_s is not None:
-        return command
-    recent = before and before.expires_s is not None and before.expires_s > now_s + COMMAND_LIFETIME_S - 2
-    repeated = command is given and not command.lane_change
-    if before and recent and (repeated or replace(command, expires_s=before.expires_s) == before):
-        return before
-    return replace(command, expires_s=now_s + COMMAND_LIFETIME_S)
 
 
 def _merged(commands: list[Command]) -> Command:

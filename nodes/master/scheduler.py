@@ -11,7 +11,7 @@ from roadtalk.nodes.config import NodeSetup
 from roadtalk.nodes.master.node_faults import NodeFaults
 from roadtalk.nodes.master.signal_heads import SignalHeads
 from roadtalk.nodes.payloads import LONGEST_SLEEP_S, NodeOutput
-from roadtalk.results.journal.records import Drawing
+from roadtalk.results.journal.records import Drawing, Event
 from roadtalk.results.recorder import Recorder
 from roadtalk.world.commands import Lights
 from roadtalk.world.physics import commitment
@@ -78,6 +78,8 @@ class WakeScheduler:
             self.counts.update(output.counts)
         if output.measures:
             self._recorder.add_measures(output.measures)
+        for line in output.lines:
+            self._recorder.event(Event(time_us, "log", node, line))
         if output.state:
             self._node_faults.show_state(node, time_us, output.state)
         if output.overlays is not None:

@@ -22,6 +22,7 @@ class MotionModel:
 
     `starts_m` gives where each of `lanes` starts. It may count from any zero, and all other positions count from there.
     Given `first_leg`, the place in the route of the first lane's road, it also keeps to the route's waypoints.
+    It never goes faster than `top_mps`, once it has slowed down to that.
     """
 
     def __init__(
@@ -32,6 +33,7 @@ class MotionModel:
         from_m: float,
         to_m: float,
         first_leg: int | None = None,
+        top_mps: float = math.inf,
     ) -> None:
         kind = route.kind
         self._from_m, self._handling = from_m, route.road.handling
@@ -42,6 +44,8 @@ class MotionModel:
         metres = math.ceil(to_m - from_m + _LOOK_AHEAD_M)
         at_m = from_m + np.arange(metres * _PROBES_PER_M + 1) / _PROBES_PER_M
         desired_mps, probes = route.speed_caps(lanes, starts_m, at_m, first_leg)
+        if top_mps < math.inf:
+            desired_mps, probes = np.minimum(desired_mps, top_mps), np.minimum(probes, top_mps**2)
         self.squared_caps: Floats = probes[::_PROBES_PER_M]
         """The square of the speed that limits and curves allow, at each metre from `from_m` on."""
         # A curve may end anywhere between two probes, so each takes the lower of its own cap and the one before.

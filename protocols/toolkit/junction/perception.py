@@ -128,14 +128,16 @@ def is_next(sight: VehicleSight, crossing: Crossing) -> bool:
 
 
 def next_from_m(sight: VehicleSight, crossing: Crossing) -> float:
-    """Where the last junction or stop before this crossing is behind the vehicle."""
+    """Where the last junction or stop before this crossing is behind the vehicle, and its apps let it go on."""
+    if sight.app_stop_m <= crossing.hold_m:
+        return math.inf
     path = sight.path
     at = path.crossings.index(crossing)
     from_m = path.crossings[at - 1].clear_m if at else -math.inf
     for halt_m in path.stops_m.values():
         if from_m < halt_m < crossing.hold_m:
             from_m = halt_m
-    return from_m
+    return max(from_m, crossing.hold_m - sight.asking_distance_m)
 
 
 def standing_room_m(

@@ -64,7 +64,15 @@ class SpeedPlanner:
         self._clear_m = min(crossing.clear_m, sight.path.arrival_m) - crossing.origin_m
         self._end_m = self._clear_m + _RUN_OUT_M
         starts_m = [start_m - crossing.origin_m for start_m in sight.path.starts_m]
-        self._model = MotionModel(route, sight.path.lanes, starts_m, self._start_m, self._end_m, sight.path.origin.leg)
+        self._model = MotionModel(
+            route,
+            sight.path.lanes,
+            starts_m,
+            self._start_m,
+            self._end_m,
+            sight.path.origin.leg,
+            sight.planning_limit_mps,
+        )
         self._crossing_s = self._model.ample_time_s(self._hold_m, self._end_m)
         self._model.fit(self._enter_by_s - self._now_s + self._crossing_s)
         self._interval_s = self._model.interval_s

@@ -1,0 +1,62 @@
+"""A scenario's apps: found, checked, and put on their nodes."""
+
+from collections.abc import Callable, Mapping
+
+import msgspec
+
+from roadtalk.launch.scenario.schema import Keys
+from roadtalk.nodes.app_setup import AppSetup, Equipped
+from roadtalk.protocols import App, Settings, registry
+from roadtalk.world.inputs.errors import InputError, KeyedError
+
+
+class ScenarioApps:
+    """Apps go by their full names here, with any path made absolute."""
+
+    def __init__(self, keys: Keys, locate: Callable[[str, str], str], protocols: Mapping[str, str]) -> None:
+        """`protocols` are the scenario's, by their short names."""
+        self._keys, self._locate = keys, locate
+        self._by_short_name = dict(protocols)
+        self.classes: dict[str, type[App]] = {}  # Of all that are named or needed.
+        self._named_by: dict[str, str] = {}  # The key that first named each.
+        self.on_vehicles = list(dict.fromkeys(self._add(name, "apps") for name in keys.apps))
+        for name in self.on_vehicles:
+            if not self.classes[name].vehicle:
+                raise KeyedError("apps", f"{name} has no `vehicle` side; list it in the `apps` of one of [[rsus]]")
+        self._needs: dict[str, list[str]] = {}
+        for name in list(self.classes):
+            self._add_needed(name, ())
+
+    def setup(self, settings: Mapping[str, Settings]) -> AppSetup:
+        equipped = self._keys.equipped
+        return AppSetup(
+            settings={name: msgspec.to_builtins(settings[name]) for name in self.classes},
+            needs=self._needs,
+            on_vehicles={name: equipped.get(registry.short_name(name), Equipped()) for name in self.on_vehicles},
+            unequipped=self._keys.radio.unequipped,
+        )
+
+    def _add(self, name: str, key: str) -> str:
+        if parts := registry.split_file_name(name):
+            name = f"{self._locate(key, str(parts[0]))}:{parts[1]}"
+        try:
+            self.classes[name] = registry.find_app(name)
+        except InputError as error:
+            raise KeyedError(key, str(error)) from None
+        if (other := self._by_short_name.setdefault(registry.short_name(name), name)) != name:
+            raise KeyedError(key, f"settings could not tell {name} from {other}; rename one of the classes")
+        self._named_by.setdefault(name, key)
+        return name
+
+    def _add_needed(self, name: str, wanted_by: tuple[str, ...]) -> None:
+        key = self._named_by[name]
+        if name in wanted_by:
+            circle = " needs ".join(map(registry.short_name, (*wanted_by, name)))
+            raise KeyedError(key, f"apps cannot need each other: {circle}")
+        try:
+            needed = [self._add(self._by_short_name.get(other, other), key) for other in self.classes[name].needs]
+        except KeyedError as error:
+            raise KeyedError(key, f"{registry.short_name(name)} needs another app: {error.cause}") from None
+        self._needs[name] = needed
+        for other in needed:
+            self._add_needed(other, (*wanted_by, name))
