@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from roadtalk.launch.result import Result, RunFailed
     from roadtalk.launch.runner import run, run_async
     from roadtalk.launch.scenario.model import Scenario
-    from roadtalk.results.export.tables import export
+    from roadtalk.results.export.formats import export
     from roadtalk.results.report import report
     from roadtalk.results.sweeps import Sweep
     from roadtalk.world.inputs.errors import InputError
@@ -40,7 +40,7 @@ _HOMES = {
     "RunFailed": "launch.result",
     "Scenario": "launch.scenario.model",
     "Sweep": "results.sweeps",
-    "export": "results.export.tables",
+    "export": "results.export.formats",
     "host": "launch.cluster.host",
     "make_keys": "launch.cluster.certificates",
     "report": "results.report",

@@ -12,13 +12,13 @@ from pathlib import Path
 from roadtalk.launch.scenario.model import Scenario
 from roadtalk.launch.scenario.saving import saved_toml
 from roadtalk.results.export.csv_files import VEHICLES
-from roadtalk.results.export.tables import TABLES
+from roadtalk.results.export.formats import FORMATS
 from roadtalk.results.journal.stream import JOURNAL
 from roadtalk.results.recorder import SUMMARY
 from roadtalk.world.inputs.errors import InputError
 
 SCENARIO = "scenario.toml"
-_RESULTS = (JOURNAL, SUMMARY, VEHICLES, *(f"{name}.{suffix}" for name in TABLES for suffix in ("csv", "parquet")))
+_RESULTS = (JOURNAL, SUMMARY, VEHICLES, *(name for files in FORMATS.values() for name in files))
 
 
 def fresh_folder(scenario_name: str) -> Path:

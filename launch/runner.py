@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -165,7 +166,14 @@ def _execute(
         _amend(setup.folder / SCENARIO, stop_at=result.summary["sim_s"])
     if result.summary["ended"] == "failed":
         raise RunFailed(result.summary["error"], result)
-    return result
+    if folder or steered or scenario.keys.outside or result.summary["ended"] == "interrupted":
+        return result
+    return replace(result, _repeat=partial(_run_again, scenario))
+
+
+def _run_again(scenario: Scenario, folder: Path) -> Result:
+    with warnings.catch_warnings(action="ignore"):  # They were given the first time.
+        return run(scenario, out=folder, placement="inline")
 
 
 def _amend(path: Path, faults: Sequence[Fault] = (), **keys: object) -> None:

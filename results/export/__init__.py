@@ -1,1 +1,1 @@
-"""Writes a run's tables as CSV or Parquet."""
+"""Hands a run over as tables, as SUMO's outputs or as a packet capture."""

@@ -86,6 +86,18 @@ class VehicleTable:
 
     def _row(self, number: int) -> list[object]:
         self._spool.seek(start := self._offsets[number])
-        trip = msgspec.msgpack.decode(self._spool.read(self._offsets[number + 1] - start), type=TripRecord)
-        cells = (getattr(trip, name) for name in _VEHICLE_COLUMNS)
-        return [round(cell, 3) + 0.0 if isinstance(cell, float) else cell for cell in cells]
+        return vehicle_row(msgspec.msgpack.decode(self._spool.read(self._offsets[number + 1] - start), type=TripRecord))
+
+
+def vehicle_row(trip: TripRecord) -> list[object]:
+    cells = (getattr(trip, name) for name in _VEHICLE_COLUMNS)
+    return [round(cell, 3) + 0.0 if isinstance(cell, float) else cell for cell in cells]
+
+
+def vehicle_column_types() -> dict[str, type]:
+    """Quantities are known by the units that end their names."""
+    declared = {field.name: field.type for field in msgspec.structs.fields(TripRecord)}
+    return {
+        name: float if name.endswith(("_s", "_m", "_mps", "_mps2")) else int if declared[name] in (int, bool) else str
+        for name in _VEHICLE_COLUMNS
+    }

@@ -8,30 +8,14 @@ import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
+from roadtalk.results.export.trajectories import Position
 from roadtalk.world.physics.collisions import Poses, close_encounters
 
 INTERVAL_S = 5.0
 _HELD_S = 60.0  # Rows are held back for this long, since the later ones decide their speeds.
-
-
-class Position(NamedTuple):
-    """A row of the table."""
-
-    time_s: float
-    vehicle: str
-    x_m: float
-    y_m: float
-    heading_rad: float
-    speed_mps: float
-    length_m: float
-    width_m: float
-    lane: str
-    lights: int
-    estimated: int
 
 
 @dataclass(slots=True)

@@ -3,62 +3,27 @@
 import heapq
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from importlib import import_module
 from itertools import chain, islice
-from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
-import numpy as np
 
-from roadtalk.results.export.csv_files import whole_file, write_csv
-from roadtalk.results.export.meso_positions import Position, thinned
-from roadtalk.results.journal.records import Body, Chunk, Event, Heard, Sent, States
+from roadtalk.results.export.columns import Columns, as_columns, type_of
+from roadtalk.results.export.csv_files import vehicle_column_types, vehicle_row
+from roadtalk.results.export.meso_positions import thinned
+from roadtalk.results.export.trajectories import Position, moments
+from roadtalk.results.journal.records import Chunk, Event, Heard, Sent
 from roadtalk.results.journal.stream import Journal
-from roadtalk.world.inputs.errors import InputError, unknown
 
 _EVENT_LAG_US = 60_000_000  # How long after its time an event may still be written.
 _LATE_US = 30_000_000  # Longer than any node sleeps.
-_ROWS_PER_GROUP = 100_000
-_PARQUET_TYPES = {
-    **dict.fromkeys(
-        ("vehicle", "lane", "sender", "receiver", "type", "fate", "body", "kind", "node", "detail"), "string"
-    ),
-    **dict.fromkeys(("lights", "estimated", "bytes", "id"), "int64"),
-}  # All other columns are quantities.
 
 Row = Sequence[object]
 
 
 def trajectory_rows(journal: Journal) -> Iterator[Row]:
-    moments = _positions(journal)
-    return thinned(moments) if "surroundings" in journal.header.labels else chain.from_iterable(moments)
-
-
-def _positions(journal: Journal) -> Iterator[list[Position]]:
-    """Those of each step in turn."""
-    bodies: dict[int, Body] = {}
-    lanes = [lane.id for lane in journal.header.lanes]
-    for chunk in journal.chunks():
-        bodies.update((body.serial, body) for body in chunk.bodies)
-        tables: dict[int, dict[int, States]] = defaultdict(dict)
-        for estimated, own in enumerate((chunk.states, chunk.glimpses)):
-            for states in own:
-                tables[states.time_us][estimated] = states
-        for time_us, moment in sorted(tables.items()):
-            rows, time_s = [], time_us / 1e6
-            for estimated, states in moment.items():
-                table = np.sort(states.table, order="serial")
-                for serial, x_m, y_m, heading_rad, speed_mps, lane, lights in table.tolist():
-                    if (body := bodies.get(serial)) is None or not 0 <= lane < len(lanes):
-                        cause = f"unknown vehicle or lane at {time_s} s"
-                        raise InputError(f"{journal.path}: the journal is damaged: {cause}")
-                    pose, size = (x_m, y_m, round(heading_rad, 4), round(speed_mps, 3)), (body.length_m, body.width_m)
-                    rows.append(Position(time_s, body.vehicle, *pose, *size, lanes[lane], lights, estimated))
-            yield rows
-        if chunk.trips:
-            gone = {trip.vehicle for trip in chunk.trips}
-            bodies = {serial: body for serial, body in bodies.items() if body.vehicle not in gone}
+    steps = (moment.rows for moment in moments(journal))
+    return thinned(steps) if "surroundings" in journal.header.labels else chain.from_iterable(steps)
 
 
 def exchanges(journal: Journal) -> Iterator[tuple[Sent, list[Heard]]]:
@@ -156,29 +121,10 @@ TABLES = {
 }
 
 
-def export(folder: str | Path, file_format: str = "csv") -> list[Path]:
-    """Write trajectories, messages and events into a run folder, as `csv` or `parquet`, and return their paths."""
-    writers = {"csv": write_csv, "parquet": _write_parquet}
-    if file_format not in writers:
-        raise InputError(f"format: {unknown('format', file_format, writers)}")
-    journal, written = Journal(Path(folder)), []
-    for name, table in TABLES.items():
-        written.append(Path(folder) / f"{name}.{file_format}")
-        try:
-            writers[file_format](written[-1], table.columns.split(), table.rows(journal))
-        except OSError as error:
-            raise InputError(f"{written[-1]}: cannot write it: {error.strerror}") from None
-    return written
-
-
-def _write_parquet(path: Path, columns: Sequence[str], rows: Iterable[Row]) -> None:
-    try:
-        arrow, parquet = import_module("pyarrow"), import_module("pyarrow.parquet")
-    except ImportError:
-        raise InputError(
-            "format: parquet needs pyarrow; in roadtalk's folder, run `pip install '.[parquet]'`"
-        ) from None
-    schema, rows = arrow.schema([(name, _PARQUET_TYPES.get(name, "float64")) for name in columns]), iter(rows)
-    with whole_file(path) as partial, partial.open("wb") as file, parquet.ParquetWriter(file, schema) as writer:
-        while group := list(islice(rows, _ROWS_PER_GROUP)):
-            writer.write_table(arrow.table(list(zip(*group, strict=True)), schema=schema))
+def table_in_memory(journal: Journal, name: str) -> Columns:
+    """One of `TABLES`, or `vehicles`."""
+    if name == "vehicles":
+        trips = sorted((trip for chunk in journal.chunks() for trip in chunk.trips), key=lambda trip: trip.depart_s)
+        return as_columns(vehicle_column_types(), map(vehicle_row, trips))
+    table = TABLES[name]
+    return as_columns({column: type_of(column) for column in table.columns.split()}, table.rows(journal))

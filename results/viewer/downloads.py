@@ -3,17 +3,18 @@
 import zipfile
 from pathlib import Path
 
-from roadtalk.results.export.csv_files import VEHICLES, write_csv
-from roadtalk.results.export.tables import TABLES
+from roadtalk.results.export.csv_files import VEHICLES
+from roadtalk.results.export.formats import FORMATS
 from roadtalk.results.journal.stream import JOURNAL, Journal
 from roadtalk.results.recorder import SUMMARY
 
 _SAVED = (SUMMARY, VEHICLES, "scenario.toml")
 _ARCHIVE = "run.zip"
+_EXPORTED = {name: write for own in ("csv", "fcd", "tripinfo") for name, write in FORMATS[own].items()}
 
 
 def names_in(folder: Path) -> list[str]:
-    return [*(name for name in _SAVED if _is_own(folder / name)), *(f"{table}.csv" for table in TABLES), _ARCHIVE]
+    return [*(name for name in _SAVED if _is_own(folder / name)), *_EXPORTED, _ARCHIVE]
 
 
 def prepare(journal: Journal, name: str, scratch: Path) -> Path:
@@ -27,8 +28,7 @@ def prepare(journal: Journal, name: str, scratch: Path) -> Path:
             for path in filter(_is_own, paths):
                 archive.write(path, path.name)
     else:
-        table = TABLES[made.stem]
-        write_csv(made, table.columns.split(), table.rows(journal))
+        _EXPORTED[name](journal, made)
     return made
 
 
