@@ -54,7 +54,9 @@ class CutMap:
             return replace(link, source=last.get(link.source, link.source), gives_way_to=gives_way_to)
 
         links = (*map(rerouted, road.links), *added)
-        self.road = replace(road, lanes=tuple(self._lanes), links=links, roads=self._roads)
+        cut_roads = {cut.road: self.parts_of([cut.road]) for cut in cuts}
+        cut_roads |= {name: self.parts_of(parts) for name, parts in road.cut_roads.items()}
+        self.road = replace(road, lanes=tuple(self._lanes), links=links, roads=self._roads, cut_roads=cut_roads)
 
     def parts_of(self, roads: Sequence[str]) -> tuple[str, ...]:
         """The same way as a list of whole roads."""

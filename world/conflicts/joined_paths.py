@@ -90,7 +90,10 @@ class Ways:
         }
         used = {index: kinds for index, kinds in used.items() if kinds}
         roads = {name: own for name, own in road.roads.items() if name not in self._inner}
-        return replace(road, lanes=tuple(lanes), links=tuple(links), roads=roads, ways=tuple(used)), used
+        inner = {name: road.roads[name] for name in sorted(self._inner)}
+        turn_users = {(a, b): kinds for (a, b), kinds in by_roads.items() if a and b}
+        road = replace(road, lanes=tuple(lanes), links=tuple(links), roads=roads, ways=tuple(used))
+        return replace(road, inner_roads=inner, turn_users=turn_users), used
 
     def _open_links(self, pair: tuple[str, str], category: str) -> list[int]:
         return [index for index in self._between[pair] if _is_open(self._road.lanes, self._road.links[index], category)]

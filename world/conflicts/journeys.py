@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 from roadtalk.world.vehicles import VehicleType
 
 Passing: TypeAlias = tuple[str, ...]  # A road, the inner roads after it, and the road after those.
+Turns: TypeAlias = Mapping[str, Set[tuple[str, str]]]  # By vehicle category: two roads that follow each other.
 Member = TypeVar("Member", str, Passing)
 
 SPARE_M = 1.5  # Of road, that a standing vehicle needs beyond its length.
@@ -19,11 +20,16 @@ class Journey(NamedTuple):
 
 
 class Journeys:
-    def __init__(self, journeys: Iterable[Journey]) -> None:
+    def __init__(self, journeys: Iterable[Journey], detours: Turns | None = None) -> None:
+        """On a detour, every vehicle of a category may make that category's `detours` in any order."""
         self.all = list(dict.fromkeys(journeys))
+        self.detours = detours or {}
+        self._kinds = list(dict.fromkeys(kind for _, kind in self.all)) if detours else []
         self.inner: set[str] = set()  # The roads that lie inside junctions.
         self._onward: dict[tuple[str, str], str] = {}  # A road that somebody takes next, by road and category.
-        driven: dict[VehicleType, set[str]] = defaultdict(set)
+        for category, turns in self.detours.items():
+            self._onward.update({(a, category): b for a, b in sorted(turns)})
+        driven = self._on_detours()
         for roads, kind in self.all:
             driven[kind].update(roads)
             self._onward.update({(a, kind.category): b for a, b in pairwise(roads)})
@@ -40,18 +46,38 @@ class Journeys:
         roads = self._extended(journey)
         return [tuple(roads[first : last + 1]) for (first, _), (last, _) in pairwise(self.legs(journey))]
 
+    def turns(self) -> set[tuple[str, str]]:
+        """Each two roads that somebody may take one after the other."""
+        return {pair for roads, _ in self.all for pair in pairwise(roads)}.union(*self.detours.values())
+
+    def detour_passings(self) -> dict[VehicleType, list[Passing]]:
+        """One passing between each two roads: the planned one, or else the one with the fewest inner roads."""
+        if not self.detours:
+            return {}
+        planned = {(own[0], own[-1]): own for journey in self.all for own in self.passings(journey)}
+        by_category = {}
+        for category, turns in self.detours.items():
+            shortest = _shortest_passings(turns, self.inner)
+            usable = {ends: own for ends, own in planned.items() if ends in shortest and set(pairwise(own)) <= turns}
+            by_category[category] = sorted((shortest | usable).values())
+        return {kind: by_category.get(kind.category, []) for kind in self._kinds}
+
     def kinds_by_passing(self) -> dict[Passing, set[VehicleType]]:
-        passings: dict[VehicleType, set[Passing]] = defaultdict(set)
+        passings = defaultdict(set, {kind: set(own) for kind, own in self.detour_passings().items()})
         for journey in self.all:
             passings[journey.kind].update(self.passings(journey))
         return _by_member(passings)
 
     def kinds_by_road(self) -> dict[str, set[VehicleType]]:
         """Of the roads that lie outside junctions."""
-        driven: dict[VehicleType, set[str]] = defaultdict(set)
+        driven = self._on_detours()
         for journey in self.all:
             driven[journey.kind].update(self._extended(journey))
         return _by_member({kind: roads - self.inner for kind, roads in driven.items()})
+
+    def _on_detours(self) -> dict[VehicleType, set[str]]:
+        roads = {category: {name for turn in turns for name in turn} for category, turns in self.detours.items()}
+        return defaultdict(set, {kind: set(roads.get(kind.category, ())) for kind in self._kinds})
 
     def _extended(self, journey: Journey) -> list[str]:
         """A journey that ends inside a junction goes on, the way of others, until it is out of it."""
@@ -61,6 +87,25 @@ class Journeys:
                 break
             roads.append(onward)
         return roads
+
+
+def _shortest_passings(turns: Set[tuple[str, str]], inner: Set[str]) -> dict[tuple[str, str], Passing]:
+    """By their first and last roads."""
+    onward, found = defaultdict(list), {}
+    for source, target in sorted(turns):
+        onward[source].append(target)
+    for first in onward.keys() - inner:
+        growing, reached = list[Passing]([(first,)]), set()
+        for passing in growing:
+            for name in onward.get(passing[-1], ()):
+                if name in reached:
+                    continue
+                reached.add(name)
+                if name in inner:
+                    growing.append((*passing, name))
+                else:
+                    found[first, name] = (*passing, name)
+    return found
 
 
 def _by_member(taken: Mapping[VehicleType, Set[Member]]) -> dict[Member, set[VehicleType]]:

@@ -12,7 +12,7 @@ from roadtalk.world.conflicts.contacts import Contact, unseen_contacts
 from roadtalk.world.conflicts.cuts import CutMap
 from roadtalk.world.conflicts.cycles import ring_roads
 from roadtalk.world.conflicts.joined_paths import Ways
-from roadtalk.world.conflicts.journeys import SPARE_M, Journey, Journeys
+from roadtalk.world.conflicts.journeys import SPARE_M, Journey, Journeys, Turns
 from roadtalk.world.conflicts.placement import Placement
 from roadtalk.world.conflicts.repairs import repairs_for
 from roadtalk.world.conflicts.shortcuts import Shortcuts
@@ -31,12 +31,19 @@ class Fitted:
     _plain: RoadMap  # With its cuts, but with no ways.
     _journeys: Journeys
 
-    def __init__(self, road: RoadMap, journeys: Iterable[Journey], imported: bool, may_cut: bool = True) -> None:
+    def __init__(
+        self,
+        road: RoadMap,
+        journeys: Iterable[Journey],
+        imported: bool,
+        may_cut: bool = True,
+        detours: Turns | None = None,
+    ) -> None:
         """An `imported` map was not drawn for bodies, and may need shortcuts."""
         self._imported = imported
         self._cut_maps: list[CutMap] = []
         self._joins: set[tuple[str, str]] = set()
-        self._start_from(road, journeys)
+        self._start_from(road, Journeys(journeys, detours))
         # Each step may call for another survey. Inner roads, shortcuts and joins only grow, so this ends.
         rounds = count()
         while True:
@@ -48,7 +55,7 @@ class Fitted:
             if repairs.cuts or not repairs.joins <= self._joins:
                 self._joins |= repairs.joins
                 self._cut_maps.append(cut := CutMap(self._plain, repairs.cuts))
-                self._start_from(cut.road, (Journey(cut.parts_of(roads), kind) for roads, kind in self._journeys.all))
+                self._start_from(cut.road, _after_cuts(self._journeys, cut))
                 continue
             self.road = replace(self.road, fences_m=repairs.fences_m)
             if not repairs.fences_m or not self._make_room():
@@ -62,14 +69,14 @@ class Fitted:
             trip = cut.moved(trip)
         return self._placement.place(trip)
 
-    def _start_from(self, road: RoadMap, journeys: Iterable[Journey]) -> None:
+    def _start_from(self, road: RoadMap, journeys: Journeys) -> None:
         """Begin with a map that has no ways yet. Roads that were too short stay so, since a cut only shortens one."""
         inner = self._journeys.inner if self._cut_maps else set()
         self._plain = self.road = road
-        self._journeys = own = Journeys(journeys)
+        self._journeys = own = journeys
         shortest_m = {name: min(road.lanes[lane].length_m for lane in road.roads[name]) for name in own.passed}
         own.inner = inner | {name for name in own.passed if shortest_m[name] < own.longest_m[name] + SPARE_M}
-        rings = ring_roads(road, {pair for roads, _ in own.all for pair in pairwise(roads)})
+        rings = ring_roads(road, own.turns())
         self._ring_spare_m = {name: own.longest_m[name] + 2 * SPARE_M for name in sorted(rings)}
         self._shortcuts = Shortcuts(road, own)
         self._update_ways()
@@ -114,3 +121,11 @@ class Fitted:
             if lane.oncoming is None
         }
         return {lane: kinds for lane, kinds in admitted.items() if kinds}
+
+
+def _after_cuts(journeys: Journeys, cut: CutMap) -> Journeys:
+    detours = {
+        category: {pair for turn in turns for pair in pairwise(cut.parts_of(turn))}
+        for category, turns in journeys.detours.items()
+    }
+    return Journeys((Journey(cut.parts_of(roads), kind) for roads, kind in journeys.all), detours)

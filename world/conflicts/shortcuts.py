@@ -5,6 +5,7 @@ SUMO changes lanes in no distance at all. A body cannot, so it crosses the junct
 
 import math
 from collections import defaultdict
+from itertools import chain
 from typing import TypeAlias
 
 from roadtalk.world.conflicts.joined_paths import Ways
@@ -26,10 +27,11 @@ class Shortcuts:
     def add_needed(self, road: RoadMap, ways: Ways) -> bool:
         """`road` has the hold points as they are known so far. Returns whether any shortcut was added."""
         added = False
-        for journey in self._journeys.all:
-            passings = self._journeys.passings(journey)
+        planned = ((self._journeys.passings(journey), journey.kind) for journey in self._journeys.all)
+        detours = (([passing], kind) for kind, own in self._journeys.detour_passings().items() for passing in own)
+        for passings, kind in chain(planned, detours):
             if any(not self._wide.isdisjoint(passing) for passing in passings):
-                for passing, source, target in self._cheapest(road, ways, passings, journey.kind):
+                for passing, source, target in self._cheapest(road, ways, passings, kind):
                     self.by_passing[passing].add((source, target))
                     added = True
         return added

@@ -1,4 +1,4 @@
-"""Quickest routes over a map's roads, for vehicles of a category."""
+"""Plans the routes of trips before a run: the quickest over a map's roads, for vehicles of a category."""
 
 import math
 import random
@@ -16,9 +16,9 @@ from roadtalk.world.demand.trips import Trip
 from roadtalk.world.geometry import Floats, Ints
 from roadtalk.world.inputs.errors import KeyedError
 from roadtalk.world.network.road import Link, RoadMap
+from roadtalk.world.network.router import TURN_COSTS_S
 from roadtalk.world.vehicles import VehicleType
 
-_TURN_COSTS_S = {"straight": 0.0, "right": 1.5, "left": 3.0, "u-turn": 20.0}
 _FRINGE_WEIGHT_M = 500.0  # A road at the edge of the map starts or ends as many random trips as this much road.
 _LEAST_LANE_KM = 4.0
 _SHORTEST_TRIP_ROAD_M = 20.0
@@ -33,10 +33,10 @@ class _Graph(NamedTuple):
 
 
 def _turn_cost_s(link: Link) -> float:
-    return _TURN_COSTS_S[link.turn]
+    return TURN_COSTS_S[link.turn]
 
 
-class Router:
+class TripRouter:
     def __init__(self, road: RoadMap, penalty_s: Callable[[Link], float] = _turn_cost_s) -> None:
         """`penalty_s` is what a link costs beyond the time that it takes to drive."""
         self._road, self._penalty_s = road, penalty_s
@@ -123,7 +123,7 @@ def random_trips(
     road: RoadMap, traffic: Traffic, types: Mapping[str, VehicleType], duration_s: float, seed: int
 ) -> list[Trip]:
     """Poisson traffic for a bare map, at `traffic.rate` per kilometre of lane, mostly from edge to edge."""
-    router, draws = Router(road), random.Random(f"{seed}/random trips")
+    router, draws = TripRouter(road), random.Random(f"{seed}/random trips")
     lane_km = sum(lane.length_m for lane in road.lanes if lane.road) / 1000
     rate_per_s = (traffic.rate * max(lane_km, _LEAST_LANE_KM) / 3600) if not traffic.interval else 1 / traffic.interval
     if rate_per_s * duration_s > MAX_VEHICLES:

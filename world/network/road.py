@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Literal, TypeAlias
@@ -11,7 +11,9 @@ import numpy as np
 
 from roadtalk.world.geometry import Floats
 from roadtalk.world.handling import Handling
+from roadtalk.world.inputs.errors import InputError, unknown
 from roadtalk.world.network.junctions import Junction, Movement
+from roadtalk.world.vehicles import VehicleType
 from roadtalk.world.network.projection import Projection
 
 _NO_FENCE = 0.0, math.inf
@@ -227,12 +229,24 @@ class RoadMap:
     """By lane: from where to where a front bumper may stand, if not everywhere."""
     ring_spare_m: dict[str, float] = field(default_factory=dict)
     """For each road on a circuit that could fill up and lock: the room that whoever enters must leave for one more."""
+    inner_roads: dict[str, tuple[int, ...]] = field(default_factory=dict)
+    """The lanes of the short roads that have become part of junctions. No route names these roads."""
+    cut_roads: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """The parts of each road that was cut, in driving order. The first part keeps the road's id."""
+    turn_users: Mapping[tuple[str, str], Set[VehicleType]] = field(default_factory=dict)
+    """For each two roads that a way joins, the vehicle types whose conflicts on it are known."""
 
     @cached_property
     def sign_changes_s(self) -> tuple[float, ...]:
         """The times after the start at which any variable speed sign changes, in order."""
         steps = (step for lane in self.lanes for limit in lane.variable_limits for step in limit.sign_steps)
         return tuple(sorted({time_s for time_s, _ in steps if time_s > 0}))
+
+    def parts_of(self, name: str) -> tuple[str, ...]:
+        """The roads that a road of the map's file has become. An unknown id is an error."""
+        if name not in self.roads and name not in self.inner_roads:
+            raise InputError(unknown("road", str(name), [*self.roads, *self.inner_roads]))
+        return self.cut_roads.get(name, (name,))
 
     def may_change(self, lane: int, other_lane: int, category: str) -> bool:
         """Whether a vehicle of a category gets from one lane to another of its road without crossing a solid line."""

@@ -6,7 +6,7 @@ Positions on a path are readings of the vehicle's odometer, taken at its front b
 import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -61,6 +61,14 @@ class Waypoint(NamedTuple):
     speed_mps: float  # The top speed between the two.
 
 
+class Detour(NamedTuple):
+    """A route that takes the place of the planned one. It starts as that does, so the legs behind keep their index."""
+
+    roads: tuple[str, ...]
+    stops: tuple[Stop, ...]
+    kept_ways: tuple[tuple[int, int, int], ...]  # The leg, entry lane and exit lane of each way that may not change.
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Crossing:
     """One passage of a path through a contested junction."""
@@ -101,6 +109,11 @@ class Path:
         """The crossings, by the leg of the route that leads to each."""
         return {crossing.leg: crossing for crossing in reversed(self.crossings)}
 
+    def keeping_crossings_of(self, earlier: "Path") -> "Path":
+        """Internal: with the earlier path's own `Crossing` wherever a new route has left the way through as it was."""
+        same = {(crossing.movement, crossing.leg, crossing.origin_m): crossing for crossing in earlier.crossings}
+        return replace(self, crossings=tuple(same.get((c.movement, c.leg, c.origin_m), c) for c in self.crossings))
+
     def index_at(self, odometer_m: float) -> int:
         """Which of `lanes` the front bumper is on at an odometer reading."""
         return bisect_right(self.starts_m, odometer_m, 1, len(self.lanes)) - 1
@@ -135,18 +148,27 @@ class Route:
         arrive_m: float = math.inf,
     ) -> None:
         self.stops = stops  # In driving order.
-        self._stops_by_leg: dict[int, list[tuple[int, Stop]]] = {}
-        for number, stop in enumerate(stops):
-            self._stops_by_leg.setdefault(stop.leg, []).append((number, stop))
         self._arrive_m = arrive_m
         self.road = road  # The map.
-        self.roads = tuple(roads)  # Their ids. An index into this is a leg of the route.
+        self.roads = tuple(roads)  # Their ids, which a detour changes. An index into this is a leg of the route.
         self.kind = kind  # The vehicle's size and limits.
         self.speed_factor = speed_factor  # The share of each speed limit that its driver wants.
         self.now_s = 0.0  # When speed signs are read. A vehicle's node and the physics keep it up to date.
         self.limits_since_s = math.inf  # The physics lets it keep any higher limit that held since then.
-        self._onward: list[dict[int, Link]] = [{} for _ in roads]
-        self._exit_lanes: list[dict[int, int]] = [{} for _ in roads]
+        self.detour: Detour | None = None  # Internal: the last change of the route.
+        self._plan()
+
+    def take(self, detour: Detour) -> None:
+        """Internal: change the route in place, for all who hold it. An agent asks for that with a `Command`."""
+        self.detour, self.roads, self.stops = detour, detour.roads, detour.stops
+        self._plan()
+
+    def _plan(self) -> None:
+        self._stops_by_leg: dict[int, list[tuple[int, Stop]]] = {}
+        for number, stop in enumerate(self.stops):
+            self._stops_by_leg.setdefault(stop.leg, []).append((number, stop))
+        self._onward: list[dict[int, Link]] = [{} for _ in self.roads]
+        self._exit_lanes: list[dict[int, int]] = [{} for _ in self.roads]
         self._choose_lanes()
 
     @property
@@ -159,6 +181,10 @@ class Route:
         best = self._exit_lanes[leg].get(lane)
         lanes = self.road.roads[self.roads[leg]]
         return None if best is None else lanes.index(best) - lanes.index(lane)
+
+    def has_room_to_change(self, lane: int, other_lane: int) -> bool:
+        """Whether a vehicle that comes onto a road in one lane can leave it from another."""
+        return self._change_cost(self.road.roads[self.road.lanes[lane].road or ""], lane, other_lane) < math.inf
 
     def change_room_m(self, changes: int) -> float:
         """The least road that so many lane changes take."""
@@ -271,12 +297,15 @@ class Route:
     def _choose_lanes(self) -> None:
         """Work back from the last road, so that each choice of link leaves the least lane changing for later."""
         cost_ahead: dict[int, float] = {}
+        kept = {(leg, lane): target for leg, lane, target in self.detour.kept_ways} if self.detour else {}
         for leg in reversed(range(len(self.roads))):
             lanes = self.road.roads[self.roads[leg]]
             admitted = list(filter(self._admits, lanes))
             leaving = dict.fromkeys(admitted, 0.0) if leg == len(self.roads) - 1 else {}
             for lane in admitted:
                 for link in self.road.links_from[lane]:
+                    if kept and kept.get((leg, lane), link.target) != link.target:
+                        continue
                     if link.target in cost_ahead and all(map(self._admits, link.via)):
                         cost = cost_ahead[link.target] + _SHORTCUT_COST * link.shortcut
                         if cost < leaving.get(lane, math.inf):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from roadtalk.world.demand.routing import Router
+from roadtalk.world.demand.routing import TripRouter
 from roadtalk.world.importers.sumo.departures import Departure
 from roadtalk.world.importers.sumo.network import Network
 from roadtalk.world.importers.sumo.stops import PlannedStop
@@ -24,7 +24,7 @@ _TURNAROUND_PENALTY_S = 5.0
 class EdgeFinder:
     def __init__(self, network: Network, declared: Declarations) -> None:
         self._network, self._declared = network, declared
-        self._router = Router(network.road, _penalty_s)
+        self._router = TripRouter(network.road, _penalty_s)
         self._written: dict[tuple[int, str], tuple[str, ...] | None] = {}  # By the route's identity, and class.
         self._found: dict[tuple[int, int, str, float], tuple[str, ...] | None] = {}
         self._derived: set[tuple[str, ...]] = set()
