@@ -13,8 +13,8 @@ from roadtalk.world.geometry import Floats
 from roadtalk.world.handling import Handling
 from roadtalk.world.inputs.errors import InputError, unknown
 from roadtalk.world.network.junctions import Junction, Movement
-from roadtalk.world.vehicles import VehicleType
 from roadtalk.world.network.projection import Projection
+from roadtalk.world.vehicles import VehicleType
 
 _NO_FENCE = 0.0, math.inf
 
