@@ -10,10 +10,12 @@ import heapq
 from collections.abc import Iterable, Mapping
 from operator import attrgetter
 
+from roadtalk.broker.broadcasting import Broadcasting
 from roadtalk.broker.faults.injector import FaultInjector
 from roadtalk.broker.faults.spec import Fault
 from roadtalk.broker.ipc_frames import (
     DELIVERED,
+    NEVER_US,
     Delivery,
     Join,
     Notice,
@@ -26,13 +28,12 @@ from roadtalk.broker.ipc_frames import (
     Wake,
 )
 from roadtalk.broker.link_watch import LinkWatch
-from roadtalk.broker.node_state import Fate, Mail, NodeState
+from roadtalk.broker.mailboxes import Mailboxes
+from roadtalk.broker.node_state import MAX_INBOX, Fate, Mail, Mailbox, NodeState, Outgoing
 from roadtalk.broker.node_table import Layout, NodeTable
 from roadtalk.broker.radio.model import Radio
 from roadtalk.broker.radio.settings import RadioSettings
 from roadtalk.broker.radio.trace import Trace
-
-MAX_INBOX = 4096
 
 
 class Broker:
@@ -54,8 +55,13 @@ class Broker:
         self._injector = FaultInjector(seed, step_us, self._node_table, self._radio)
         self._injector.add(faults)
         self._unicast_wakes: list[tuple[int, str]] = []  # A heap.
-        self._awaiting_broadcast: set[str] = set()
-        self._handed: dict[str, list[Mail]] = {}  # With the wakes that await a reply.
+        self._mailboxes = Mailboxes(self._node_table)
+        self._broadcasting = Broadcasting(
+            self._node_table, self._radio, self._injector, self._link_watch, self._mailboxes
+        )
+        self._light_sleepers: set[str] = set()  # The nodes that some type of broadcast is to wake.
+        self._handed: dict[str, list[Mail]] = {}  # The unicasts of the wakes that await a reply...
+        self._handed_broadcasts: dict[str, Mailbox] = {}  # ...and their broadcasts.
         self._sensors: dict[str, bytes] = {}
         self._serial = 0
         self._now_us = self._end_us = 0
@@ -65,11 +71,14 @@ class Broker:
         self._result = StepResult()
         self._now_us, self._end_us = grant.time_us, grant.time_us + self._step_us
         self._sensors = grant.sensors
+        if self._mailboxes.next_arrival_us <= self._now_us:
+            self._mailboxes.land(self._now_us)
         for station in sorted(self._node_table.dead, key=attrgetter("number")):
             for mail in station.take_arrived(self._now_us):  # What is still in the air may reach its next incarnation.
                 self._fail(mail.serial, station.name, "receiver_dead", mail.distance_cm)
-        for node in list(self._stations) if grant.last else grant.leaves:
-            self._remove(node, "run_ended" if grant.last else "receiver_gone")
+            self._mailboxes.discard_unread(station, "receiver_dead")
+        if leaves := list(self._stations) if grant.last else grant.leaves:
+            self._remove(leaves, "run_ended" if grant.last else "receiver_gone")
         joined = list(filter(None, map(self._admit, grant.joins)))
         if not grant.last:
             self._layout = self._node_table.locate(grant.node_table, grant.positions)
@@ -87,15 +96,9 @@ class Broker:
             self._now_us, node = heapq.heappop(heap)
             if self._is_running(node):
                 due.add(node)
-        wakes, now_us = {}, self._now_us
-        for node in sorted(due):
-            station, inbox = self._stations[node], []
-            if station.inbox:
-                self._handed[node] = arrived = station.take_arrived(now_us)
-                inbox = [Delivery(mail.sender, mail.send.type, mail.send.payload, mail.arrived_us) for mail in arrived]
-            skew_us = self._injector.skew_us(node, now_us) if self._injector.skewing else 0
-            wakes[node] = Wake(now_us, sensors.get(node), inbox, station.node_init, skew_us)
-            station.node_init = None
+        if due and self._mailboxes.next_arrival_us <= self._now_us:
+            self._mailboxes.land(self._now_us, only=[self._stations[node] for node in due])
+        wakes = {node: self._wake(self._stations[node], sensors.get(node)) for node in sorted(due)}
         self._result.wakeups += len(wakes)
         return wakes
 
@@ -103,12 +106,13 @@ class Broker:
         result, now_us = self._result, self._now_us
         for node in sorted(replies):
             station, reply = self._stations[node], replies[node]
-            for place, mail in enumerate(self._handed.pop(node, ())):
-                fate = "malformed" if place in reply.unreadable else DELIVERED
-                result.receptions.append(Reception(mail.serial, node, fate, mail.latency_us, now_us, mail.distance_cm))
-            station.wake_on = reply.wake_on
-            if station.inbox and reply.wake_on:
-                self._awaiting_broadcast.add(node)
+            if node in self._handed or node in self._handed_broadcasts:
+                self._note_read(node, reply.unreadable)
+            if reply.wake_on != station.wake_on:
+                station.wake_on = reply.wake_on
+                (self._light_sleepers.add if reply.wake_on else self._light_sleepers.discard)(node)
+            if reply.listens is not None:
+                self._node_table.subscribe(station, reply.listens)
             if reply.control:
                 result.controls.append((node, now_us, reply.control))
             if reply.error and not result.error:
@@ -118,6 +122,8 @@ class Broker:
             else:
                 for send in reply.sends:
                     self._link_watch.note_unreached(node, send)
+        self._flush_broadcasts()
+        self._mailboxes.end_round(now_us)
 
     def take_opening(self) -> StepResult:
         """After a step's first round: all that the master needs to move the vehicles. `finish` gives the rest."""
@@ -131,6 +137,7 @@ class Broker:
         """Carry on without a node whose process was killed from outside. It owes no reply."""
         station = self._stations[node]
         station.inbox += self._handed.pop(node, ())
+        station.mailbox = self._handed_broadcasts.pop(node, station.mailbox)
         self._node_table.kill(station)
         self._result.notices.append(Notice(self._now_us, "lost", node))
 
@@ -141,15 +148,15 @@ class Broker:
     def finish(self) -> StepResult:
         self._injector.end_step(self._end_us)
         woken = {node for wake_us, node in self._unicast_wakes if wake_us == self._end_us}
-        for node in list(self._awaiting_broadcast):
-            station = self._stations[node]
-            arrivals_us = [mail.arrived_us for mail in station.inbox if mail.send.type in station.wake_on]
-            if not arrivals_us or not station.running:
-                self._awaiting_broadcast.remove(node)
-            elif min(arrivals_us) <= self._end_us:
-                woken.add(node)
+        mailboxes = self._mailboxes
+        if mailboxes.next_arrival_us <= self._end_us:
+            mailboxes.land(self._end_us)
+        if mailboxes.roused:
+            woken.update(station.name for station in mailboxes.roused)
         self._result.mail = sorted(filter(self._is_running, woken))
-        self._result.quiet = not (self._unicast_wakes or self._awaiting_broadcast or self._radio.needs_every_step)
+        awaited = self._light_sleepers and mailboxes.next_arrival_us < NEVER_US
+        self._result.quiet = not (self._unicast_wakes or self._result.mail or awaited or self._radio.needs_every_step)
+        self._result.broadcasts = mailboxes.take_settled()
         self._result.notices += self._injector.take_notices()
         self._result.due_us = self._injector.due_us
         return self._result
@@ -170,53 +177,67 @@ class Broker:
     def _is_running(self, node: str) -> bool:
         return node in self._stations and self._stations[node].running
 
+    def _wake(self, station: NodeState, sensors: bytes | None) -> Wake:
+        wake = Wake(self._now_us, sensors, [], station.node_init)
+        station.node_init = None
+        if station.inbox:
+            self._handed[station.name] = arrived = station.take_arrived(self._now_us)
+            wake.inbox = [Delivery(m.sender, m.send.type, m.send.payload, m.arrived_us, m.serial) for m in arrived]
+        if station.mailbox.packets:
+            self._handed_broadcasts[station.name] = mailbox = self._mailboxes.take(station)
+            wake.broadcasts, wake.arrivals_us = mailbox.packets, mailbox.arrivals_us
+        if self._injector.skewing:
+            wake.skew_us = self._injector.skew_us(station.name, self._now_us)
+        return wake
+
+    def _note_read(self, node: str, unreadable: list[int]) -> None:
+        unicasts = self._handed.pop(node, ())
+        for place, mail in enumerate(unicasts):
+            fate = "malformed" if place in unreadable else DELIVERED
+            reception = Reception(mail.serial, node, fate, mail.latency_us, self._now_us, mail.distance_cm)
+            self._result.receptions.append(reception)
+        if mailbox := self._handed_broadcasts.pop(node, None):
+            places = [at - len(unicasts) for at in unreadable if 0 <= at - len(unicasts) < len(mailbox.packets)]
+            self._mailboxes.note_read(mailbox, places)
+
     def _send_all(self, source: NodeState, sends: list[Send]) -> None:
         was_dead = source.dead  # Of another's message in this same instant, which its own were sent alongside.
         for number, send in enumerate(sends):
             self._transmit(source, send, f"{self._now_us}/{number}")
             if self._injector.listening:
-                self._injector.overhear(source, send, self._now_us)
+                self._injector.overhear(source, send, self._now_us, before=self._flush_broadcasts)
                 if source.dead and not was_dead:
                     return
 
     def _transmit(self, source: NodeState, send: Send, stamp: str) -> None:
         self._serial += 1
+        record = Transmission(
+            self._serial, self._now_us, source.name, send.type, send.payload, 1, send.to, send.padding
+        )
+        self._result.transmissions.append(record)
         if send.to is None:
-            count = self._carry(source, audience := self._audience(source), send, stamp)
-            if source.name in self._link_watch.peers:
-                self._link_watch.note_unreached(source.name, send, {target.name for target in audience})
+            self._broadcasting.add(Outgoing(source, send, stamp), record)
         elif (target := self._stations.get(send.to)) is None:
             self._fail(self._serial, send.to, "receiver_gone", None)
-            count = 1
-        elif self._radio.reaches(source, target, distance_m := self._layout.distance_m(source, target)):
-            count = self._carry(source, {target: distance_m}, send, stamp)
         else:
-            count = self._post(source, target, distance_m, send, "out_of_range" if target.has_radio else "no_radio")
-        self._result.transmissions.append(
-            Transmission(self._serial, self._now_us, source.name, send.type, send.payload, count)
-        )
+            distance_m = self._layout.distance_m(source, target)
+            fate = self._unicast_fate(source, target, distance_m, send, stamp)
+            record.receivers = self._post(source, target, distance_m, send, fate)
 
-    def _audience(self, source: NodeState) -> dict[NodeState, float]:
-        """Those that a broadcast reaches, with their distances."""
-        radio, stations = self._radio, self._node_table.in_order
-        return {
-            station: distance_m
-            for place, distance_m in self._layout.within(radio.range_m, source)
-            if (station := stations[place]) is not source and radio.reaches(source, station, distance_m)
-        }
+    def _flush_broadcasts(self) -> None:
+        self._broadcasting.flush(self._layout, self._now_us)
 
-    def _carry(self, source: NodeState, audience: dict[NodeState, float], send: Send, stamp: str) -> int:
-        """Returns how many receptions this makes."""
-        fates = self._radio.carry(source, list(audience), len(send.payload), send.to is None, self._now_us, stamp)
-        count = 0
-        for (target, distance_m), fate in zip(audience.items(), fates, strict=True):
-            if self._injector.jamming:
-                fate = self._injector.tamper(source, target, send, stamp, fate, self._layout.points, self._now_us)
-            count += self._post(source, target, distance_m, send, fate)
-        return count
+    def _unicast_fate(self, source: NodeState, target: NodeState, distance_m: float, send: Send, stamp: str) -> Fate:
+        if not self._radio.reaches(source, target, distance_m):
+            return "out_of_range" if target.has_radio else "no_radio"
+        if not self._injector.jamming:
+            return self._radio.carry(source, target, send.size, self._now_us, stamp)
+        self._flush_broadcasts()  # A fault counts messages in the order sent.
+        fate = self._radio.carry(source, target, send.size, self._now_us, stamp)
+        return self._injector.tamper(source, target, send, stamp, fate, self._layout.points, self._now_us)
 
     def _post(self, source: NodeState, target: NodeState, distance_m: float, send: Send, fate: Fate) -> int:
-        """Returns how many receptions this makes: more than one if the message is duplicated."""
+        """Of a unicast. Returns how many receptions this makes: more than one if the message is duplicated."""
         distance_cm = round(distance_m * 100)
         if len(target.inbox) >= MAX_INBOX and not isinstance(fate, str):
             fate = "inbox_full"
@@ -229,25 +250,24 @@ class Broker:
             # Never within the same instant, or two nodes could talk for ever without time passing.
             arrived_us = self._now_us + (delay_us if delay_us > 0 else 1)
             target.inbox.append(Mail(arrived_us, source.name, self._serial, delay_us, distance_cm, send))
-            if send.to is not None:
-                heapq.heappush(self._unicast_wakes, (-(-arrived_us // self._slot_us) * self._slot_us, target.name))
-            elif send.type in target.wake_on:
-                self._awaiting_broadcast.add(target.name)
+            heapq.heappush(self._unicast_wakes, (-(-arrived_us // self._slot_us) * self._slot_us, target.name))
         return len(fate)
 
     def _fail(self, serial: int, node: str, fate: str, distance_cm: int | None) -> None:
         self._result.receptions.append(Reception(serial, node, fate, None, None, distance_cm))
 
-    def _remove(self, node: str, fate_in_flight: str) -> None:
-        station = self._stations[node]
-        self._node_table.remove(station)
-        for mail in station.inbox:
-            if mail.arrived_us <= self._now_us:
-                self._result.receptions.append(
-                    Reception(mail.serial, node, DELIVERED, mail.latency_us, None, mail.distance_cm)
-                )
-            else:
-                self._fail(mail.serial, node, fate_in_flight, mail.distance_cm)
-        self._awaiting_broadcast.discard(node)
-        self._injector.forget(node)
-        self._radio.forget(node)
+    def _remove(self, nodes: list[str], fate_in_flight: str) -> None:
+        self._mailboxes.close([self._stations[node] for node in nodes], fate_in_flight)
+        for node in nodes:
+            station = self._stations[node]
+            self._node_table.remove(station)
+            for mail in station.inbox:
+                if mail.arrived_us <= self._now_us:
+                    self._result.receptions.append(
+                        Reception(mail.serial, node, DELIVERED, mail.latency_us, None, mail.distance_cm)
+                    )
+                else:
+                    self._fail(mail.serial, node, fate_in_flight, mail.distance_cm)
+            self._light_sleepers.discard(node)
+            self._injector.forget(node)
+            self._radio.forget(node)

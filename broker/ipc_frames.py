@@ -49,10 +49,22 @@ class StepGrant(Struct, array_like=True):
 
 
 class Delivery(Struct, array_like=True, gc=False):
+    """A unicast, as its receiver gets it."""
+
     sender: str
     type: str
     payload: bytes
     arrived_us: int
+    serial: int = 0  # Of its transmission.
+
+
+class Packet(Struct, frozen=True, array_like=True, gc=False):
+    """A broadcast. It is the same for all its receivers."""
+
+    serial: int  # Of its transmission.
+    sender: str
+    type: str
+    payload: bytes
 
 
 class Wake(Struct, array_like=True, gc=False):
@@ -63,12 +75,19 @@ class Wake(Struct, array_like=True, gc=False):
     inbox: list[Delivery]
     node_init: bytes | None = None
     skew_us: int = 0  # How far the node's own clock is ahead of these times.
+    broadcasts: list[Packet] = []  # In order of arrival, as `inbox` is.
+    arrivals_us: list[int] = []  # Of the broadcasts.
 
 
 class Send(Struct, array_like=True, gc=False):
     to: str | None  # None broadcasts.
     type: str
     payload: bytes
+    padding: int = 0  # Bytes that it takes on the air besides, such as a signature.
+
+    @property
+    def size(self) -> int:
+        return len(self.payload) + self.padding
 
 
 class Reply(Struct, array_like=True, gc=False):
@@ -77,8 +96,9 @@ class Reply(Struct, array_like=True, gc=False):
     sends: list[Send] = []
     control: bytes = b""  # For the master.
     wake_on: list[str] = []  # Types of broadcast that should wake it at the next step.
-    unreadable: list[int] = []  # Places in the inbox of messages that it could not decode.
+    unreadable: list[int] = []  # Places of what it could not decode, in the inbox and then the broadcasts.
     error: str | None = None  # Its code failed, and the run ends.
+    listens: list[str] | None = None  # The types of broadcast to hand it from now on. Until it says, it gets all.
 
 
 class Batch(Struct, array_like=True):
@@ -106,15 +126,27 @@ class Transmission(Struct, array_like=True, gc=False):
     type: str
     payload: bytes
     receivers: int
+    to: str | None = None  # None for a broadcast.
+    padding: int = 0
 
 
 class Reception(Struct, array_like=True, gc=False):
+    """Of a unicast."""
+
     serial: int  # Of its transmission.
     receiver: str
     fate: str  # DELIVERED, or the reason why not.
     latency_us: int | None
     handled_us: int | None  # None if the receiver left before it next woke.
     distance_cm: int | None
+
+
+class ReceptionRows(Struct, array_like=True):
+    """The receptions of broadcasts. Each has the fields of a Reception as 64-bit integers, with -1 for None."""
+
+    rows: bytes
+    new_nodes: list[str]  # A receiver is a place among the nodes of all such frames so far.
+    fates: tuple[str, ...]  # A fate is a place in this.
 
 
 class LinkTally(Struct, array_like=True, gc=False):
@@ -150,6 +182,7 @@ class StepResult(Struct, array_like=True):
     notices: list[Notice] = []
     due_us: int = NEVER_US  # A fault needs the first step at or after this time.
     partial: bool = False  # It holds only the step's first instant, and the rest follows.
+    broadcasts: ReceptionRows | None = None
 
 
 encode = msgspec.msgpack.Encoder().encode

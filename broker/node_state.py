@@ -2,28 +2,40 @@
 
 from dataclasses import dataclass, field
 from operator import attrgetter
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from roadtalk.broker.ipc_frames import Send
+from roadtalk.broker.ipc_frames import Packet, Send
 
 Points: TypeAlias = NDArray[np.complex128]  # x + iy, by place on the node table.
 Fate: TypeAlias = list[int] | str  # Of a reception: the delay of each copy that arrives, or the reason why none does.
+
+MAX_INBOX = 4096  # Unicasts, and as many broadcasts.
 
 # By arrival, then by sender, then by the sender's own order. Never by when a socket spoke.
 _MAIL_ORDER = attrgetter("arrived_us", "sender", "serial", "latency_us")
 
 
 class Mail(Struct, gc=False):
+    """A unicast that is on its way or unread."""
+
     arrived_us: int
     sender: str
     serial: int
     latency_us: int
     distance_cm: int
     send: Send
+
+
+class Mailbox(Struct):
+    """The broadcasts that have arrived at a node and are unread, in order of arrival."""
+
+    packets: list[Packet] = []
+    arrivals_us: list[int] = []
+    rows: bytearray = bytearray()  # Their records.
 
 
 @dataclass(slots=True, eq=False)
@@ -36,6 +48,8 @@ class NodeState:
     number: int = 0  # In the order of joining.
     place: int = 0  # On the node table.
     inbox: list[Mail] = field(default_factory=list)
+    mailbox: Mailbox = field(default_factory=Mailbox)
+    listens: frozenset[str] | None = None  # The types of broadcast that it is handed. None means all.
     wake_on: list[str] = field(default_factory=list)
     dead: bool = False
     frozen: bool = False
@@ -54,3 +68,11 @@ class NodeState:
             return mails[: len(mails) - len(self.inbox)]
         self.inbox.clear()
         return mails
+
+
+class Outgoing(NamedTuple):
+    """A message that a node puts on the air."""
+
+    source: NodeState
+    send: Send
+    stamp: str  # Tells a sender's messages apart, for random draws.

@@ -37,4 +37,4 @@ def uniform_array(keys: NDArray[np.uint64], draw: int = 0) -> NDArray[np.float64
     bits *= _MIX_1
     bits ^= bits >> 27
     bits *= _MIX_2
-    return (bits >> 11).view(np.int64) * 2.0**-53
+    return (bits >> 11).astype(np.float64) * 2.0**-53

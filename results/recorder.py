@@ -12,6 +12,7 @@ import msgspec
 
 from roadtalk.protocols import registry
 from roadtalk.results.export.csv_files import VehicleTable
+from roadtalk.results.journal.broadcasts import BroadcastLog
 from roadtalk.results.journal.records import (
     FORMAT,
     Body,
@@ -38,6 +39,7 @@ from roadtalk.world.network.stretches import Stretch
 
 SUMMARY = "summary.json"
 _CHUNK_US = 5_000_000
+_CHUNK_RECEPTIONS = 200_000  # A busy radio makes shorter chunks, so that a reader's memory stays bounded.
 _ANNOUNCED = ("collision", "deadlock")
 _MASTER_AND_BROKER = 2
 
@@ -69,6 +71,7 @@ class Recorder:
         # Covers states and the fate of each message. Wall time, process ids and paths stay out of it.
         self._digest = blake2b(digest_size=16)
         self._chunk = Chunk()
+        self._broadcasts = BroadcastLog()
         self._chunk_from_us = self._now_us = 0
         self._faults: dict[str, Any] = {}
         self._tracking: dict[str, Any] = {}
@@ -101,7 +104,7 @@ class Recorder:
         self._chunk.glimpses.append(states)
 
     def _note(self, states: States) -> None:
-        if states.time_us - self._chunk_from_us >= _CHUNK_US:
+        if states.time_us - self._chunk_from_us >= _CHUNK_US or self._broadcasts.count >= _CHUNK_RECEPTIONS:
             self.flush()
         self._now_us = states.time_us
         self._digest.update(states.rows)
@@ -113,6 +116,12 @@ class Recorder:
             self._digest.update(_encode([list(map(_digested, sent)), heard]))
             self._chunk.sent += sent
             self._chunk.heard += heard
+
+    def broadcasts(self, rows: bytes, new_nodes: Sequence[str], fates: Sequence[str]) -> None:
+        """Takes the broker's rows of receptions."""
+        self._digest.update(_encode(new_nodes))
+        self._digest.update(rows)
+        self._broadcasts.add(rows, new_nodes, fates)
 
     def event(self, event: Event) -> None:
         self._metrics.event(event)
@@ -172,7 +181,7 @@ class Recorder:
     def finish(
         self, time_us: int, ending: Ending, error: str | None, wall_s: float, own_processes: bool
     ) -> dict[str, Any]:
-        self._metrics.radio(self._chunk.sent, self._chunk.heard)
+        self._count_messages()
         summary = {
             "format": FORMAT,
             **self._labels,
@@ -198,8 +207,14 @@ class Recorder:
         return summary
 
     def flush(self) -> None:
-        self._metrics.radio(self._chunk.sent, self._chunk.heard)
+        self._count_messages()
         self._write_chunk()
+
+    def _count_messages(self) -> None:
+        self._chunk.broadcasts = self._broadcasts.take()
+        self._metrics.radio(self._chunk.sent, self._chunk.heard)
+        if self._chunk.broadcasts.columns:
+            self._metrics.broadcasts(self._chunk.broadcasts)
 
     def _write_chunk(self) -> None:
         if self._journal:

@@ -55,10 +55,10 @@ class Trajectory(Struct, frozen=True, array_like=True, dict=True):
         return self.start_s + self.interval_s * (len(self.speeds_cmps) - 1)
 
     @lazy
-    def positions_m(self) -> list[float]:
+    def positions_m(self) -> tuple[float, ...]:
         """The position at each sample."""
         half, speeds_cmps = self.interval_s / 200, self.speeds_cmps
-        return list(accumulate(map(mul, map(add, speeds_cmps, speeds_cmps[1:]), repeat(half)), initial=self.start_m))
+        return tuple(accumulate(map(mul, map(add, speeds_cmps, speeds_cmps[1:]), repeat(half)), initial=self.start_m))
 
     def at(self, time_s: float) -> tuple[float, float]:
         """Position and speed."""
@@ -101,7 +101,10 @@ class Trajectory(Struct, frozen=True, array_like=True, dict=True):
         count = len(self.speeds_cmps)
         speeds_cmps, steps_m = np.fromiter(self.speeds_cmps, np.float64, count), np.empty(count)
         steps_m[0], steps_m[1:] = self.start_m, (speeds_cmps[:-1] + speeds_cmps[1:]) * (self.interval_s / 200)
-        return self.start_s + self.interval_s * _SAMPLES[:count], steps_m.cumsum(), speeds_cmps / 100
+        arrays = self.start_s + self.interval_s * _SAMPLES[:count], steps_m.cumsum(), speeds_cmps / 100
+        for array in arrays:  # The receivers of a broadcast share one trajectory.
+            array.setflags(write=False)
+        return arrays
 
 
 class Opening(Struct, frozen=True, array_like=True):

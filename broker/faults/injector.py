@@ -3,7 +3,7 @@
 A fault that is due at a time starts with the first step at or after it, and every fault heals between two steps.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from msgspec.structs import replace
@@ -83,8 +83,8 @@ class FaultInjector:
         for course in [course for course in self._active if course.until_us <= end_us]:
             self._heal(course, end_us)
 
-    def overhear(self, source: NodeState, send: Send, now_us: int) -> None:
-        """Start the faults that were waiting for this message."""
+    def overhear(self, source: NodeState, send: Send, now_us: int, before: Callable[[], None]) -> None:
+        """Start the faults that were waiting for this message. `before` is called before one starts."""
         target = self._node_table.by_name.get(send.to or "")
         for course in list(self.listening):
             fault, (is_type, is_sender, is_receiver) = course.fault, course.cue
@@ -92,6 +92,7 @@ class FaultInjector:
             addressed = is_receiver(target.name, target.role) if target else fault.after.receiver is None
             course.cues += addressed and is_type(send.type, "") and is_sender(source.name, source.role)
             if course.cues == fault.after.nth:
+                before()
                 self.listening.remove(course)
                 parties = {"sender": source.name, "receiver": send.to or ""}
                 course.fault = replace(fault, node=_named(fault.node, parties), peer=_named(fault.peer, parties))

@@ -4,14 +4,18 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from msgspec.structs import replace
+from numpy.typing import NDArray
 
-from roadtalk.broker.node_state import Fate, NodeState, Points
+from roadtalk.broker.fates import ARRIVES, CODE
+from roadtalk.broker.node_state import Fate, NodeState, Outgoing, Points
+from roadtalk.broker.node_table import Layout, NodeColumns, NodeTable, Pairs, Places
 from roadtalk.broker.radio.fitting import has_radio
-from roadtalk.broker.radio.ieee80211p import FATES, Channel, Odds
+from roadtalk.broker.radio.ieee80211p import FATES, Channel
 from roadtalk.broker.radio.settings import LinkOverride, RadioSettings
 from roadtalk.broker.radio.trace import Trace
-from roadtalk.broker.rng import uniforms
+from roadtalk.broker.rng import key_of, uniform_array, uniforms
 
 __all__ = ["Radio", "RadioSettings"]
 
@@ -48,30 +52,56 @@ class Radio:
     def reaches(self, source: NodeState, target: NodeState, distance_m: float) -> bool:
         return target.has_radio and distance_m <= self._links[source.at_roadside or target.at_roadside].range
 
-    def carry(
-        self, source: NodeState, targets: Sequence[NodeState], size: int, broadcast: bool, now_us: int, stamp: str
-    ) -> list[Fate]:
-        """What becomes of it at each receiver in range. `stamp` tells a sender's messages apart."""
-        sending_us, odds = self._put_on_air(source, targets, size, broadcast, now_us, stamp)
-        key = f"{self._seed}/radio/{source.name}/"
-        fates: list[Fate] = []
-        for target in targets:
-            link = self._links[source.at_roadside or target.at_roadside]
-            luck, spread, on_air, _ = uniforms(f"{key}{target.name}/{stamp}")
-            delay_s = link.latency + link.jitter * (2 * spread - 1)
-            delay_us = round(delay_s * 1e6) if delay_s > 0 else 0
-            if luck < link.loss if link.burst == 1 else self._in_burst(link, source.name, target.name, luck):
-                fates.append("loss")
-            elif link.model == "simple":
-                fates.append([delay_us])
-            elif link.model == "trace":
-                assert link.trace
-                fates.append([delay_us + self._traces[link.trace].delay_us(self._trace_start_us + now_us)])
-            elif sending_us is None:
-                fates.append("queue_full")
-            else:
-                fates.append(_lost_to(odds[len(fates)], on_air) or [delay_us + sending_us])
-        return fates
+    def carry(self, source: NodeState, target: NodeState, size: int, now_us: int, stamp: str) -> Fate:
+        """What becomes of a unicast to a receiver in range. `stamp` tells a sender's messages apart."""
+        link = self._links[source.at_roadside or target.at_roadside]
+        luck, spread, on_air, _ = uniforms(f"{self._seed}/radio/{source.name}/{target.name}/{stamp}")
+        delay_s = link.latency + link.jitter * (2 * spread - 1)
+        delay_us = round(delay_s * 1e6) if delay_s > 0 else 0
+        fate: Fate = [delay_us + self._traced_us(link, now_us)]
+        if self.channel and link.model == "802.11p":
+            sending_us, (odds,) = (
+                self.channel.send(source, size, now_us, stamp),
+                self.channel.odds(source, [target], size),
+            )
+            fate = "queue_full" if sending_us is None else _lost_to(odds, on_air) or [delay_us + sending_us]
+        lost = luck < link.loss if link.burst == 1 else self._in_burst(link, source.name, target.name, luck)
+        return "loss" if lost else fate
+
+    def audience(self, nodes: NodeColumns, layout: Layout, senders: Places) -> Pairs:
+        """Those that broadcasts from these places reach."""
+        pairs, (v2v, v2i) = layout.pairs_within(self.range_m, senders), self._links
+        if v2v.range != v2i.range:
+            pairs = pairs.select(pairs.distances_m <= np.where(_is_v2i(nodes, senders, pairs), v2i.range, v2v.range))
+        return pairs if nodes.all_have_radios else pairs.select(nodes.has_radio[pairs.receivers])
+
+    def broadcast(
+        self, node_table: NodeTable, frames: Sequence[Outgoing], senders: Places, pairs: Pairs, now_us: int
+    ) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
+        """The fate and the delay of each reception of a round's broadcasts."""
+        nodes, (v2v, v2i) = node_table.columns, self._links
+        frame_keys = [key_of(f"{self._seed}/radio/{source.name}/{stamp}") for source, _, stamp in frames]
+        keys = np.array(frame_keys, np.uint64)[pairs.frame_of] + nodes.keys[pairs.receivers]
+        fates, delays_us = np.zeros(len(keys), np.uint8), np.zeros(len(keys), np.int64)
+        parts: list[tuple[LinkOverride, NDArray[np.bool_] | slice]] = [(v2v, slice(None))]
+        if v2v != v2i:
+            is_v2i = _is_v2i(nodes, senders, pairs)
+            parts = [(v2v, ~is_v2i), (v2i, is_v2i)]
+        if self.channel:
+            on_channel = np.zeros(len(keys), np.bool_)
+            for link, part in parts:
+                on_channel[part] = link.model == "802.11p"
+            fates[on_channel], delays_us[on_channel] = self._on_channel(
+                node_table, frames, pairs.select(on_channel), keys[on_channel], now_us
+            )
+        for link, part in parts:
+            delays_us[part] += self._delays_us(link, keys[part], now_us)
+            if link.burst != 1:
+                lost = self._in_bursts(link, node_table, frames, pairs, part, uniform_array(keys[part]))
+                fates[part] = np.where(lost, CODE["loss"], fates[part])
+            elif link.loss:
+                fates[part] = np.where(uniform_array(keys[part]) < link.loss, CODE["loss"], fates[part])
+        return fates, delays_us
 
     def forget(self, node: str) -> None:
         for peer in self._lost_last.pop(node, {}).keys() - {node}:
@@ -79,15 +109,52 @@ class Radio:
         if self.channel:
             self.channel.forget(node)
 
-    def _put_on_air(
-        self, source: NodeState, targets: Sequence[NodeState], size: int, broadcast: bool, now_us: int, stamp: str
-    ) -> tuple[int | None, Odds]:
-        """If it goes by 802.11p: how long that takes, and its odds at each receiver."""
-        if self.channel:
-            links = [self._links[source.at_roadside or target.at_roadside] for target in targets]
-            if any(link.model == "802.11p" for link in (self._links[source.at_roadside :] if broadcast else links)):
-                return self.channel.send(source, size, now_us, stamp), self.channel.odds(source, targets, size)
-        return None, []
+    def _on_channel(
+        self, node_table: NodeTable, frames: Sequence[Outgoing], pairs: Pairs, keys: NDArray[np.uint64], now_us: int
+    ) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
+        """What 802.11p makes of the receptions that go by it."""
+        assert self.channel
+        fates, delays_us, lucks = np.zeros(len(keys), np.uint8), np.zeros(len(keys), np.int64), uniform_array(keys, 2)
+        for frame, (source, send, stamp) in enumerate(frames):
+            if not any(link.model == "802.11p" for link in self._links[source.at_roadside :]):
+                continue
+            own = slice(*pairs.frame_of.searchsorted([frame, frame + 1]))
+            if (sending_us := self.channel.send(source, send.size, now_us, stamp)) is None:
+                fates[own] = CODE["queue_full"]
+                continue
+            odds = self.channel.odds(source, [node_table.in_order[place] for place in pairs.receivers[own]], send.size)
+            lost_to = map(_lost_to, odds, lucks[own].tolist())
+            fates[own], delays_us[own] = [CODE[fate] if fate else ARRIVES for fate in lost_to], sending_us
+        return fates, delays_us
+
+    def _delays_us(self, link: LinkOverride, keys: NDArray[np.uint64], now_us: int) -> NDArray[np.int64] | int:
+        """The link's own, on top of the channel's."""
+        if not link.jitter:
+            return round(link.latency * 1e6) + self._traced_us(link, now_us)
+        delays_us = uniform_array(keys, 1) * (2e6 * link.jitter) + (link.latency - link.jitter) * 1e6
+        return np.rint(np.maximum(delays_us, 0)).astype(np.int64) + self._traced_us(link, now_us)
+
+    def _traced_us(self, link: LinkOverride, now_us: int) -> int:
+        if link.model != "trace":
+            return 0
+        assert link.trace
+        return self._traces[link.trace].delay_us(self._trace_start_us + now_us)
+
+    def _in_bursts(
+        self,
+        link: LinkOverride,
+        node_table: NodeTable,
+        frames: Sequence[Outgoing],
+        pairs: Pairs,
+        part: NDArray[np.bool_] | slice,
+        lucks: NDArray[np.float64],
+    ) -> list[bool]:
+        """One by one, since each loss depends on the last on its link."""
+        receptions = zip(pairs.frame_of[part].tolist(), pairs.receivers[part].tolist(), lucks.tolist(), strict=True)
+        return [
+            self._in_burst(link, frames[frame].source.name, node_table.in_order[place].name, luck)
+            for frame, place, luck in receptions
+        ]
 
     def _in_burst(self, link: LinkOverride, sender: str, receiver: str, luck: float) -> bool:
         """Gilbert-Elliott losses. Independent ones already come 1 / (1 - loss) in a row, so no burst is shorter."""
@@ -99,6 +166,10 @@ class Radio:
         lost = self._lost_last[sender][receiver] = luck < chance
         self._lost_last[receiver].setdefault(sender, None)  # So that either end knows the other when it leaves.
         return lost
+
+
+def _is_v2i(nodes: NodeColumns, senders: Places, pairs: Pairs) -> NDArray[np.bool_]:
+    return nodes.at_roadside[senders][pairs.frame_of] | nodes.at_roadside[pairs.receivers]
 
 
 def _lost_to(chances: list[float], luck: float) -> str | None:

@@ -12,6 +12,8 @@ from roadtalk.broker.core import Broker
 from roadtalk.broker.ipc_frames import DELIVERED, Join, Reply, Send, StepGrant
 from roadtalk.broker.radio.settings import RadioSettings
 from roadtalk.broker.radio.trace import Trace
+from roadtalk.results.journal.broadcasts import BroadcastLog
+from roadtalk.results.journal.records import Heard
 from roadtalk.world.inputs.errors import InputError
 
 DISTANCES_M = list(range(0, 501, 25))
@@ -41,14 +43,16 @@ def delivery_curve(settings: RadioSettings, density: float, seed: int, traces: M
     busy_ratio = broker.busy_ratio(_SENDER)
 
     beacon = Reply([Send(None, "Beacon", bytes(settings.beacon_bytes))])
-    for step in range(1, _BEACONS + 1):
-        broker.begin(StepGrant(step * _STEP_US, {_SENDER: b""}, positions))
+    log = BroadcastLog()
+    grants = [StepGrant(step * _STEP_US, {_SENDER: b""}, positions) for step in range(1, _BEACONS + 1)]
+    for grant in [*grants, StepGrant(2**60, {}, b"", last=True)]:  # Long after everything has arrived.
+        broker.begin(grant)
         broker.absorb(dict.fromkeys(broker.next_round(), beacon))
-        broker.finish()
-    broker.begin(StepGrant(2**60, {}, b"", last=True))  # Long after everything has arrived.
+        if settled := broker.finish().broadcasts:
+            log.add(settled.rows, settled.new_nodes, settled.fates)
     heard = Counter(
         abs(listeners[reception.receiver])
-        for reception in broker.finish().receptions
+        for reception in Heard.all_of(log.take())
         if reception.fate == DELIVERED and reception.receiver in listeners
     )
     ratios = [round(heard[distance_m] / (2 * _BEACONS), 4) for distance_m in DISTANCES_M]

@@ -13,7 +13,7 @@ from roadtalk.nodes.agent.apps import AppChoice, VehicleApps
 from roadtalk.nodes.agent.clock import Clock
 from roadtalk.nodes.agent.external import OutsideDriver, ProgramError
 from roadtalk.nodes.agent.human import human_at_the_wheel
-from roadtalk.nodes.agent.inbox import InboxDecoder
+from roadtalk.nodes.agent.inbox import MessageDecoder, read_inbox
 from roadtalk.nodes.agent.multiplexer import Choice, Multiplexer
 from roadtalk.nodes.agent.tracked_sensors import NodePerception
 from roadtalk.nodes.config import NodeSetup
@@ -81,6 +81,7 @@ class Protocols:
         self._mixed = len(setup.lane_shares) > 1
         self._supervisors = setup.supervisors if self._mixed else {}
         self._spoken_by = lru_cache(maxsize=_MOST_SENDERS_KEPT)(self._messages_of)
+        self.decoder = MessageDecoder(self.readings)
 
     def _add_messages(self, choice: AppChoice) -> None:
         """Apps are written apart, so one that reuses the name of another's message must not be heard by the other."""
@@ -137,7 +138,6 @@ class NodeCore:
         self._route: Route
         self._frame: SensorFrame
         self._clock = Clock()
-        self._reader = InboxDecoder(protocols.readings, self._clock)
         self._perception: NodePerception | None = None
         self._path: Path | None = None
         self._state: str | None = None
@@ -164,7 +164,9 @@ class NodeCore:
             self._start(_decode_node_init(wake.node_init), now_s)
         if wake.sensors is not None:
             self._frame = _decode_frame(wake.sensors)
-        inbox, unreadable = self._reader.read(wake.inbox) if wake.inbox else ([], [])
+        inbox, unreadable = (
+            read_inbox(wake, self._protocols.decoder, clock) if wake.inbox or wake.broadcasts else ([], [])
+        )
         if self._perception:
             action = self._perception.wake(self._frame, now_s, inbox, self._act)
         else:

@@ -135,7 +135,7 @@ class Master:
         if result:
             self._broker_due_us = result.due_us
         self._last_result = result = result or StepResult()
-        self._recorder.radio(result.transmissions, result.receptions, result.wakeups)
+        self._record_radio(result)
         for node, process_id in result.started:
             self._recorder.process_started(self.time_us, node, process_id)
         if result.error:
@@ -170,7 +170,7 @@ class Master:
         """Account for the messages and the vehicles that were still on their way."""
         if self.ended != "failed":
             self._record_states()  # So that a collision in the last step shows in the trajectories.
-        self._recorder.radio(result.transmissions, result.receptions, 0)
+        self._record_radio(result)
         self._recorder.add_counts(self._scheduler.counts)
         if self.dynamics:
             self._recorder.tracking(self.dynamics.summary())
@@ -206,6 +206,11 @@ class Master:
         self._recorder.states(
             States.of(self.time_us, fleet.serial[rows], *motion, fleet.lane[rows], fleet.lights[rows])
         )
+
+    def _record_radio(self, result: StepResult) -> None:
+        self._recorder.radio(result.transmissions, result.receptions, result.wakeups)
+        if heard := result.broadcasts:
+            self._recorder.broadcasts(heard.rows, heard.new_nodes, heard.fates)
 
     def _take_output(self, node: str, data: bytes, inside_step: bool = False) -> None:
         if error := self._scheduler.take_output(node, data, self.time_us, inside_step):

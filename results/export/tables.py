@@ -81,7 +81,7 @@ def message_rows(journal: Journal) -> Iterator[Row]:
             handled_s = None if heard.handled_us is None else heard.handled_us / 1e6
             distance_m = None if heard.distance_cm is None else heard.distance_cm / 100
             route = sent.sent_us / 1e6, sent.sender, heard.receiver
-            yield *route, sent.type, len(sent.payload), heard.fate, arrived_s, handled_s, distance_m, body, sent.serial
+            yield *route, sent.type, sent.size, heard.fate, arrived_s, handled_s, distance_m, body, sent.serial
 
 
 def body_of(sent: Sent) -> str:

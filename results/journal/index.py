@@ -26,11 +26,12 @@ class Outline(Struct, frozen=True):
     @classmethod
     def of(cls, chunk: Chunk, on_road_before: int) -> Self:
         delays_s = [trip.delay_s for trip in chunk.trips if trip.status == "arrived"]
+        fates = Counter([reception.fate for reception in chunk.heard]) + Counter(chunk.broadcasts.count_by_fate())
         return cls(
             marks=[event for event in chunk.events if event.kind in MARKED],
             sent=Counter([message.type for message in chunk.sent]),
-            heard=len(chunk.heard),
-            lost=len(chunk.heard) - [reception.fate for reception in chunk.heard].count("delivered"),
+            heard=fates.total(),
+            lost=fates.total() - fates["delivered"],
             arrived=len(delays_s),
             delay_s=float(sum(delays_s)),
             on_road=len(chunk.states[-1].rows) // STATE_ROW.itemsize if chunk.states else on_road_before,

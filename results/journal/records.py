@@ -3,9 +3,10 @@
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 from numpy.typing import NDArray
 
+from roadtalk.results.journal.broadcasts import Broadcasts
 from roadtalk.world.demand.trips import Trip
 from roadtalk.world.geometry import Floats, Ints
 from roadtalk.world.network.projection import Projection
@@ -146,6 +147,13 @@ class Sent(Struct, frozen=True, array_like=True, gc=False):
     type: str
     payload: bytes
     receivers: int
+    to: str | None = None  # None for a broadcast, and in older journals.
+    padding: int = 0
+
+    @property
+    def size(self) -> int:
+        """On the air, in bytes."""
+        return len(self.payload) + self.padding
 
 
 class Heard(Struct, frozen=True, array_like=True, gc=False):
@@ -155,6 +163,16 @@ class Heard(Struct, frozen=True, array_like=True, gc=False):
     latency_us: int | None
     handled_us: int | None
     distance_cm: int | None
+
+    @classmethod
+    def all_of(cls, broadcasts: Broadcasts) -> list[Self]:
+        table = broadcasts.table()
+        receivers = map(broadcasts.nodes.__getitem__, table.receiver.tolist())
+        fates = map(broadcasts.fates.__getitem__, table.fate.tolist())
+        times_us = (
+            [None if us < 0 else us for us in column.tolist()] for column in (table.latency_us, table.handled_us)
+        )
+        return list(map(cls, table.serial.tolist(), receivers, fates, *times_us, table.distance_cm.tolist()))
 
 
 class TripRecord(Struct, frozen=True, kw_only=True):
@@ -232,3 +250,4 @@ class Chunk(Struct):
     drawings: list[Drawing] = []
     encounters: list[Encounter] = []
     glimpses: list[States] = []  # Of the vehicles in mesoscopic surroundings, once a second. These are estimates.
+    broadcasts: Broadcasts = field(default_factory=Broadcasts)  # Their receptions. Older journals have them in `heard`.

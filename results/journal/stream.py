@@ -19,8 +19,9 @@ from typing import Any, BinaryIO, NamedTuple, TypeVar
 import msgpack
 import msgspec
 
+from roadtalk.results.journal.broadcasts import Broadcasts
 from roadtalk.results.journal.index import Outline, Standing
-from roadtalk.results.journal.records import FORMAT, STATE_ROW, Chunk, Header
+from roadtalk.results.journal.records import FORMAT, STATE_ROW, Chunk, Header, Heard
 from roadtalk.world.inputs.errors import InputError
 
 JOURNAL = "journal.msgpack"
@@ -95,8 +96,8 @@ class Journal:
                 )
             self.header = _unpacked(first[2], Header)
 
-    def chunks(self) -> Iterator[Chunk]:
-        return map(self.chunk, self.entries())
+    def chunks(self, heard: bool = True) -> Iterator[Chunk]:
+        return (self.chunk(entry, heard) for entry in self.entries())
 
     def entries(self, after: Entry | None = None) -> Iterator[Entry]:
         """Those whose chunks are whole by now. This reads no chunk."""
@@ -119,11 +120,16 @@ class Journal:
                 )
                 offset += size
 
-    def chunk(self, entry: Entry) -> Chunk:
+    def chunk(self, entry: Entry, heard: bool = True) -> Chunk:
+        """With `heard`, the receptions of broadcasts are moved from their columns to `Chunk.heard`, which is slow."""
         with self._reading() as file:
             chunk = _unpacked(_body(file, entry)[1], Chunk)
             if any(len(states.rows) % STATE_ROW.itemsize for states in chunk.states):
                 raise ValueError("a row of states is cut short")
+            chunk.broadcasts.check()
+            if heard and chunk.broadcasts.columns:
+                chunk.heard += Heard.all_of(chunk.broadcasts)
+                chunk.broadcasts = Broadcasts()
             return chunk
 
     def standing(self, entry: Entry) -> Standing:

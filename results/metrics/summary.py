@@ -7,7 +7,9 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from roadtalk.results.journal.broadcasts import Broadcasts
 from roadtalk.results.journal.records import Ending, Event, Heard, Sent, TripRecord
 from roadtalk.results.metrics.safety import SafetyFigures
 
@@ -110,6 +112,14 @@ class Metrics:
         self._by_type.update([message.type for message in sent])
         self._fates.update([reception.fate for reception in heard])
         latencies_us = np.array([each.latency_us for each in heard if each.latency_us is not None], dtype=np.int64)
+        self._count_latencies(latencies_us)
+
+    def broadcasts(self, receptions: Broadcasts) -> None:
+        self._fates.update(receptions.count_by_fate())
+        latencies_us = receptions.table().latency_us
+        self._count_latencies(latencies_us[latencies_us >= 0])
+
+    def _count_latencies(self, latencies_us: NDArray[np.int64]) -> None:
         bins, counts = np.unique(np.rint(latencies_us / _LATENCY_BIN_US).astype(np.int64), return_counts=True)
         self._latencies.update(dict(zip(bins.tolist(), counts.tolist(), strict=True)))
 

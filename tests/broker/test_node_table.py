@@ -54,8 +54,10 @@ def test_positions_that_do_not_match_the_nodes_are_refused(names, count, complai
 def test_a_search_of_one_strip_misses_nobody_in_range(size_m):
     x, y = np.random.default_rng(1).random((2, 200))
     points = (x * size_m.real + 1j * y * size_m.imag).round(-2)  # So that many are exactly at the range.
-    layout = Layout(points.tobytes())
-    for place in range(-100, 100):
-        distances_m = np.abs(points - points[place]).tolist()
-        in_range = [(other, distance_m) for other, distance_m in enumerate(distances_m) if distance_m <= 300]
-        assert layout.within(300, NodeState("a", "vehicle", True, place=place)) == in_range
+    for senders in (np.arange(0, 200, 2), np.array([7, 7, 3])):  # For a few, every pair is tried.
+        found = Layout(points.tobytes()).pairs_within(300, senders)
+        distances_m = np.abs(points[senders, None] - points)
+        distances_m[np.arange(len(senders)), senders] = np.inf
+        in_range = list(zip(*(distances_m <= 300).nonzero(), strict=True))
+        assert sorted(zip(found.frame_of, found.receivers, strict=True)) == in_range
+        assert found.distances_m == pytest.approx(distances_m[found.frame_of, found.receivers])

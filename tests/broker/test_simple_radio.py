@@ -7,6 +7,8 @@ import pytest
 from roadtalk.broker.core import Broker
 from roadtalk.broker.ipc_frames import Join, Reply, Send, StepGrant
 from roadtalk.broker.radio.settings import RadioSettings
+from roadtalk.results.journal.broadcasts import BroadcastLog
+from support.parked import receptions_in
 
 STEP_US = 100_000
 PLACES = {"a": 0, "b": 100, "far": 1000}
@@ -15,7 +17,7 @@ PLACES = {"a": 0, "b": 100, "far": 1000}
 def converse(speak, steps, due=("a",), **settings):
     """Run three parked nodes. `speak(node, wake)` gives each reply. Returns the wakes and the receptions."""
     broker, wakes, receptions, mail = Broker(RadioSettings(**settings), 1, STEP_US), [], [], []
-    positions = np.array(list(PLACES.values()), dtype=complex).tobytes()
+    positions, log = np.array(list(PLACES.values()), dtype=complex).tobytes(), BroadcastLog()
     for step in range(steps + 1):
         first = {"node_table": list(PLACES), "joins": [Join(node, 0, b"") for node in PLACES]} if step == 0 else {}
         awake = PLACES if step == 0 else [*due, *mail] if step < steps else ()
@@ -24,7 +26,7 @@ def converse(speak, steps, due=("a",), **settings):
             wakes += woken.items()
             broker.absorb({node: speak(node, wake) for node, wake in woken.items()})
         result = broker.finish()
-        receptions, mail = receptions + result.receptions, result.mail
+        receptions, mail = receptions + receptions_in(result, log), result.mail
     return wakes, sorted(receptions, key=lambda reception: reception.serial)
 
 
@@ -57,16 +59,18 @@ def test_a_unicast_that_cannot_arrive_has_a_fate(to, fate):
     assert [reception.fate for reception in converse(pings(1, to), 1)[1]] == [fate]
 
 
+@pytest.mark.parametrize("to", ["b", None])
 @pytest.mark.parametrize(("burst", "run_length"), [(1, 1 / 0.7), (5, 5)])
-def test_losses_come_at_the_rate_and_in_the_bursts_asked_for(burst, run_length):
-    fates = [reception.fate for reception in converse(pings(200), 100, loss=0.3, burst=burst)[1]]
+def test_losses_come_at_the_rate_and_in_the_bursts_asked_for(burst, run_length, to):
+    fates = [reception.fate for reception in converse(pings(200, to), 100, due=("a", "b"), loss=0.3, burst=burst)[1]]
     runs = [len(list(run)) for fate, run in groupby(fates) if fate == "loss"]
     assert Counter(fates)["loss"] / len(fates) == pytest.approx(0.3, abs=0.02)
     assert np.mean(runs) == pytest.approx(run_length, rel=0.08)
 
 
-def test_jitter_spreads_delays_evenly_and_reorders_messages():
-    receptions = converse(pings(200), 10, latency=0.04, jitter=0.02)[1]
+@pytest.mark.parametrize("to", ["b", None])
+def test_jitter_spreads_delays_evenly_and_reorders_messages(to):
+    receptions = converse(pings(200, to), 10, latency=0.04, jitter=0.02)[1]
     delays_us = [reception.latency_us for reception in receptions]
     assert np.percentile(delays_us, [0, 50, 100]) == pytest.approx([20_000, 40_000, 60_000], abs=1500)
     assert delays_us[:200] != sorted(delays_us[:200])

@@ -6,8 +6,17 @@ from roadtalk.broker.core import Broker
 from roadtalk.broker.faults.spec import Fault
 from roadtalk.broker.ipc_frames import Join, Reply, Send, StepGrant
 from roadtalk.broker.radio.settings import RadioSettings
+from roadtalk.results.journal.broadcasts import BroadcastLog
+from roadtalk.results.journal.records import Heard
 
 STEP_US = 100_000
+
+
+def receptions_in(result, log):
+    """Of unicasts and broadcasts alike. One `log` must see all the results of a run."""
+    if rows := result.broadcasts:
+        log.add(rows.rows, rows.new_nodes, rows.fates)
+    return result.receptions + Heard.all_of(log.take())
 
 
 class Parked:
@@ -15,7 +24,7 @@ class Parked:
         """Nodes whose names begin with "rsu" are supervisors."""
         faults = [Fault(**fault) for fault in faults]
         self.broker = Broker(RadioSettings(**radio), 1, STEP_US, faults, traces)
-        self.places_m = dict(places_m)
+        self.places_m, self._log = dict(places_m), BroadcastLog()
         self.sent, self.heard, self.notices, self.time_us = {}, [], [], 0
 
     def step(self, sends=None):
@@ -55,7 +64,7 @@ class Parked:
 
     def _take(self, result):
         self.sent.update((sent.serial, sent) for sent in result.transmissions)
-        self.heard += result.receptions
+        self.heard += receptions_in(result, self._log)
         self.notices += result.notices
 
 
