@@ -1,62 +1,25 @@
-"""Car-following models, and the rule for a safe gap.
+"""The rule for a safe gap, and the free acceleration, for single vehicles or whole arrays."""
 
-Each model takes single vehicles or whole arrays, and returns an acceleration in m/s².
-"""
-
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from msgspec import Struct
 
 from roadtalk.world.geometry import Floats
-from roadtalk.world.kinematics import safe_speed_mps
-from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2, HARDEST_DECEL_MPS2
+from roadtalk.world.motion import IDM, free_accel_mps2, safe_mps
+from roadtalk.world.vehicles import HARDEST_DECEL_MPS2
 
 Number = TypeVar("Number", float, Floats)
 
-IDM_DECEL_MPS2 = 2.0  # b in Kesting et al. (2007).
-GIPPS_REACTION_S = 2 / 3  # τ in Gipps (1981).
+_free_accels_mps2 = np.vectorize(free_accel_mps2, otypes=[float])
 
 
 def idm_free(speed: Number, desired: Number, max_accel: Number) -> Number:
     """The acceleration of the Intelligent Driver Model on an empty road."""
-    return max_accel * (1 - (speed / desired) ** 4)
-
-
-def idm(
-    speed: Number, desired: Number, gap: Number, lead_speed: Number, max_accel: Number, headway: Number, min_gap: Number
-) -> Number:
-    """The Intelligent Driver Model. `gap` is bumper to bumper and must be above zero."""
-    dynamic = speed * headway + speed * (speed - lead_speed) / (2 * (max_accel * IDM_DECEL_MPS2) ** 0.5)
-    wanted_gap = min_gap + (dynamic + abs(dynamic)) / 2
-    result: Number = idm_free(speed, desired, max_accel) - max_accel * (wanted_gap / gap) ** 2
-    return result
-
-
-def gipps_free(speed: Number, desired: Number, max_accel: Number) -> Number:
-    result: Number = 2.5 * max_accel * (1 - speed / desired) * (0.025 + speed / desired) ** 0.5
-    return result
-
-
-def gipps(
-    speed: Number, desired: Number, gap: Number, lead_speed: Number, max_accel: Number, min_gap: Number
-) -> Number:
-    """Gipps (1981), with the speed that it gives for one reaction time ahead turned into an acceleration."""
-    tau = GIPPS_REACTION_S
-    decel = np.minimum(2 * max_accel, COMFORTABLE_DECEL_MPS2)
-    lead_decel = np.maximum(3.0, (decel + 3) / 2)
-    root = (decel * tau) ** 2 + decel * (2 * (gap - min_gap) - speed * tau + lead_speed**2 / lead_decel)
-    safe_speed = np.sqrt(np.maximum(root, 0.0)) - decel * tau
-    result: Any = np.minimum(gipps_free(speed, desired, max_accel), (safe_speed - speed) / tau)
-    return result  # type: ignore[no-any-return]
-
-
-def aim4_free(speed: Number, desired: Number, max_accel: Number) -> Number:
-    """Flat out, until a speed cap ends it."""
-    return max_accel
-
-
-FREE_ACCEL = {"idm": idm_free, "gipps": gipps_free, "aim4": aim4_free}
+    if isinstance(speed, np.ndarray) or isinstance(desired, np.ndarray) or isinstance(max_accel, np.ndarray):
+        result: Number = _free_accels_mps2(IDM, speed, desired, max_accel)
+        return result
+    return free_accel_mps2(IDM, speed, desired, max_accel)
 
 
 class FollowingGap(Struct, frozen=True, gc=False):
@@ -97,8 +60,8 @@ class FollowingGap(Struct, frozen=True, gc=False):
         spare_m = room_m - speed_mps * duration_s / 2
         top_mps = spare_m / (headway_s + duration_s / 2) if spare_m > 0 else 0.0
         if top_mps > lead_mps:
-            top_mps = safe_speed_mps(room_m + lead / closing_mps2, speed_mps, closing_mps2, duration_s, headway_s)
+            top_mps = safe_mps(room_m + lead / closing_mps2, speed_mps, closing_mps2, duration_s, headway_s)
         if max_decel_mps2 < HARDEST_DECEL_MPS2:
             room_m += lead / HARDEST_DECEL_MPS2
-            top_mps = min(top_mps, safe_speed_mps(room_m, speed_mps, max_decel_mps2, duration_s, headway_s))
+            top_mps = min(top_mps, safe_mps(room_m, speed_mps, max_decel_mps2, duration_s, headway_s))
         return top_mps

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from roadtalk.world.geometry import Floats
+from roadtalk.world.motion import lagging_mps
 
 TANGENT_REACH_M = 0.75  # A driver takes the direction of its path over this much to either side, which rounds a kink.
 RETURN_M = 4.0  # At a crawl, it steers for the point of its path this far ahead.
 _RUN_IN_WHEELBASES = 4  # By then it no longer matters how a vehicle stood at first.
 _SPACING_M = 0.2
-_PLANNED_SHARE = 0.85  # Of an engine's power; the rest is for catching up with the plan.
 
 
 class Handling(NamedTuple):
@@ -25,9 +25,7 @@ class Handling(NamedTuple):
 
     def next_speed_mps(self, before_mps: float, speed_mps: float, max_accel_mps2: float, interval_s: float) -> float:
         """The highest speed to plan for the next sample, given those of the last two."""
-        kept = self.lag_s / (self.lag_s + interval_s)
-        gained_mps = max(speed_mps - before_mps, 0.0)
-        return speed_mps + kept * gained_mps + (1 - kept) * _PLANNED_SHARE * max_accel_mps2 * interval_s
+        return lagging_mps(before_mps, speed_mps, max_accel_mps2, self.lag_s, interval_s)
 
     def axles(self, line_at: Callable[[Floats], Floats], at_m: Floats, wheelbase_m: float) -> tuple[Floats, Floats]:
         """The x and y of a slow vehicle's front and rear axle as it passes rising positions on a line.

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from roadtalk.world.geometry import Floats
+from roadtalk.world.motion import safe_mps
 from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2, EASY_DECEL_MPS2
 
 STOP_SHORT_M = 0.2  # A vehicle aims to stop this far before a point that it must not pass.
@@ -22,17 +23,7 @@ def stopping_distance_m(speed_mps: float, decel_mps2: float = COMFORTABLE_DECEL_
 
 def safe_speed_mps(room_m: float, speed_mps: float, decel_mps2: float, step_s: float, headway_s: float = 0.0) -> float:
     """The highest speed after one step from which a vehicle still stops in `room_m`, braking `headway_s` late."""
-    lag_mps = decel_mps2 * (headway_s + step_s / 2)
-    spare_m = room_m - speed_mps * step_s / 2
-    return math.sqrt(lag_mps * lag_mps + 2 * decel_mps2 * spare_m) - lag_mps if spare_m > 0 else 0.0
-
-
-def safe_speeds_mps(room_m: Floats, speed_mps: Floats, decel_mps2: Floats | float, step_s: float) -> Floats:
-    """`safe_speed_mps` for a whole fleet."""
-    lag_mps = decel_mps2 * (step_s / 2)
-    spare_m = np.maximum(room_m - speed_mps * (step_s / 2), 0.0)
-    result: Floats = np.sqrt(lag_mps * lag_mps + 2 * decel_mps2 * spare_m) - lag_mps
-    return result
+    return safe_mps(room_m, speed_mps, decel_mps2, step_s, headway_s)
 
 
 def braking_envelope(squared_mps2: Floats, at_m: Floats, brake_factor: float = 1.0) -> Floats:

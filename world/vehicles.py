@@ -12,6 +12,7 @@ COMFORTABLE_DECEL_MPS2 = 4.0  # Anything harder is counted as an emergency.
 HARDEST_DECEL_MPS2 = 8.0  # What a follower must expect of the vehicle ahead.
 LATERAL_ACCEL_MPS2 = 3.0
 STANDING_MPS = 0.1  # A vehicle that is slower than this counts as standing.
+GIPPS_REACTION_S = 2 / 3  # τ in Gipps (1981).
 HEADROOM_M = 3.0  # Bodies further apart than this in height pass over one another.
 FASTEST_SHARE_OF_LIMIT = 1.2  # No driver wants more of a speed limit than this.
 AIM4_GAP_M = 0.5  # AIM4 follows at its own stopping distance plus this.

@@ -26,12 +26,12 @@ from roadtalk.results.journal.records import Drawing, Ending, Event, States, Tri
 from roadtalk.results.recorder import Recorder
 from roadtalk.world.demand.trips import time_alone_s
 from roadtalk.world.network.stretches import Stretch
-from roadtalk.world.physics.collisions import Poses
 from roadtalk.world.physics.dynamics.detail import Dynamics
 from roadtalk.world.physics.fleet import Fleet, Vehicle
 from roadtalk.world.physics.insertion import Insertion
-from roadtalk.world.physics.lateral import place_bodies
 from roadtalk.world.physics.parking import ParkedVehicles
+from roadtalk.world.physics.poses import place_bodies
+from roadtalk.world.physics.scans import rows_that_reached
 from roadtalk.world.physics.step import advance, place
 
 
@@ -44,7 +44,7 @@ class Master:
         self.fleet = Fleet(setup.nodes.road)
         for number, obstacle in enumerate(setup.obstacles, start=1):
             self.fleet.add_obstacle(number, obstacle)
-        place_bodies(self.fleet)
+        place_bodies(self.fleet.cells)
         for body in self.fleet.vehicles:
             recorder.obstacle(body.trip, complex(self.fleet.centre[body.row]), complex(self.fleet.facing[body.row]))
         self.dynamics = None
@@ -176,7 +176,7 @@ class Master:
             self._recorder.tracking(self.dynamics.summary())
         self._node_faults.settle(self.time_us)
         if self._parked and self._parked.settle():
-            place_bodies(self.fleet)
+            place_bodies(self.fleet.cells)
         for vehicle in self._vehicles():
             self._stop_watching(vehicle)
         for vehicle in sorted(self._vehicles(), key=lambda vehicle: self.fleet.serial[vehicle.row]):
@@ -232,18 +232,18 @@ class Master:
 
     def _move(self, now_s: float) -> None:
         fleet = self.fleet
-        before = Poses(fleet.centre.copy(), fleet.facing.copy())
+        self._monitor.before_step()
         for row, leader in advance(fleet, now_s, self._step_us / 1e6, self.dynamics, self._setup.physics.guard):
             cause = "a body in its way" if leader is None else f"{fleet.ids[leader]} ahead"
             self._recorder.event(Event(self.time_us, "guard", fleet.ids[row], f"the master braked it for {cause}"))
-        if self._monitor.after_step(before, self.time_us + self._step_us) and self._setup.stop_on_collision:
+        if self._monitor.after_step(self.time_us + self._step_us) and self._setup.stop_on_collision:
             self.stop("collision")
         if self._waits.after_step(self.time_us + self._step_us):
             self.stop("deadlock")
 
     def _let_vehicles_go(self) -> None:
         fleet = self.fleet
-        for vehicle in [fleet.vehicles[row] for row in (fleet.odometer_m >= fleet.arrival_m).nonzero()[0].tolist()]:
+        for vehicle in [fleet.vehicles[row] for row in rows_that_reached(fleet.cells, fleet.cells.arrival_m)]:
             self._remove(vehicle, "arrived")
         for vehicle in self._node_faults.to_tow(self.now_s):
             self._remove(vehicle, "towed")

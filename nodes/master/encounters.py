@@ -14,6 +14,7 @@ from roadtalk.world.network.routes import Crossing
 from roadtalk.world.physics.collisions import Poses
 from roadtalk.world.physics.fleet import Fleet, Vehicle
 from roadtalk.world.physics.oncoming import facing
+from roadtalk.world.physics.scans import rows_closing_in, rows_in_junctions
 from roadtalk.world.physics.surrogate_safety import Track, measure
 
 _ENCOUNTER_S = 10.0  # The longest post-encroachment time, or head-on time to collision, that makes an encounter.
@@ -70,10 +71,10 @@ class EncounterMonitor:
     def _close_in(self) -> None:
         """Only a follower that may set a new least time to collision is looked at."""
         fleet, step_s = self._fleet, self._step_us / 1e6
-        closing_mps = fleet.speed_mps - fleet.speed_mps[fleet.leader]
-        for row in (closing_mps * (self._least_ttc_s + 2 * step_s) > fleet.gap_m).nonzero()[0].tolist():
-            if (closing := closing_mps.item(row)) > 0 and (gap_m := self._true_gap_m(row, step_s)) > 0:
-                self._note_ttc(gap_m / closing)
+        for row in rows_closing_in(fleet.cells, self._least_ttc_s + 2 * step_s):
+            closing_mps = fleet.speed_mps.item(row) - fleet.speed_mps.item(fleet.leader.item(row))
+            if closing_mps > 0 and (gap_m := self._true_gap_m(row, step_s)) > 0:
+                self._note_ttc(gap_m / closing_mps)
 
     def _true_gap_m(self, row: int, step_s: float) -> float:
         """To its leader after the step. It is infinite if the leader is one only on paper, and is not in its way."""
@@ -118,7 +119,7 @@ class EncounterMonitor:
 
     def _follow_passages(self, before: Poses, time_us: int) -> list[Encounter]:
         fleet, now_s, encounters = self._fleet, time_us / 1e6, []
-        for row in fleet.in_junction.nonzero()[0].tolist():
+        for row in rows_in_junctions(fleet.cells):
             if (vehicle := fleet.vehicles[row]) not in self._inside and vehicle.inside:
                 pose = (time_us - self._step_us) / 1e6, before.centre.item(row), before.facing.item(row)
                 self._inside[vehicle] = _Passage(vehicle, vehicle.inside, [pose])

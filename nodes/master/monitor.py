@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from roadtalk.nodes.master.encounters import EncounterMonitor
 from roadtalk.results.journal.records import NEAR_MISS_S, Encounter, Event
 from roadtalk.results.recorder import Recorder
-from roadtalk.world.physics.collisions import Poses, close_encounters
+from roadtalk.world.physics.collisions import CollisionChecker, Poses
 from roadtalk.world.physics.fleet import Fleet, Vehicle
 
 _SAME_INCIDENT_US = 10_000_000
@@ -16,6 +16,7 @@ class SafetyMonitor:
     def __init__(self, fleet: Fleet, recorder: Recorder, step_us: int, counts_following: bool) -> None:
         self._fleet = fleet
         self._recorder = recorder
+        self._checker = _checker_of(fleet)
         self._encounters = EncounterMonitor(fleet, recorder, step_us, counts_following)
         self._collided: set[tuple[str, str]] = set()
         self._close: dict[tuple[str, str], tuple[int, float]] = {}  # When each pair was closest, and how close.
@@ -23,11 +24,16 @@ class SafetyMonitor:
         self._collisions: Counter[str] = Counter()
         self._near_misses: Counter[str] = Counter()
 
-    def after_step(self, before: Poses, time_us: int) -> bool:
+    def before_step(self) -> None:
+        fleet = self._fleet
+        if self._checker.poses.centre is not fleet.centre:  # A vehicle has come or gone.
+            self._checker = _checker_of(fleet)
+        self._checker.begin_step()
+
+    def after_step(self, time_us: int) -> bool:
         """Judge the step that ends at `time_us`. Returns whether it had a new collision."""
         fleet, collided, still_close = self._fleet, False, set()
-        after = Poses(fleet.centre, fleet.facing)
-        for a, b, clearance_m in close_encounters(before, after, fleet.length_m, fleet.width_m, fleet.height_m):
+        for a, b, clearance_m in self._checker.close_passes():
             first, second = sorted((a, b), key=lambda row: fleet.serial[row])
             pair = fleet.ids[first], fleet.ids[second]
             self._last_close_us[frozenset(pair)] = time_us
@@ -42,7 +48,7 @@ class SafetyMonitor:
                 self._close[pair] = time_us, clearance_m
         if self._close:  # It is a near miss only once the two have parted without touching.
             self._call_close_in_space([pair for pair in self._close if pair not in still_close])
-        self._call_close_in_time(self._encounters.after_step(before, time_us))
+        self._call_close_in_time(self._encounters.after_step(self._checker.before, time_us))
         return collided
 
     def release(self, vehicle: Vehicle) -> None:
@@ -87,3 +93,7 @@ class SafetyMonitor:
     def _call_near_miss(self, time_us: int, pair: tuple[str, str], margin: str) -> None:
         self._near_misses.update(name for name in pair if name in self._fleet.by_id)
         self._recorder.event(Event(time_us, "near_miss", pair[0], f"with {pair[1]}, by {margin}", pair[1]))
+
+
+def _checker_of(fleet: Fleet) -> CollisionChecker:
+    return CollisionChecker(Poses(fleet.centre, fleet.facing), fleet.length_m, fleet.width_m, fleet.height_m)

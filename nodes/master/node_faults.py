@@ -135,7 +135,7 @@ class NodeFaults:
             vehicle = self._fleet.by_id[node]
             self._withheld[node] = vehicle.command
             obey(self._fleet, vehicle, _BROKEN_DOWN, now_s)
-            commitment.alert(self._fleet, vehicle.row)
+            commitment.alert(self._fleet.cells, vehicle.row)
         if ailment == "killed":
             self._states.pop(node, None)
             self._recorder.process_ended(node)

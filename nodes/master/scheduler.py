@@ -17,8 +17,10 @@ from roadtalk.world.commands import Lights
 from roadtalk.world.physics import commitment
 from roadtalk.world.physics.commands import expire_commands, obey
 from roadtalk.world.physics.fleet import Fleet
+from roadtalk.world.physics.scans import rows_showing, rows_to_wake
 from roadtalk.world.physics.sensors import Flaws, read_sensors
 
+_HAZARD = Lights.HAZARD.value
 _decode_output = msgspec.msgpack.Decoder(NodeOutput).decode
 
 
@@ -38,21 +40,23 @@ class WakeScheduler:
         """An encoded sensor frame for each node that this step wakes."""
         fleet, due_s = self._fleet, time_us / 1e6 + 1e-6
         expire_commands(fleet, due_s)
-        if (hazards := (fleet.lights & Lights.HAZARD.value).nonzero()[0]).size:
+        if hazards := rows_showing(fleet.cells, _HAZARD):
             (watching,) = fleet.wake_on_hazard.nonzero()
             distances_m = np.abs(fleet.centre[watching, None] - fleet.centre[hazards])
-            commitment.alert(fleet, watching[distances_m.min(axis=1) <= self._sensors.range])
+            for row in watching[distances_m.min(axis=1) <= self._sensors.range].tolist():
+                commitment.alert(fleet.cells, row)
         recovered = self._node_faults.take_recovered()
         for node in recovered:
             if node in fleet.by_id:
-                commitment.alert(fleet, fleet.by_id[node].row)
-        due = fleet.notify | (fleet.wake_s <= due_s) | (fleet.odometer_m >= fleet.wake_m)
+                commitment.alert(fleet.cells, fleet.by_id[node].row)
+        rows = rows_to_wake(fleet.cells, due_s)
         for node in (*with_mail, *recovered):
             if node in self._supervisors:
                 self._supervisor_wakes_s[node] = -math.inf
             elif vehicle := fleet.by_id.get(node):
-                due[vehicle.row] = True
-        rows = due.nonzero()[0].tolist()
+                rows.append(vehicle.row)
+        if with_mail or recovered:
+            rows = sorted(set(rows))
         supervisors = [node for node, wake_s in self._supervisor_wakes_s.items() if wake_s <= due_s]
         if halted := self._node_faults.halted:
             rows = [row for row in rows if fleet.ids[row] not in halted]
@@ -61,7 +65,7 @@ class WakeScheduler:
             return {}
         posts = [self._supervisors[node] for node in supervisors]
         frames = read_sensors(fleet, self._sensors, time_us, rows, posts, self._flaws)
-        commitment.clear_alerts(fleet)
+        commitment.clear_alerts(fleet.cells)
         by_node = dict(zip([*map(fleet.ids.__getitem__, rows), *supervisors], frames, strict=True))
         if self._heads.by_supervisor:
             self._heads.add_to(by_node, due_s)

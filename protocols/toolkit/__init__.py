@@ -4,7 +4,7 @@ from roadtalk.protocols.toolkit.included_files import included_file
 from roadtalk.protocols.toolkit.sight_distance import sight_speed_mps
 from roadtalk.protocols.toolkit.states import StateMachine
 from roadtalk.protocols.toolkit.timers import RestartWait, Retry, VersionFilter
-from roadtalk.world.car_following import GIPPS_REACTION_S, FollowingGap, idm_free
+from roadtalk.world.car_following import FollowingGap, idm_free
 from roadtalk.world.commands import Finite, NotNan
 from roadtalk.world.geometry import Floats
 from roadtalk.world.inputs.errors import unknown
@@ -14,6 +14,7 @@ from roadtalk.world.vehicles import (
     COMFORTABLE_DECEL_MPS2,
     EASY_DECEL_MPS2,
     FASTEST_SHARE_OF_LIMIT,
+    GIPPS_REACTION_S,
     STANDING_MPS,
     size_class,
 )

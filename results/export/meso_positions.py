@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from roadtalk.results.export.trajectories import Position
-from roadtalk.world.physics.collisions import Poses, close_encounters
+from roadtalk.world.physics.collisions import CollisionChecker, Poses
 
 INTERVAL_S = 5.0
 _HELD_S = 60.0  # Rows are held back for this long, since the later ones decide their speeds.
@@ -68,7 +68,7 @@ def _apart(rows: list[Position]) -> list[Position]:
         return rows
     x_m, y_m, heading_rad, _, length_m, width_m = np.array([row[2:8] for row in rows]).T
     poses, put_off = Poses(x_m + 1j * y_m, np.exp(1j * heading_rad)), set[int]()
-    for first, second, clearance_m in close_encounters(poses, poses, length_m, width_m, np.zeros(len(rows))):
+    for first, second, clearance_m in CollisionChecker(poses, length_m, width_m, np.zeros(len(rows))).close_passes():
         later = max(first, second, key=lambda at: (rows[at].estimated, at))
         if clearance_m < 0 and rows[later].estimated and not {first, second} & put_off:
             put_off.add(later)

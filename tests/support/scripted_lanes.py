@@ -10,11 +10,11 @@ from roadtalk.protocols import Node, Received, VehicleSight, registry
 from roadtalk.world.demand.trips import Trip
 from roadtalk.world.layouts.base import Site
 from roadtalk.world.network.builder import RoadBuilder
-from roadtalk.world.physics.collisions import Poses, close_encounters
+from roadtalk.world.physics.collisions import CollisionChecker, Poses
 from roadtalk.world.physics.commands import expire_commands, obey
 from roadtalk.world.physics.commitment import clear_alerts
 from roadtalk.world.physics.fleet import Fleet
-from roadtalk.world.physics.lateral import place_bodies
+from roadtalk.world.physics.poses import place_bodies
 from roadtalk.world.physics.sensors import read_sensors
 from roadtalk.world.physics.step import advance
 from roadtalk.world.sensing import SensorFrame, SensorSettings
@@ -79,7 +79,7 @@ class Bench:
             route = trip.route(site.road)
             self.fleet.add(serial, trip, route, trip.first_path(route), 0.0, put.speed_mps)
             self.boot(name)
-        place_bodies(self.fleet)
+        place_bodies(self.fleet.cells)
 
     @property
     def now_s(self):
@@ -130,7 +130,7 @@ class Bench:
             )
         ]
         frames = read_sensors(fleet, self.sensors, 0, [fleet.by_id[name].row for name in due], []) if due else []
-        clear_alerts(fleet)
+        clear_alerts(fleet.cells)
         for name, data in zip(due, frames, strict=True):
             frame, vehicle = msgspec.msgpack.decode(data, type=SensorFrame), fleet.by_id[name]
             mail = sorted((c for c in self.on_air if c[1] == name and c[0] <= now_s), key=lambda copy: copy[0])
@@ -156,10 +156,9 @@ class Bench:
 
     def _move(self):
         fleet = self.fleet
-        before = Poses(fleet.centre.copy(), fleet.facing.copy())
+        checker = CollisionChecker(Poses(fleet.centre, fleet.facing), fleet.length_m, fleet.width_m, fleet.height_m)
         advance(fleet, self.now_s, STEP_S)
-        after = Poses(fleet.centre, fleet.facing)
-        for a, b, clearance_m in close_encounters(before, after, fleet.length_m, fleet.width_m, fleet.height_m):
+        for a, b, clearance_m in checker.close_passes():
             if clearance_m < 0:
                 self.collided.add(frozenset((fleet.vehicles[a].trip.id, fleet.vehicles[b].trip.id)))
         self.hardest_mps2 = max(self.hardest_mps2, fleet.peak_decel_mps2.max())

@@ -6,15 +6,17 @@ import shapely
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from roadtalk.world.physics.collisions import Poses, close_encounters
+from roadtalk.world.physics.collisions import CollisionChecker, Poses
 
 places = st.complex_numbers(max_magnitude=7)
 angles = st.floats(-3.14, 3.14)
 
 
 def encounters(before, after, facing, length_m=(4.5, 4.5), width_m=(1.8, 1.8), height_m=(0.0, 0.0)):
-    poses = [Poses(np.array(centres, dtype=complex), np.array(facing, dtype=complex)) for centres in (before, after)]
-    return close_encounters(*poses, *map(np.array, (length_m, width_m, height_m)))
+    poses = Poses(np.array(before, dtype=complex), np.array(facing, dtype=complex))
+    checker = CollisionChecker(poses, *(np.array(values, dtype=float) for values in (length_m, width_m, height_m)))
+    poses.centre[:] = after
+    return checker.close_passes()
 
 
 def polygon(centre, facing, length_m, width_m):

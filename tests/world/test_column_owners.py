@@ -51,7 +51,7 @@ def test_only_its_writer_changes_a_column():
     for path in (path for package in ("world", "nodes") for path in (ROOT / package).rglob("*.py")):
         module, source = path.relative_to(ROOT).as_posix(), path.read_text(encoding="utf-8")
         if "fleet" in source.lower():
-            fleets = ("self",) if "class Fleet(" in source else ("fleet", "_fleet")
+            fleets = ("self",) if "class Fleet(" in source else ("fleet", "_fleet", "cells")
             found |= {(name, module) for name in written_in(source, fleets)}
     assert found == {(name, module) for name, module in WRITERS.items() if module}
 

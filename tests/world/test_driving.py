@@ -5,8 +5,8 @@ import pytest
 
 from roadtalk.launch import Scenario, run
 from roadtalk.launch.scenario.build_world import stage
-from roadtalk.world.car_following import gipps, idm
 from roadtalk.world.commands import Command, Lights, Opening, Trajectory
+from roadtalk.world.motion import IDM, free_accel_mps2, gipps_limit_mps2, idm_braking_mps2
 from roadtalk.world.physics.commands import expire_commands, obey
 from roadtalk.world.physics.fleet import Fleet
 from roadtalk.world.physics.step import advance
@@ -106,10 +106,11 @@ def test_cruise_control_follows_the_tail_of_one_turning_off(tmp_path):
 
 def test_the_following_models_match_their_formulas():
     wanted_m = 2 + 20 * 1.2 + 20 * 5 / (2 * math.sqrt(1.5 * 2))
-    assert idm(20.0, 30.0, 40.0, 15.0, 1.5, 1.2, 2.0) == pytest.approx(1.5 * (1 - (2 / 3) ** 4 - (wanted_m / 40) ** 2))
+    idm_mps2 = free_accel_mps2(IDM, 20.0, 30.0, 1.5) - idm_braking_mps2(20.0, 40.0, 15.0, 1.5, 1.2, 2.0)
+    assert idm_mps2 == pytest.approx(1.5 * (1 - (2 / 3) ** 4 - (wanted_m / 40) ** 2))
     tau, b, b_lead = 2 / 3, -3.4, -3.2
     safe_mps = b * tau + math.sqrt(b**2 * tau**2 - b * (2 * 20 - 20 * tau - 15**2 / b_lead))
-    assert gipps(20.0, 30.0, 22.0, 15.0, 1.7, 2.0) == pytest.approx((safe_mps - 20) / tau)
+    assert gipps_limit_mps2(20.0, 22.0, 15.0, 1.7, 2.0) == pytest.approx((safe_mps - 20) / tau)
 
 
 @pytest.mark.parametrize("following", ["idm", "gipps"])

@@ -9,11 +9,13 @@ from typing import Literal
 import numpy as np
 from msgspec import Struct
 
-from roadtalk.world.car_following import FREE_ACCEL
+from roadtalk.world.cell_types import cells_of
 from roadtalk.world.geometry import Floats
 from roadtalk.world.kinematics import STOP_SHORT_M, braking_envelope
+from roadtalk.world.motion import law_named
 from roadtalk.world.network.road import RoadMap
 from roadtalk.world.network.routes import Path, PathOrigin, Route, Stop
+from roadtalk.world.prediction import fill_free_speeds
 from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2, EASY_DECEL_MPS2, VehicleType
 
 _LOOK_AHEAD_M = 300.0
@@ -157,13 +159,7 @@ class _FreeDrive:
 def _free_speeds_mps(
     kind: VehicleType, speed_mps: float, desired_mps: Floats, caps_m2ps2: Floats, cell_m: float
 ) -> Floats:
-    """The speed at each of a row of places that are `cell_m` apart. It runs once a metre, so it calls little."""
-    free_accel, max_accel, sqrt = FREE_ACCEL[kind.following], kind.max_accel, math.sqrt
-    speeds_mps = [speed_mps]
-    for desired, cap_m2ps2 in zip(desired_mps.tolist(), caps_m2ps2[1:].tolist(), strict=False):
-        squared = speed_mps * speed_mps
-        if squared < cap_m2ps2:
-            squared += 2 * cell_m * free_accel(speed_mps if speed_mps < desired else desired, desired, max_accel)
-        speed_mps = sqrt(squared if squared < cap_m2ps2 else cap_m2ps2)
-        speeds_mps.append(speed_mps)
-    return np.array(speeds_mps)
+    """The speed at each of a row of places that are `cell_m` apart."""
+    speeds_mps, law = np.full(len(caps_m2ps2), speed_mps), law_named(kind.following)
+    fill_free_speeds(cells_of(speeds_mps), law, kind.max_accel, cells_of(desired_mps), cells_of(caps_m2ps2), cell_m)
+    return speeds_mps

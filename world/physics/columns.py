@@ -5,17 +5,19 @@ Any module may read any column. Only a group's `WRITER` changes it once the row 
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from roadtalk.world.cell_types import cells_of
 from roadtalk.world.commands import Command
 from roadtalk.world.demand.trips import Trip
-from roadtalk.world.geometry import Floats
+from roadtalk.world.geometry import Floats, as_xy
 from roadtalk.world.network.routes import Crossing, Path, Route
+from roadtalk.world.physics.cells import Cells
+from roadtalk.world.physics.leaders import NO_GAP_M
 from roadtalk.world.physics.table import Column, ColumnTable
-
-NO_GAP_M = 1e6  # Of a vehicle that has no leader.
 
 
 @dataclass(slots=True, eq=False)
@@ -50,8 +52,7 @@ class _Constants(ColumnTable):
     max_decel_mps2 = Column(np.float64, 0)
     headway_s = Column(np.float64, 0)
     min_gap_m = Column(np.float64, 0)
-    uses_gipps = Column(np.bool_, False)
-    uses_aim4 = Column(np.bool_, False)
+    following = Column(np.int64, 0)  # Its car-following model, by its number in motion.py.
     brake_factor = Column(np.float64, 1)
     slowest_turn_m2ps2 = Column(np.float64, 0)  # A squared speed.
     change_min_m = Column(np.float64, 0)  # The shortest lane change.
@@ -99,7 +100,6 @@ class _StandingCommand(ColumnTable):
     command_lights = Column(np.int64, 0)
     cruise = Column(np.bool_, True)
     on_trajectory = Column(np.bool_, False)
-    behind_m = Column(np.float64, 0)  # Its trajectory, as of the last step on one.
     strayed_s = Column(np.float64, -math.inf)  # When it last lost a trajectory before its end.
     plan_start_s = Column(np.float64, 0)
     plan_interval_s = Column(np.float64, 1)
@@ -108,12 +108,21 @@ class _StandingCommand(ColumnTable):
     plan_mps = Column(np.float64, 0, "plan")
 
 
+class _Tracking(ColumnTable):
+    """How it stands to its trajectory, as of the last step on one."""
+
+    WRITER = "world/physics/trajectories.py"
+    behind_m = Column(np.float64, 0)
+    planned_mps = Column(np.float64, 0)
+
+
 class _Stops(ColumnTable):
     """Its next scheduled stop."""
 
     WRITER = "world/physics/stops.py"
     halt_m = Column(np.float64, math.inf)
     halt_from_m = Column(np.float64, math.inf)  # If it stands anywhere from here on, it is at the stop.
+    waypoint_mps = Column(np.float64, math.inf)
     dwelling_since_s = Column(np.float64, math.inf)  # Finite while it stands there, and so waits for nobody.
 
 
@@ -145,7 +154,7 @@ class _Leader(ColumnTable):
 
 class _Guard(ColumnTable):
     WRITER = "world/physics/guard.py"
-    guarded_s = Column(np.float64, -math.inf)  # When the guard last held it back.
+    body_stop_m = Column(np.float64, math.inf)  # Where it must stop for a body other than its leader.
 
 
 class _Motion(ColumnTable):
@@ -153,6 +162,9 @@ class _Motion(ColumnTable):
     odometer_m = Column(np.float64, 0)
     speed_mps = Column(np.float64, 0)
     accel_mps2 = Column(np.float64, 0)
+    next_mps = Column(np.float64, 0)  # Chosen for the end of this step. Its dynamics may correct it.
+    moved_m = Column(np.float64, 0)  # In this step. Likewise.
+    guarded_s = Column(np.float64, -math.inf)  # When the guard last held it back.
     # Kept for the results.
     peak_accel_mps2 = Column(np.float64, 0)
     peak_decel_mps2 = Column(np.float64, 0)
@@ -162,7 +174,7 @@ class _Motion(ColumnTable):
 
 
 class _Pose(ColumnTable):
-    WRITER = "world/physics/lateral.py"
+    WRITER = "world/physics/poses.py"
     centre = Column(np.complex128, 0)  # x + iy
     facing = Column(np.complex128, 1)  # A unit vector.
     height_m = Column(np.float64, 0)
@@ -171,10 +183,6 @@ class _Pose(ColumnTable):
     change_by_m = Column(np.float64, math.inf)
     indicator = Column(np.int64, 0)  # The light that shows it; 0 when there is none.
     lane_changes = Column(np.int64, 0)
-
-
-class _Lights(ColumnTable):
-    WRITER = "world/physics/step.py"
     lights = Column(np.int64, 0)
 
 
@@ -183,6 +191,7 @@ class FleetColumns(
     _Location,
     _Wakes,
     _StandingCommand,
+    _Tracking,
     _Stops,
     _HoldPoints,
     _Commitment,
@@ -190,6 +199,19 @@ class FleetColumns(
     _Guard,
     _Motion,
     _Pose,
-    _Lights,
 ):
-    """For the modules that `Fleet` itself calls."""
+    """For the modules that `Fleet` itself calls. The kernel reaches the same columns through `cells`."""
+
+    def __init__(self) -> None:
+        self.cells = Cells()
+        super().__init__()
+
+    def _allocate(self) -> None:
+        super()._allocate()
+        for name, buffer in self._buffers.items():
+            with suppress(AttributeError):  # The compiled class has room only for the columns that the kernel uses.
+                setattr(self.cells, name, cells_of(as_xy(buffer) if buffer.dtype == np.complex128 else buffer))
+
+    def _expose(self) -> None:
+        super()._expose()
+        self.cells.count = self.count

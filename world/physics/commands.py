@@ -1,19 +1,15 @@
-"""Takes commands in, and follows or drops their trajectories."""
+"""Takes commands in, and drops their trajectories."""
 
 import math
 
-import numpy as np
 from msgspec.structs import replace
 
 from roadtalk.world.commands import COMMAND_LIFETIME_S, Command
-from roadtalk.world.geometry import Floats, Ints
-from roadtalk.world.kinematics import TRACKING_TOLERANCE_M, TRACKING_TOLERANCE_MPS, TRACKING_TOLERANCE_S
 from roadtalk.world.physics import commitment
 from roadtalk.world.physics.fleet import Fleet, Vehicle
 from roadtalk.world.physics.hold_points import match_openings
 from roadtalk.world.physics.lateral import begin_lane_change
-
-_CATCH_UP_PER_S = 1.0
+from roadtalk.world.physics.scans import rows_expired
 
 
 def obey(fleet: Fleet, vehicle: Vehicle, command: Command, now_s: float) -> None:
@@ -27,7 +23,7 @@ def obey(fleet: Fleet, vehicle: Vehicle, command: Command, now_s: float) -> None
     fleet.cruise[row] = command.cruise
     if trajectory != previous.trajectory:
         if fleet.on_trajectory[row] and not trajectory:
-            commitment.lose_trajectory(fleet, row)
+            commitment.lose_trajectory(fleet.cells, row)
         fleet.on_trajectory[row], fleet.plan_end_s[row] = (True, trajectory.end_s) if trajectory else (False, -math.inf)
         if trajectory:
             samples = len(trajectory.speeds_cmps)
@@ -45,42 +41,20 @@ def _is_renewal(command: Command, previous: Command) -> bool:
 
 
 def expire_commands(fleet: Fleet, now_s: float) -> None:
-    for row in (fleet.expires_s <= now_s).nonzero()[0].tolist():
+    for row in rows_expired(fleet.cells, now_s):
         vehicle = fleet.vehicles[row]
         # One that waits to change lanes stays put. At its dead end, another that needs its lane might never get by.
         waiting = vehicle.path.dead_end_m < math.inf and fleet.lane[row] == vehicle.path.lanes[-1]
         stop_m = vehicle.command.stop_at_m if waiting and fleet.change_progress[row] >= 1 else math.inf
         obey(fleet, vehicle, Command(stop_at_m=stop_m, expires_s=math.inf), now_s)
-        commitment.alert(fleet, row)
+        commitment.alert(fleet.cells, row)
 
 
-def follow_trajectories(fleet: Fleet, now_s: float, step_s: float) -> tuple[Ints, Floats]:
-    """Drop the trajectories that are over or lost. Returns the rows still on one, and their speeds after this step."""
-    (rows,) = fleet.on_trajectory.nonzero()
-    if not len(rows):
-        return rows, np.empty(0)
-    interval_s, end_s = fleet.plan_interval_s[rows], fleet.plan_end_s[rows]
-    times_s = np.minimum(np.array([[now_s], [now_s + step_s]]), end_s)
-    elapsed = (times_s - fleet.plan_start_s[rows]) / interval_s
-    index = np.maximum(elapsed + 1e-9, 0).astype(np.int64)
-    before_mps, share = fleet.plan_mps[rows, index], elapsed - index
-    planned_mps = before_mps + (fleet.plan_mps[rows, index + 1] - before_mps) * np.maximum(share, 0)
-    planned_m = fleet.plan_m[rows, index[0]] + (before_mps[0] + planned_mps[0]) / 2 * share[0] * interval_s
-
-    behind_m, speed_mps = planned_m - fleet.odometer_m[rows], fleet.speed_mps[rows]
-    strayed = (np.abs(behind_m) > TRACKING_TOLERANCE_M + TRACKING_TOLERANCE_S * speed_mps) | (
-        np.abs(planned_mps[0] - speed_mps) > TRACKING_TOLERANCE_MPS
-    )
-    fleet.behind_m[rows], dropped = behind_m, strayed | (end_s <= now_s)
-    # No creeping to make up a few centimetres while the plan is to stand.
-    wanted_mps = planned_mps[1] + np.minimum(behind_m * _CATCH_UP_PER_S, planned_mps[1])
-    if not np.count_nonzero(dropped):
-        return rows, wanted_mps
-    for row in rows[dropped].tolist():
-        fleet.on_trajectory[row] = False
-        if fleet.plan_end_s[row] > now_s:
-            fleet.strayed_s[row] = now_s
-        commitment.lose_trajectory(fleet, row)
-        commitment.alert(fleet, row)
-        match_openings(fleet, fleet.vehicles[row])
-    return rows[~dropped], wanted_mps[~dropped]
+def drop_trajectory(fleet: Fleet, row: int, now_s: float) -> None:
+    """It is over, or the vehicle has strayed from it."""
+    fleet.on_trajectory[row] = False
+    if fleet.plan_end_s[row] > now_s:
+        fleet.strayed_s[row] = now_s
+    commitment.lose_trajectory(fleet.cells, row)
+    commitment.alert(fleet.cells, row)
+    match_openings(fleet, fleet.vehicles[row])

@@ -1,14 +1,13 @@
 """The vehicles on the road: adding and removing them, and keeping track of where each is on its path."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
 from roadtalk.world.commands import Lights
 from roadtalk.world.demand.trips import Trip
-from roadtalk.world.geometry import Floats, Ints
 from roadtalk.world.layouts.base import Obstacle
+from roadtalk.world.motion import law_named
 from roadtalk.world.network.road import RoadMap
 from roadtalk.world.network.routes import Path, Route
 from roadtalk.world.physics import commitment
@@ -16,6 +15,7 @@ from roadtalk.world.physics.columns import FleetColumns
 from roadtalk.world.physics.columns import Vehicle as Vehicle
 from roadtalk.world.physics.hold_points import match_openings
 from roadtalk.world.physics.lane_axis import LaneAxis
+from roadtalk.world.physics.leaders import LeaderSearch
 from roadtalk.world.physics.stops import find_next_stop
 from roadtalk.world.vehicles import EASY_DECEL_MPS2, VehicleType
 
@@ -27,11 +27,13 @@ class Fleet(FleetColumns):
         super().__init__()
         self.road = road
         self.axis = LaneAxis(road)
+        self.cells.axis = self.axis.cells
+        self.leader_search = LeaderSearch()
         self._junction_numbers = {name: number for number, name in enumerate(road.junctions)}
         self.vehicles: list[Vehicle] = []
         self.ids: list[str] = []
-        self.following_models: set[str] = set()  # Of all vehicles so far. A step skips the others' work.
         self.by_id: dict[str, Vehicle] = {}
+        self.bodies_in_the_way = False  # Whether any vehicle has a finite `body_stop_m`.
         self.has_stops = self.has_waypoints = False  # Whether any vehicle so far has had them.
 
     def add(
@@ -49,8 +51,7 @@ class Fleet(FleetColumns):
             max_decel_mps2=kind.max_decel,
             headway_s=kind.headway,
             min_gap_m=kind.min_gap,
-            uses_gipps=kind.following == "gipps",
-            uses_aim4=kind.following == "aim4",
+            following=law_named(kind.following),
             brake_factor=kind.brake_factor,
             slowest_turn_m2ps2=kind.slowest_turn_mps**2,
             change_min_m=kind.lane_change_m,
@@ -64,7 +65,6 @@ class Fleet(FleetColumns):
             self.has_waypoints |= any(stop.speed_mps for stop in route.stops)
         vehicle = self.by_id[trip.id] = Vehicle(trip, route, path, row)
         self.vehicles.append(vehicle)
-        self.following_models.add(kind.following)
         self.ids.append(trip.id)
         self.locate(vehicle)
         return vehicle
@@ -116,7 +116,7 @@ class Fleet(FleetColumns):
             if odometer_m < passed.clear_m and not vehicle.inside:
                 vehicle.inside = passed
         if crossing is not vehicle.crossing:
-            commitment.next_hold_point(self, row)
+            commitment.next_hold_point(self.cells, row)
         vehicle.crossing = crossing
         self.in_junction[row], nearest = vehicle.inside is not None, vehicle.inside or crossing
         self.junction[row] = self._junction_numbers[nearest.junction.id] if nearest else -1
@@ -134,22 +134,6 @@ class Fleet(FleetColumns):
             crossing.hold_m if crossing else math.inf,
             vehicle.inside.clear_m if vehicle.inside else math.inf,
         )
-
-    def on_axis_m(self, odometer_m: Floats) -> Floats:
-        """Where on the lane axis these readings of each vehicle's odometer are. Rows are the last dimension."""
-        # Column by column, since numpy is slow to sum short rows. Few vehicles have more than two lanes under them.
-        cells = _first_cells(*self.window_lane.shape, 1)
-        for column in range(2, self.window_start_m.shape[1]):
-            if not np.count_nonzero(reached := self.window_start_m[:, column] <= odometer_m):
-                break
-            cells = cells + reached
-        positions_m: Floats = odometer_m + self.window_shift_m.take(cells)
-        return positions_m
-
-    @property
-    def first_cells(self) -> Ints:
-        """Where each row of a window begins, as a flat index."""
-        return _first_cells(*self.window_lane.shape)
 
     def set_leaving_lane(self, row: int, lane: int, start_m: float) -> None:
         """It blocks this lane too while it changes out of it. `start_m` is the odometer reading at the lane's start."""
@@ -195,8 +179,3 @@ class Fleet(FleetColumns):
         self.window_until_m[used], self.window_until_m[unused] = chart[2, first:last], -math.inf
         self.window_cap_m2ps2[row] = math.inf
         self.window_cap_m2ps2[row, here - first + 2 : end] = chart[3, here + 1 : last]
-
-
-@lru_cache(maxsize=8)
-def _first_cells(rows: int, width: int, column: int = 0) -> Ints:
-    return np.arange(column, rows * width, width)

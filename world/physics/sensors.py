@@ -2,28 +2,26 @@
 
 import cmath
 import struct
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from hashlib import blake2b
-from itertools import compress, repeat
+from itertools import compress
 from operator import attrgetter
 from statistics import NormalDist
 
 import msgspec
-import numpy as np
 from msgspec.structs import replace
-from scipy.spatial import cKDTree
 
 from roadtalk.world.commands import Lights
-from roadtalk.world.geometry import Ints, Points, as_xy
 from roadtalk.world.network.junctions import Junction
 from roadtalk.world.network.road import RoadMap
 from roadtalk.world.network.stretches import Stretch
-from roadtalk.world.physics.collisions import FEW_BODIES
 from roadtalk.world.physics.fleet import Fleet
+from roadtalk.world.physics.scans import Bodies, rows_showing
 from roadtalk.world.sensing import TRACK_NUMBER_PREFIX, OpenGround, Own, Seen, SensorSettings
 
 _encode = msgspec.msgpack.Encoder().encode
+_HAZARD = Lights.HAZARD.value
 _NORMAL = NormalDist()
 
 
@@ -81,55 +79,20 @@ def read_sensors(
     flaws: Flaws | None = None,
 ) -> list[bytes]:
     """An encoded frame for each of these vehicles, then one for the supervisor at each of these posts."""
-    own_rows = np.array(rows, dtype=np.int64)
-    eyes = np.concatenate([fleet.centre[own_rows], [complex(post.x_m, post.y_m) for post in posts]])
-    ranges_m = [settings.range] * len(rows) + [settings.range + post.radius_m for post in posts]
-    in_range = _rows_in_range(fleet, eyes, ranges_m)
-    body_of = _bodies(fleet, list(set().union(*in_range))).__getitem__
+    bodies, cells, frames = Bodies(fleet.cells, fleet.ids, settings.range), fleet.cells, []
+    any_hazard = bool(rows_showing(cells, _HAZARD))
 
-    viewers: list[Own | None] = [*_own_states(fleet, own_rows, map(body_of, rows)), *[None] * len(posts)]
-    for row, visible in zip(rows, in_range, strict=False):
-        visible.remove(row)
-    sights = [list(map(body_of, visible)) for visible in in_range]
-    if flaws:
-        names = [*(fleet.ids[row] for row in rows), *(post.supervisor for post in posts)]
-        bodies = [own.body if own else None for own in viewers]
-        sights = list(map(flaws.blur, names, bodies, sights, repeat(time_us)))
-    hazards: Iterable[bool] = repeat(False)
-    if np.count_nonzero(fleet.lights & Lights.HAZARD.value):
-        hazards = (any(seen.lights & Lights.HAZARD for seen in others) for others in sights)
-    return list(map(_encode, zip(repeat(time_us), viewers, sights, hazards)))  # Each is laid out as a SensorFrame.
+    def frame(viewer: str, own: Own | None, others: list[Seen]) -> bytes:
+        if flaws:
+            others = flaws.blur(viewer, own.body if own else None, others, time_us)
+        hazards = any_hazard and any(seen.lights & _HAZARD for seen in others)
+        return _encode((time_us, own, others, hazards))  # Laid out as a SensorFrame.
 
-
-def _rows_in_range(fleet: Fleet, eyes: Points, ranges_m: list[float]) -> list[list[int]]:
-    if fleet.count > FEW_BODIES:
-        tree = cKDTree(as_xy(fleet.centre), balanced_tree=False, compact_nodes=False)
-        return list(tree.query_ball_point(as_xy(eyes), ranges_m, return_sorted=True))
-    distances_m = np.abs(fleet.centre - eyes[:, None])
-    return [(own_m <= range_m).nonzero()[0].tolist() for own_m, range_m in zip(distances_m, ranges_m, strict=True)]
-
-
-def _bodies(fleet: Fleet, rows: list[int]) -> dict[int, Seen]:
-    index = np.array(rows, dtype=np.int64)
-    centre = fleet.centre[index]
-    columns = (
-        centre.real,
-        centre.imag,
-        np.arctan2(fleet.facing.imag, fleet.facing.real)[index],
-        fleet.speed_mps[index],
-        fleet.length_m[index],
-        fleet.width_m[index],
-        fleet.lane[index],
-        fleet.odometer_m[index] - fleet.lane_start_m[index],
-        fleet.window_lane[index, 0],
-        fleet.lights[index],
-    )
-    bodies = map(Seen, map(fleet.ids.__getitem__, rows), *[column.tolist() for column in columns])
-    return dict(zip(rows, bodies, strict=True))
-
-
-def _own_states(fleet: Fleet, rows: Ints, bodies: Iterable[Seen]) -> Iterator[Own]:
-    motion = fleet.odometer_m[rows].tolist(), fleet.accel_mps2[rows].tolist()
-    origins = [fleet.vehicles[row].path.origin for row in rows.tolist()]
-    flags = fleet.on_trajectory[rows].tolist(), fleet.committed[rows].tolist(), fleet.notify[rows].tolist()
-    return map(Own, bodies, *motion, origins, *flags)
+    for row in rows:
+        own = bodies.own(row, fleet.vehicles[row].path.origin)
+        frames.append(frame(fleet.ids[row], own, bodies.around(own.body.x_m, own.body.y_m, settings.range, row)))
+    for post in posts:
+        frames.append(
+            frame(post.supervisor, None, bodies.around(post.x_m, post.y_m, settings.range + post.radius_m, -1))
+        )
+    return frames

@@ -2,12 +2,10 @@
 
 import math
 
-import numpy as np
-
-from roadtalk.world.geometry import Floats
 from roadtalk.world.kinematics import STOP_SHORT_M
 from roadtalk.world.physics import commitment
 from roadtalk.world.physics.columns import FleetColumns, Vehicle
+from roadtalk.world.physics.scans import rows_that_reached
 from roadtalk.world.vehicles import EASY_DECEL_MPS2, STANDING_MPS
 
 _AT_STOP_M = 1.0
@@ -29,7 +27,7 @@ def find_next_stop(fleet: FleetColumns, vehicle: Vehicle) -> None:
 def serve_stops(fleet: FleetColumns, vehicles: list[Vehicle], now_s: float) -> list[Vehicle]:
     """Time those that stand at their stops. Returns those that begin or end one, which must be located afresh."""
     changed = []
-    for row in (fleet.odometer_m > fleet.halt_from_m).nonzero()[0].tolist():
+    for row in rows_that_reached(fleet.cells, fleet.cells.halt_from_m):
         vehicle, odometer_m = vehicles[row], fleet.odometer_m.item(row)
         assert vehicle.halt is not None
         stop = vehicle.route.stops[vehicle.halt]
@@ -45,7 +43,7 @@ def serve_stops(fleet: FleetColumns, vehicles: list[Vehicle], now_s: float) -> l
                 begin_stop(vehicle, now_s)
         if vehicle.stops_begun > vehicle.halt and now_s >= vehicle.stop_ends_s:
             vehicle.halts_made = vehicle.stops_begun
-            commitment.alert(fleet, row)
+            commitment.alert(fleet.cells, row)
             changed.append(vehicle)
     return changed
 
@@ -58,15 +56,14 @@ def begin_stop(vehicle: Vehicle, now_s: float) -> None:
     vehicle.stops_s += vehicle.stop_ends_s - now_s
 
 
-def waypoint_speeds_mps(fleet: FleetColumns, vehicles: list[Vehicle], step_s: float) -> Floats:
-    """What waypoints allow, here and in time for those ahead. Others rely on a trajectory, so it is left alone."""
-    squares = np.full(fleet.count, np.inf)
+def heed_waypoints(fleet: FleetColumns, vehicles: list[Vehicle], step_s: float) -> None:
+    """Set what waypoints allow, here and in time for those ahead. Others rely on a trajectory, so it is left alone."""
+    fleet.waypoint_mps.fill(math.inf)
     for vehicle in vehicles:
         if vehicle.path.waypoints and not fleet.on_trajectory[row := vehicle.row]:
             odometer_m = fleet.odometer_m.item(row)
             next_m = odometer_m + fleet.speed_mps.item(row) * step_s
             for from_m, until_m, speed_mps in vehicle.path.waypoints:
                 if odometer_m < until_m:
-                    squares[row] = min(squares[row], speed_mps**2 + 2 * EASY_DECEL_MPS2 * max(from_m - next_m, 0.0))
-    speeds_mps: Floats = np.sqrt(squares)
-    return speeds_mps
+                    allowed_mps = math.sqrt(speed_mps**2 + 2 * EASY_DECEL_MPS2 * max(from_m - next_m, 0.0))
+                    fleet.waypoint_mps[row] = min(fleet.waypoint_mps.item(row), allowed_mps)

@@ -6,9 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from roadtalk.protocols import Route
-from roadtalk.world.car_following import FREE_ACCEL
+from roadtalk.world.cell_types import cells_of
 from roadtalk.world.commands import MAX_TRAJECTORY_SAMPLES
 from roadtalk.world.geometry import Floats
+from roadtalk.world.motion import law_named
+from roadtalk.world.prediction import FreeRoad
 
 _USUAL_INTERVAL_S, _LONGEST_INTERVAL_S = 0.2, 5.0
 _HARDEST_PLANNED_MPS2 = 3.6  # Below comfortable braking, which leaves the car something to correct with.
@@ -35,10 +37,7 @@ class MotionModel:
         first_leg: int | None = None,
         top_mps: float = math.inf,
     ) -> None:
-        kind = route.kind
-        self._from_m, self._handling = from_m, route.road.handling
-        self._free_accel, self._max_accel_mps2 = FREE_ACCEL[kind.following], kind.max_accel
-        self._hardest_mps2 = _HARDEST_PLANNED_MPS2 * kind.brake_factor
+        kind, handling, self._from_m = route.kind, route.road.handling, from_m
         self.interval_s = _USUAL_INTERVAL_S
         """The time between two samples: 0.2 s, unless `fit` has lengthened it."""
         metres = math.ceil(to_m - from_m + _LOOK_AHEAD_M)
@@ -48,12 +47,16 @@ class MotionModel:
             desired_mps, probes = np.minimum(desired_mps, top_mps), np.minimum(probes, top_mps**2)
         self.squared_caps: Floats = probes[::_PROBES_PER_M]
         """The square of the speed that limits and curves allow, at each metre from `from_m` on."""
+        road = self._road = FreeRoad()
+        road.law, road.max_accel_mps2 = law_named(kind.following), kind.max_accel
+        road.hardest_mps2 = _HARDEST_PLANNED_MPS2 * kind.brake_factor
+        road.lag_s = handling.lag_s if handling else math.inf
+        road.from_m, road.probes_per_m, road.desired_mps = from_m, _PROBES_PER_M, cells_of(desired_mps)
         # A curve may end anywhere between two probes, so each takes the lower of its own cap and the one before.
-        self._probes: list[float] = np.minimum(probes, np.concatenate([probes[:1], probes[:-1]])).tolist()
-        self._desired_mps: list[float] = desired_mps.tolist()
+        road.caps_m2ps2 = cells_of(np.minimum(probes, np.concatenate([probes[:1], probes[:-1]])))
         # The car looks ahead for curves. But it keeps to a limit, waypoint or tight turn until a step begins past it.
         held_back = route.stops or any(route.road.lanes[lane].tight_mps < math.inf for lane in lanes)
-        self._present_mps: list[float] = np.sqrt(probes).tolist() if held_back else self._desired_mps
+        road.present_mps = cells_of(np.sqrt(probes) if held_back else desired_mps)
 
     def fit(self, duration_s: float) -> None:
         """Lengthen `interval_s` if a trajectory has too few samples to last this long, as for a vehicle that crawls."""
@@ -66,34 +69,17 @@ class MotionModel:
 
     def cap_mps(self, at_m: float) -> float:
         """The speed that limits and curves allow here."""
-        return math.sqrt(self._probes[max(int((at_m - self._from_m) * _PROBES_PER_M), 0)])
+        return math.sqrt(self._road.caps_m2ps2[max(int((at_m - self._from_m) * _PROBES_PER_M), 0)])
 
     def ample_time_s(self, from_m: float, to_m: float) -> float:
         """More time than the vehicle needs from a standstill at one position to another, with nothing in its way."""
         caps_mps = np.sqrt(self.squared_caps[max(int(from_m - self._from_m), 0) : int(to_m - self._from_m) + 2])
-        return 1.2 * float((1 / caps_mps).sum()) + math.sqrt(2 * len(caps_mps) / self._max_accel_mps2)
+        return 1.2 * float((1 / caps_mps).sum()) + math.sqrt(2 * len(caps_mps) / self._road.max_accel_mps2)
 
     def free_mps(self, at_m: float, speed_mps: float, before_mps: float) -> float:
         """The speed at the next sample, with nothing in the way. `before_mps` is that at the previous sample."""
-        interval_s = self.interval_s
-        here = (at_m - self._from_m) * _PROBES_PER_M
-        ahead = here + speed_mps * interval_s * _PROBES_PER_M
-        probe = int(ahead)
-        next_mps, desired_mps = speed_mps, self._desired_mps[probe]
-        if speed_mps < desired_mps:
-            next_mps += self._free_accel(speed_mps, desired_mps, self._max_accel_mps2) * interval_s
-        if self._handling:
-            lagging_mps = self._handling.next_speed_mps(before_mps, speed_mps, self._max_accel_mps2, interval_s)
-            next_mps = min(next_mps, lagging_mps)
-        if next_mps > (present_mps := self._present_mps[int(here)]):
-            next_mps = present_mps
-        squared_cap = self._probes[probe]
-        squared_cap += (self._probes[probe + 1] - squared_cap) * (ahead - probe)
-        return math.sqrt(squared_cap) if next_mps * next_mps > squared_cap else next_mps
+        return self._road.free_mps(at_m, speed_mps, before_mps, self.interval_s)
 
     def sample_cmps(self, speed_mps: float, wanted_mps: float) -> int:
         """The next sample of a `Trajectory`: the wanted speed, or the nearest that planned braking reaches."""
-        wanted_cmps, least_mps = int(wanted_mps * 100 + 1e-6), speed_mps - self._hardest_mps2 * self.interval_s
-        if wanted_mps < least_mps + 0.02 and least_mps > 0:
-            return max(wanted_cmps, int(least_mps * 100) + 1)
-        return wanted_cmps
+        return self._road.sample_cmps(speed_mps, wanted_mps, self.interval_s)

@@ -11,19 +11,17 @@ from itertools import count
 import numpy as np
 
 from roadtalk.protocols import Conflict, Crossing, Lights, Route, Sweep, Trajectory, VehicleSight
+from roadtalk.protocols.toolkit.junction.lingering import FOLLOW_DECEL_MPS2, Approach
 from roadtalk.protocols.toolkit.junction.motion_model import MotionModel
 from roadtalk.protocols.toolkit.junction.passage import Passage, clash, windows_s
 from roadtalk.protocols.toolkit.junction.perception import standing_room_m, vehicle_in_front
 from roadtalk.world.car_following import FollowingGap
+from roadtalk.world.cell_types import cells_of
 from roadtalk.world.geometry import Floats
-from roadtalk.world.kinematics import STOP_SHORT_M, TRACKING_TOLERANCE_M, safe_speed_mps, stopping_distance_m
+from roadtalk.world.kinematics import STOP_SHORT_M, TRACKING_TOLERANCE_M, stopping_distance_m
 from roadtalk.world.vehicles import EASY_DECEL_MPS2
 
-_FOLLOW_DECEL_MPS2 = 3.0
 _RUN_OUT_M = 25.0  # A plan goes on this far past the junction, so that those behind know how it speeds away.
-# IDM wants longer gaps than a plan keeps. If a plan ended with less, the car would brake, and a queue would grow back
-# into the junction. So the time gap widens during the run-out, by this share each second and by at most that one.
-_WIDENING_PER_S, _MOST_WIDENING = 0.05, 0.4
 _LONGEST_RUN_UP_M = 45.0
 _QUEUE_SPACE_M = 90.0  # On a road between two junctions, a run-up takes only what is left over from this.
 _TURNING_OFF_M = 30.0
@@ -76,21 +74,23 @@ class SpeedPlanner:
         self._crossing_s = self._model.ample_time_s(self._hold_m, self._end_m)
         self._model.fit(self._enter_by_s - self._now_s + self._crossing_s)
         self._interval_s = self._model.interval_s
-        self._held_samples, self._held_until_m = (held_until_s - self._now_s) / self._interval_s, held_until_m
-        self._gap = FollowingGap(route.kind.min_gap, route.kind.headway, _FOLLOW_DECEL_MPS2)
+        self._gap = FollowingGap(route.kind.min_gap, route.kind.headway, FOLLOW_DECEL_MPS2)
         self._exit_mps = route.desired_speed_mps(crossing.movement.exit)
-        self._linger_m = self._run_up_point_m()
-        self._stop_m = math.inf
-        self._limits_m: list[float] = []  # At each sample, where those ahead could stop.
-        self._prefix: list[int] = []
-        self._lingered: list[tuple[float, int]] = []  # Position and speed at each sample of the longest linger so far.
+        approach = self._approach = Approach()
+        approach.road, approach.interval_s, approach.headway_s = self._model._road, self._interval_s, route.kind.headway
+        approach.start_m, approach.start_cmps = self._start_m, round(sight.speed_mps * 100)
+        approach.accel_mps2, approach.prefix_cmps = sight.own.accel_mps2, []
+        approach.linger_m, approach.hold_m = self._run_up_point_m(), self._hold_m
+        approach.held_samples, approach.held_until_m = (held_until_s - self._now_s) / self._interval_s, held_until_m
+        approach.entry_sample = int((self._enter_by_s - self._now_s) / self._interval_s)
+        approach.entered_m, approach.clear_m, approach.end_m = self._entered_m, self._clear_m + 0.3, self._end_m
         self.blocked_by_others = False
         """Whether the last call of `earliest` had to give way to another's passage."""
 
     def keep_to(self, motion: Trajectory) -> None:
         """Start every plan as `motion` goes, for as long as plans are held, so that the vehicle can switch to it."""
-        times_s = self._now_s + self._interval_s * np.arange(1.0, math.ceil(self._held_samples) + 1)
-        self._prefix = [round(speed * 100) for speed in motion.sample(times_s)[1].tolist()]
+        times_s = self._now_s + self._interval_s * np.arange(1.0, math.ceil(self._approach.held_samples) + 1)
+        self._approach.prefix_cmps = [round(speed * 100) for speed in motion.sample(times_s)[1].tolist()]
 
     def earliest(
         self,
@@ -208,11 +208,11 @@ class SpeedPlanner:
                     tails_m, speed_mps = self._picking_up(tails_m, speed_mps, elapsed_s)
                 limits_m = np.minimum(limits_m, self._gap.limit_m(tails_m, speed_mps))
                 break
-        self._limits_m, self._lingered = limits_m.tolist(), [(self._start_m, round(sight.speed_mps * 100))]
+        self._approach.limits_m = cells_of(limits_m)
 
         sharing = {o.vehicle: o.length_m for o in known if junction.movements[o.movement].exit == own.exit}
         room_m = standing_room_m(sight, crossing, self._route, sharing)
-        self._stop_m = self._hold_m if room_m is None else room_m - crossing.origin_m - STOP_SHORT_M
+        self._approach.stop_m = self._hold_m if room_m is None else room_m - crossing.origin_m - STOP_SHORT_M
 
     def _is_behind_plan(self, passage: Passage, seen_m: float) -> bool:
         """Whether a vehicle ahead, sensed at this odometer reading, has fallen behind its passage."""
@@ -246,50 +246,6 @@ class SpeedPlanner:
         return min(max(self._hold_m - run_up_m, nearest_m), self._hold_m)
 
     def _drive(self, linger_s: float) -> Trajectory | None:
-        """Simulate one plan. None if it does not enter within the horizon, or does not get through.
-
-        Most of a run's time can go into this loop, so the usual case of each limit is a comparison.
-        """
-        if self._stop_m <= self._hold_m:
-            return None
-        free_mps, sample_cmps, interval_s = self._model.free_mps, self._model.sample_cmps, self._interval_s
-        headway_s, widest_headway_s = self._kind.headway, self._kind.headway * (1 + _MOST_WIDENING)
-        limits_m, stop_m, prefix, clear_m = self._limits_m, self._stop_m, self._prefix, self._clear_m + 0.3
-        linger_samples, entry_sample = linger_s / interval_s, int((self._enter_by_s - self._now_s) / interval_s)
-        half_s, twice_follow_mps2, twice_easy_mps2 = interval_s / 2, 2 * _FOLLOW_DECEL_MPS2, 2 * EASY_DECEL_MPS2
-        # All plans are the same for as long as they linger, so that part is kept.
-        lingered = self._lingered
-        first = min(int(linger_samples), len(lingered) - 1)
-        speeds_cmps = [speed_cmps for _, speed_cmps in lingered[: first + 1]]
-        at_m, speed = lingered[first][0], speeds_cmps[-1] / 100
-        before = speeds_cmps[-2] / 100 if first else speed - self._sight.own.accel_mps2 * interval_s
-        for sample in range(first, len(limits_m) - 1):
-            if sample >= entry_sample and at_m < self._entered_m:
-                return None
-            new = free_mps(at_m, speed, before)
-            next_m = at_m + (speed + new) * half_s
-            if at_m > clear_m:
-                headway_s = min(headway_s * (1 + _WIDENING_PER_S * interval_s), widest_headway_s)
-            if next_m + new * (headway_s + new / twice_follow_mps2) > limits_m[sample + 1]:
-                new = safe_speed_mps(limits_m[sample + 1] - at_m, speed, _FOLLOW_DECEL_MPS2, interval_s, headway_s)
-            if next_m + new * new / twice_easy_mps2 > stop_m:
-                new = min(new, safe_speed_mps(stop_m - at_m, speed, EASY_DECEL_MPS2, interval_s))
-            if sample < linger_samples and (lingering := _braking_for(self._linger_m - at_m, speed, interval_s)) < new:
-                new -= (new - lingering) * min(linger_samples - sample, 1.0)
-            if sample < self._held_samples or at_m < self._held_until_m:
-                new = min(new, _braking_for(self._hold_m - at_m, speed, interval_s))
-            new_cmps = prefix[sample] if prefix and sample < len(prefix) else sample_cmps(speed, new)
-            speeds_cmps.append(new_cmps)
-            before, speed = speed, new_cmps / 100
-            at_m += (before + speed) * half_s
-            if at_m > clear_m and (at_m > self._end_m or not speed):
-                break
-            if linger_samples >= sample + 1 == len(lingered):
-                lingered.append((at_m, new_cmps))
-        return Trajectory(self._now_s, self._start_m, interval_s, tuple(speeds_cmps)) if at_m > clear_m else None
-
-
-def _braking_for(room_m: float, speed_mps: float, interval_s: float) -> float:
-    """The next speed of a vehicle that means to stop within `room_m`, with ease if it is not too late for that."""
-    needed_mps2 = speed_mps * speed_mps / (2 * room_m) if room_m > 0 else 0.0
-    return safe_speed_mps(room_m, speed_mps, max(needed_mps2, EASY_DECEL_MPS2), interval_s)
+        """Simulate one plan. None if it does not enter within the horizon, or does not get through."""
+        speeds_cmps = self._approach.speeds_cmps(linger_s) if self._approach.stop_m > self._hold_m else None
+        return Trajectory(self._now_s, self._start_m, self._interval_s, tuple(speeds_cmps)) if speeds_cmps else None

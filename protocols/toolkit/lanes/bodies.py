@@ -7,8 +7,9 @@ from msgspec.structs import replace
 
 from roadtalk.protocols import Lights, Seen
 from roadtalk.protocols.toolkit.lanes.manoeuvres import decelerated_mps
-from roadtalk.world.car_following import FollowingGap, idm, idm_free
+from roadtalk.world.car_following import FollowingGap
 from roadtalk.world.kinematics import GUARD_GAP_M, stopping_distance_m
+from roadtalk.world.motion import idm_braking_mps2
 from roadtalk.world.vehicles import BUILT_IN_TYPES, STANDING_MPS, VehicleType
 
 LEAST_GAP_M = GUARD_GAP_M + 0.1
@@ -101,9 +102,7 @@ class Body(NamedTuple):
         if leader is None:
             return 0.0
         kind, gap_m = self.kind, max(leader.tail_m - self.front_m, 0.1)
-        speed_mps, accel_mps2 = self.speed_mps, kind.max_accel
-        following_mps2 = idm(speed_mps, kind.max_speed, gap_m, leader.speed_mps, accel_mps2, kind.headway, kind.min_gap)
-        return idm_free(speed_mps, kind.max_speed, accel_mps2) - following_mps2
+        return idm_braking_mps2(self.speed_mps, gap_m, leader.speed_mps, kind.max_accel, kind.headway, kind.min_gap)
 
     def can_follow(self, leader: "Body", braking_mps2: float) -> bool:
         """Whether it has its least gap to a leader, and would brake no harder than this for it.

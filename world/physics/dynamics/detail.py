@@ -13,7 +13,7 @@ from roadtalk.world.physics.dynamics.chassis import Actuators, Chassis, within
 from roadtalk.world.physics.dynamics.settings import PhysicsSettings
 from roadtalk.world.physics.dynamics.tracking import Tracking
 from roadtalk.world.physics.fleet import Fleet, Vehicle
-from roadtalk.world.physics.lateral import set_poses, waypoints
+from roadtalk.world.physics.poses import set_poses, waypoints
 from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2
 
 _MODELS = {
@@ -46,12 +46,13 @@ class Dynamics:
         self._matched: list[Vehicle] = []  # The fleet's vehicles when those rows were looked up.
         self._tracking = Tracking(fleet, step_s)
 
-    def braking_lag_m(self) -> Floats:
-        """How much further each vehicle needs for an emergency stop; outside the focus too, as it may enter."""
-        return self._fleet.speed_mps * self._settings.brake_lag
+    @property
+    def brake_lag_s(self) -> float:
+        """How much later an emergency stop begins; outside the focus too, as a vehicle may enter."""
+        return self._settings.brake_lag
 
     def move(self, next_mps: Floats, moved_m: Floats, now_s: float) -> None:
-        """Takes the fleet's step as `drive` wants it, and overwrites it with what the detailed vehicles do."""
+        """Takes the fleet's step as `choose_speeds` wants it, and overwrites it with what the detailed vehicles do."""
         self._match_rows()
         self._take_over()
         fleet, chassis, rows = self._fleet, self._chassis, self._rows
@@ -77,7 +78,8 @@ class Dynamics:
         self._match_rows()
         self._hand_back()
         chassis = self._chassis
-        set_poses(self._fleet, self._rows, chassis.front - chassis.facing * (chassis.wheelbase_m / 2), chassis.facing)
+        centres = chassis.front - chassis.facing * (chassis.wheelbase_m / 2)
+        set_poses(self._fleet.cells, self._rows.tolist(), centres.tolist(), chassis.facing.tolist())
 
     def summary(self) -> dict[str, Any]:
         return {"model": self._settings.model, **self._tracking.summary()}
@@ -110,7 +112,9 @@ class Dynamics:
     def _path(self, ahead_m: Floats) -> tuple[Points, Points, Floats, Floats]:
         """So far ahead of each front axle: the point, the direction, the curvature, and metres per odometer metre."""
         around_m = np.array([ahead_m - TANGENT_REACH_M, ahead_m, ahead_m + TANGENT_REACH_M])
-        behind, here, beyond = waypoints(self._fleet, self._rows, around_m)
+        rows = np.broadcast_to(self._rows, around_m.shape)
+        points = waypoints(self._fleet.cells, rows.ravel().tolist(), around_m.ravel().tolist())
+        behind, here, beyond = np.array(points).reshape(around_m.shape)
         chord, bend = beyond - behind, (beyond - here) * (here - behind).conj()
         length_m = np.abs(chord)
         return here, chord / length_m, np.angle(bend) * 2 / length_m, length_m / (2 * TANGENT_REACH_M)
@@ -145,7 +149,7 @@ class Dynamics:
             for name in ("wheelbase_m", "max_accel_mps2", "max_decel_mps2", "facing", "speed_mps"):
                 getattr(chassis, name)[own] = getattr(fleet, name)[row]
             chassis.front[own] = fleet.centre[row] + facing * fleet.wheelbase_m[row] / 2
-            behind, beyond = waypoints(fleet, np.array([row]), np.array([[-TANGENT_REACH_M], [TANGENT_REACH_M]]))[:, 0]
+            behind, beyond = waypoints(fleet.cells, [row, row], [-TANGENT_REACH_M, TANGENT_REACH_M])
             chassis.steer_rad[own] = self._actuators.locked(np.angle((beyond - behind) / facing))
             chassis.engine_mps2[own] = max(fleet.accel_mps2[row], 0.0)
             chassis.brake_mps2[own] = max(-fleet.accel_mps2[row], 0.0)
