@@ -31,6 +31,8 @@ from roadtalk.broker.link_watch import LinkWatch
 from roadtalk.broker.mailboxes import Mailboxes
 from roadtalk.broker.node_state import MAX_INBOX, Fate, Mail, Mailbox, NodeState, Outgoing
 from roadtalk.broker.node_table import Layout, NodeTable
+from collections.abc import Sequence
+from roadtalk.broker.radio.medium import Prism
 from roadtalk.broker.radio.model import Radio
 from roadtalk.broker.radio.settings import RadioSettings
 from roadtalk.broker.radio.trace import Trace
@@ -44,8 +46,9 @@ class Broker:
         step_us: int,
         faults: Iterable[Fault] = (),
         traces: Mapping[str, Trace] | None = None,
+        buildings: Sequence[Prism] = (),
     ) -> None:
-        self._radio = Radio(settings, seed, traces or {})
+        self._radio = Radio(settings, seed, traces or {}, buildings)
         self._slot_us = round(settings.slot * 1e6)
         self._step_us = step_us
         self._node_table = NodeTable()
@@ -142,7 +145,7 @@ class Broker:
         self._result.notices.append(Notice(self._now_us, "lost", node))
 
     def busy_ratio(self, node: str) -> float:
-        """The share of the time for which a node senses the 802.11p channel to be busy."""
+        """The share of the time for which a node senses the shared channel to be busy."""
         return self._radio.channel.busy_ratio(self._stations[node]) if self._radio.channel else 0.0
 
     def finish(self) -> StepResult:
@@ -231,9 +234,9 @@ class Broker:
         if not self._radio.reaches(source, target, distance_m):
             return "out_of_range" if target.has_radio else "no_radio"
         if not self._injector.jamming:
-            return self._radio.carry(source, target, send.size, self._now_us, stamp)
+            return self._radio.carry(source, target, send, self._now_us, stamp)
         self._flush_broadcasts()  # A fault counts messages in the order sent.
-        fate = self._radio.carry(source, target, send.size, self._now_us, stamp)
+        fate = self._radio.carry(source, target, send, self._now_us, stamp)
         return self._injector.tamper(source, target, send, stamp, fate, self._layout.points, self._now_us)
 
     def _post(self, source: NodeState, target: NodeState, distance_m: float, send: Send, fate: Fate) -> int:

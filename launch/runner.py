@@ -136,7 +136,7 @@ def _execute(
 
     with ExitStack() as stack:
         fleet = None if placement_options.placement == "inline" else Fleet(placement_options, stack)
-        setup = prepare(scenario, placement_options.placement, speed)
+        setup = prepare(scenario, placement_options.placement, speed, folder and folder.resolve())
         made_from = {"version": VERSION, "code": code_hash(), "inputs": scenario.input_hashes()}
         setup = replace(setup, labels=setup.labels | made_from)
         for change in changes_since_saved(scenario):
@@ -147,7 +147,6 @@ def _execute(
         if folder:
             stack.enter_context(locked(folder))
             claim_folder(folder, scenario, overwrite)
-            setup = replace(setup, folder=folder.resolve())
         commands, paused = remote.attach(lambda fault: check_faults([fault], setup.nodes, setup.trips))
         setup = replace(setup, steered=steered, paused=paused)
         if fleet:

@@ -244,4 +244,5 @@ def header_of(
     junctions = {name: (junction.x_m, junction.y_m) for name, junction in road.junctions.items() if junction.contested}
     supervisors = {post.supervisor: (post.x_m, post.y_m) for post in supervised}
     area = focus and FocusArea([(at.real, at.imag) for at in focus.centres.tolist()], [*focus.vehicles], focus.radius_m)
-    return Header(FORMAT, labels, step_us, lanes, junctions, supervisors, projection=road.projection, focus=area)
+    buildings = [building.rings_m for building in road.buildings]
+    return Header(FORMAT, labels, step_us, lanes, junctions, supervisors, road.projection, area, buildings)

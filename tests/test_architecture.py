@@ -20,7 +20,7 @@ PARTS = {
     "nodes": "app_setup config payloads run_control updates agent master runtime",
     "results": "journal metrics export recorder sweeps report viewer",
     "world": """compiled cell_types lazy inputs geometry vehicles motion prediction
-        kinematics car_following handling commands overlays signal_heads network
+        kinematics car_following handling commands overlays signal_heads buildings network occlusion
         sensing layouts demand conflicts importers focus physics meso""",
     "launch": """console_log result placement scenario run_folders control cluster fleet runner terminal batch hunt
         explore experiments viewer pytest_plugin commands cli examples""",

@@ -1,16 +1,11 @@
 """What sensors tell a node."""
 
 import math
-from collections.abc import Sequence
 from typing import Annotated
 
-import numpy as np
-import shapely
 from msgspec import Meta, Raw, Struct
-from numpy.typing import ArrayLike, NDArray
 
 from roadtalk.world.inputs.units import quantity
-from roadtalk.world.network.road import Lane
 from roadtalk.world.network.routes import PathOrigin
 
 TRACK_NUMBER_PREFIX = "#"
@@ -34,11 +29,17 @@ class SensorSettings(Struct, frozen=True, kw_only=True):
     identities: Annotated[
         bool, Meta(description="Sensed bodies carry their radio ids; if false, each observer gives them track numbers")
     ] = True
+    buildings: Annotated[bool, Meta(description="The buildings of the map's files hide what is behind them")] = False
+
+    @property
+    def occluded(self) -> bool:
+        """Whether buildings may hide a body that is in range."""
+        return self.buildings or self.setback is not None
 
     @property
     def exact(self) -> bool:
         """Whether every frame shows every body in range as it is, under its radio id."""
-        return not (self.noise or self.speed_noise or self.dropout) and self.setback is None and self.identities
+        return not (self.noise or self.speed_noise or self.dropout or self.occluded) and self.identities
 
     @property
     def frames_to_detect(self) -> int:
@@ -53,6 +54,7 @@ class SensorSettings(Struct, frozen=True, kw_only=True):
             f"speed noise {self.speed_noise:g} m/s" if self.speed_noise else "",
             f"dropout {self.dropout * 100:g}%" if self.dropout else "",
             "" if self.setback is None else f"buildings {self.setback:g} m from the road",
+            "blocked by buildings" if self.buildings and self.setback is None else "",
             "" if self.identities else "no identities",
         ]
         return f"{', '.join(filter(None, flaws)) or 'assumed exact'}, to {self.range:g} m"
@@ -106,16 +108,3 @@ class SensorFrame(Struct, frozen=True, array_like=True):
     others: Raw  # A list of Seen, decoded only if the agent looks.
     hazards: bool = True  # False if none of them shows hazard lights, which spares most agents the look.
     aspects: dict[str, str] | None = None  # By junction whose signal heads are in view, a letter for each movement.
-
-
-class OpenGround:
-    """The ground within `sensors.setback` of some lanes. Buildings stand on all the rest."""
-
-    def __init__(self, lanes: Sequence[Lane], setback_m: float) -> None:
-        lines = [shapely.LineString(lane.points[:, :2]) for lane in lanes]
-        self._shape = shapely.union_all(shapely.buffer(lines, [lane.width_m / 2 + setback_m for lane in lanes]))
-        shapely.prepare(self._shape)
-
-    def is_clear(self, lines_m: ArrayLike) -> NDArray[np.bool_]:
-        """For each line, given as the x and y of its two ends, whether it misses every building."""
-        return np.asarray(shapely.covers(self._shape, shapely.linestrings(np.asarray(lines_m))))

@@ -1,35 +1,43 @@
 """The shared 802.11p channel: the model of Sepulcre et al. (2021), fed with the fleet's own positions and load.
 
-Each node is taken to go on sending as it did over the last second, at moments that are spread evenly. The chance that
-a frame survives follows from that, and each reception is one draw.
+Each node is taken to go on sending as it did over the last second, at moments that are spread evenly. That gives the
+chance that another node's frame overlaps a given one. The overlaps are drawn once for each frame, and then each
+receiver's fate is drawn from them.
 """
 
 import math
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from roadtalk.broker.fates import ARRIVES, CODE
 from roadtalk.broker.node_state import NodeState, Points
-from roadtalk.broker.radio.cam_load import CamRules
-from roadtalk.broker.radio.propagation import Floats, Propagation
+from roadtalk.broker.radio import dcc
+from roadtalk.broker.radio.medium import LONGEST_QUEUE_US, Channel, Frame, Keys, Outcomes, runs_of
+from roadtalk.broker.radio.overlaps import SLOT_US, Airing, Load, survival
+from roadtalk.broker.radio.paths import TABLE_M, Floats, Paths, Places
+from roadtalk.broker.radio.propagation import Propagation, path_loss_db
 from roadtalk.broker.radio.settings import RadioSettings
-from roadtalk.broker.rng import uniforms
+from roadtalk.broker.rng import uniform_array, uniforms
 
-FATES = ("too_weak", "receiver_busy", "noise", "interference")
+if TYPE_CHECKING:
+    from roadtalk.broker.radio.walls import Walls
 
-Odds: TypeAlias = list[list[float]]  # For each receiver, the chance of getting past each of FATES and those before it.
-
-_SLOT_US = 13
 _ACCESS = {"voice": (58, 3), "video": (71, 7), "best-effort": (110, 15), "background": (149, 15)}  # AIFS µs, CWmin.
-_HEADER_BYTES = 30
+_WIDEST_WINDOW = {"voice": 7, "video": 15, "best-effort": 1023, "background": 1023}  # CWmax.
+_SIFS_US = 32
+_HEADER_BYTES, _ACK_BYTES = 30, 14
 _LARGEST_FRAME_BYTES = 2304
 _WINDOW_US = 1_000_000
-_LONGEST_QUEUE_US = 500_000
 _SATURATED = 1.84  # Airtime per second, beyond which the busy ratio rises no more.
+_INTERFERING_REACHES = 3  # A frame from so many times the reach is 19 dB weaker than the weakest that is sensed.
+_ATTEMPT_KEY = 0x2545F4914F6CDD1D >> 8  # Sets the draws of one attempt apart from those of the next.
+# By how many of the four hazards a frame got past.
+_FATES = np.array([*map(CODE.__getitem__, ("too_weak", "receiver_busy", "noise", "interference")), ARRIVES], np.uint8)
 
 _propagation = lru_cache(maxsize=8)(Propagation)
 
@@ -39,115 +47,156 @@ def airtime_us(size: int, bitrate_mbps: float) -> int:
     return 40 + 8 * math.ceil((22 + 8 * (size + _HEADER_BYTES)) / (8 * bitrate_mbps))
 
 
-def _busy_ratio(airtime: float) -> float:
+@lru_cache(maxsize=4096)
+def _fragments(size: int, bitrate_mbps: float) -> tuple[int, int]:
+    """A long message goes out in equal frames, all of which must arrive: how many, and the airtime of each."""
+    count = max(math.ceil(size / _LARGEST_FRAME_BYTES), 1)
+    return count, airtime_us(math.ceil(size / count), bitrate_mbps)
+
+
+def _busy_ratio(airtime: Floats) -> Floats:
     """From the airtime per second that a node senses. It is less, because frames overlap."""
-    airtime = min(airtime, _SATURATED)
-    return -0.2481 * airtime**2 + 0.913 * airtime + 0.003844
+    airtime = np.minimum(airtime, _SATURATED)
+    return (-0.2481 * airtime + 0.913) * airtime + 0.003844
 
 
-class Channel:
-    def __init__(self, settings: RadioSettings, seed: int) -> None:
-        self._settings = settings
-        self._seed = seed
-        self._tables = _propagation(settings.power, settings.bitrate)
-        self.reach_m = self._tables.reach_m
+class Ieee80211p(Channel):
+    def __init__(self, settings: RadioSettings, seed: int, walls: "Walls | None" = None) -> None:
+        self._tables = tables = _propagation(settings.power, settings.bitrate)
+        self.reach_m, self.median_range_m = tables.reach_m, float((tables.sensed > 0.5).sum())
+        self.needs_every_step = settings.beacons == "cam" or settings.dcc != "off"
+        paths = Paths(settings, path_loss_db(TABLE_M), _INTERFERING_REACHES * self.reach_m, walls)
+        super().__init__(settings, seed, paths)
         self._beacon_us = airtime_us(settings.beacon_bytes, settings.bitrate)
-        self._cam = CamRules() if settings.beacons == "cam" else None
-        self._recent: deque[tuple[int, str, int]] = deque()  # Each frame's time, sender and airtime.
+        self._ack_us = _SIFS_US + airtime_us(_ACK_BYTES - _HEADER_BYTES, settings.bitrate)
+        self._recent: deque[tuple[int, str, int, int]] = deque()  # Time, sender, frames and their airtime.
         self._sent: dict[str, tuple[int, int]] = {}  # The same by sender: frames and airtime.
         self._free_us: dict[str, int] = {}  # When each sender's queue will be empty.
-        self._positions: Points = np.empty(0, dtype=np.complex128)
-        self._load: Floats = np.empty((0, 2))  # Frames and airtime per second, by place on the node table.
-        self._odds: dict[tuple[int, int, bytes], Odds] = {}
+        self._gates: dict[str, dcc.Gatekeeper] | None = None if settings.dcc == "off" else defaultdict(dcc.Gatekeeper)
+        self._adapt_us = dcc.UPDATE_US
+        self._load = Load(np.empty(0), np.empty(0))
 
     def begin_step(self, now_us: int, node_table: Sequence[NodeState], positions: Points) -> None:
+        super().begin_step(now_us, node_table, positions)
         while self._recent and self._recent[0][0] < now_us - _WINDOW_US:
-            _, sender, frame_us = self._recent.popleft()
-            self._count(sender, -1, -frame_us)
-        load = np.array([self._sent.get(station.name, (0, 0)) for station in node_table], dtype=np.float64).reshape(
-            -1, 2
-        )
-        beaconing = [s for s in node_table if s.role == "vehicle" and s.has_radio and s.running]
+            _, sender, frames, total_us = self._recent.popleft()
+            self._count(sender, -frames, -total_us)
+        sent = np.array([self._sent.get(node.name, (0, 0)) for node in node_table], dtype=np.float64).reshape(-1, 2)
+        frames_per_s, airtime = sent[:, 0] * (1e6 / _WINDOW_US), sent[:, 1] / _WINDOW_US
         if self._settings.beacons == "fixed":
-            load[[station.place for station in beaconing]] += np.array([1, self._beacon_us]) * self._settings.beacon_hz
-        elif self._cam:
-            for vehicle in self._cam.due(now_us, {s.name: complex(positions[s.place]) for s in beaconing}):
-                self._note(now_us, vehicle, self._beacon_us)
-        load *= 1e6 / _WINDOW_US, 1 / _WINDOW_US
-        if not (np.array_equal(load, self._load) and np.array_equal(positions, self._positions)):
-            self._load, self._positions, self._odds = load, positions, {}
-
-    def busy_ratio(self, station: NodeState) -> float:
-        """The share of the time for which it senses the channel to be busy."""
-        return _busy_ratio(self._sensed_load(station)[1])
-
-    def send(self, source: NodeState, size: int, now_us: int, stamp: str) -> int | None:
-        """Put a message on the air. Returns how long until its end is out, or None if the sender's queue is full."""
-        queued_us = max(self._free_us.get(source.name, 0) - now_us, 0)
-        if queued_us > _LONGEST_QUEUE_US:
-            return None
-        count, frame_us = self._frames(size)
-        frames_per_s, airtime = self._sensed_load(source)
-        (aifs_us, window), busy, delay_us = _ACCESS[self._settings.access], _busy_ratio(airtime), float(queued_us)
-        for number in range(count):
-            luck, remainder, slots, _ = uniforms(f"{self._seed}/access/{source.name}/{stamp}/{number}")
-            if frames_per_s and luck < busy:  # It waits out the frame on the air, and backs off while others cut in.
-                delay_us += remainder * airtime / frames_per_s * 1e6 + int(slots * (window + 1)) * _SLOT_US / (1 - busy)
-            delay_us += aifs_us + frame_us
-            self._note(now_us, source.name, frame_us)
-        self._free_us[source.name] = now_us + round(delay_us)
-        return round(delay_us)
-
-    def odds(self, source: NodeState, targets: Sequence[NodeState], size: int) -> Odds:
-        places = np.array([target.place for target in targets], dtype=np.intp)
-        key = source.place, size, places.tobytes()
-        if key not in self._odds:
-            count, frame_us = self._frames(size)
-            self._odds[key] = (self._survival(source, places, frame_us / 1e6) ** count).cumprod(axis=0).T.tolist()
-        return self._odds[key]
+            beaconing = self._beaconing()
+            places, hz = [node.place for node in beaconing], np.array(self._settings.beacon_hz)
+            if self._gates is not None:  # Beacons get what the node's own messages leave of its duty cycle.
+                most_hz = np.array([1e6 / self._gates[node.name].gap_us(self._beacon_us) for node in beaconing])
+                hz = np.clip(most_hz - airtime[places] * 1e6 / self._beacon_us, 0, hz)
+            frames_per_s[places] += hz
+            airtime[places] += hz * (self._beacon_us / 1e6)
+        elif self._settings.beacons == "cam":
+            for node in self._cams_due(now_us, positions):
+                if self._gates is None or self._gates[node.name].admit(now_us, self._beacon_us, "") is not None:
+                    self._note(now_us, node.name, 1, self._beacon_us)
+        self._load = Load(frames_per_s, airtime)
+        if self._gates is not None and now_us >= self._adapt_us:
+            self._adapt_us = (now_us // dcc.UPDATE_US + 1) * dcc.UPDATE_US
+            for node, busy_ratio in zip(node_table, self.busy_ratios().tolist(), strict=True):
+                self._gates[node.name].adapt(busy_ratio)
 
     def forget(self, node: str) -> None:
+        super().forget(node)
         self._free_us.pop(node, None)
+        if self._gates:
+            self._gates.pop(node, None)
 
-    def _survival(self, source: NodeState, receivers: NDArray[np.intp], frame_s: float) -> Floats:
-        """A row for each of FATES and a column for each receiver."""
-        tables, positions = self._tables, self._positions
-        from_sender = tables.metres(np.abs(positions - positions[source.place]))
-        interferes = (self._load[:, 0] > 0) & (from_sender < 3 * self.reach_m)
-        interferes[source.place] = False
-        (others,) = interferes.nonzero()
-        frames_per_s, airtime = self._load[others].T
-        sensed_by_sender = tables.sensed[from_sender[others]]
-        # Nodes near each other defer to the same frames, which crowds their own into the time that is left.
-        crowding = 1 / (1 - self.busy_ratio(source) * tables.shared[from_sender[others]])
-        same_slot = _SLOT_US / 1e6 * frames_per_s * sensed_by_sender * crowding
-        hidden = (1 - sensed_by_sender) * crowding
-        hidden_before, hidden_during = airtime * hidden, frame_s * frames_per_s * hidden
+    def _busy_ratios(self, places: Places) -> Floats:
+        return _busy_ratio(self._sensed_load(places).airtime)
 
-        signal, interference = (
-            from_sender[receivers],
-            tables.metres(np.abs(positions[receivers, None] - positions[others])),
-        )
-        sensed, nearer = tables.sensed[interference], interference < signal[:, None]
-        clash = tables.clash[tables.level[signal, None], tables.level[interference]]
-        busy = sensed * (hidden_before + same_slot * nearer)
-        collision = clash * (hidden_during + hidden_before * (1 - sensed) + same_slot * ~nearer)
-        idle, unharmed = (np.maximum(1 - chance, 0).prod(axis=1) for chance in (busy, collision))
-        return np.array([tables.sensed[signal], idle, 1 - tables.noise[signal], unharmed])
+    def _sensed_load(self, places: Places) -> Load:
+        row, other, metres = self._paths.within(places, self.reach_m)
+        sensed = self._tables.sensed[metres]
+        return Load(*(np.bincount(row, sensed * own[other], len(places)).astype(np.float64) for own in self._load))
 
-    def _sensed_load(self, station: NodeState) -> tuple[float, float]:
-        sensed = self._tables.sensed[self._tables.metres(np.abs(self._positions - self._positions[station.place]))]
-        frames_per_s, airtime = (sensed[:, None] * self._load).sum(axis=0).tolist()
-        return frames_per_s, airtime
+    def _transmit(self, now_us: int, frames: Sequence[Frame], frame_of: Places, receivers: Places) -> Outcomes:
+        senders, keys = np.array([frame.source.place for frame in frames], dtype=np.intp), self._keys_of(frames)
+        sensed = self._sensed_load(senders)
+        sizes = np.array([_fragments(frame.size, self._settings.bitrate) for frame in frames]).reshape(-1, 2)
+        airing = Airing(senders, keys, _busy_ratio(sensed.airtime), sizes[:, 0], sizes[:, 1] / 1e6)
+        fates, acknowledged = self._attempt(airing, frame_of, receivers)
 
-    def _frames(self, size: int) -> tuple[int, int]:
-        """A long message goes out in equal frames, all of which must arrive: how many, and the airtime of each."""
-        count = max(math.ceil(size / _LARGEST_FRAME_BYTES), 1)
-        return count, airtime_us(math.ceil(size / count), self._settings.bitrate)
+        # By frame: the attempt that first gets through, and how many are made.
+        firsts, attempts = np.ones((2, len(frames)), dtype=np.intp)
+        if self._settings.retries and not all(frame.broadcast for frame in frames):
+            unicast = np.array([not frame.broadcast for frame in frames])
+            if (again := np.flatnonzero(unicast[frame_of] & ~acknowledged)).size:
+                own = frame_of[again]
+                fates[again], firsts[own], attempts[own] = self._retry(airing, own, receivers[again], fates[again])
 
-    def _note(self, now_us: int, sender: str, frame_us: int) -> None:
-        self._recent.append((now_us, sender, frame_us))
-        self._count(sender, 1, frame_us)
+        wait_us = sensed.airtime / np.maximum(sensed.frames_per_s, 1e-9) * 1e6  # The mean frame that it senses.
+        columns = airing.busy_ratios.tolist(), wait_us.tolist(), firsts.tolist(), attempts.tolist()
+        sent = [self._send(now_us, *row) for row in zip(frames, *columns, strict=True)]
+        refusals, delays_us = np.array(sent, dtype=np.int64).reshape(-1, 2).T
+        if refusals.any():
+            fates = np.where(refusals[frame_of], refusals[frame_of], fates).astype(np.uint8)
+        return fates, delays_us[frame_of]
+
+    def _attempt(self, airing: Airing, frame_of: Places, receivers: Places) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
+        """The fate of each reception, and whether an acknowledgement of it would get back."""
+        chances = survival(self._tables, self._paths, self._load, airing, frame_of, receivers)
+        luck = uniform_array(airing.keys[frame_of] + self._keys[receivers])
+        passed, chance = np.zeros(len(luck), dtype=np.uint8), np.ones(len(luck))
+        for own in chances:
+            chance *= own
+            passed += luck < chance
+        # Nodes around the sender hold back for the acknowledgement, so only weakness and noise can harm it.
+        return _FATES[passed], luck < chance * chances[0] * chances[2]
+
+    def _retry(
+        self, airing: Airing, frames: Places, receivers: Places, first_fates: NDArray[np.uint8]
+    ) -> tuple[NDArray[np.uint8], Places, Places]:
+        """For unicasts that were not acknowledged: their fates, the attempts that decide them, and the last ones."""
+        retries, count = self._settings.retries, len(frames)
+        row, number = runs_of(np.ones(count, dtype=np.intp), np.full(count, retries))
+        keys: Keys = airing.keys[frames[row]] + (number * _ATTEMPT_KEY).astype(np.uint64)
+        repeated = Airing(*(column[frames[row]] for column in airing))._replace(keys=keys)
+        fates, acknowledged = (a.reshape(count, -1) for a in self._attempt(repeated, np.arange(len(row)), receivers[row]))
+        fates = np.column_stack([first_fates, fates])
+        deciding = np.where((fates == ARRIVES).any(axis=1), (fates == ARRIVES).argmax(axis=1), retries)
+        last = np.where(acknowledged.any(axis=1), acknowledged.argmax(axis=1) + 1, retries)
+        return fates[np.arange(count), deciding], deciding + 1, last + 1
+
+    def _send(
+        self, now_us: int, frame: Frame, busy: float, wait_us: float, deciding: int, attempts: int
+    ) -> tuple[int, int]:
+        """Queue a message. Returns the fate of one that is refused, or else 0, and how long until it has arrived."""
+        settings, sender = self._settings, frame.source.name
+        count, frame_us = _fragments(frame.size, settings.bitrate)
+        elapsed_us: float = max(self._free_us.get(sender, 0) - now_us, 0)
+        if self._gates is not None:
+            gate_us = self._gates[sender].admit(now_us, count * frame_us, frame.type if frame.broadcast else None)
+            if gate_us is None:
+                return CODE["dcc"], 0
+            elapsed_us = max(elapsed_us, gate_us)
+        elif elapsed_us > LONGEST_QUEUE_US:
+            return CODE["queue_full"], 0
+        ack_us = self._ack_us if settings.retries and not frame.broadcast else 0
+        (aifs_us, window), arrives_us = _ACCESS[settings.access], 0.0
+        for attempt in range(1, attempts + 1):
+            for number in range(count):
+                luck, remainder, slots, _ = uniforms(f"{self._seed}/access/{sender}/{frame.stamp}/{attempt}/{number}")
+                if defers := bool(wait_us) and luck < busy:  # It waits out the frame on the air.
+                    elapsed_us += remainder * wait_us
+                if defers or attempt > 1:  # It backs off, while others cut in.
+                    elapsed_us += int(slots * (window + 1)) * SLOT_US / (1 - busy)
+                elapsed_us += aifs_us + frame_us + ack_us
+            if attempt == deciding:
+                arrives_us = elapsed_us - ack_us
+            window = min(2 * window + 1, _WIDEST_WINDOW[settings.access])
+        self._note(now_us, sender, attempts * count, attempts * count * (frame_us + ack_us))
+        self._free_us[sender] = now_us + round(elapsed_us)
+        return ARRIVES, round(arrives_us)
+
+    def _note(self, now_us: int, sender: str, frames: int, total_us: int) -> None:
+        self._recent.append((now_us, sender, frames, total_us))
+        self._count(sender, frames, total_us)
 
     def _count(self, sender: str, frames: int, total_us: int) -> None:
         frames_before, before_us = self._sent.pop(sender, (0, 0))

@@ -2,17 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from roadtalk.broker.fates import ARRIVES, CODE
+from roadtalk.broker.fates import CODE, FATES
+from roadtalk.broker.ipc_frames import Send
 from roadtalk.broker.node_state import Fate, NodeState, Outgoing, Points
 from roadtalk.broker.node_table import Layout, NodeColumns, NodeTable, Pairs, Places
 from roadtalk.broker.radio.fitting import has_radio
-from roadtalk.broker.radio.ieee80211p import FATES, Channel
+from roadtalk.broker.radio.channel import open_channel
+from roadtalk.broker.radio.medium import Frame, Outcomes, Prism
 from roadtalk.broker.radio.settings import LinkOverride, RadioSettings
 from roadtalk.broker.radio.trace import Trace
 from roadtalk.broker.rng import key_of, uniform_array, uniforms
@@ -21,24 +24,24 @@ __all__ = ["Radio", "RadioSettings"]
 
 
 class Radio:
-    """Every link has a range, a spread of delays and random losses. `802.11p` and `trace` add their own to those."""
+    """Every link has a range, a spread of delays and random losses. The models other than `simple` add their own."""
 
-    def __init__(self, settings: RadioSettings, seed: int, traces: Mapping[str, Trace]) -> None:
+    def __init__(self, settings: RadioSettings, seed: int, traces: Mapping[str, Trace], buildings: Sequence[Prism] = ()) -> None:
         """`traces` are by file name."""
         self._settings = settings
         self._seed = seed
         self._traces = traces
         self._trace_start_us = round(settings.trace_start * 1e6)
         self._lost_last: dict[str, dict[str, bool | None]] = defaultdict(dict)  # By sender and receiver.
-        self.channel = Channel(settings, seed) if any(link.model == "802.11p" for link in settings.links) else None
-        self.needs_every_step = self.channel is not None and settings.beacons == "cam"
+        self.channel = open_channel(settings, seed, buildings)
+        self.needs_every_step = self.channel is not None and self.channel.needs_every_step
         self.retune({})
 
     def retune(self, overrides: Mapping[str, Any]) -> None:
         """Set values on every link in place of the scenario's."""
         self._links = [replace(link, **overrides) for link in self._settings.links]
         for at, link in enumerate(self._links):
-            if self.channel and link.model == "802.11p":
+            if self.channel and link.shared:
                 self._links[at] = replace(link, range=min(link.range, self.channel.reach_m))
         self.range_m = max(link.range for link in self._links)
 
@@ -52,19 +55,17 @@ class Radio:
     def reaches(self, source: NodeState, target: NodeState, distance_m: float) -> bool:
         return target.has_radio and distance_m <= self._links[source.at_roadside or target.at_roadside].range
 
-    def carry(self, source: NodeState, target: NodeState, size: int, now_us: int, stamp: str) -> Fate:
+    def carry(self, source: NodeState, target: NodeState, send: Send, now_us: int, stamp: str) -> Fate:
         """What becomes of a unicast to a receiver in range. `stamp` tells a sender's messages apart."""
         link = self._links[source.at_roadside or target.at_roadside]
-        luck, spread, on_air, _ = uniforms(f"{self._seed}/radio/{source.name}/{target.name}/{stamp}")
+        luck, spread, _, _ = uniforms(f"{self._seed}/radio/{source.name}/{target.name}/{stamp}")
         delay_s = link.latency + link.jitter * (2 * spread - 1)
         delay_us = round(delay_s * 1e6) if delay_s > 0 else 0
         fate: Fate = [delay_us + self._traced_us(link, now_us)]
-        if self.channel and link.model == "802.11p":
-            sending_us, (odds,) = (
-                self.channel.send(source, size, now_us, stamp),
-                self.channel.odds(source, [target], size),
-            )
-            fate = "queue_full" if sending_us is None else _lost_to(odds, on_air) or [delay_us + sending_us]
+        if self.channel and link.shared:
+            frame = Frame(source, send.size, False, send.type, stamp)
+            (code,), (sending_us,) = self.channel.transmit(now_us, [frame], np.zeros(1, np.intp), np.array([target.place]))
+            fate = FATES[code] if code else [delay_us + int(sending_us)]
         lost = luck < link.loss if link.burst == 1 else self._in_burst(link, source.name, target.name, luck)
         return "loss" if lost else fate
 
@@ -87,13 +88,11 @@ class Radio:
         if v2v != v2i:
             is_v2i = _is_v2i(nodes, senders, pairs)
             parts = [(v2v, ~is_v2i), (v2i, is_v2i)]
-        if self.channel:
-            on_channel = np.zeros(len(keys), np.bool_)
-            for link, part in parts:
-                on_channel[part] = link.model == "802.11p"
-            fates[on_channel], delays_us[on_channel] = self._on_channel(
-                node_table, frames, pairs.select(on_channel), keys[on_channel], now_us
-            )
+        for link, part in parts:
+            if link.shared:
+                own = slice(None) if v2v.shared and v2i.shared else part
+                fates[own], delays_us[own] = self._on_channel(frames, pairs.frame_of[own], pairs.receivers[own], now_us)
+                break
         for link, part in parts:
             delays_us[part] += self._delays_us(link, keys[part], now_us)
             if link.burst != 1:
@@ -109,23 +108,13 @@ class Radio:
         if self.channel:
             self.channel.forget(node)
 
-    def _on_channel(
-        self, node_table: NodeTable, frames: Sequence[Outgoing], pairs: Pairs, keys: NDArray[np.uint64], now_us: int
-    ) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
-        """What 802.11p makes of the receptions that go by it."""
+    def _on_channel(self, frames: Sequence[Outgoing], frame_of: Places, receivers: Places, now_us: int) -> Outcomes:
         assert self.channel
-        fates, delays_us, lucks = np.zeros(len(keys), np.uint8), np.zeros(len(keys), np.int64), uniform_array(keys, 2)
-        for frame, (source, send, stamp) in enumerate(frames):
-            if not any(link.model == "802.11p" for link in self._links[source.at_roadside :]):
-                continue
-            own = slice(*pairs.frame_of.searchsorted([frame, frame + 1]))
-            if (sending_us := self.channel.send(source, send.size, now_us, stamp)) is None:
-                fates[own] = CODE["queue_full"]
-                continue
-            odds = self.channel.odds(source, [node_table.in_order[place] for place in pairs.receivers[own]], send.size)
-            lost_to = map(_lost_to, odds, lucks[own].tolist())
-            fates[own], delays_us[own] = [CODE[fate] if fate else ARRIVES for fate in lost_to], sending_us
-        return fates, delays_us
+        sent = [Frame(source, send.size, True, send.type, stamp) for source, send, stamp in frames]
+        if not self._links[1].shared:  # What the roadside sends does not load the channel.
+            kept = [not frame.source.at_roadside for frame in sent]
+            sent, frame_of = list(compress(sent, kept)), (np.cumsum(kept) - 1)[frame_of]
+        return self.channel.transmit(now_us, sent, frame_of, receivers)
 
     def _delays_us(self, link: LinkOverride, keys: NDArray[np.uint64], now_us: int) -> NDArray[np.int64] | int:
         """The link's own, on top of the channel's."""
@@ -170,7 +159,3 @@ class Radio:
 
 def _is_v2i(nodes: NodeColumns, senders: Places, pairs: Pairs) -> NDArray[np.bool_]:
     return nodes.at_roadside[senders][pairs.frame_of] | nodes.at_roadside[pairs.receivers]
-
-
-def _lost_to(chances: list[float], luck: float) -> str | None:
-    return next((fate for fate, chance in zip(FATES, chances, strict=True) if luck >= chance), None)

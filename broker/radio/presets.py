@@ -9,6 +9,10 @@ PRESETS: dict[str, dict[str, object]] = {
     "dsrc": {"model": "802.11p", "power": 23.0, "bitrate": 6.0, "beacons": "fixed", "beacon_hz": 10.0},
     # The same channel, with beacons by the generation rules for ETSI's cooperative awareness messages.
     "its-g5": {"model": "802.11p", "power": 23.0, "bitrate": 6.0, "beacons": "cam"},
+    # LTE-V2X mode 4, in one of the settings of Gonzalez-Martin et al. (2019).
+    "c-v2x": {"model": "c-v2x", "power": 23.0, "subchannels": 4, "beacons": "fixed", "beacon_hz": 10.0},
+    # The same sidelink, with beacons by the generation rules for cooperative awareness messages.
+    "c-v2x-cam": {"model": "c-v2x", "power": 23.0, "subchannels": 4, "beacons": "cam"},
     # The worst that 3GPP TS 22.186 allows a platoon, at the lowest and at the highest degree of automation.
     "3gpp-low": {"latency": 0.025, "jitter": 0.0, "loss": 0.1},
     "3gpp-high": {"latency": 0.01, "jitter": 0.0, "loss": 0.0001},

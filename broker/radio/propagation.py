@@ -4,12 +4,10 @@ Everything is worked out once, as tables over distance, from the power and the b
 """
 
 import math
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats: TypeAlias = NDArray[np.float64]
+from roadtalk.broker.radio.paths import TABLE_M, Floats
 
 _FREQUENCY_GHZ = 5.89
 _BANDWIDTH_MHZ = 10.0
@@ -19,7 +17,6 @@ _SENSING_DBM = -85.0
 _NOISE_DBM = -95.0
 _EBN0_DB = 5, 10, 15, 20, 25, 30, 35
 _FRAME_ERRORS = 1, 0.4, 0.015, 0.004, 0.003, 0.002, 0.001
-_FURTHEST_M = 6000  # At the highest power, a frame from here is well below the noise.
 _NEVER_SENSED = 1e-4
 _LEVEL_DB = 0.5  # The grid of received powers.
 _LEVELS_DBM = np.arange(-130.0, 10.0, _LEVEL_DB)
@@ -34,10 +31,10 @@ def path_loss_db(distance_m: Floats) -> Floats:
 
 
 class Propagation:
-    """Index the tables by `metres` of a distance, and `clash` by the `level` of the signal and of the interferer."""
+    """Index the tables by a distance in whole metres, and `clash` by the `level` of the signal and of the interferer."""
 
     def __init__(self, power_dbm: float, bitrate_mbps: float) -> None:
-        mean_dbm = power_dbm - path_loss_db(np.arange(_FURTHEST_M + 1.0))
+        mean_dbm = power_dbm - path_loss_db(TABLE_M)
         margins = (_SENSING_DBM - mean_dbm) / (_SHADOWING_DB * math.sqrt(2))
         self.sensed = np.array([math.erfc(margin) / 2 for margin in margins])
         self.reach_m = float((self.sensed > _NEVER_SENSED).sum())
@@ -59,7 +56,3 @@ class Propagation:
         jammed = signal @ np.interp(_LEVELS_DBM[:, None] - floor_dbm + gain_db, _EBN0_DB, _FRAME_ERRORS) @ interferer.T
         self.noise = alone[self.level]
         self.clash = ((jammed - alone[:, None]) / np.maximum(1 - alone[:, None], 1e-9)).clip(0, 1)
-
-    @staticmethod
-    def metres(distance_m: Floats) -> NDArray[np.intp]:
-        return np.minimum(distance_m + 0.5, _FURTHEST_M).astype(np.intp)

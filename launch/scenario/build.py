@@ -9,6 +9,7 @@ import msgspec
 from roadtalk.broker.radio.presets import PRESETS
 from roadtalk.broker.radio.trace import Trace
 from roadtalk.launch.scenario.build_world import fitted_types, stage
+from roadtalk.launch.scenario.buildings import with_buildings
 from roadtalk.launch.scenario.delay_traces import read_trace
 from roadtalk.launch.scenario.fault_names import check_faults
 from roadtalk.launch.scenario.human_drivers import check_humans
@@ -28,7 +29,7 @@ from roadtalk.world.inputs.errors import InputError, KeyedError, unknown
 def prepare(scenario: Scenario, placement: str, speed: float | None = None, folder: Path | None = None) -> RunSetup:
     with collecting_seldom():
         keys, world = scenario.keys, stage(scenario)
-    road = world.road
+    road = with_buildings(scenario, world.road, drawn=folder is not None)
     contested = [name for name, junction in road.junctions.items() if junction.contested]
     with scenario.blaming():
         for name in scenario.at_junctions:

@@ -8,6 +8,7 @@ from roadtalk.broker.faults.spec import Fault
 from roadtalk.broker.radio.settings import RadioSettings
 from roadtalk.launch.scenario.provenance import Provenance
 from roadtalk.nodes.app_setup import Equipped
+from roadtalk.world.buildings import BuildingSettings
 from roadtalk.world.demand.generate import Traffic
 from roadtalk.world.demand.humans import HumanSettings
 from roadtalk.world.demand.listed import ListedTrip
@@ -61,6 +62,7 @@ class Keys(Struct, frozen=True, kw_only=True):
     humans: HumanSettings = field(default_factory=HumanSettings)
     radio: RadioSettings = field(default_factory=RadioSettings)
     sensors: SensorSettings = field(default_factory=SensorSettings)
+    buildings: BuildingSettings = field(default_factory=BuildingSettings)
     physics: PhysicsSettings = field(default_factory=PhysicsSettings)
     focus: FocusSettings = field(default_factory=FocusSettings)
     surroundings: SurroundingsSettings = field(default_factory=SurroundingsSettings)

@@ -60,6 +60,7 @@ class Header(Struct):
     supervisors: dict[str, tuple[float, float]] = {}  # Those that run, by node id.
     projection: Projection | None = None
     focus: FocusArea | None = None
+    buildings: list[list[list[tuple[float, float]]]] = []  # Of each, the outline and then any courtyards.
 
 
 class Body(Struct, array_like=True):

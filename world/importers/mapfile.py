@@ -33,6 +33,13 @@ class MapFile(Struct, frozen=True, kw_only=True):
         config = read_config(Path(self.file))
         return [config.network, *with_included_files(config.traffic)]
 
+    def building_files(self) -> list[Path]:
+        """Those of its files that may hold buildings."""
+        if self._is_vrut():
+            return []
+        config = read_config(Path(self.file))
+        return [*([config.network] if read_root(config.network).tag == "osm" else []), *config.additional]
+
     def duration_s(self) -> float | None:
         """What the file itself asks for, if anything."""
         return None if self._is_vrut() else loading.duration_s(read_config(Path(self.file)))

@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from roadtalk.world.buildings import Building
 from roadtalk.world.geometry import Floats
 from roadtalk.world.handling import Handling
 from roadtalk.world.inputs.errors import InputError, unknown
@@ -219,6 +220,8 @@ class RoadMap:
     """The links with a stop sign or a signal that the run's protocol obeys. They get hold points even if none cross."""
     projection: Projection | None = None
     """Where on earth it lies, if its file says."""
+    buildings: tuple[Building, ...] = field(default=(), kw_only=True)
+    """Its buildings, if the radio or the sensors ask for them or the run is recorded."""
 
     # The rest is filled when the map is fitted to its traffic.
     ways: tuple[int, ...] | None = None

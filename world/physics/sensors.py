@@ -16,9 +16,10 @@ from roadtalk.world.commands import Lights
 from roadtalk.world.network.junctions import Junction
 from roadtalk.world.network.road import RoadMap
 from roadtalk.world.network.stretches import Stretch
+from roadtalk.world.occlusion import Footprints, OpenGround, footprints_of
 from roadtalk.world.physics.fleet import Fleet
 from roadtalk.world.physics.scans import Bodies, rows_showing
-from roadtalk.world.sensing import TRACK_NUMBER_PREFIX, OpenGround, Own, Seen, SensorSettings
+from roadtalk.world.sensing import TRACK_NUMBER_PREFIX, Own, Seen, SensorSettings
 
 _encode = msgspec.msgpack.Encoder().encode
 _HAZARD = Lights.HAZARD.value
@@ -31,14 +32,16 @@ class Flaws:
     def __init__(self, settings: SensorSettings, road: RoadMap, seed: int) -> None:
         self._settings = settings
         self._seed = seed
-        self._open_ground = None if settings.setback is None else OpenGround(road.lanes, settings.setback)
+        self._ground: OpenGround | Footprints | None = None
+        if settings.occluded:
+            self._ground = footprints_of(road) if settings.setback is None else OpenGround(road.lanes, settings.setback)
 
     def blur(self, viewer: str, own: Seen | None, others: list[Seen], time_us: int) -> list[Seen]:
         """`own` is None for a supervisor, whose mast looks over the buildings."""
         settings = self._settings
-        if own and others and self._open_ground:
+        if own and others and self._ground:
             lines_m = [[(own.x_m, own.y_m), (seen.x_m, seen.y_m)] for seen in others]
-            others = list(compress(others, self._open_ground.is_clear(lines_m)))
+            others = list(compress(others, self._ground.is_clear(lines_m)))
         if settings.noise or settings.speed_noise or settings.dropout:
             others = [measured for seen in others if (measured := self._measure(viewer, seen, time_us))]
         if not settings.identities:

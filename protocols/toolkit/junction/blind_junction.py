@@ -12,7 +12,7 @@ import numpy as np
 
 from roadtalk.protocols import Conflict, Junction, RoadMap, SensorSettings, Sweep
 from roadtalk.protocols.toolkit.junction.perception import AT_HOLD_M
-from roadtalk.world.sensing import OpenGround
+from roadtalk.world.occlusion import Footprints, OpenGround, footprints_of
 from roadtalk.world.vehicles import longest_in_class_m
 
 _DISTANCES_M = (4.0, 7.0, 10.0, 15.0, 25.0, 40.0)  # Tried back from each conflict zone. Less is too late to brake.
@@ -50,9 +50,11 @@ def _views_m(road: RoadMap, junction: Junction, sensors: SensorSettings) -> dict
         for other in sorted(conflicts):
             if movements[own[0]].entry != movements[other[0]].entry:
                 longest[own[0], other[0]] = own, other, conflicts[other]
-    ground = None
+    ground: OpenGround | Footprints | None = None
     if sensors.setback is not None:
         ground = OpenGround([road.lanes[lane] for lane in junction.movements_over], sensors.setback)
+    elif sensors.buildings:
+        ground = footprints_of(road)
 
     def centre_m(sweep: Sweep, front_m: float) -> tuple[float, float]:
         way = movements[sweep[0]]
@@ -64,7 +66,7 @@ def _views_m(road: RoadMap, junction: Junction, sensors: SensorSettings) -> dict
         bodies_m = [centre_m(other, front_m) for front_m in np.linspace(*fronts_m, 4).tolist()]
         if any(math.dist(eye_m, body_m) > sensors.range for body_m in bodies_m):
             return False
-        return ground is None or bool(ground.is_clear([(eye_m, body_m) for body_m in bodies_m]).all())
+        return ground is None or ground.is_fan_clear(eye_m, bodies_m)
 
     views_m: dict[tuple[int, int], float] = {}
     for own, other, zone in longest.values():

@@ -2,14 +2,13 @@
 
 import math
 from functools import lru_cache
-from itertools import product
 
 import numpy as np
 
 from roadtalk.protocols import Junction, Movement, Node, RoadMap
 from roadtalk.protocols.toolkit.junction.perception import AT_HOLD_M
 from roadtalk.protocols.toolkit.sight_distance import detection_s
-from roadtalk.world.sensing import OpenGround
+from roadtalk.world.occlusion import Footprints, OpenGround, footprints_of
 from roadtalk.world.vehicles import COMFORTABLE_DECEL_MPS2, FASTEST_SHARE_OF_LIMIT, longest_in_class_m
 
 _DISTANCES_M = (0, 1, 2, 3, 5, 7, 10, 13, 17, 22, 28, 35, 45, 60, 80, 110, 150)  # Tried in turn, back from hold points.
@@ -28,7 +27,7 @@ class LineOfSight:
         # Range is between the centres of two bodies, and each is half a length behind its front.
         self._spare_range_m = sensors.range - 2 * junction.radius_m - longest_m
         self._past_buildings_m = math.inf
-        if sensors.setback is not None:
+        if sensors.occluded:
             self._past_buildings_m = _past_buildings_m(node.road, junction, sensors.setback, longest_m)
         self._detection_s = detection_s(node)
         # Whether even two that stand at their hold points may not sense each other.
@@ -56,7 +55,7 @@ def _longest_and_fastest(road: RoadMap, junction: Junction) -> tuple[float, floa
 
 
 @lru_cache(maxsize=1024)
-def _past_buildings_m(road: RoadMap, junction: Junction, setback_m: float, longest_m: float) -> float:
+def _past_buildings_m(road: RoadMap, junction: Junction, setback_m: float | None, longest_m: float) -> float:
     """The greatest distance before their hold points from which on no building stands between any two rivals."""
     movements = junction.movements
     rivals = {
@@ -66,7 +65,7 @@ def _past_buildings_m(road: RoadMap, junction: Junction, setback_m: float, longe
     }
     if not rivals:
         return math.inf
-    ground = _open_ground_near(road, junction, _DISTANCES_M[-1] + longest_m, setback_m)
+    ground = _ground_near(road, junction, _DISTANCES_M[-1] + longest_m, setback_m)
     # Where the centre of a body from each entry lane may be, so far.
     centres_m: dict[int, set[tuple[float, float]]] = {movement.entry: set() for movement in movements}
     for way in movements:
@@ -81,8 +80,7 @@ def _past_buildings_m(road: RoadMap, junction: Junction, setback_m: float, longe
         furthest_m = {e: road.point_on(way.lanes, way.starts_m, way.hold_m - back_m) for e, way in approaches.items()}
         for entry, centre_m in furthest_m.items():
             centres_m[entry].add(centre_m)
-        lines_m = [line for entry, other in rivals for line in product([furthest_m[entry]], centres_m[other])]
-        if not ground.is_clear(lines_m).all():
+        if not all(ground.is_fan_clear(furthest_m[entry], list(centres_m[other])) for entry, other in rivals):
             break
         clear_m = distance_m
     return clear_m
@@ -93,7 +91,9 @@ def _is_on_entry_lane(road: RoadMap, movement: Movement, back_m: float) -> bool:
     return movement.hold_m - back_m >= movement.starts_m[0] or not road.links_into[movement.entry]
 
 
-def _open_ground_near(road: RoadMap, junction: Junction, reach_m: float, setback_m: float) -> OpenGround:
+def _ground_near(road: RoadMap, junction: Junction, reach_m: float, setback_m: float | None) -> OpenGround | Footprints:
+    if setback_m is None:
+        return footprints_of(road)
     centre_m, radius_m = np.array([junction.x_m, junction.y_m]), junction.radius_m + reach_m + setback_m
     lanes = [lane for lane in road.lanes if math.dist(lane.points[0, :2], centre_m) < radius_m + lane.length_m]
     return OpenGround(lanes, setback_m)

@@ -32,6 +32,10 @@ class Config:
     scale: float = 1.0
     options: dict[str, Element] = field(default_factory=dict)  # By long name. Each has the attribute `value`.
 
+    @property
+    def additional(self) -> list[Path]:
+        return _files(self.options.get("additional-files"))
+
 
 def read_config(path: Path) -> Config:
     """For a bare map, a config that names only the map."""

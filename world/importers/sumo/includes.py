@@ -48,6 +48,11 @@ def with_included_files(paths: tuple[Path, ...]) -> list[Path]:
     return list(_last_versions[paths])
 
 
+def read_with_includes(path: Path) -> Iterator[Element]:
+    """The children of one file's root, which are not kept."""
+    return _with_includes(path, XmlQuotas(_MOST_ELEMENTS, _MOST_ATTRIBUTES), {})
+
+
 def _changed(versions: dict[Path, _Version]) -> bool:
     return any(_version(path) != version for path, version in versions.items())
 

@@ -19,7 +19,7 @@ _LONGEST_NAME = 40
 _TRUTHS = {**dict.fromkeys(("true", "yes", "on"), "1"), **dict.fromkeys(("false", "no", "off"), "0")}
 _PLAIN_WORDS = {
     **dict.fromkeys(("person", "personFlow"), "pedestrians"),
-    **dict.fromkeys(("poly", "poi"), "shapes"),
+    "poi": "shapes",
     **dict.fromkeys(("e1Detector", "e2Detector", "e3Detector", "laneAreaDetector", "entryExitDetector"), "detectors"),
     **dict.fromkeys(("inductionLoop", "instantInductionLoop"), "detectors"),
     "neigh": "overtaking in the opposite lane",
