@@ -7,7 +7,7 @@ result = broker.finish()
 """
 
 import heapq
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from operator import attrgetter
 
 from roadtalk.broker.broadcasting import Broadcasting
@@ -31,7 +31,6 @@ from roadtalk.broker.link_watch import LinkWatch
 from roadtalk.broker.mailboxes import Mailboxes
 from roadtalk.broker.node_state import MAX_INBOX, Fate, Mail, Mailbox, NodeState, Outgoing
 from roadtalk.broker.node_table import Layout, NodeTable
-from collections.abc import Sequence
 from roadtalk.broker.radio.medium import Prism
 from roadtalk.broker.radio.model import Radio
 from roadtalk.broker.radio.settings import RadioSettings

@@ -99,4 +99,6 @@ class RunSetup:
     paused: bool = False  # It waits for the remote control before its first step.
 
     def make_broker(self) -> Broker:
-        return Broker(self.radio, self.nodes.seed, self.nodes.step_us, self.faults, self.traces, self.nodes.road.buildings)
+        return Broker(
+            self.radio, self.nodes.seed, self.nodes.step_us, self.faults, self.traces, self.nodes.road.buildings
+        )

@@ -33,7 +33,7 @@ class Building(NamedTuple):
 
 def buildings_on(ground: shapely.Geometry, height_m: float) -> Iterator[Building]:
     """One for each piece of the ground that has an area. An outline that crosses itself makes several."""
-    if not ground.is_valid:
+    if not shapely.is_valid(ground):
         ground = shapely.make_valid(ground, method="structure", keep_collapsed=False)
     for piece in shapely.get_parts(shapely.orient_polygons(ground)):
         if isinstance(piece, shapely.Polygon) and piece.area:

@@ -1,4 +1,4 @@
-"""LTE-V2X mode 4. Every transmission is given its subframe and subchannels, and meets those of the other nodes there."""
+"""LTE-V2X mode 4. Every transmission is given its subframe and subchannels, and meets the others there."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -103,7 +103,7 @@ class CV2X(Channel):
         for batch in np.array_split(places, len(places) // 256 + 1):
             for power_mw in self._mean_mw[self._paths.metres(batch[:, None], everyone)]:
                 ratios.append((np.bincount(cell, power_mw[air.sender] / air.width) > 10 ** (SENSING_DBM / 10)).sum())
-        return np.array(ratios) / (_BUSY_WINDOW_MS * subchannels)
+        return np.divide(ratios, _BUSY_WINDOW_MS * subchannels, dtype=np.float64)
 
     def _transmit(self, now_us: int, frames: Sequence[Frame], frame_of: Places, receivers: Places) -> Outcomes:
         now_ms = now_us // 1000
@@ -126,7 +126,10 @@ class CV2X(Channel):
     def _send_beacons(self, until_ms: int) -> None:
         """The `fixed` ones, which are booked ahead as far as they could meet a message."""
         settings = self._settings
-        while settings.beacons == "fixed" and (due_ms := round(self._beacon_round * 1000 / settings.beacon_hz)) <= until_ms:
+        while (
+            settings.beacons == "fixed"
+            and (due_ms := round(self._beacon_round * 1000 / settings.beacon_hz)) <= until_ms
+        ):
             self._beacon_round += 1
             if due_ms > self._now_ms - SENSING_MS:
                 for node in self._beaconing():
@@ -136,7 +139,7 @@ class CV2X(Channel):
         """Where each part of a message is sent. Empty if the node has no subframe free for it."""
         node, form = self._schedulers[frame.source.name], format_of(frame.size, self._settings.subchannels)
         node.taken = {subframe for subframe in node.taken if subframe > now_ms}
-        if frame.broadcast and form.count == 1:
+        if frame.broadcast and form.subframes == 1:
             gap_ms = now_ms - node.last_ms.get(frame.type, -2 * _LONGEST_PERIOD_MS)
             if frame.type == _BEACON and self._settings.beacons == "fixed":
                 gap_ms = round(1000 / self._settings.beacon_hz)
@@ -173,11 +176,11 @@ class CV2X(Channel):
 
     def _as_event(self, now_ms: int, frame: Frame, form: Format) -> list[_Grant]:
         """Each part takes a resource once, in the first window that has a subframe free."""
-        taken, grants = self._schedulers[frame.source.name].taken, []
-        if len(taken) + form.count > LONGEST_QUEUE_US // 1000:
+        taken, grants = self._schedulers[frame.source.name].taken, list[_Grant]()
+        if len(taken) + form.subframes > LONGEST_QUEUE_US // 1000:
             return []
         start_ms = now_ms
-        while len(grants) < form.count:
+        while len(grants) < form.subframes:
             if all(start_ms + ms in taken for ms in range(1, _EVENT_WINDOW_MS + 1)):
                 start_ms += _EVENT_WINDOW_MS
             elif grant := self._select(start_ms, frame, form.width, LONGEST_WINDOW_MS, _EVENT_WINDOW_MS):

@@ -138,7 +138,9 @@ class Ieee80211p(Channel):
             fates = np.where(refusals[frame_of], refusals[frame_of], fates).astype(np.uint8)
         return fates, delays_us[frame_of]
 
-    def _attempt(self, airing: Airing, frame_of: Places, receivers: Places) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
+    def _attempt(
+        self, airing: Airing, frame_of: Places, receivers: Places
+    ) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
         """The fate of each reception, and whether an acknowledgement of it would get back."""
         chances = survival(self._tables, self._paths, self._load, airing, frame_of, receivers)
         luck = uniform_array(airing.keys[frame_of] + self._keys[receivers])
@@ -156,9 +158,8 @@ class Ieee80211p(Channel):
         retries, count = self._settings.retries, len(frames)
         row, number = runs_of(np.ones(count, dtype=np.intp), np.full(count, retries))
         keys: Keys = airing.keys[frames[row]] + (number * _ATTEMPT_KEY).astype(np.uint64)
-        repeated = Airing(*(column[frames[row]] for column in airing))._replace(keys=keys)
-        fates, acknowledged = (a.reshape(count, -1) for a in self._attempt(repeated, np.arange(len(row)), receivers[row]))
-        fates = np.column_stack([first_fates, fates])
+        later, acknowledged = self._attempt(airing.repeated(frames[row], keys), np.arange(len(row)), receivers[row])
+        fates, acknowledged = np.column_stack([first_fates, later.reshape(count, -1)]), acknowledged.reshape(count, -1)
         deciding = np.where((fates == ARRIVES).any(axis=1), (fates == ARRIVES).argmax(axis=1), retries)
         last = np.where(acknowledged.any(axis=1), acknowledged.argmax(axis=1) + 1, retries)
         return fates[np.arange(count), deciding], deciding + 1, last + 1

@@ -50,7 +50,9 @@ class Channel(ABC):
     def begin_step(self, now_us: int, node_table: Sequence[NodeState], positions: Points) -> None:
         if node_table != self._nodes:
             self._nodes, known = list(node_table), self._key_by_name
-            self._key_by_name = {n.name: known.get(n.name) or key_of(f"{self._seed}/on-air/{n.name}") for n in node_table}
+            self._key_by_name = {
+                n.name: known.get(n.name) or key_of(f"{self._seed}/on-air/{n.name}") for n in node_table
+            }
             self._keys = np.array(list(self._key_by_name.values()), dtype=np.uint64)
         self._paths.move(node_table, positions)
 

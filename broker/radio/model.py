@@ -13,8 +13,8 @@ from roadtalk.broker.fates import CODE, FATES
 from roadtalk.broker.ipc_frames import Send
 from roadtalk.broker.node_state import Fate, NodeState, Outgoing, Points
 from roadtalk.broker.node_table import Layout, NodeColumns, NodeTable, Pairs, Places
-from roadtalk.broker.radio.fitting import has_radio
 from roadtalk.broker.radio.channel import open_channel
+from roadtalk.broker.radio.fitting import has_radio
 from roadtalk.broker.radio.medium import Frame, Outcomes, Prism
 from roadtalk.broker.radio.settings import LinkOverride, RadioSettings
 from roadtalk.broker.radio.trace import Trace
@@ -26,7 +26,9 @@ __all__ = ["Radio", "RadioSettings"]
 class Radio:
     """Every link has a range, a spread of delays and random losses. The models other than `simple` add their own."""
 
-    def __init__(self, settings: RadioSettings, seed: int, traces: Mapping[str, Trace], buildings: Sequence[Prism] = ()) -> None:
+    def __init__(
+        self, settings: RadioSettings, seed: int, traces: Mapping[str, Trace], buildings: Sequence[Prism] = ()
+    ) -> None:
         """`traces` are by file name."""
         self._settings = settings
         self._seed = seed
@@ -64,7 +66,9 @@ class Radio:
         fate: Fate = [delay_us + self._traced_us(link, now_us)]
         if self.channel and link.shared:
             frame = Frame(source, send.size, False, send.type, stamp)
-            (code,), (sending_us,) = self.channel.transmit(now_us, [frame], np.zeros(1, np.intp), np.array([target.place]))
+            (code,), (sending_us,) = self.channel.transmit(
+                now_us, [frame], np.zeros(1, np.intp), np.array([target.place])
+            )
             fate = FATES[code] if code else [delay_us + int(sending_us)]
         lost = luck < link.loss if link.burst == 1 else self._in_burst(link, source.name, target.name, luck)
         return "loss" if lost else fate

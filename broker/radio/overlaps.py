@@ -32,6 +32,10 @@ class Airing(NamedTuple):
     counts: Places  # Of its frames.
     frames_s: Floats  # The airtime of each frame.
 
+    def repeated(self, messages: Places, keys: Keys) -> "Airing":
+        columns = self.busy_ratios[messages], self.counts[messages], self.frames_s[messages]
+        return Airing(self.senders[messages], keys, *columns)
+
 
 class _Overlaps(NamedTuple):
     messages: Places

@@ -31,7 +31,7 @@ def path_loss_db(distance_m: Floats) -> Floats:
 
 
 class Propagation:
-    """Index the tables by a distance in whole metres, and `clash` by the `level` of the signal and of the interferer."""
+    """Index the tables by a distance in whole metres, and `clash` by the `level` of the signal and the interferer."""
 
     def __init__(self, power_dbm: float, bitrate_mbps: float) -> None:
         mean_dbm = power_dbm - path_loss_db(TABLE_M)

@@ -27,7 +27,9 @@ _Latency = Annotated[float, quantity("s", 0, 10, "Mean delay: 20 ms for `simple`
 _Jitter = Annotated[float, quantity("s", 0, 10, "Delays spread evenly this far each way: 10 ms for `simple`, else 0")]
 _Loss = Annotated[float, quantity("share", 0, 1, "Share of messages lost, per receiver, on top of the model's")]
 _Burst = Annotated[float, quantity("", 1, 10_000, "Mean number lost in a row; 1 means independent losses")]
-_Range = Annotated[float, quantity("m", 0, 100_000, "Nothing is heard further away: 300 m; no limit for 802.11p or C-V2X")]
+_Range = Annotated[
+    float, quantity("m", 0, 100_000, "Nothing is heard further away: 300 m; no limit for 802.11p or C-V2X")
+]
 _Trace = Annotated[str, Meta(description="For `trace`: a file of measured delays", extra={"path": True})]
 
 
@@ -86,7 +88,9 @@ class RadioSettings(Struct, frozen=True, kw_only=True):
     ] = "none"
     beacon_hz: Annotated[float, quantity("", 0.1, 100, "Of `fixed` beacons")] = 10.0
     beacon_bytes: Annotated[int, quantity("", 1, 2304, "Of each beacon")] = 190
-    buildings: Annotated[bool, Meta(description="Buildings weaken the signal: the map's, or those of `sensors.setback`")] = False
+    buildings: Annotated[
+        bool, Meta(description="Buildings weaken the signal: the map's, or those of `sensors.setback`")
+    ] = False
     wall_loss: Annotated[float, quantity("", 0, 100, "In dB, for each wall that a signal crosses")] = 9.0
     indoor_loss: Annotated[float, quantity("", 0, 10, "In dB, for each metre inside a building")] = 0.4
     antenna_height: Annotated[float, quantity("m", 0, 1000, "Of a vehicle; a signal passes over lower roofs")] = 1.5

@@ -38,7 +38,7 @@ _MCS_9 = Coding(10, tuple(range(0, 17, 2)), (1, 0.9, 0.7, 0.4, 0.13, 0.045, 0.01
 class Format(NamedTuple):
     """How a message is sent."""
 
-    count: int  # Of subframes. All of them must arrive.
+    subframes: int  # All of them must arrive.
     width: int  # The adjacent subchannels that it takes in each.
     noise_dbm: float  # Over its resource blocks.
 

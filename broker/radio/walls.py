@@ -9,7 +9,6 @@ from roadtalk.broker.node_state import Points
 from roadtalk.broker.radio.medium import Prism
 from roadtalk.broker.radio.paths import Floats, Places
 
-
 _RUN = 6  # Neighbouring walls are indexed in runs of this many.
 _MOST_LINES = 2048  # At once, which bounds the memory.
 _NUDGE_M = 1.3e-6 + 0.7e-6j  # Takes an antenna off a wall, where it would be neither inside nor outside.
@@ -27,7 +26,7 @@ class Walls:
             for first in range(0, len(ring) - 1, _RUN)
         ]
         corners_m = np.array([corners for corners, _ in runs], dtype=np.float64)
-        self._runs = shapely.STRtree(shapely.linestrings(corners_m))
+        self._runs = shapely.STRtree(np.asarray(shapely.linestrings(corners_m)))
         self._corners: Points = corners_m[..., 0] + 1j * corners_m[..., 1]
         self._run_heights_m = np.array([height_m for _, height_m in runs])
         self._centres = self._corners.mean(axis=1)
@@ -37,7 +36,10 @@ class Walls:
         """Along the straight line between each pair of antennas. What is above a roof costs nothing."""
         parts = (slice(at, at + _MOST_LINES) for at in range(0, len(starts) or 1, _MOST_LINES))
         return np.concatenate(
-            [self._loss_db(starts[p] + _NUDGE_M, ends[p] + _NUDGE_M, start_heights_m[p], end_heights_m[p]) for p in parts]
+            [
+                self._loss_db(starts[p] + _NUDGE_M, ends[p] + _NUDGE_M, start_heights_m[p], end_heights_m[p])
+                for p in parts
+            ]
         )
 
     def _loss_db(self, starts: Points, ends: Points, start_heights_m: Floats, end_heights_m: Floats) -> Floats:

@@ -41,9 +41,13 @@ def _from_files(scenario: Scenario, road: RoadMap) -> list[Building]:
     own = scenario.layout.building_files() if isinstance(scenario.layout, MapFile) else []
     buildings = read_buildings(dict.fromkeys([*own, *map(Path, settings.files)]), settings, road.projection)
     if settings.files and not buildings:
-        raise KeyedError("buildings.files", f"they hold no building; polygons need a type of {', '.join(settings.types)}")
+        raise KeyedError(
+            "buildings.files", f"they hold no building; polygons need a type of {', '.join(settings.types)}"
+        )
     if buildings:
         roads = shapely.MultiPoint([lane.points[end, :2] for lane in road.lanes for end in (0, -1)]).envelope
         if roads.distance(shapely.MultiPoint([building.rings_m[0][0] for building in buildings])) > _NEAR_M:
-            warnings.warn(f"{scenario.name}: no building is near a road; are they in the map's coordinates?", stacklevel=1)
+            warnings.warn(
+                f"{scenario.name}: no building is near a road; are they in the map's coordinates?", stacklevel=1
+            )
     return buildings

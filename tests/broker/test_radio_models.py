@@ -47,14 +47,14 @@ def test_path_loss_and_sensing_follow_the_published_formulas():
 def test_on_an_idle_channel_a_message_takes_its_wait_and_its_airtime_behind_the_one_before():
     parked = Parked(PAIR, model="802.11p").repeat(1, {"v1": [("v2", "Small", 70), ("v2", "Large", 970)]})
     assert (airtime_us(70, 6), airtime_us(970, 6)) == (184, 1384)
-    assert parked.latencies_us("v1", "v2") == [110 + 184, 110 + 184 + 110 + 1384]
+    assert parked.latencies_us("v1", "v2") == [110 + 184, 110 + 184 + 32 + 64 + 110 + 1384]  # With SIFS and an ACK.
 
 
 def test_the_fleets_own_messages_load_the_channel_as_beacons_do():
     others = {f"v{number}": 250 + 30 * number for number in range(3, 11)}  # Mostly hidden from the sender.
     places = {"rsu1": 0, "rsu2": 200, **others}
-    probes = {"rsu1": [("rsu2", "Probe", 500)] * 10}
-    chatter = {node: [("rsu2", "Chat", 2000)] * 2 for node in others}
+    probes = {"rsu1": [(None, "Probe", 500)] * 10}
+    chatter = {node: [(None, "Chat", 2000)] * 2 for node in others}
     quiet = Parked(places, model="802.11p").repeat(60, probes)
     talking = Parked(places, model="802.11p").repeat(60, probes | chatter)
     beaconing = Parked(places, model="802.11p", beacons="fixed", beacon_hz=20.0, beacon_bytes=2000).repeat(60, probes)

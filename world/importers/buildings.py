@@ -89,7 +89,9 @@ class _Reader:
     def _projected(self, element: Element, degrees: Floats) -> Floats:
         points_m = to_map_m(self._projection, degrees) if self._projection else None
         if points_m is None:
-            raise element.error("it is given in degrees, and the map has no UTM projection; convert it with polyconvert")
+            raise element.error(
+                "it is given in degrees, and the map has no UTM projection; convert it with polyconvert"
+            )
         return points_m
 
     def _height_m(self, tags: Mapping[str, str]) -> float:
