@@ -187,7 +187,7 @@ class Broker:
             wake.inbox = [Delivery(m.sender, m.send.type, m.send.payload, m.arrived_us, m.serial) for m in arrived]
         if station.mailbox.packets:
             self._handed_broadcasts[station.name] = mailbox = self._mailboxes.take(station)
-            wake.broadcasts, wake.arrivals_us = mailbox.packets, mailbox.arrivals_us
+            wake.broadcasts, wake.arrivals_us = mailbox.packets, bytes(mailbox.arrivals_us)
         if self._injector.skewing:
             wake.skew_us = self._injector.skew_us(station.name, self._now_us)
         return wake

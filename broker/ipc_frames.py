@@ -76,7 +76,7 @@ class Wake(Struct, array_like=True, gc=False):
     node_init: bytes | None = None
     skew_us: int = 0  # How far the node's own clock is ahead of these times.
     broadcasts: list[Packet] = []  # In order of arrival, as `inbox` is.
-    arrivals_us: list[int] = []  # Of the broadcasts.
+    arrivals_us: bytes = b""  # Of the broadcasts, as int64.
 
 
 class Send(Struct, array_like=True, gc=False):

@@ -133,7 +133,7 @@ class Mailboxes:
     def _sort_into_mailboxes(self, arrived: InAir) -> None:
         order = np.lexsort((arrived.arrivals_us, arrived.rows[:, RECEIVER]))  # Ties keep the order sent.
         rows = arrived.rows.take(order, axis=0)
-        packets, arrivals_us = arrived.packets[order].tolist(), arrived.arrivals_us[order].tolist()
+        packets, arrivals_us = arrived.packets[order].tolist(), arrived.arrivals_us[order].tobytes()
         receivers, data = rows[:, RECEIVER], rows.tobytes()
         ends = [*((receivers[1:] != receivers[:-1]).nonzero()[0] + 1).tolist(), len(rows)]
         for start, end in zip([0, *ends], ends, strict=False):
@@ -143,7 +143,7 @@ class Mailboxes:
                 self._fail(rows[full:end], "inbox_full")
                 end = full
             mailbox.packets += packets[start:end]
-            mailbox.arrivals_us += arrivals_us[start:end]
+            mailbox.arrivals_us += arrivals_us[start * 8 : end * 8]
             mailbox.rows += data[start * _ROW_BYTES : end * _ROW_BYTES]
             if station.wake_on and any(packet.type in station.wake_on for packet in packets[start:end]):
                 self.roused.add(station)

@@ -34,7 +34,7 @@ class Mailbox(Struct):
     """The broadcasts that have arrived at a node and are unread, in order of arrival."""
 
     packets: list[Packet] = []
-    arrivals_us: list[int] = []
+    arrivals_us: bytearray = bytearray()  # As int64.
     rows: bytearray = bytearray()  # Their records.
 
 

@@ -5,7 +5,7 @@ It may be woken earlier than it asked, so `act` must be safe to call at any time
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar, overload
@@ -27,6 +27,10 @@ _VERSIONS_PER_INCARNATION = 1_000_000
 
 class Message(Struct, frozen=True):
     """Subclass this for each kind of message. The name of the class is its type on the air."""
+
+    def bytes_on_air(self) -> int:
+        """Override this to have the radio carry the message as if it were this long, where its fields take less."""
+        return 0
 
 
 class Received(NamedTuple):
@@ -116,6 +120,8 @@ class Node:
         self.seed = f"{seed}/agent/{name}/{incarnation}"  # For `random.Random`, so that runs repeat.
         self.backhaul: tuple[str, ...] = ()  # The ids of the supervisors, roadside units and servers of the run.
         self.apps: dict[str, Any] = {}  # The apps that run in this node, by name.
+        # Gives the broadcasts of one of an app's `deferred` types that have come since the last call, for up to 3 s.
+        self.collect: Callable[[type[Message]], list[Received]] = lambda _: []
         self._versions = count(incarnation * _VERSIONS_PER_INCARNATION + 1)
 
     @overload

@@ -62,6 +62,8 @@ class App:
     roadside: ClassVar[type[RoadsideApp] | None] = None  # type: ignore[type-arg]
     messages: ClassVar[tuple[type[Message], ...]] = ()  # Every type that it sends. It receives these too.
     listens_to: ClassVar[tuple[type[Message], ...]] = ()  # Types of other apps and protocols that it also receives.
+    # Those of its types whose broadcasts stay out of its inbox, and cost nothing until it calls `node.collect`.
+    deferred: ClassVar[tuple[type[Message], ...]] = ()
     needs: ClassVar[tuple[str, ...]] = ()  # Apps, by name, that run wherever it does. They act before it.
     settings: ClassVar[type[Settings]] = Settings  # Its keys under `[settings.NAME]`.
     perception: ClassVar[Perception] = "raw"  # As for a `Protocol`.

@@ -40,7 +40,9 @@ BUILT_IN = {
     "signal-sotl": "signal_sotl:SignalSotl",
     "tiles": "tiles:Tiles",
 }
-BUILT_IN_APPS: dict[str, str] = {}  # Such as "apps.cam:CamApp".
+BUILT_IN_APPS = {
+    "cam": "apps.cam:CamApp",
+}
 
 
 def names() -> list[str]:

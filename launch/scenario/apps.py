@@ -19,7 +19,7 @@ class ScenarioApps:
         self._by_short_name = dict(protocols)
         self.classes: dict[str, type[App]] = {}  # Of all that are named or needed.
         self._named_by: dict[str, str] = {}  # The key that first named each.
-        self.on_vehicles = list(dict.fromkeys(self._add(name, "apps") for name in keys.apps))
+        self.on_vehicles = list(dict.fromkeys(self._add(name, "apps") for name in (*keys.apps, *_of_preset(keys))))
         for name in self.on_vehicles:
             if not self.classes[name].vehicle:
                 raise KeyedError("apps", f"{name} has no `vehicle` side; list it in the `apps` of one of [[rsus]]")
@@ -60,3 +60,8 @@ class ScenarioApps:
         self._needs[name] = needed
         for other in needed:
             self._add_needed(other, (*wanted_by, name))
+
+
+def _of_preset(keys: Keys) -> tuple[str, ...]:
+    """The beacons of `its-g5` are real CAMs, unless the scenario asks for others."""
+    return ("cam",) if keys.radio.preset == "its-g5" and keys.radio.beacons == "cam" else ()

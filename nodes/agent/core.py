@@ -13,7 +13,7 @@ from roadtalk.nodes.agent.apps import AppChoice, VehicleApps
 from roadtalk.nodes.agent.clock import Clock
 from roadtalk.nodes.agent.external import OutsideDriver, ProgramError
 from roadtalk.nodes.agent.human import human_at_the_wheel
-from roadtalk.nodes.agent.inbox import MessageDecoder, read_inbox
+from roadtalk.nodes.agent.inbox import Inbox, MessageDecoder
 from roadtalk.nodes.agent.multiplexer import Choice, Multiplexer
 from roadtalk.nodes.agent.tracked_sensors import NodePerception
 from roadtalk.nodes.config import NodeSetup
@@ -137,7 +137,9 @@ class NodeCore:
         self._agent: Multiplexer | OutsideDriver | SupervisorAgent[Any] | LaneSupervisorAgent[Any]
         self._route: Route
         self._frame: SensorFrame
+        self._node: Node
         self._clock = Clock()
+        self._inbox = Inbox(protocols.decoder)
         self._perception: NodePerception | None = None
         self._path: Path | None = None
         self._state: str | None = None
@@ -160,13 +162,13 @@ class NodeCore:
         clock = self._clock
         clock.skew_us = wake.skew_us
         now_s = clock.local_s(wake.time_us)
+        listens = None
         if wake.node_init is not None:
             self._start(_decode_node_init(wake.node_init), now_s)
+            listens = self._subscribe()
         if wake.sensors is not None:
             self._frame = _decode_frame(wake.sensors)
-        inbox, unreadable = (
-            read_inbox(wake, self._protocols.decoder, clock) if wake.inbox or wake.broadcasts else ([], [])
-        )
+        inbox, unreadable = self._inbox.read(wake) if wake.inbox or wake.broadcasts else ([], [])
         if self._perception:
             action = self._perception.wake(self._frame, now_s, inbox, self._act)
         else:
@@ -182,7 +184,9 @@ class NodeCore:
         if action.overlays is not None and action.overlays != self._overlays:
             self._overlays = output.overlays = action.overlays
         wake_on = list(map(self._protocols.type_of, action.wake_on)) if action.wake_on else []
-        return Reply(self._write(action.outbox) if action.outbox else [], _encode(output), wake_on, unreadable)
+        return Reply(
+            self._write(action.outbox) if action.outbox else [], _encode(output), wake_on, unreadable, listens=listens
+        )
 
     def _start(self, node_init: NodeInit, now_s: float) -> None:
         protocols, setup = self._protocols, self._protocols.setup
@@ -191,6 +195,7 @@ class NodeCore:
             self._name, node_init.incarnation, now_s, setup.road, step_s, setup.sensors.range, setup.seed, setup.sensors
         )
         node.restarted &= not node_init.entering
+        self._node, node.collect = node, self._inbox.collect
         if node_init.trip and node_init.trip.driver:
             self._route = node_init.trip.route(setup.road)
             self._agent = human_at_the_wheel(node, self._route, node_init.trip.driver, bool(setup.lane_shares))
@@ -219,6 +224,15 @@ class NodeCore:
             wanted = protocols.perceptions_of(self._name) if node_init.trip else {protocol.perception}
             self._perception = NodePerception.if_needed(node, wanted, self._clock)
 
+    def _subscribe(self) -> list[str]:
+        """The types of broadcast that its agents may come to read."""
+        protocols = self._protocols
+        if self._outside:
+            return list(protocols.messages)
+        of_protocols = [name for name, kinds in protocols.messages.items() if kinds[0] not in protocols.app_messages]
+        apps = [choice.app for choice in protocols.apps.values() if choice.name in self._node.apps]
+        return self._inbox.subscribe(of_protocols, apps, protocols.type_of)
+
     def _act(self, now_s: float, inbox: list[Received], alerted: bool) -> Action:
         frame, sensed_s = self._frame, self._clock.local_s(self._frame.time_us)
         level: Perception = self._perception.level if self._perception else "raw"
@@ -242,11 +256,12 @@ class NodeCore:
         if len(outbox) > MAX_SENDS:
             raise ValueError(f"{len(outbox)} messages in one wake; the limit is {MAX_SENDS}")
         sends = [Send(to, self._protocols.type_of(type(message)), _encode(message)) for to, message in outbox]
-        for send in sends:
+        for send, (_, message) in zip(sends, outbox, strict=True):
+            send.padding = max(int(message.bytes_on_air()) - len(send.payload), 0)
             if send.type not in self._protocols.messages:
                 raise TypeError(f"{send.type} is not among the protocol's `messages`")
-            if len(send.payload) > MAX_PAYLOAD_BYTES:
-                raise ValueError(f"a {send.type} of {len(send.payload)} bytes; the limit is {MAX_PAYLOAD_BYTES}")
+            if send.size > MAX_PAYLOAD_BYTES:
+                raise ValueError(f"a {send.type} of {send.size} bytes; the limit is {MAX_PAYLOAD_BYTES}")
             if send.to is not None and not isinstance(send.to, str):
                 raise TypeError(f"a {send.type} is addressed to {send.to!r}, which is not a node's id")
         return sends

@@ -1,15 +1,20 @@
 """Turns what the radio delivers to a node into its agents' inbox."""
 
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
+from operator import attrgetter
 
 import msgspec
 import msgspec.inspect as types
+from msgspec.structs import replace
 
 from roadtalk.broker.ipc_frames import Delivery, Packet, Wake, decoder_of
-from roadtalk.nodes.agent.clock import Clock
-from roadtalk.protocols import Message, Received, Trajectory
+from roadtalk.protocols import App, Message, Received, Trajectory
 
+DEFERRED_US = 3_000_000  # How long a deferred broadcast can be collected.
+
+_type = attrgetter("type")
 _MOST_KEPT = 2048  # Broadcasts, and senders. A sleeper that reads an older one has it decoded again.
 _LARGEST_KEPT_BYTES = 2304
 _SCALARS = (
@@ -60,20 +65,72 @@ class MessageDecoder:
         return messages
 
 
-def read_inbox(wake: Wake, decoder: MessageDecoder, clock: Clock) -> tuple[list[Received], list[int]]:
-    """In order of arrival, and the places of what does not decode, among the unicasts and then the broadcasts."""
-    packets: list[Packet | Delivery] = [*wake.inbox, *wake.broadcasts]
-    arrivals_us = [delivery.arrived_us for delivery in wake.inbox] + wake.arrivals_us
-    shared, skew_us = decoder.shared, clock.skew_us
-    decoded = [decoder.decode(delivery) for delivery in wake.inbox]
-    decoded += [shared.get(packet.serial) or decoder.decode_broadcast(packet) for packet in wake.broadcasts]
-    mail = zip(arrivals_us, packets, decoded, strict=True)
-    inbox = [
-        Received(packet.sender, message, (arrived_us + skew_us) / 1e6)
-        for arrived_us, packet, messages in (sorted(mail, key=_arrival) if wake.inbox and wake.broadcasts else mail)
-        for message in messages
-    ]
-    return inbox, [] if all(decoded) else [place for place, messages in enumerate(decoded) if not messages]
+class Inbox:
+    """One node's mail."""
+
+    def __init__(self, decoder: MessageDecoder) -> None:
+        self._decoder = decoder
+        self._eager: set[str] | None = None  # The types of broadcast that are decoded on arrival. None means all.
+        # By each deferred kind of message: its type on the air, and the recent wakes.
+        self._backlogs: dict[type[Message], tuple[str, deque[Wake]]] = {}
+
+    def subscribe(
+        self, of_protocols: Iterable[str], apps: Sequence[type[App]], type_of: Callable[[type[Message]], str]
+    ) -> list[str]:
+        """Returns the types of broadcast that the broker is to hand to this node."""
+        eager = set(of_protocols)
+        for app in apps:
+            eager.update(type_of(kind) for kind in app.messages + app.listens_to if kind not in app.deferred)
+            self._backlogs.update((kind, (type_of(kind), deque())) for kind in app.deferred)
+        if self._backlogs:
+            self._eager = eager
+        return sorted(eager.union(name for name, _ in self._backlogs.values()))
+
+    def read(self, wake: Wake) -> tuple[list[Received], list[int]]:
+        """In order of arrival, and the places of what does not decode, among the unicasts and then the broadcasts."""
+        if self._eager is None:
+            return self._decode(wake.inbox, wake.broadcasts, memoryview(wake.arrivals_us).cast("q"), wake.skew_us)
+        for _, backlog in self._backlogs.values():
+            backlog.append(replace(wake, sensors=None, node_init=None))
+            while backlog[0].time_us < wake.time_us - DEFERRED_US:
+                backlog.popleft()
+        if not wake.inbox and self._eager.isdisjoint(map(_type, wake.broadcasts)):
+            return [], []
+        places = [place for place, packet in enumerate(wake.broadcasts) if packet.type in self._eager]
+        inbox, unreadable = self._decode(wake.inbox, *_picked(wake, places), wake.skew_us)
+        first = len(wake.inbox)
+        return inbox, [place if place < first else first + places[place - first] for place in unreadable]
+
+    def collect(self, kind: type[Message]) -> list[Received]:
+        """The broadcasts of a deferred kind that have come since the last call."""
+        if kind not in self._backlogs:
+            raise ValueError(f"{kind.__name__} is not among the `deferred` messages of an app on this node")
+        (name, backlog), collected = self._backlogs[kind], []
+        while backlog:
+            wake = backlog.popleft()
+            places = [place for place, packet in enumerate(wake.broadcasts) if packet.type == name]
+            collected += self._decode([], *_picked(wake, places), wake.skew_us)[0]
+        return collected
+
+    def _decode(
+        self, unicasts: list[Delivery], broadcasts: list[Packet], arrivals_us: Iterable[int], skew_us: int
+    ) -> tuple[list[Received], list[int]]:
+        decoder, shared = self._decoder, self._decoder.shared
+        packets: list[Packet | Delivery] = [*unicasts, *broadcasts]
+        decoded = [decoder.decode(delivery) for delivery in unicasts]
+        decoded += [shared.get(packet.serial) or decoder.decode_broadcast(packet) for packet in broadcasts]
+        mail = zip([*(delivery.arrived_us for delivery in unicasts), *arrivals_us], packets, decoded, strict=True)
+        inbox = [
+            Received(packet.sender, message, (arrived_us + skew_us) / 1e6)
+            for arrived_us, packet, messages in (sorted(mail, key=_arrival) if unicasts and broadcasts else mail)
+            for message in messages
+        ]
+        return inbox, [] if all(decoded) else [place for place, messages in enumerate(decoded) if not messages]
+
+
+def _picked(wake: Wake, places: list[int]) -> tuple[list[Packet], list[int]]:
+    arrivals_us = memoryview(wake.arrivals_us).cast("q")
+    return [wake.broadcasts[place] for place in places], [arrivals_us[place] for place in places]
 
 
 def _arrival(mail: tuple[int, Packet | Delivery, object]) -> tuple[int, int]:

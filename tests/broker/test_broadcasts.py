@@ -79,7 +79,7 @@ def test_a_mailbox_is_bounded_and_what_cannot_be_decoded_is_malformed():
     pair.step(a=saying(*["Hello"] * (MAX_INBOX + 5)))
     pair.step(b=Reply(unreadable=[1, MAX_INBOX + 9]))
     assert Counter(heard.fate for heard in pair.heard) == {"delivered": MAX_INBOX - 1, "malformed": 1, "inbox_full": 5}
-    assert pair.wakes[-1].arrivals_us == sorted(pair.wakes[-1].arrivals_us)
+    assert np.diff(np.frombuffer(pair.wakes[-1].arrivals_us, np.int64)).min() >= 0
 
 
 def test_each_kind_of_link_keeps_its_own_range_and_delay():

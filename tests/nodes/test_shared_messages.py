@@ -1,3 +1,4 @@
+from array import array
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -5,8 +6,7 @@ import pytest
 from msgspec import Struct, defstruct
 
 from roadtalk.broker.ipc_frames import Delivery, Packet, Wake, encode
-from roadtalk.nodes.agent.clock import Clock
-from roadtalk.nodes.agent.inbox import MessageDecoder, is_immutable, read_inbox
+from roadtalk.nodes.agent.inbox import Inbox, MessageDecoder, is_immutable
 from roadtalk.protocols import Message, Trajectory
 from roadtalk.protocols.claim_ack.messages import Claim
 
@@ -44,8 +44,10 @@ def host():
     decoder = MessageDecoder(lambda _, name: [{"Fixed": Fixed, "Loose": Loose}[name]])
 
     def read(*packets, unicasts=()):
-        wake = Wake(0, None, list(unicasts), broadcasts=list(packets), arrivals_us=[10] * len(packets))
-        inbox, unreadable = read_inbox(wake, decoder, Clock())
+        wake = Wake(
+            0, None, list(unicasts), broadcasts=list(packets), arrivals_us=array("q", [10] * len(packets)).tobytes()
+        )
+        inbox, unreadable = Inbox(decoder).read(wake)
         return [received.message for received in inbox], unreadable
 
     return read
