@@ -37,6 +37,7 @@ class NodeSetup:
     outside: dict[str, int] = field(default_factory=dict)  # The port of each vehicle that a program drives.
     outside_timeout_s: float = 10.0
     apps: AppSetup = field(default_factory=AppSetup)
+    may_reroute: bool = True
 
     @property
     def at_work(self) -> set[str]:

@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from roadtalk.world.commands import Command, Finite, NotNan
 from roadtalk.world.demand.trips import Trip
+from roadtalk.world.network.routes import Detour
 from roadtalk.world.network.stretches import Stretch
 from roadtalk.world.overlays import Overlay
 from roadtalk.world.signal_heads import SignalHead
@@ -21,6 +22,7 @@ class NodeInit(Struct):
     junction: str | None = None
     stretch: Stretch | None = None
     entering: bool = False  # Its vehicle has only now come onto the road, or back into the focus.
+    detour: Detour | None = None  # The last that its vehicle took.
 
 
 class NodeOutput(Struct, array_like=True):
@@ -36,3 +38,4 @@ class NodeOutput(Struct, array_like=True):
     measures: list[tuple[str, Finite]] = []
     lines: list[str] = []  # Of its log.
     heads: list[SignalHead] | None = None
+    detour: Detour | None = None  # Only when the route changes.

@@ -19,6 +19,7 @@ from roadtalk.world.handling import Handling
 from roadtalk.world.inputs.units import quantity
 from roadtalk.world.network.junctions import Conflict, Junction, Movement, Sweep
 from roadtalk.world.network.road import Actuation, Lane, Link, RoadMap, SignalProgram, SpeedLimit
+from roadtalk.world.network.router import Router
 from roadtalk.world.network.routes import Crossing, Parking, Path, PathOrigin, Route, Stop, Waypoint
 from roadtalk.world.network.stretches import Stretch
 from roadtalk.world.overlays import Overlay
@@ -56,6 +57,7 @@ __all__ = [
     "RoadMap",
     "RoadsideApp",
     "Route",
+    "Router",
     "Rsu",
     "Seen",
     "SensorSettings",

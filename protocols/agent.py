@@ -142,6 +142,11 @@ class Node:
 class JunctionAgent(Generic[SettingsType]):
     """Gets one vehicle through one junction. Made when the junction comes within reach, dropped once it is behind."""
 
+    # If False, the way through the junction stays as it is from when the agent is made. Set it to True if every grant
+    # or claim shows in the agent's command, as a trajectory, an opening or a flash. While there is none, a detour may
+    # then change `sight.crossing(self.leg)`, or drop the agent.
+    follows_detours: ClassVar[bool] = False
+
     def __init__(self, node: Node, settings: SettingsType, route: Route, junction: Junction, leg: int) -> None:
         self.node = node  # The node that it runs in.
         self.settings = settings  # The protocol's settings in this run.
@@ -235,3 +240,4 @@ class Protocol:
     perception: ClassVar[Perception] = "raw"
     # Which of a map's "stop-signs" and "signals" it obeys. They get hold points even where no paths meet.
     obeys: ClassVar[tuple[str, ...]] = ()
+    reroutes: ClassVar[bool] = False  # Its commands have `avoid` or `route`, so the map must be fitted to detours.

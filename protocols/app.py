@@ -67,3 +67,4 @@ class App:
     needs: ClassVar[tuple[str, ...]] = ()  # Apps, by name, that run wherever it does. They act before it.
     settings: ClassVar[type[Settings]] = Settings  # Its keys under `[settings.NAME]`.
     perception: ClassVar[Perception] = "raw"  # As for a `Protocol`.
+    reroutes: ClassVar[bool] = True  # Set it to False if it never does, and the map is not fitted to detours for it.

@@ -43,6 +43,8 @@ class PollingSettings(Settings, frozen=True, kw_only=True):
 
 
 class Vehicle(TokenVehicle[PollingSettings]):
+    follows_detours = True
+
     def start(self) -> None:
         super().start()
         self._retry = Retry(self.settings.period)

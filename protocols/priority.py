@@ -11,6 +11,8 @@ _MINOR_SHARE = 0.3
 class Vehicle(SignalAgent[GiveWaySettings]):
     """The human driver extends it, and `claim-ack` falls back to it."""
 
+    follows_detours = True
+
     def share_of_sight(self, crossing: Crossing) -> float:
         """One that gives way decides late, so that the main road can decide early and keep its speed."""
         if self.right_of_way.superiors(crossing.movement):

@@ -64,6 +64,8 @@ class QueueSettings(Settings, frozen=True, kw_only=True):
 
 
 class Vehicle(TokenVehicle[QueueSettings]):
+    follows_detours = True
+
     def start(self) -> None:
         super().start()
         self._retry = Retry(self.settings.period)

@@ -102,6 +102,11 @@ class VehicleSight(Sight):
         self.lane_locked = False  # A junction agent has planned its way through, so the lane must not be changed.
         self._road = road
 
+    def follow(self, path: Path) -> None:
+        """Internal: the route has changed in this wake."""
+        self.path = path
+        vars(self).pop("ahead", None)
+
     def crossing(self, leg: int) -> Crossing | None:
         """The way through the junction at the end of a leg of the route; None until it is in a lane that has one."""
         return self.path.crossings_by_leg.get(leg)

@@ -62,6 +62,7 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
         outside=keys.outside,
         outside_timeout_s=keys.agent_timeout,
         apps=scenario.apps.setup(scenario.settings),
+        may_reroute=not world.surroundings,
     )
     for remark in broken_sensor_assumptions(nodes):
         warnings.warn(f"{scenario.name}: {remark}", stacklevel=1)

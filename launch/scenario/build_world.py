@@ -6,9 +6,11 @@ from functools import lru_cache
 
 import msgspec
 
+from roadtalk.launch.scenario.detours import detours_to_prepare, warn_of_added_roads
 from roadtalk.launch.scenario.map_warnings import warn_of_moved_starts, warn_of_unprotected
 from roadtalk.launch.scenario.model import Scenario
 from roadtalk.protocols import registry
+from roadtalk.world.conflicts.detours import DetourSettings, detour_turns
 from roadtalk.world.conflicts.journeys import Journey
 from roadtalk.world.conflicts.preprocess import Fitted
 from roadtalk.world.demand.aim4_vehicles import with_aim4_fleet
@@ -36,7 +38,7 @@ class Stage:
 def stage(scenario: Scenario) -> Stage:
     keys, layout, handling = scenario.keys, scenario.layout, scenario.keys.physics.handling
     obstacles: tuple[Obstacle, ...] = ()
-    left_out = 0
+    left_out, detours = 0, detours_to_prepare(scenario)
     with scenario.blaming():
         if isinstance(layout, MapFile):
             road, trips, left_out = layout.load(keys.traffic, scenario.types, keys.duration, keys.seed)
@@ -46,7 +48,9 @@ def stage(scenario: Scenario) -> Stage:
             if keys.surroundings.model == "mezzo":
                 world = _surrounded(scenario, road, trips, journeys, obstacles)
                 return replace(world, left_out=world.left_out + left_out)
-            fitted = Fitted(road, journeys, imported=True)
+            if turns := detours and detour_turns(road, journeys, detours):
+                warn_of_added_roads(scenario, journeys, turns)
+            fitted = Fitted(road, journeys, imported=True, detours=turns)
         else:
             trips = make_trips(_site(layout), keys.traffic, scenario.types, keys.duration, keys.seed)
             trips, obstacles = _with_humans(scenario, trips), _site(layout).obstacles
@@ -56,7 +60,7 @@ def stage(scenario: Scenario) -> Stage:
             if keys.surroundings.model == "mezzo":
                 road = replace(_site(layout).road, handling=handling)
                 return _surrounded(scenario, road, trips, _journeys(layout, kinds), obstacles)
-            road, fitted = _site(layout).road, _fitted(layout, kinds, handling)
+            road, fitted = _site(layout).road, _fitted(layout, kinds, handling, detours)
     placed = {trip.id: fitted.place(trip) for trip in with_progress(trips, "Placing the trips")}
     warn_of_lost(scenario.name, [name for name, trip in placed.items() if trip is None])
     warn_of_unprotected(scenario.name, fitted.road, fitted.unprotected)
@@ -116,8 +120,11 @@ def _site(layout: Layout) -> Site:
 
 
 @lru_cache(maxsize=4)
-def _fitted(layout: Layout, kinds: frozenset[VehicleType], handling: Handling | None) -> Fitted:
-    return Fitted(replace(_site(layout).road, handling=handling), _journeys(layout, kinds), imported=False)
+def _fitted(
+    layout: Layout, kinds: frozenset[VehicleType], handling: Handling | None, detours: DetourSettings | None
+) -> Fitted:
+    road, journeys = replace(_site(layout).road, handling=handling), _journeys(layout, kinds)
+    return Fitted(road, journeys, imported=False, detours=detours and detour_turns(road, journeys, detours))
 
 
 def _journeys(layout: Layout, kinds: frozenset[VehicleType]) -> list[Journey]:

@@ -9,6 +9,7 @@ from roadtalk.broker.radio.settings import RadioSettings
 from roadtalk.launch.scenario.provenance import Provenance
 from roadtalk.nodes.app_setup import Equipped
 from roadtalk.world.buildings import BuildingSettings
+from roadtalk.world.conflicts.detours import DetourSettings
 from roadtalk.world.demand.generate import Traffic
 from roadtalk.world.demand.humans import HumanSettings
 from roadtalk.world.demand.listed import ListedTrip
@@ -64,6 +65,7 @@ class Keys(Struct, frozen=True, kw_only=True):
     sensors: SensorSettings = field(default_factory=SensorSettings)
     buildings: BuildingSettings = field(default_factory=BuildingSettings)
     physics: PhysicsSettings = field(default_factory=PhysicsSettings)
+    detours: DetourSettings = field(default_factory=DetourSettings)
     focus: FocusSettings = field(default_factory=FocusSettings)
     surroundings: SurroundingsSettings = field(default_factory=SurroundingsSettings)
     provenance: Provenance | None = None

@@ -45,8 +45,7 @@ class VehicleApps:
     """The apps of one vehicle. They act before its protocols, and their command is applied after the protocols'."""
 
     def __init__(self, node: Node, route: Route, choices: Sequence[AppChoice]) -> None:
-        self._slots = [_start(node, c, c.app.vehicle(node, c.settings, route)) for c in choices if c.app.vehicle]
-        self.agents = [slot.agent for slot in self._slots]
+        self.slots = [_start(node, c, c.app.vehicle(node, c.settings, route)) for c in choices if c.app.vehicle]
         self.wish: Command | None = None  # What the apps ask for, taken together.
         self.applied: Command | None = None  # The part of it that the protocols leave room for.
         self.state: str | None = None
@@ -55,8 +54,8 @@ class VehicleApps:
     def act(self, sight: VehicleSight, inbox: Sequence[Received], alerted: bool, total: Action) -> bool:
         """Let the apps act, and note their limits in the sight. Returns whether those limits have changed."""
         before = _limits(self.wish)
-        if any([slot.consult(sight, sight.odometer_m, inbox, alerted, total) for slot in self._slots]):  # noqa: C419
-            commands = [slot.command for slot in self._slots if slot.command]
+        if any([slot.consult(sight, sight.odometer_m, inbox, alerted, total) for slot in self.slots]):  # noqa: C419
+            commands = [slot.command for slot in self.slots if slot.command]
             self.wish = _together(commands) if commands else None
         self.state, total.state = total.state, None
         if wish := self.wish:

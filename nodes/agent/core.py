@@ -32,7 +32,7 @@ from roadtalk.protocols import (
 )
 from roadtalk.protocols.sight import Perception
 from roadtalk.protocols.toolkit.tracking import PositionBeacon
-from roadtalk.world.network.routes import Path, Route
+from roadtalk.world.network.routes import Detour, Path, Route
 from roadtalk.world.overlays import Overlay
 from roadtalk.world.sensing import SensorFrame
 
@@ -142,6 +142,7 @@ class NodeCore:
         self._inbox = Inbox(protocols.decoder)
         self._perception: NodePerception | None = None
         self._path: Path | None = None
+        self._detour: Detour | None = None  # Taken in this wake.
         self._state: str | None = None
         self._overlays: list[Overlay] = []
 
@@ -179,6 +180,8 @@ class NodeCore:
         command, wake_s = action.command and clock.in_true_time(action.command), clock.true_s(action.wake_s)
         output = NodeOutput(command, wake_s, action.wake_m, action.wake_on_hazard, state, action.counts)
         output.measures, output.lines = action.measures, action.lines
+        if self._detour:
+            output.detour, self._detour = self._detour, None
         if action.heads is not None:
             output.heads = list(map(clock.head_in_true_time, action.heads))
         if action.overlays is not None and action.overlays != self._overlays:
@@ -203,12 +206,16 @@ class NodeCore:
             return
         if node_init.trip:
             self._route = node_init.trip.route(setup.road)
+            if node_init.detour:
+                self._route.take(node_init.detour)
             if port := setup.outside.get(self._name):
                 self._outside = OutsideDriver(node, node_init.trip, port, protocols.messages, setup.outside_timeout_s)
             lane = protocols.on_lanes(setup.lane_protocol_of(self._name))
             chosen = [] if self._outside else protocols.apps_of(self._name)
             apps = VehicleApps(node, self._route, chosen) if chosen else None
-            self._agent = self._outside or Multiplexer(node, self._route, protocols.at_junction, lane, apps)
+            self._agent = self._outside or Multiplexer(
+                node, self._route, protocols.at_junction, lane, apps, setup.may_reroute
+            )
         elif node_init.stretch:
             lane = protocols.on_lanes(setup.supervised_lane_protocol)
             assert lane
@@ -250,7 +257,10 @@ class NodeCore:
         sight = VehicleSight(
             now_s, sensed_s, frame.others, frame.own, self._path, road, frame.hazards, tracks, frame.aspects
         )
-        return self._agent.act(sight.view(level) if self._outside else sight, inbox, alerted and sight.fresh)
+        action = self._agent.act(sight.view(level) if self._outside else sight, inbox, alerted and sight.fresh)
+        if sight.path is not self._path:
+            self._path, self._detour = sight.path, self._route.detour
+        return action
 
     def _write(self, outbox: list[tuple[str | None, Message]]) -> list[Send]:
         if len(outbox) > MAX_SENDS:

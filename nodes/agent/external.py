@@ -79,6 +79,8 @@ class OutsideDriver:
             raise ProgramError(f"its program's answer is not valid: {error}") from None
         if answer.wire != WIRE_VERSION:
             raise ProgramError(f"its program speaks wire version {answer.wire}, and this roadtalk {WIRE_VERSION}")
+        if answer.command and (answer.command.avoid or answer.command.route):
+            raise ProgramError("its program's command has `avoid` or `route`, and only agents and apps can reroute")
         wake_on = tuple(kind for name in answer.wake_on for kind in self._kinds(name))
         outbox = [(send.to, self._message(send)) for send in answer.send]
         return Action(answer.command, answer.state, answer.wake_s, answer.wake_m, wake_on, outbox=outbox)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from roadtalk.nodes.agent.apps import VehicleApps
+from roadtalk.nodes.agent.rerouting.navigator import Navigator, reroutes
 from roadtalk.nodes.agent.slots import Slot
 from roadtalk.protocols.agent import Action, JunctionAgent, LaneAgent, Node, Protocol, Received, Settings
 from roadtalk.protocols.sight import VehicleSight
@@ -37,7 +38,11 @@ class Multiplexer:
         at_junction: Callable[[str], Choice],
         lane: Choice | None,
         apps: VehicleApps | None = None,
+        may_reroute: bool = True,
     ) -> None:
+        self._may_reroute = may_reroute
+        self._navigator: Navigator | None = None  # Made when an agent first asks for a detour.
+        self._steered_s = -math.inf  # The time of the sensor frame on which it last began a lane change.
         self._apps = apps
         self._node = node
         self._route = route
@@ -56,12 +61,13 @@ class Multiplexer:
 
     def act(self, sight: VehicleSight, inbox: Sequence[Received], alerted: bool) -> Action:
         """`alerted` says that something happened to the vehicle, which every agent should get to see."""
-        total = Action()
-        changed = self._update_slots(sight, total)
-        slots, earlier = self._slots, None
-        total.overlays = []
+        total, rerouted = Action(overlays=[]), False
         if apps := self._apps:
             alerted |= apps.act(sight, inbox, alerted, total)
+        if self._navigator or apps:  # Before the junctions' agents act, since a grant would fix the route.
+            alerted |= (rerouted := self._reroute(sight, total))
+        changed = self._update_slots(sight, total) or rerouted
+        slots, earlier = self._slots, None
         for slot in slots:
             changed |= slot.consult(sight, sight.odometer_m, inbox, alerted, total)
             if earlier and earlier.command and not earlier.command.openings:
@@ -72,7 +78,7 @@ class Multiplexer:
             sight.lane_locked = any(self._locks_lane(slot, sight) for slot in slots)
             changed |= lane_slot.consult(sight, sight.odometer_m, inbox, alerted, total)
             if (lane_command := lane_slot.command) and lane_command.lane_change:
-                lane_slot.command = replace(lane_command, lane_change=0)
+                lane_slot.command, self._steered_s = replace(lane_command, lane_change=0), sight.sensed_s
                 lane_command = lane_slot.command if sight.lane_locked else lane_command
         if apps:
             driving = [slot for slot in (*slots, lane_slot) if slot and slot.command and not slot.superseded]
@@ -81,10 +87,37 @@ class Multiplexer:
         if changed:
             commands = [slot.command for slot in slots if slot.command and not slot.superseded]
             commands += [lane_command] if lane_command else []
+            if any(map(reroutes, commands)) and self._take_wishes():
+                total.wake_by(sight.now_s)
             commands += [apps.applied] if apps and apps.applied else []
             total.command = _merged(commands)
         total.state = total.state or "cruising"
         return total
+
+    def _take_wishes(self) -> bool:
+        """Returns whether the agents ask for other roads than before."""
+        slots = [slot for slot in (*self._slots, self._lane_slot) if slot] + (self._apps.slots if self._apps else [])
+        if not self._navigator:
+            if not (self._may_reroute and any(slot.command and reroutes(slot.command) for slot in slots)):
+                return False
+            self._navigator = Navigator(self._node, self._route)
+        return self._navigator.take_wishes(slots)
+
+    def _reroute(self, sight: VehicleSight, total: Action) -> bool:
+        """Take a detour if one is wanted and can be taken. Returns whether the route and the sight have changed."""
+        self._take_wishes()
+        if not (navigator := self._navigator):
+            return False
+        if self._steered_s == sight.sensed_s:  # The frame does not show that lane change yet.
+            total.wake_by(sight.now_s)
+            return False
+        if not (change := navigator.change(sight, self._junction_slots, self._lane_slot, total)):
+            return False
+        self._route.take(change.detour)
+        sight.follow(change.path)
+        for leg in [leg for leg in self._junction_slots if leg > change.leg]:
+            navigator.grants.drop(self._junction_slots.pop(leg).agent.junction.id, sight.now_s)
+        return True
 
     @staticmethod
     def _locks_lane(slot: Slot, sight: VehicleSight) -> bool:
@@ -105,7 +138,7 @@ class Multiplexer:
         if sight.path is not self._path or sight.odometer_m >= next_m:
             dropped = self._assign_slots(sight, reach_m)
             next_m = min(self._unassigned_hold_m - reach_m, self._first_until_m)
-        total.wake_m = next_m
+        total.wake_m = min(total.wake_m, next_m)
         return dropped
 
     def _assign_slots(self, sight: VehicleSight, reach_m: float) -> bool:
@@ -124,7 +157,8 @@ class Multiplexer:
                     break
                 protocol, settings = self._at_junction(junction.id)
                 assert issubclass(protocol.vehicle, JunctionAgent)
-                agent = protocol.vehicle(self._node, settings, self._route, junction, leg)
+                node = self._navigator.grants.node_at(junction.id, sight.now_s) if self._navigator else self._node
+                agent = protocol.vehicle(node, settings, self._route, junction, leg)
                 slots[leg] = Slot(agent, protocol, protocol.messages)
             slots[leg].until_m = until_m
             current.add(leg)

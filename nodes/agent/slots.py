@@ -14,7 +14,7 @@ from roadtalk.world.commands import COMMAND_LIFETIME_S, Command
 from roadtalk.world.overlays import Overlay
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Slot:
     agent: Any
     protocol: type[Protocol] | type[App]

@@ -15,6 +15,7 @@ import numpy as np
 from roadtalk.broker.faults.spec import Fault
 from roadtalk.broker.ipc_frames import Join, StepGrant, StepResult, encode
 from roadtalk.nodes.config import RunSetup
+from roadtalk.nodes.master.detours import planned_time_s
 from roadtalk.nodes.master.emergency_brakes import EmergencyBrakeLog
 from roadtalk.nodes.master.meso_boundary import MesoBoundary
 from roadtalk.nodes.master.monitor import SafetyMonitor
@@ -197,7 +198,7 @@ class Master:
             )
             return Join(node, incarnation, encode(node_init), "supervisor")
         trip = self.fleet.by_id[node].trip
-        node_init = NodeInit(incarnation, trip, entering=not restarted)
+        node_init = NodeInit(incarnation, trip, entering=not restarted, detour=self.fleet.by_id[node].route.detour)
         return Join(node, incarnation, encode(node_init), has_radio=not trip.human)
 
     def _record_states(self) -> None:
@@ -297,7 +298,10 @@ class Master:
         if arrived:  # Back to the moment within the step.
             end_s -= min((end_m - vehicle.path.arrival_m) / max(float(fleet.speed_mps[row]), 0.1), self._step_us / 1e6)
             end_m = max(vehicle.path.arrival_m, entered_m)
-        alone_s = time_alone_s(trip, vehicle.route, math.inf if arrived else end_m, vehicle.stops_begun)
+        if vehicle.route.detour:
+            alone_s = planned_time_s(fleet.road, vehicle, end_m, arrived)
+        else:
+            alone_s = time_alone_s(trip, vehicle.route, math.inf if arrived else end_m, vehicle.stops_begun)
         collisions, near_misses = self._monitor.tally(trip.id)
         record = TripRecord(
             vehicle=trip.id,

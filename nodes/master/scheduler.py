@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from roadtalk.nodes.config import NodeSetup
+from roadtalk.nodes.master.detours import take_detour
 from roadtalk.nodes.master.node_faults import NodeFaults
 from roadtalk.nodes.master.signal_heads import SignalHeads
 from roadtalk.nodes.payloads import LONGEST_SLEEP_S, NodeOutput
@@ -101,6 +102,8 @@ class WakeScheduler:
         if not inside_step or wake_s < fleet.wake_s.item(vehicle.row):
             fleet.wake_s[vehicle.row] = wake_s
         fleet.wake_m[vehicle.row], fleet.wake_on_hazard[vehicle.row] = output.wake_m, output.wake_on_hazard
+        if output.detour:
+            self._recorder.event(Event(time_us, "reroute", node, take_detour(fleet, vehicle, output.detour)))
         if output.command and not self._node_faults.withholds(node, output.command):
             obey(fleet, vehicle, output.command, now_s)
         return None

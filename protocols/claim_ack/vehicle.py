@@ -33,6 +33,8 @@ _MESSAGES = Claim, Cancel, Ack
 
 
 class Vehicle(Negotiator[ClaimAckSettings]):
+    follows_detours = True
+
     @classmethod
     def warning(cls, node: Node, junction: Junction) -> str | None:
         return HeadlightLock.warning(node, junction)

@@ -26,7 +26,7 @@ class Vehicle(LaneDriver[LaneScheduleSettings]):
     def start(self) -> None:
         super().start()
         self._newest: dict[type, Order | OpenGap | Blocked] = {}
-        self._stretches: dict[int, list[Stretch]] = {}  # By leg.
+        self._stretches: dict[str, list[Stretch]] = {}  # By road.
         self._versions = VersionFilter(memory_s=self.settings.lease)
         self._retry = Retry(self.settings.period)
 
@@ -103,8 +103,8 @@ class Vehicle(LaneDriver[LaneScheduleSettings]):
 
     def _supervisor(self, view: RoadView) -> str:
         """That of the stretch that it is on, or is coming to."""
-        if view.leg not in self._stretches:
-            self._stretches[view.leg] = stretches_of(self.node.road, self.route.roads[view.leg])
-        stretches, here = self._stretches[view.leg], view.here
+        if (name := self.route.roads[view.leg]) not in self._stretches:
+            self._stretches[name] = stretches_of(self.node.road, name)
+        stretches, here = self._stretches[name], view.here
         share = (view.own.front_m - here.start_m) / here.lane.length_m
         return stretches[min(max(math.floor(share * len(stretches)), 0), len(stretches) - 1)].supervisor

@@ -54,6 +54,8 @@ TRANSITIONS = {
 
 
 class Vehicle(Negotiator[ReservationSettings]):
+    follows_detours = True
+
     def start(self) -> None:
         super().start()
         self.retry = Retry(self.settings.period)

@@ -15,6 +15,8 @@ _AMBER_S = 3.0
 class SignalVehicle(SignalAgent[SignalSettings]):
     """It obeys the heads. The broadcast tells it when its green ends, and stands in for heads that it cannot see."""
 
+    follows_detours = True
+
     @classmethod
     def warning(cls, node: Node, junction: Junction) -> str | None:
         """The lights take the place of the lock's time slots. With both, a lane might never get to go."""

@@ -23,6 +23,8 @@ _SAME_SPEED_MPS = 0.4
 
 
 class Vehicle(Negotiator[TilesSettings]):
+    follows_detours = True
+
     def start(self) -> None:
         super().start()
         self.retry = Retry(self.settings.period)

@@ -90,12 +90,15 @@ class Metrics:
         self.wakeups = 0
         self.safety = SafetyFigures()
         self._events: Counter[str] = Counter()
+        self._rerouted: set[str] = set()
         self._by_type: Counter[str] = Counter()
         self._fates: Counter[str] = Counter()
         self._latencies: Counter[int] = Counter()
 
     def event(self, event: Event) -> None:
         self._events[event.kind] += 1
+        if event.kind == "reroute":
+            self._rerouted.add(event.node)
 
     def trip(self, trip: TripRecord) -> None:
         if trip.entry_lane not in self._by_entry_lane:
@@ -134,6 +137,7 @@ class Metrics:
             "wakeups": self.wakeups,
             "collisions": self._events["collision"],
             "near_misses": self._events["near_miss"],
+            "rerouted": len(self._rerouted),
             **self.safety.summary(self._events["guard"]),
             **self._traffic.figures(sim_s),
             "by_entry_lane": {

@@ -45,6 +45,7 @@ class Trip(Struct, frozen=True, kw_only=True):
     depart_m: float = 0.0  # Where on its first lane its tail starts.
     arrive_m: float = math.inf  # Where on its last road it ends, if sooner than the road does.
     stops: tuple[Stop, ...] = ()
+    via: tuple[str, ...] = ()  # The roads that a detour may not leave out.
     driver: HumanDriver | None = None
 
     @property
@@ -59,7 +60,7 @@ class Trip(Struct, frozen=True, kw_only=True):
 
     def route(self, road: RoadMap) -> Route:
         route = Route(road, self.roads, self.kind, self.speed_factor, self.stops, self.arrive_m)
-        route.now_s = self.depart_s
+        route.now_s, route.via = self.depart_s, self.via
         return route
 
     def first_path(self, route: Route) -> Path:

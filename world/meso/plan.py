@@ -67,7 +67,9 @@ def plan_surroundings(
     roads = {name: lanes for name, lanes in surveyed.roads.items() if name in in_focus}
     contacts = area.fitted.unprotected
     inside = focus.contains(np.array([complex(contact.x_m, contact.y_m) for contact in contacts], dtype=np.complex128))
-    return MesoPlan(settings, focus, replace(surveyed, roads=roads), itineraries, list(compress(contacts, inside)))
+    turn_users = {turn: users for turn, users in surveyed.turn_users.items() if roads.keys() >= set(turn)}
+    in_focus_alone = replace(surveyed, roads=roads, turn_users=turn_users)
+    return MesoPlan(settings, focus, in_focus_alone, itineraries, list(compress(contacts, inside)))
 
 
 def _check_border(road: RoadMap, area: Area, obstacles: Sequence[Obstacle]) -> None:

@@ -155,6 +155,7 @@ class Route:
         self.speed_factor = speed_factor  # The share of each speed limit that its driver wants.
         self.now_s = 0.0  # When speed signs are read. A vehicle's node and the physics keep it up to date.
         self.limits_since_s = math.inf  # The physics lets it keep any higher limit that held since then.
+        self.via: tuple[str, ...] = ()  # The roads that a detour may not leave out.
         self.detour: Detour | None = None  # Internal: the last change of the route.
         self._plan()
 
@@ -248,10 +249,10 @@ class Route:
             for number, stop in self._stops_by_leg.get(leg, ()):
                 yield number, stop, starts_m[at] + self.road.abreast_m(stop.lane, stop.at_m, lanes[at])
 
-    def lanes_alone(self, lane: int) -> list[int]:
-        """The lanes of the whole route on an empty map, taking each lane change as already made."""
+    def lanes_alone(self, lane: int, leg: int = 0) -> list[int]:
+        """The lanes of the route from a leg on, on an empty map, taking each lane change as already made."""
         lanes: list[int] = []
-        for exits, onward in zip(self._exit_lanes, self._onward, strict=True):
+        for exits, onward in zip(self._exit_lanes[leg:], self._onward[leg:], strict=True):
             lanes.append(exits[lane])
             if link := onward.get(lanes[-1]):
                 lanes += link.via

@@ -124,8 +124,11 @@ class HeadlightAgent(JunctionAgent[HeadlightSettingsType]):
             return Action(wake_s=sight.now_s)
         crossing = sight.crossing(self.leg)
         if crossing is not self._crossing:
+            # After a detour, it waits until every rival must have sensed its new indicator.
+            turned = crossing and self._crossing and crossing.movement.entry == self._crossing.movement.entry
             self._crossing = crossing
-            self.lock.release()
+            unseen_s = (self.node.sensors.frames_to_detect + 1) * self.node.step_s
+            self.lock.release(sight.now_s + unseen_s if turned else -math.inf)
         if crossing is None or sight.odometer_m >= crossing.clear_m:
             return Action(Command(), "")
         if sight.odometer_m > crossing.hold_m:

@@ -87,6 +87,7 @@ class Negotiator(JunctionAgent[SettingsType]):
         self._expected_s = _SHORTEST_LEAD_S
         self._unread: list[Received] = []
         self._crossing: Crossing | None = None
+        self._detour = self.route.detour
         self._in_command = False  # If not, the car may still be driving what was commanded before a restart.
         self._drawn = False, False
         self._command_inputs: tuple[Passage | None, Crossing | None, bool, int] | None = None
@@ -188,6 +189,10 @@ class Negotiator(JunctionAgent[SettingsType]):
         if machine.state is State.THROUGH:
             return before
         self._crossing = crossing
+        if self.route.detour is not self._detour:
+            self._detour = self.route.detour
+            if self.follows_detours and not self._plan and crossing is not before:
+                self.drop_plan()  # And with it, whatever it has asked or heard about its former way.
         if crossing and self._past_stopping(sight, crossing):
             if machine.allows(Event.CANNOT_STOP):
                 machine.fire(Event.CANNOT_STOP)

@@ -41,11 +41,14 @@ class RoadObserver:
         self._node = node
         self._route = route
         self._corridors: dict[tuple[int, int], Corridor] = {}
+        self._corridors_of = route.roads
         self._sight_mps = sight_speed_mps(node, route.kind)
         self._counter = ManoeuvreCounter()
 
     def look(self, sight: VehicleSight, action: Action) -> "RoadView":
         """The view from a fresh sensor frame. Also adds the vehicle's manoeuvres to the counts of `action`."""
+        if self._route.roads is not self._corridors_of:
+            self._corridors, self._corridors_of = {}, self._route.roads
         view = RoadView(sight, self._node, self._route, self._sight_mps, self._corridors)
         self._counter.update(sight.now_s, sight.speed_mps, view.changing, action)
         return view

@@ -56,6 +56,14 @@ class EdgeFinder:
             edges = self._derive(edges[first : last + 1], element)
         return edges
 
+    def via(self, departure: Departure, edges: Sequence[str]) -> tuple[str, ...]:
+        """Those of its edges that it names in `via`, or that lead to one of its `viaJunctions`."""
+        values = departure.element.values
+        named, junctions = (set(values.get(key, "").split()) for key in ("via", "viaJunctions"))
+        if not named and not junctions:
+            return ()
+        return tuple(edge for edge in edges if edge in named or self._network.ends[edge][1] in junctions)
+
     def _of_route(self, route: Element, category: str) -> tuple[str, ...] | None:
         if (key := (id(route), category)) not in self._written:
             lap, repeats = self._checked(route, route.text("edges").split()), route.integer("repeat", 0, default=0)

@@ -75,6 +75,7 @@ class TripMaker:
             depart_m=max(front_m - kind.length, 0.0),
             arrive_m=max(self._arrive_m(departure, roads), front_m + _SHORTEST_TRIP_M if len(roads) == 1 else 0.0),
             stops=stops,
+            via=self._edges.via(departure, roads),
         )
 
     def _speed_choice(self, departure: Departure) -> str:
