@@ -48,7 +48,7 @@ def stage(scenario: Scenario) -> Stage:
             if keys.surroundings.model == "mezzo":
                 world = _surrounded(scenario, road, trips, journeys, obstacles)
                 return replace(world, left_out=world.left_out + left_out)
-            if turns := detours and detour_turns(road, journeys, detours):
+            if turns := detour_turns(road, journeys, detours) if detours else None:
                 warn_of_added_roads(scenario, journeys, turns)
             fitted = Fitted(road, journeys, imported=True, detours=turns)
         else:
@@ -124,7 +124,8 @@ def _fitted(
     layout: Layout, kinds: frozenset[VehicleType], handling: Handling | None, detours: DetourSettings | None
 ) -> Fitted:
     road, journeys = replace(_site(layout).road, handling=handling), _journeys(layout, kinds)
-    return Fitted(road, journeys, imported=False, detours=detours and detour_turns(road, journeys, detours))
+    turns = detour_turns(road, journeys, detours) if detours else None
+    return Fitted(road, journeys, imported=False, detours=turns)
 
 
 def _journeys(layout: Layout, kinds: frozenset[VehicleType]) -> list[Journey]:

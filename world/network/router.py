@@ -49,7 +49,7 @@ class Router:
         Each road takes as long as at its speed limit, unless `times_s` gives its travel time.
         """
         first, last = self._outer_parts(source)[0], self._outer_parts(target)[-1]
-        given_s = {}
+        given_s: dict[str, float] = {}
         for name, time_s in (times_s or {}).items():
             if not time_s >= 0:
                 raise InputError(f"the travel time of road {name!r} is {time_s}, and must be 0 or more")
