@@ -189,6 +189,7 @@ def _tally(outcome: Outcome) -> dict[str, int]:
         "vehicles": summary["vehicles"]["demanded"],
         "arrived": summary["vehicles"]["arrived"],
         "left_out": summary["left_out"],
+        "rerouted": summary["rerouted"],
         "encounters": summary["safety"]["encounters"],
         "messages": summary["messages"]["sent"],
         "faults_fired": summary["faults_fired"],

@@ -171,3 +171,4 @@ class CamApp(App):
     messages = (Cam,)
     deferred = (Cam,)
     settings = CamSettings
+    reroutes = False

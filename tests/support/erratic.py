@@ -1,11 +1,12 @@
 """An app that reroutes and slows down at random, for hunts: `--app tests/support/erratic.py:Erratic`."""
 
-import math
 import random
 
 from roadtalk.protocols import Action, App, Command, Router, VehicleApp
 
-MOST_DETOURS = 3  # Or a vehicle might never arrive.
+# A hunt also fails a run in which a vehicle is late, so the whims must end.
+MOST_DETOURS = 3
+SLOWING_FOR_S = 60
 
 
 class Whims(VehicleApp):
@@ -22,7 +23,9 @@ class Whims(VehicleApp):
         self.next_s = sight.now_s + draws.uniform(0.1, 8)
         self.routes_had.add(roads)
         leg = sight.path.legs[sight.path.index_at(sight.odometer_m)]
-        wish = {"max_speed_mps": draws.choice([math.inf] * 6 + [0, draws.uniform(0, 14)])}
+        wish = {}
+        if sight.now_s < self.node.started_s + SLOWING_FOR_S and draws.random() < 0.25:
+            wish["max_speed_mps"] = draws.choice([0, draws.uniform(0, 14), draws.uniform(0, 14)])
         if len(self.routes_had) <= MOST_DETOURS and (ahead := roads[leg + 1 : -1]):
             avoid = draws.sample(ahead, draws.randint(1, min(2, len(ahead))))
             if draws.random() < 0.7:
