@@ -34,6 +34,7 @@ class Lights(IntFlag):
     FLASH = 16  # Headlights; free for a protocol to give a meaning.
     TURN_LEFT = 32  # For the turn at its next hold point.
     TURN_RIGHT = 64  # For the turn at its next hold point.
+    GIVE_WAY = 128  # It will stop inside the junction to let oncoming traffic pass.
 
     __rand__ = int.__rand__  # type: ignore[assignment]  # Makes `seen.lights & Lights.BRAKE` build no flag.
 

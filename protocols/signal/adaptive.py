@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, TypeVar
 
-from roadtalk.protocols import Junction, quantity
+from roadtalk.protocols import quantity
 from roadtalk.protocols.signal.controller import Arrival, Controller
 from roadtalk.protocols.signal.messages import Green, NextGreen, SignalSettings
 from roadtalk.protocols.toolkit import RestartWait
@@ -28,7 +28,6 @@ class AdaptiveController(Controller[AdaptiveSettingsType]):
     def start(self) -> None:
         super().start()
         self.stage: frozenset[int] = frozenset()  # The movements that are green, or will be once others' has run out.
-        self.graph = conflict_graph(self.junction)
         self._green_since_s = math.inf
         self._until_s: dict[int, float] = {}
         self._now_s = self.node.started_s
@@ -53,7 +52,8 @@ class AdaptiveController(Controller[AdaptiveSettingsType]):
         self._until_s.update(dict.fromkeys(ready, now_s + self.settings.lease))
         if len(ready) == len(self.stage):
             self._green_since_s = min(self._green_since_s, now_s)
-        return [Green(index, until_s, False) for index, until_s in self._until_s.items() if until_s > now_s]
+        lit = {index: until_s for index, until_s in self._until_s.items() if until_s > now_s}
+        return [Green(index, until_s, self.gives_way(index, lit.keys())) for index, until_s in lit.items()]
 
     def upcoming(self) -> list[NextGreen]:
         """Only the stage that it has switched to is known."""
@@ -64,21 +64,3 @@ class AdaptiveController(Controller[AdaptiveSettingsType]):
                 from_s = round(max(self._now_s, max(ends_s, default=-math.inf) + settings.clearance), 3)
                 found.append(NextGreen(index, from_s, from_s + settings.min_green + settings.lease))
         return found
-
-
-def conflict_graph(junction: Junction) -> list[frozenset[int]]:
-    """For each movement, those in conflict with it for the smallest vehicles that take them.
-
-    Else one bus a day would set neighbouring lanes against each other for every car.
-    """
-    smallest: dict[int, int] = {}
-    for index, size in sorted(sweep for sweep, conflicts in junction.conflicts.items() if conflicts):
-        smallest.setdefault(index, size)
-    return [
-        frozenset(
-            other
-            for other, size in junction.conflicts.get((way.index, smallest.get(way.index, -1)), ())
-            if size == smallest[other] and junction.movements[other].entry != way.entry
-        )
-        for way in junction.movements
-    ]

@@ -1,9 +1,9 @@
 """What every signal controller does: watch the approaches, set the heads, and broadcast its greens."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from typing import Literal, NamedTuple, TypeVar
 
-from roadtalk.protocols import Action, Movement, Overlay, Received, Seen, Sight, SignalHead, SupervisorAgent
+from roadtalk.protocols import Action, Junction, Movement, Overlay, Received, Seen, Sight, SignalHead, SupervisorAgent
 from roadtalk.protocols.signal.messages import Green, NextGreen, Phase, SignalSettings
 from roadtalk.protocols.toolkit.junction import RightOfWay, sightings
 
@@ -30,6 +30,7 @@ class Controller(SupervisorAgent[SignalSettingsType]):
     shows_heads = True
 
     def start(self) -> None:
+        self.graph = conflict_graph(self.junction)
         # By entry lane: where its lamp is, and its movements.
         self._lamps: dict[int, tuple[tuple[float, float], set[int]]] = {}
         for way in self.junction.movements:
@@ -69,6 +70,11 @@ class Controller(SupervisorAgent[SignalSettingsType]):
             stages.append(frozenset(movement.index for movement in first + facing))
         return stages
 
+    def gives_way(self, movement: int, greens: Set[int]) -> bool:
+        """Whether a movement's green must be a permissive one, beside these others."""
+        rules = RightOfWay.at(self.node.road, self.junction)
+        return not (rules.superiors(self.junction.movements[movement]) & self.graph[movement]).isdisjoint(greens)
+
     def _arrivals(self, sight: Sight) -> list[Arrival]:
         found = []
         for other in sightings(self.junction, sight.others, self.node.road):
@@ -87,3 +93,21 @@ class Controller(SupervisorAgent[SignalSettingsType]):
         for point_m, movements in self._lamps.values():
             points_m.setdefault("go" if movements <= lit else "wait" if movements & lit else "stop", []).append(point_m)
         return [Overlay("signals", "points", points, tone, _LAMP_M) for tone, points in points_m.items()]
+
+
+def conflict_graph(junction: Junction) -> list[frozenset[int]]:
+    """For each movement, those in conflict with it for the smallest vehicles that take them.
+
+    Else one bus a day would set neighbouring lanes against each other for every car.
+    """
+    smallest: dict[int, int] = {}
+    for index, size in sorted(sweep for sweep, conflicts in junction.conflicts.items() if conflicts):
+        smallest.setdefault(index, size)
+    return [
+        frozenset(
+            other
+            for other, size in junction.conflicts.get((way.index, smallest.get(way.index, -1)), ())
+            if size == smallest[other] and junction.movements[other].entry != way.entry
+        )
+        for way in junction.movements
+    ]

@@ -84,8 +84,8 @@ class Supervisor(Controller[FixedTimeSettings]):
         stages, count = self.stages(), len(self.junction.movements)
         phases = []
         for stage in stages:
-            letters = "".join("G" if index in stage else "r" for index in range(count))
+            letters = "".join("r" if i not in stage else "g" if self.gives_way(i, stage) else "G" for i in range(count))
             phases.append((self.settings.green, letters))
             if len(stages) > 1:
-                phases.append((self.settings.clearance, letters.replace("G", "y")))
+                phases.append((self.settings.clearance, letters.replace("G", "y").replace("g", "y")))
         return SignalProgram(0.0, tuple(phases))

@@ -26,15 +26,13 @@ class SignalVehicle(SignalAgent[SignalSettings]):
         super().start()
         self._versions = VersionFilter()
         self._greens: dict[int, Green] = {}
-        self._sees_heads = False
 
     def listen(self, sight: VehicleSight, inbox: Sequence[Received]) -> None:
         for sender, message, arrived_s in inbox:
             ours = sender == self.junction.supervisor
             if ours and isinstance(message, Phase) and self._versions.accept(sender, message.version, arrived_s):
                 self._greens = {green.movement: green for green in message.greens}
-        self._sees_heads = bool(self.aspects)
-        if not self._sees_heads:
+        if not self.sees_heads:
             promised = {index: green.aspect for index, green in self._greens.items() if green.until_s > sight.now_s}
             self.aspects = [promised.get(way.index, Aspect.RED) for way in self.junction.movements]
 
@@ -42,5 +40,5 @@ class SignalVehicle(SignalAgent[SignalSettings]):
         """The end of green bounds its opening, so that the car does not run the red light if its node dies."""
         green, until_s = self._greens.get(crossing.movement.index), math.inf
         if green and green.until_s > now_s:
-            until_s = green.until_s + (_AMBER_S if self._sees_heads else -_CLOCK_ERROR_S)
+            until_s = green.until_s + (_AMBER_S if self.sees_heads else -_CLOCK_ERROR_S)
         return min(super().leave_until_s(crossing, now_s), until_s)

@@ -10,7 +10,7 @@ from roadtalk.launch import Scenario, run
 from roadtalk.launch.scenario.build_world import stage
 from roadtalk.protocols import Node, Received
 from roadtalk.protocols.signal import Signal
-from roadtalk.protocols.signal.adaptive import conflict_graph
+from roadtalk.protocols.signal.controller import conflict_graph
 from roadtalk.protocols.signal.messages import Green, Phase
 from roadtalk.protocols.signal.programs import FixedTimeSettings, Supervisor
 from roadtalk.world.layouts.crossroads import Crossroads

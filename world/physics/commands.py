@@ -4,7 +4,7 @@ import math
 
 from msgspec.structs import replace
 
-from roadtalk.world.commands import COMMAND_LIFETIME_S, Command
+from roadtalk.world.commands import COMMAND_LIFETIME_S, Command, Lights
 from roadtalk.world.physics import commitment
 from roadtalk.world.physics.fleet import Fleet, Vehicle
 from roadtalk.world.physics.hold_points import match_openings
@@ -46,7 +46,11 @@ def expire_commands(fleet: Fleet, now_s: float) -> None:
         # One that waits to change lanes stays put. At its dead end, another that needs its lane might never get by.
         waiting = vehicle.path.dead_end_m < math.inf and fleet.lane[row] == vehicle.path.lanes[-1]
         stop_m = vehicle.command.stop_at_m if waiting and fleet.change_progress[row] >= 1 else math.inf
-        obey(fleet, vehicle, Command(stop_at_m=stop_m, expires_s=math.inf), now_s)
+        lights = 0
+        # One that was to stop for others inside a junction must not drive on unseeing.
+        if vehicle.inside and vehicle.command.stop_at_m < vehicle.inside.clear_m:
+            stop_m, lights = vehicle.command.stop_at_m, vehicle.command.lights & Lights.GIVE_WAY.value
+        obey(fleet, vehicle, Command(stop_at_m=stop_m, lights=lights, expires_s=math.inf), now_s)
         commitment.alert(fleet.cells, row)
 
 

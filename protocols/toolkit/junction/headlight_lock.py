@@ -9,7 +9,7 @@ from roadtalk.protocols.toolkit.junction.blind_junction import blind_junction
 from roadtalk.protocols.toolkit.junction.line_of_sight import LineOfSight
 from roadtalk.protocols.toolkit.junction.lookout import Lookout
 from roadtalk.protocols.toolkit.junction.perception import Sighting
-from roadtalk.protocols.toolkit.junction.rivals import FLASH, MayTake, Rival, rivals_of
+from roadtalk.protocols.toolkit.junction.rivals import CLAIM_LIGHTS, FLASH, MayTake, Rival, rivals_of
 from roadtalk.protocols.toolkit.states import StateMachine
 
 LOOK_S = 0.3  # Between looks, for a vehicle that waits for its turn.
@@ -139,7 +139,7 @@ class HeadlightLock:
     def check(self, sight: VehicleSight) -> None:
         """Call this first at each wake before the hold point. A node that was frozen may have lost its claim."""
         overdue = not self.held and sight.now_s - self._looked_s > LOOK_S + 2 * self._node.step_s
-        if overdue or not sight.own.body.lights & FLASH:
+        if overdue or not sight.own.body.lights & CLAIM_LIGHTS:
             self.release()
 
     def lights(self, sight: VehicleSight, crossing: Crossing, action: Action) -> int:
@@ -167,5 +167,7 @@ class HeadlightLock:
 
 
 def _insists(rival: Rival) -> bool:
-    """Whether it stands flashing at its hold point, waiting for all other claims to end."""
+    """Whether it stands flashing at its hold point or waiting point, until all other claims have ended."""
+    if rival.seen.lights & CLAIM_LIGHTS == CLAIM_LIGHTS:
+        return True
     return rival.claiming and rival.creeping and rival.to_hold_m >= -rival.seen.error_m

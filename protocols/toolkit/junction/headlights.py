@@ -25,11 +25,12 @@ from roadtalk.protocols.toolkit.junction.perception import (
     AT_HOLD_M,
     INDICATOR_FOR,
     Sighting,
+    is_in_earlier_junction,
     sightings,
     standing_room_m,
     vehicle_in_front,
 )
-from roadtalk.protocols.toolkit.junction.rivals import CREEPING_MPS, FLASH, Rival
+from roadtalk.protocols.toolkit.junction.rivals import CLAIM_LIGHTS, CREEPING_MPS, GIVE_WAY, Rival
 from roadtalk.world.kinematics import stopping_distance_m
 from roadtalk.world.vehicles import EASY_DECEL_MPS2, STANDING_MPS
 
@@ -87,7 +88,7 @@ class HeadlightAgent(JunctionAgent[HeadlightSettingsType]):
     def may_take(self, other: Sighting, movement: Movement) -> bool:
         """Whether another vehicle may take a movement. It must be True of the one that it does take."""
         # The indicator goes out at the hold point, and noise may show one that has just passed it as still before it.
-        just_entered = other.seen.lights & FLASH and 0 <= other.to_hold_m < 2 * other.seen.error_m
+        just_entered = other.seen.lights & CLAIM_LIGHTS and 0 <= other.to_hold_m < 2 * other.seen.error_m
         return bool(just_entered) or other.indicates(movement)
 
     def share_of_sight(self, crossing: Crossing) -> float:
@@ -100,7 +101,7 @@ class HeadlightAgent(JunctionAgent[HeadlightSettingsType]):
 
     def queue_heads(self, bodies: Iterable[Seen]) -> dict[int, Seen]:
         """By lane: the foremost of these bodies that waits for the junction without flashing."""
-        waiting = [seen for seen in bodies if seen.speed_mps < CREEPING_MPS and not seen.lights & FLASH]
+        waiting = [seen for seen in bodies if seen.speed_mps < CREEPING_MPS and not seen.lights & CLAIM_LIGHTS]
         heads: dict[int, Seen] = {}
         for seen, places in sightings(self.junction, waiting, self.node.road):
             foremost = seen.lane not in heads or heads[seen.lane].lane_m < seen.lane_m
@@ -225,7 +226,9 @@ class HeadlightAgent(JunctionAgent[HeadlightSettingsType]):
             return False
         if sight.path.next_halt_m(sight.odometer_m) < crossing.hold_m - AT_HOLD_M:
             return False
+        if body.lights & GIVE_WAY and is_in_earlier_junction(sight, crossing):
+            return False
         in_front = vehicle_in_front(sight, crossing)
-        if in_front and not (in_front.lights & FLASH and in_front.speed_mps > STANDING_MPS):
+        if in_front and not (in_front.lights & CLAIM_LIGHTS and in_front.speed_mps > STANDING_MPS):
             return False
         return self.finds_room(sight, crossing)

@@ -127,6 +127,12 @@ def is_next(sight: VehicleSight, crossing: Crossing) -> bool:
     return sight.own.body.leaving_lane < 0 and sight.odometer_m >= next_from_m(sight, crossing)
 
 
+def is_in_earlier_junction(sight: VehicleSight, crossing: Crossing) -> bool:
+    """Whether the vehicle has yet to clear the junction before this crossing."""
+    at = sight.path.crossings.index(crossing)
+    return at > 0 and sight.odometer_m < sight.path.crossings[at - 1].clear_m
+
+
 def next_from_m(sight: VehicleSight, crossing: Crossing) -> float:
     """Where the last junction or stop before this crossing is behind the vehicle, and its apps let it go on."""
     if sight.app_stop_m <= crossing.hold_m:

@@ -13,7 +13,8 @@ from roadtalk.world.kinematics import stopping_distance_m
 from roadtalk.world.vehicles import STANDING_MPS, size_class
 
 CREEPING_MPS = 1.0  # Anything slower is waiting, for all that others can tell.
-FLASH = int(Lights.FLASH)
+FLASH, GIVE_WAY = int(Lights.FLASH), int(Lights.GIVE_WAY)
+CLAIM_LIGHTS = FLASH | GIVE_WAY
 
 MayTake: TypeAlias = Callable[[Sighting, Movement], bool]  # Asked of vehicles that have not passed their hold point.
 
@@ -62,7 +63,9 @@ def rivals_of(road: RoadMap, crossing: Crossing, at_m: float, others: Iterable[S
     conflicts, entry, found = crossing.junction.conflicts[crossing.sweep], crossing.movement.entry, []
     for other in sightings(crossing.junction, others, road):
         seen, ways = other.seen, []
-        size, flashing = size_class(seen.length_m), bool(seen.lights & FLASH)
+        # One that gives way inside the junction before this one has claimed nothing here.
+        claims = CLAIM_LIGHTS if seen.lane in crossing.junction.movements_over else FLASH
+        size, flashing = size_class(seen.length_m), bool(seen.lights & claims)
         # Noise may show one that waits at its hold point as inside. One that has only just entered still flashes.
         reach_m = stopping_distance_m(seen.speed_mps) + (seen.error_m if seen.speed_mps else -seen.error_m)
         for movement, other_m in other.places:

@@ -1,17 +1,26 @@
 """A vehicle that obeys the signal heads that it sees, and the rules of the road where it sees none."""
 
 import math
-from collections.abc import Container, Sequence, Set
+from collections.abc import Container, Iterable, Sequence, Set
 
-from roadtalk.protocols import Action, Aspect, Crossing, Received, VehicleSight
+from msgspec.structs import replace
+
+from roadtalk.protocols import Action, Aspect, Crossing, Lights, Received, Seen, VehicleSight
+from roadtalk.protocols.toolkit.junction.earlier_claims import is_earlier, may_follow, stop_behind_m
 from roadtalk.protocols.toolkit.junction.give_way import GiveWayAgent, GiveWaySettingsType
+from roadtalk.protocols.toolkit.junction.headlight_lock import LOOK_S, HeadlightLock
+from roadtalk.protocols.toolkit.junction.perception import Sighting, is_in_earlier_junction
+from roadtalk.protocols.toolkit.junction.rivals import FLASH, GIVE_WAY, Rival
+from roadtalk.protocols.toolkit.junction.waiting_points import WaitingPoints
+from roadtalk.world.vehicles import STANDING_MPS
 
 
 class SignalAgent(GiveWayAgent[GiveWaySettingsType]):
     """A `GiveWayAgent` that obeys signal heads. At a junction that has none it is a plain `GiveWayAgent`.
 
     Green is leave to contend for the junction, and the headlight lock still keeps vehicles apart. At amber the vehicle
-    stops if it can do so comfortably.
+    stops if it can do so comfortably. On a permissive green it drives up to the oncoming traffic and waits there for a
+    gap. It enters behind vehicles that are still crossing, and stops short of their paths until they have passed.
     """
 
     def start(self) -> None:
@@ -19,11 +28,33 @@ class SignalAgent(GiveWayAgent[GiveWaySettingsType]):
         super().start()
         self.aspects: Sequence[Aspect] = ()
         """What each movement is shown. Empty while no head is in sight."""
+        self.sees_heads = False
+        """Whether the junction's heads were in sight at the last wake."""
+        self._points = WaitingPoints.at(self.node.road, self.junction)
+        self._in_two_parts = False  # Its claim ends at its waiting point.
+        self._second_lock: HeadlightLock | None = None  # For the way from there on.
+        self._standing_since_s = math.inf
+        self._has_looked = False
 
     def act(self, sight: VehicleSight, inbox: Sequence[Received]) -> Action:
         """A subclass may add to the action that this returns, but may only make its command more careful."""
         self.aspects = sight.aspects(self.junction) or ()
-        return super().act(sight, inbox)
+        self.sees_heads, crossing = bool(self.aspects), sight.crossing(self.leg)
+        if not (sight.fresh and crossing and self._shares_the_junction() and sight.odometer_m < crossing.clear_m):
+            self._has_looked |= sight.fresh
+            return super().act(sight, inbox)
+        entering = sight.odometer_m > crossing.hold_m or (
+            sight.own.committed and sight.path.next_crossing(sight.odometer_m) is crossing
+        )
+        if entering and not self._has_looked:
+            self._recall(sight, crossing)
+        elif self.lock.dark and not entering:
+            self._in_two_parts, self._second_lock = self._may_wait_inside(sight, crossing), None
+        self._has_looked = True
+        action = super().act(sight, inbox)
+        if sight.odometer_m > crossing.hold_m or not self.lock.dark:
+            self._stop_inside(sight, crossing, action)
+        return action
 
     def leave_until_s(self, crossing: Crossing, now_s: float) -> float:
         """For as long as its head is green. Lights replace time slots, since a slot might never fall in a green."""
@@ -43,12 +74,140 @@ class SignalAgent(GiveWayAgent[GiveWaySettingsType]):
         by_rule = super().gives_way_to(sight, crossing)
         if not self._is_signalled():
             return by_rule
-        protected = self.aspects[crossing.movement.index] is Aspect.GREEN
+        own = self.aspects[crossing.movement.index]
+        if not own.lets_go:  # It has waited inside until its green ended, and must now clear the junction.
+            return {index for index in self._points.oncoming(crossing.movement.index) if self.aspects[index].lets_go}
+        protected = own is Aspect.GREEN
         return {
             index
             for index, aspect in enumerate(self.aspects)
             if aspect.lets_go and (index in by_rule if (aspect is Aspect.GREEN) == protected else not protected)
         }
 
+    def rivals(self, sight: VehicleSight, crossing: Crossing) -> list[Rival]:
+        """Those for the part of its way that it claims at the hold point."""
+        rivals = super().rivals(sight, crossing)
+        if (point_m := self._waiting_point_m(crossing)) is not None:
+            return self._points.before(point_m, rivals)
+        return list(map(self._points.as_seen, rivals)) if self._shares_the_junction() else rivals
+
+    def has_turn(self, sight: VehicleSight, crossing: Crossing, rivals: list[Rival]) -> bool:
+        """Under signal heads, a claimant that it can follow does not count."""
+        leaders = self._leaders(sight, crossing, rivals) if self._shares_the_junction() else []
+        self.followed = {rival.seen.track_id for rival in leaders}
+        if not super().has_turn(sight, crossing, [r for r in rivals if r.seen.track_id not in self.followed]):
+            return False
+        merging = [rival.seen for rival in leaders if any(way.conflict.merging for way in rival.ways)]
+        return not merging or self.finds_room(sight, crossing, merging)
+
+    def finds_room(self, sight: VehicleSight, crossing: Crossing, merging: Iterable[Seen] = ()) -> bool:
+        """Room is also kept for those that wait inside, since they block the junction until they have it."""
+        if self._second_lock is None:
+            bound_there = (
+                o for o in self._waiting(sight) if any(w.exit == crossing.movement.exit for w, _ in o.places)
+            )
+            merging = [*merging, *(other.seen for other in bound_there)]
+        return super().finds_room(sight, crossing, merging)
+
     def _is_signalled(self) -> bool:
         return any(aspect is not Aspect.OFF for aspect in self.aspects)
+
+    def _shares_the_junction(self) -> bool:
+        """Where there are heads, every vehicle is a `SignalAgent`. Each must also see all the others."""
+        return self.sees_heads and not self.lock.line_of_sight.blind
+
+    def _waiting(self, sight: VehicleSight) -> list[Sighting]:
+        return self._points.waiting(sight.others) if self.sees_heads else []
+
+    def _waiting_point_m(self, crossing: Crossing) -> float | None:
+        return self._points.point_m(crossing.sweep) if self._in_two_parts else None
+
+    def _may_wait_inside(self, sight: VehicleSight, crossing: Crossing) -> bool:
+        """Its lights speak of one junction at a time, so it must have left the one before."""
+        permissive = self.aspects[crossing.movement.index] is Aspect.PERMISSIVE
+        out_of_the_way = permissive and self._points.is_out_of_the_way(crossing.sweep, self.aspects)
+        return out_of_the_way and not is_in_earlier_junction(sight, crossing)
+
+    def _is_held_up(self, sight: VehicleSight, crossing: Crossing) -> bool:
+        at_m = sight.odometer_m - crossing.origin_m
+        return any(self._points.is_held_up_by(other, crossing, at_m) for other in self._waiting(sight))
+
+    def _is_ready(self, sight: VehicleSight, crossing: Crossing) -> bool:
+        """Nobody claims its whole way behind one that waits, since that one's wait may depend on the claim's end."""
+        return super()._is_ready(sight, crossing) and (self._in_two_parts or not self._is_held_up(sight, crossing))
+
+    def _claim(self, sight: VehicleSight, crossing: Crossing, action: Action, insisting: bool) -> None:
+        """To insist against one that waits inside would keep that one from ever leaving."""
+        if insisting and any(r.claiming and self._points.is_waiting(r.seen) for r in self.rivals(sight, crossing)):
+            insisting = False
+        self._second_lock = None
+        super()._claim(sight, crossing, action, insisting)
+
+    def _leaders(self, sight: VehicleSight, crossing: Crossing, rivals: list[Rival]) -> list[Rival]:
+        """The claimants that it may follow. It follows none on the way to a waiting point, nor one behind such."""
+        if self._in_two_parts and self._second_lock is None:
+            return []
+        leaders = [rival for rival in rivals if rival.claiming and may_follow(sight, crossing, rival)]
+        queues = {way.entry for other in self._waiting(sight) for way, _ in other.places} if leaders else ()
+        return [rival for rival in leaders if not any(way.movement.entry in queues for way in rival.ways)]
+
+    def _is_still_earlier(self, rival: Rival) -> bool:
+        """One that has fallen back to its waiting point, after a breakdown and a restart, claims anew."""
+        fell_back = self._points.is_waiting(rival.seen) and not self._points.is_in_the_way(rival)
+        return rival.seen.track_id in self.followed and not fell_back
+
+    def _recall(self, sight: VehicleSight, crossing: Crossing) -> None:
+        """A restarted node reads off its lights and its position what its former self had claimed."""
+        point_m = self._points.point_m(crossing.sweep)
+        short_of_it = point_m is not None and sight.odometer_m <= crossing.origin_m + point_m
+        # A breakdown puts out the other lights.
+        may_wait = sight.own.body.lights & (GIVE_WAY | Lights.HAZARD.value)
+        self._in_two_parts = short_of_it and bool(may_wait) and not is_in_earlier_junction(sight, crossing)
+        if not self._in_two_parts:
+            self.followed = {r.seen.track_id for r in self.rivals(sight, crossing) if is_earlier(sight, crossing, r)}
+
+    def _stop_inside(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
+        """Add the stop to the command that opens the hold point, so that it holds even if the node then dies."""
+        assert action.command
+        lights, stop_m = action.command.lights, math.inf
+        held = self.lock.held or sight.odometer_m > crossing.hold_m
+        if (point_m := self._waiting_point_m(crossing)) is not None:
+            lock = self._claim_second_part(sight, crossing, point_m, action) if held else None
+            if lock and lock.held:
+                self._in_two_parts, self._second_lock = False, None
+            else:
+                lights = lights & ~FLASH | GIVE_WAY | (FLASH if lock and not lock.dark else 0)
+                stop_m = crossing.origin_m + point_m
+        if held and self.followed and not self._in_two_parts:
+            leaders = [rival for rival in self.rivals(sight, crossing) if self._is_still_earlier(rival)]
+            self.followed, stop_m = {rival.seen.track_id for rival in leaders}, stop_behind_m(crossing, leaders)
+        if held and stop_m < math.inf:
+            action.wake_by(sight.now_s + LOOK_S)
+            if sight.odometer_m > crossing.hold_m and sight.speed_mps < STANDING_MPS:
+                action.state = "yielding"
+        action.command = replace(action.command, lights=lights, stop_at_m=min(stop_m, action.command.stop_at_m))
+
+    def _claim_second_part(
+        self, sight: VehicleSight, crossing: Crossing, point_m: float, action: Action
+    ) -> HeadlightLock:
+        """Flash, then look, as at a hold point."""
+        lock = self._second_lock = self._second_lock or HeadlightLock(self.node, self.route, self.junction)
+        lock.check(sight)
+        if not sight.own.body.lights & FLASH:
+            lock.release()
+        standing = sight.speed_mps < STANDING_MPS
+        self._standing_since_s = min(self._standing_since_s, sight.now_s) if standing else math.inf
+        if crossing.origin_m + point_m - sight.odometer_m > self._claim_from_m(crossing, sight.speed_mps):
+            lock.release()
+            return lock
+        rivals = self._points.beyond(point_m, super().rivals(sight, crossing))
+        blocked = any(map(self._points.is_in_the_way, rivals)) or self._is_held_up(sight, crossing)
+        if blocked or not self.finds_room(sight, crossing):
+            lock.release()
+            return lock
+        must_clear = not self.aspects[crossing.movement.index].lets_go and not self.gives_way_to(sight, crossing)
+        overdue = sight.now_s - self._standing_since_s > self.settings.max_wait
+        insisting = sight.odometer_m > crossing.hold_m and (must_clear or overdue)
+        in_turn = not lock.dark or self.has_turn(sight, crossing, rivals)
+        lock.claim(sight, rivals, action, in_turn, insisting, self.followed)
+        return lock
