@@ -10,6 +10,7 @@ import heapq
 from collections.abc import Iterable, Mapping, Sequence
 from operator import attrgetter
 
+from roadtalk.broker.backhaul import Backhaul
 from roadtalk.broker.broadcasting import Broadcasting
 from roadtalk.broker.faults.injector import FaultInjector
 from roadtalk.broker.faults.spec import Fault
@@ -46,10 +47,13 @@ class Broker:
         faults: Iterable[Fault] = (),
         traces: Mapping[str, Trace] | None = None,
         buildings: Sequence[Prism] = (),
+        *,
+        backhaul: Backhaul | None = None,
     ) -> None:
         self._radio = Radio(settings, seed, traces or {}, buildings)
         self._slot_us = round(settings.slot * 1e6)
         self._step_us = step_us
+        self._backhaul, self._seed = backhaul or Backhaul(), seed
         self._node_table = NodeTable()
         self._stations = self._node_table.by_name
         self._layout = Layout(b"")
@@ -119,7 +123,7 @@ class Broker:
                 result.controls.append((node, now_us, reply.control))
             if reply.error and not result.error:
                 result.error = f"node {node} failed at {now_us / 1e6:g} s:\n{reply.error.rstrip()}"
-            if reply.sends and station.has_radio:
+            if reply.sends and (station.has_radio or station.at_roadside):
                 self._send_all(station, reply.sends)
             else:
                 for send in reply.sends:
@@ -214,13 +218,15 @@ class Broker:
     def _transmit(self, source: NodeState, send: Send, stamp: str) -> None:
         self._serial += 1
         record = Transmission(
-            self._serial, self._now_us, source.name, send.type, send.payload, 1, send.to, send.padding
+            self._serial, self._now_us, source.name, send.type, send.payload, 1, send.to, send.padding, send.wired
         )
         self._result.transmissions.append(record)
         if send.to is None:
             self._broadcasting.add(Outgoing(source, send, stamp), record)
         elif (target := self._stations.get(send.to)) is None:
             self._fail(self._serial, send.to, "receiver_gone", None)
+        elif send.wired:
+            record.receivers = self._post(source, target, None, send, self._wired_fate(source, target, send, stamp))
         else:
             distance_m = self._layout.distance_m(source, target)
             fate = self._unicast_fate(source, target, distance_m, send, stamp)
@@ -238,9 +244,16 @@ class Broker:
         fate = self._radio.carry(source, target, send, self._now_us, stamp)
         return self._injector.tamper(source, target, send, stamp, fate, self._layout.points, self._now_us)
 
-    def _post(self, source: NodeState, target: NodeState, distance_m: float, send: Send, fate: Fate) -> int:
+    def _wired_fate(self, source: NodeState, target: NodeState, send: Send, stamp: str) -> Fate:
+        fate = self._backhaul.carry(source, target, self._seed, stamp)
+        if not self._injector.jamming:
+            return fate
+        self._flush_broadcasts()
+        return self._injector.tamper(source, target, send, stamp, fate, self._layout.points, self._now_us)
+
+    def _post(self, source: NodeState, target: NodeState, distance_m: float | None, send: Send, fate: Fate) -> int:
         """Of a unicast. Returns how many receptions this makes: more than one if the message is duplicated."""
-        distance_cm = round(distance_m * 100)
+        distance_cm = None if distance_m is None else round(distance_m * 100)
         if len(target.inbox) >= MAX_INBOX and not isinstance(fate, str):
             fate = "inbox_full"
         if self._link_watch.peers:

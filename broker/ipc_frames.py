@@ -30,7 +30,7 @@ class Join(Struct, array_like=True):
     node: str
     incarnation: int
     node_init: bytes  # What the node is, handed to it with its first wake.
-    role: str = "vehicle"  # Or "supervisor".
+    role: str = "vehicle"  # Or "supervisor", "rsu" or "server".
     has_radio: bool = True  # A human driver has none. Of the rest, `radio.unequipped` takes some away.
 
 
@@ -84,6 +84,7 @@ class Send(Struct, array_like=True, gc=False):
     type: str
     payload: bytes
     padding: int = 0  # Bytes that it takes on the air besides, such as a signature.
+    wired: bool = False  # It goes over the backhaul.
 
     @property
     def size(self) -> int:
@@ -128,6 +129,7 @@ class Transmission(Struct, array_like=True, gc=False):
     receivers: int
     to: str | None = None  # None for a broadcast.
     padding: int = 0
+    wired: bool = False
 
 
 class Reception(Struct, array_like=True, gc=False):

@@ -26,7 +26,7 @@ class Mail(Struct, gc=False):
     sender: str
     serial: int
     latency_us: int
-    distance_cm: int
+    distance_cm: int | None  # None over the backhaul.
     send: Send
 
 

@@ -1,11 +1,10 @@
-"""A pytest plugin, with which users test their own protocols under faults. Its one fixture is `fleet`.
+"""A pytest plugin, with which users test their own protocols and apps under faults. Its one fixture is `fleet`.
 
 Every pytest run loads it wherever roadtalk is installed, so it imports the emulator only when a test uses it.
 """
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Mapping, Sequence
 from itertools import count
 from pathlib import Path
@@ -21,7 +20,10 @@ if TYPE_CHECKING:
 
 
 class Fleet:
-    """Runs scenarios into a test's temporary folder. Both methods take scenario keys, as `Scenario.load` does."""
+    """Runs scenarios into a test's temporary folder. Both methods take scenario keys, as `Scenario.load` does.
+
+    A protocol, and each of `apps`, may be given as its class.
+    """
 
     def __init__(self, folder: Path, placement: str) -> None:
         self._folders = (folder / f"run-{number}" for number in count(1))
@@ -76,12 +78,7 @@ class Fleet:
 
 def _load(source: Any, values: Mapping[str, object] | None, protocol: object, keys: dict[str, object]) -> Scenario:
     from roadtalk.launch.scenario.model import Scenario
-    from roadtalk.world.inputs.errors import InputError
 
-    if isinstance(protocol, type):  # By its file, so that other processes can load it too.
-        if protocol.__qualname__ != protocol.__name__:
-            raise InputError(f"protocol: define {protocol.__name__} at the top level of its file")
-        protocol = f"{inspect.getfile(protocol)}:{protocol.__name__}"
     scenario = source if isinstance(source, Scenario) else Scenario.load(source)
     return scenario.replace(values, **keys, **({"protocol": protocol} if protocol else {}))
 

@@ -27,7 +27,8 @@ from roadtalk.launch.scenario.model import Scenario
 from roadtalk.launch.scenario.provenance import VERSION, code_hash
 from roadtalk.launch.scenario.saving import changes_since_saved
 from roadtalk.nodes.updates import Injected, Update
-from roadtalk.world.inputs.errors import NO_ROOM
+from roadtalk.protocols import registry
+from roadtalk.world.inputs.errors import NO_ROOM, InputError
 
 
 def run(
@@ -49,11 +50,12 @@ def run(
 
     `speed` paces the run to the wall clock: 1 is real time. `on_update` is called with progress and collisions.
     A `remote` pauses and steps the run, and injects faults into it.
-    `placement` is `process`, or `packed` where there are hosts. `hosts` says how many. They are forked here, unless
+    `placement` is `process`, or `inline` for a protocol or app from a notebook cell, or `packed` where there are hosts.
+    `hosts` says how many. They are forked here, unless
     they connect to `listen` with the `keys` or are started on the Dask `cluster`; either may take `wait` seconds.
     Raises InputError for bad input and RunFailed if code fails. Ctrl-C saves the results so far before it is raised.
     """
-    placement_options = PlacementOptions.of(placement, hosts, listen, keys, cluster, wait)
+    placement_options = PlacementOptions.of(placement or _only_placement(scenario), hosts, listen, keys, cluster, wait)
     return run_placed(scenario, placement_options, out, speed, overwrite, on_update, remote)
 
 
@@ -92,7 +94,7 @@ async def run_async(
     wait: float = DEFAULT_WAIT_S,
 ) -> Result:
     """`run` for asyncio tests and notebooks. Cancelling it stops the fleet and saves the results so far."""
-    placement_options = PlacementOptions.of(placement, hosts, listen, keys, cluster, wait)
+    placement_options = PlacementOptions.of(placement or _only_placement(scenario), hosts, listen, keys, cluster, wait)
     loop, own_remote = asyncio.get_running_loop(), remote or Remote()
 
     def report(update: Update) -> None:
@@ -110,6 +112,10 @@ async def run_async(
         raise
 
 
+def _only_placement(scenario: Scenario | str | Path) -> str | None:
+    return "inline" if isinstance(scenario, Scenario) and scenario.in_memory else None
+
+
 def _execute(
     scenario: Scenario | str | Path,
     remote: Remote,
@@ -125,6 +131,8 @@ def _execute(
     check_speed(speed)
     if not isinstance(scenario, Scenario):
         scenario = Scenario.load(scenario)
+    if scenario.in_memory and placement_options.placement != "inline":
+        raise InputError(f"placement: {registry.only_in_this_process(scenario.in_memory[0])}, or use `inline`")
     folder = None if out is None else Path(out).expanduser()
 
     def report(update: Update | Injected) -> None:

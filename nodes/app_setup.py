@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
-from typing import Annotated, Any
+from functools import cached_property
+from typing import Annotated, Any, NamedTuple, Self
 
 from msgspec import Meta, Struct
 
@@ -24,6 +25,21 @@ class Equipped(Struct, frozen=True, kw_only=True):
         return any(vehicle == pattern or fnmatchcase(vehicle, pattern) for pattern in listed(self.vehicles))
 
 
+class RsuPost(NamedTuple):
+    """A roadside unit as the master sees it: with the fields of a supervisor's post."""
+
+    rsu: Rsu
+    supervisor: str  # Its node's id.
+    x_m: float
+    y_m: float
+    radius_m: float = 0.0
+
+    @classmethod
+    def of(cls, rsu: Rsu) -> Self:
+        """A server is nowhere, so its place is never used."""
+        return cls(rsu, rsu.id, rsu.x_m or 0.0, rsu.y_m or 0.0)
+
+
 @dataclass(frozen=True)
 class AppSetup:
     """Apps go by their full names here."""
@@ -34,6 +50,10 @@ class AppSetup:
     on_rsus: dict[str, list[str]] = field(default_factory=dict)  # By the id of the roadside unit or server.
     rsus: tuple[Rsu, ...] = ()
     unequipped: float = 0.0  # The share of vehicles that have no radio.
+
+    @cached_property
+    def servers(self) -> frozenset[str]:
+        return frozenset(rsu.id for rsu in self.rsus if rsu.x_m is None)
 
     def of_vehicle(self, vehicle: str, seed: int) -> list[str]:
         """Each vehicle has a draw of its own for each app, so a higher share only adds vehicles."""

@@ -3,14 +3,16 @@
 import math
 import random
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from roadtalk.broker.backhaul import Backhaul
 from roadtalk.broker.core import Broker
 from roadtalk.broker.faults.spec import Fault
 from roadtalk.broker.radio.settings import RadioSettings
 from roadtalk.broker.radio.trace import Trace
-from roadtalk.nodes.app_setup import AppSetup
+from roadtalk.nodes.app_setup import AppSetup, RsuPost
 from roadtalk.protocols import registry
 from roadtalk.world.demand.trips import Trip
 from roadtalk.world.focus import Focus
@@ -38,6 +40,7 @@ class NodeSetup:
     outside_timeout_s: float = 10.0
     apps: AppSetup = field(default_factory=AppSetup)
     may_reroute: bool = True
+    ids: frozenset[str] = frozenset()  # All that a message may be addressed to. Only a run of a user's code has them.
 
     @property
     def at_work(self) -> set[str]:
@@ -65,6 +68,15 @@ class NodeSetup:
         if self.supervised_lane_protocol:
             posts += all_stretches(self.road)
         return {post.supervisor: post for post in posts}
+
+    @property
+    def roadside(self) -> dict[str, Junction | Stretch | RsuPost]:
+        """By id, where each node is that is not a vehicle."""
+        return {**self.supervisors, **{rsu.id: RsuPost.of(rsu) for rsu in self.apps.rsus}}
+
+    @cached_property
+    def backhaul(self) -> tuple[str, ...]:
+        return tuple(self.roadside)
 
     @property
     def signalled(self) -> dict[str, Junction]:
@@ -98,8 +110,15 @@ class RunSetup:
     surroundings: MesoPlan | None = None
     steered: bool = False  # A remote control is attached.
     paused: bool = False  # It waits for the remote control before its first step.
+    backhaul: Backhaul = field(default_factory=Backhaul)
 
     def make_broker(self) -> Broker:
         return Broker(
-            self.radio, self.nodes.seed, self.nodes.step_us, self.faults, self.traces, self.nodes.road.buildings
+            self.radio,
+            self.nodes.seed,
+            self.nodes.step_us,
+            self.faults,
+            self.traces,
+            self.nodes.road.buildings,
+            backhaul=self.backhaul,
         )

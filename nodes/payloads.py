@@ -4,6 +4,7 @@ import math
 
 from msgspec import Struct
 
+from roadtalk.protocols import Rsu
 from roadtalk.world.commands import Command, Finite, NotNan
 from roadtalk.world.demand.trips import Trip
 from roadtalk.world.network.routes import Detour
@@ -15,7 +16,7 @@ LONGEST_SLEEP_S = 10.0  # Keeps inboxes short, and the journal's messages close 
 
 
 class NodeInit(Struct):
-    """Master to node, once: which vehicle it is, or what it supervises."""
+    """Master to node, once: which vehicle or roadside unit it is, or what it supervises."""
 
     incarnation: int
     trip: Trip | None = None
@@ -23,6 +24,7 @@ class NodeInit(Struct):
     stretch: Stretch | None = None
     entering: bool = False  # Its vehicle has only now come onto the road, or back into the focus.
     detour: Detour | None = None  # The last that its vehicle took.
+    rsu: Rsu | None = None
 
 
 class NodeOutput(Struct, array_like=True):

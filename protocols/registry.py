@@ -1,4 +1,4 @@
-"""Finds a protocol or an app by name: built in, installed as an entry point, or `file.py:Name`."""
+"""Finds a protocol or an app by name: built in, an entry point, `file.py:Name`, or a class that was handed in."""
 
 import importlib.util
 import sys
@@ -6,10 +6,12 @@ from functools import cache
 from importlib import import_module
 from importlib.metadata import entry_points
 from pathlib import Path
+from traceback import extract_tb
 from typing import Literal, TypeVar
 
-from roadtalk.protocols.agent import JunctionAgent, LaneAgent, LaneSupervisorAgent, Protocol, SupervisorAgent
-from roadtalk.protocols.app import App, RoadsideApp, VehicleApp
+from roadtalk.protocols.agent import JunctionAgent, Protocol
+from roadtalk.protocols.app import App
+from roadtalk.protocols.declarations import check_app, check_protocol
 from roadtalk.world.inputs.errors import InputError, unknown
 
 _Found = TypeVar("_Found", Protocol, App)
@@ -42,7 +44,14 @@ BUILT_IN = {
 }
 BUILT_IN_APPS = {
     "cam": "apps.cam:CamApp",
+    "glosa": "apps.glosa:Glosa",
 }
+
+
+_IN_MEMORY_PREFIX = "<memory "
+# The classes that `name_of` was given: by name, or by file, its time of change and class name.
+_IN_MEMORY: dict[str, type] = {}
+_GIVEN_FROM_FILES: dict[tuple[Path, int, str], type] = {}
 
 
 def names() -> list[str]:
@@ -65,29 +74,50 @@ def split_file_name(name: str) -> tuple[Path, str] | None:
 
 def short_name(name: str) -> str:
     """What results and the `settings` table call a protocol or an app."""
-    return parts[1] if (parts := split_file_name(name)) else name
+    return name.rpartition(":")[2] if split_file_name(name) or is_in_memory(name) else name
 
 
 def find(name: str) -> type[Protocol]:
     found = _look_up(name, Protocol, BUILT_IN, ENTRY_POINT_GROUP)
-    vehicle = getattr(found, "vehicle", None)
-    if not (isinstance(vehicle, type) and issubclass(vehicle, JunctionAgent | LaneAgent)):
-        raise InputError(f"{name} needs `vehicle` set to a subclass of JunctionAgent or LaneAgent")
-    fitting = SupervisorAgent if kind_of(found) == "junction" else LaneSupervisorAgent
-    if found.supervisor and not (isinstance(found.supervisor, type) and issubclass(found.supervisor, fitting)):
-        raise InputError(f"{name} needs `supervisor` set to a subclass of {fitting.__name__}, or to None")
+    check_protocol(found)
     return found
 
 
 def find_app(name: str) -> type[App]:
     found = _look_up(name, App, BUILT_IN_APPS, APP_ENTRY_POINT_GROUP)
-    for side, base in (("vehicle", VehicleApp), ("roadside", RoadsideApp)):
-        agent = getattr(found, side)
-        if agent is not None and not (isinstance(agent, type) and issubclass(agent, base)):
-            raise InputError(f"{name} needs `{side}` set to a subclass of {base.__name__}, or to None")
-    if not (found.vehicle or found.roadside):
-        raise InputError(f"{name} needs `vehicle`, `roadside` or both")
+    check_app(found)
     return found
+
+
+def name_of(given: type) -> str:
+    """A name under which `find` or `find_app` returns this very class, and other processes load it if they can."""
+    place = f"{given.__module__.removeprefix('roadtalk.protocols.')}:{given.__name__}"
+    for name, target in (BUILT_IN | BUILT_IN_APPS).items():
+        module, _, attribute = target.partition(":")
+        if attribute == given.__name__ and place.startswith((f"{module}:", f"{module}.")):
+            return name
+    module_vars = getattr(sys.modules.get(given.__module__), "__dict__", {})
+    file = str(module_vars.get("__file__"))
+    # Importing a script again would run it again.
+    if given.__module__ != "__main__" and file.endswith(".py") and module_vars.get(given.__name__) is given:
+        path = Path(file).resolve()
+        _GIVEN_FROM_FILES[path, path.stat().st_mtime_ns, given.__name__] = given
+        return f"{path}:{given.__name__}"
+    new_name = f"{_IN_MEMORY_PREFIX}{len(_IN_MEMORY) + 1}>:{given.__name__}"
+    name = next((name for name, known in _IN_MEMORY.items() if known is given), new_name)
+    _IN_MEMORY[name] = given
+    return name
+
+
+def is_in_memory(name: str) -> bool:
+    """Whether a class was defined in a notebook cell, a script or a function, so that only one process has it."""
+    return name.startswith(_IN_MEMORY_PREFIX)
+
+
+def only_in_this_process(name: str) -> str:
+    """Word the complaint about a class that is in memory."""
+    cause = f"{short_name(name)} was defined in a notebook, a script or a function, so no other process can load it"
+    return f"{cause}; define it at the top level of a file of its own"
 
 
 def _look_up(name: str, base: type[_Found], built_in: dict[str, str], group: str) -> type[_Found]:
@@ -96,6 +126,10 @@ def _look_up(name: str, base: type[_Found], built_in: dict[str, str], group: str
     if name in built_in:
         module, _, attribute = built_in[name].partition(":")
         found = getattr(import_module(f"roadtalk.protocols.{module}"), attribute)
+    elif is_in_memory(name):
+        if name not in _IN_MEMORY:
+            raise InputError(only_in_this_process(name))
+        found = _IN_MEMORY[name]
     elif parts := split_file_name(name):
         found = _from_file(*parts, base)
     elif installed := entry_points(group=group, name=name):
@@ -113,11 +147,16 @@ def _look_up(name: str, base: type[_Found], built_in: dict[str, str], group: str
 
 def _from_file(path: Path, attribute: str, base: type) -> object:
     try:
-        members = _load(path.resolve(), path.stat().st_mtime_ns)
+        version = path.resolve(), path.stat().st_mtime_ns
+        if given := _GIVEN_FROM_FILES.get((*version, attribute)):
+            return given
+        members = _load(*version)
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
     except Exception as error:  # Whatever the user's code raises.
-        raise InputError(f"{path}: importing it failed: {type(error).__name__}: {error}") from error
+        lines = [frame.lineno for frame in extract_tb(error.__traceback__) if Path(frame.filename) == path.resolve()]
+        place = f"{path}:{lines[-1]}" if lines else path
+        raise InputError(f"{place}: importing it failed: {type(error).__name__}: {error}") from error
     if attribute not in members:
         fitting = {key for key, value in members.items() if isinstance(value, type) and issubclass(value, base)}
         raise InputError(f"{path}: {unknown('class', attribute, fitting - {base.__name__})}")

@@ -15,7 +15,7 @@ MAY_IMPORT = {
 }
 # The parts of each package, lowest first. A part imports only from itself and from those before it.
 PARTS = {
-    "broker": """rng fates radio.settings faults.spec ipc_frames node_state node_table link_watch radio faults
+    "broker": """rng fates radio.settings faults.spec ipc_frames node_state node_table link_watch radio backhaul faults
         mailboxes broadcasting core server transport""",
     "nodes": "app_setup config payloads run_control updates agent master runtime",
     "results": "journal metrics export recorder sweeps report viewer",
@@ -27,7 +27,19 @@ PARTS = {
     "protocols.toolkit": "timers states included_files tracking sight_distance junction lanes testing",
 }
 PUBLIC = ["protocols", "protocols.toolkit", "protocols.toolkit.junction", "protocols.toolkit.lanes"]
-NOT_PROTOCOLS = {"__init__", "__pycache__", "py", "agent", "app", "common", "registry", "sight", "toolkit"}
+NOT_PROTOCOLS = {
+    "__init__",
+    "__pycache__",
+    "py",
+    "agent",
+    "app",
+    "common",
+    "declarations",
+    "source_lines",
+    "registry",
+    "sight",
+    "toolkit",
+}
 
 
 @cache

@@ -105,7 +105,9 @@ class FaultInjector:
         destroyed = False
         for course in self.jamming:  # Each sees every message, so that one fault does not shift another's `nth`.
             assert course.interference
-            if course.interference.hits(source, target, send.type, stamp, positions):
+            if course.fault.reaches(send.wired) and course.interference.hits(
+                source, target, send.type, stamp, positions
+            ):
                 self._fire(course, now_us)
                 if not destroyed:
                     fate = course.interference.applied_to(fate)

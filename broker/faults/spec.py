@@ -14,7 +14,7 @@ from roadtalk.broker.radio.settings import quantity
 MAX_FAULTS = 1000
 DEFAULT_DELAY_S = 0.5
 DEFAULT_OFFSET_S = 0.05
-ROLES = ("vehicle", "supervisor")
+ROLES = ("vehicle", "supervisor", "rsu", "server")
 PARTIES = ("sender", "receiver")  # Of the message that set a fault off.
 
 Kind: TypeAlias = Literal[
@@ -33,15 +33,15 @@ Kind: TypeAlias = Literal[
 ]
 Names: TypeAlias = str | list[str]
 
-_FILTERS = ("node", "sender", "receiver", "type", "nth", "probability")
+_FILTERS = ("node", "sender", "receiver", "type", "nth", "probability", "link")
 _OWN_KEYS: dict[Kind, tuple[str, ...]] = {
     "kill": ("node", "probability"),
     "restart": ("node", "probability"),
     "freeze": ("node", "probability"),
     "skew": ("node", "probability", "offset", "drift"),
     "breakdown": ("node", "probability"),
-    "partition": ("node", "peer", "one_way"),
-    "blackout": ("node", "x", "y", "radius"),
+    "partition": ("node", "peer", "one_way", "link"),
+    "blackout": ("node", "x", "y", "radius", "link"),
     "drop": _FILTERS,
     "delay": (*_FILTERS, "delay"),
     "duplicate": (*_FILTERS, "delay", "copies"),
@@ -64,7 +64,9 @@ class Fault(Struct, frozen=True, kw_only=True, omit_defaults=True):
     at: Annotated[float, quantity("s", 0, 10**6, "When it starts, or starts to look out for `after`")] = 0.0
     after: Annotated[Trigger, Meta(description="Start as soon as this message has been sent")] | None = None
     duration: Annotated[float, quantity("s", 0.001, 10**6, "Until it heals; for ever if left out")] | None = None
-    node: Annotated[Names, Meta(description="An id, a glob, `supervisor` or `vehicle`, or a list")] | None = None
+    node: Annotated[Names, Meta(description="An id, a glob, a role such as `vehicle` or `rsu`, or a list")] | None = (
+        None
+    )
     peer: Annotated[Names, Meta(description="partition: the other side; by default everybody else")] | None = None
     one_way: Annotated[bool, Meta(description="partition: lose only what `node` sends")] | None = None
     x: Annotated[float, quantity("m", -1e8, 1e8, "blackout: the centre of its area")] | None = None
@@ -83,6 +85,10 @@ class Fault(Struct, frozen=True, kw_only=True, omit_defaults=True):
     burst: Annotated[float, quantity("", 1, 10_000, "radio: in place of `radio.burst`")] | None = None
     latency: Annotated[float, quantity("s", 0, 10, "radio: in place of `radio.latency`")] | None = None
     jitter: Annotated[float, quantity("s", 0, 10, "radio: in place of `radio.jitter`")] | None = None
+    link: (
+        Annotated[Literal["radio", "backhaul"], Meta(description="Only messages that go this way; blackout: `radio`")]
+        | None
+    ) = None
 
     def __post_init__(self) -> None:
         own = _OWN_KEYS[self.kind]
@@ -97,6 +103,8 @@ class Fault(Struct, frozen=True, kw_only=True, omit_defaults=True):
             raise ValueError("restart takes no `duration`; kill does, and restarts the node after it")
         if self.radius is None and (self.x, self.y) != (None, None):
             raise ValueError("an area needs a `radius`")
+        if self.radius is not None and self.link == "backhaul":
+            raise ValueError("the backhaul is in no area; name its nodes with `node`")
         if not self.after and any(name in PARTIES for name in (*listed(self.node), *listed(self.peer))):
             raise ValueError('"sender" and "receiver" name the ends of the message in `after`, which is missing')
 
@@ -104,6 +112,12 @@ class Fault(Struct, frozen=True, kw_only=True, omit_defaults=True):
     def details(self) -> dict[str, object]:
         """The keys of its kind that were given."""
         return {key: value for key, value in asdict(self).items() if value is not None and key not in _TIMING}
+
+    def reaches(self, wired: bool) -> bool:
+        """Whether it can hit a message that goes over the backhaul, or one that does not."""
+        if self.link is None:
+            return not (wired and self.kind == "blackout")
+        return wired == (self.link == "backhaul")
 
     def as_table(self) -> dict[str, Any]:
         table: dict[str, Any] = to_builtins(self)

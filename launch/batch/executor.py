@@ -21,6 +21,7 @@ class Executor:
 
     processes: int | None = None
     cluster: str | None = None
+    in_this_process: bool = False  # For code that no other process can load.
 
     def __post_init__(self) -> None:
         if self.processes is not None and not 1 <= self.processes <= MAX_PROCESSES:
@@ -35,6 +36,9 @@ class Executor:
             from roadtalk.launch.batch.dask_jobs import on_cluster
 
             yield from on_cluster(self.cluster, jobs)
+            return
+        if self.in_this_process:
+            yield from map(perform, jobs)
             return
         with closing(call_all(perform, jobs, self.processes)) as answers:
             yield from (outcome_of(job, answer) for job, answer in answers)

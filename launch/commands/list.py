@@ -8,7 +8,7 @@ from roadtalk.launch.commands.options import JsonOption
 
 
 def command(as_json: JsonOption = False) -> None:
-    """List the built-in scenarios and the protocols."""
+    """List the built-in scenarios, the protocols and the apps."""
     from roadtalk.launch import terminal
     from roadtalk.launch.scenario.loader import built_in_names
     from roadtalk.launch.scenario.model import Scenario
@@ -24,12 +24,20 @@ def command(as_json: JsonOption = False) -> None:
             "kind": registry.kind_of(protocol := registry.find(name)),
             "safe": protocol.safe,
             "safety_rests_on": protocol.safety_rests_on,
-            "description": inspect.cleandoc(protocol.__doc__ or "").partition("\n")[0],
+            "description": _description(protocol),
         }
         for name in registry.names()
     ]
+    apps: list[dict[str, Any]] = [
+        {
+            "name": name,
+            "sides": [side for side in ("vehicle", "roadside") if getattr(registry.find_app(name), side)],
+            "description": _description(registry.find_app(name)),
+        }
+        for name in registry.app_names()
+    ]
     if as_json:
-        print(json.dumps({"scenarios": scenarios, "protocols": protocols}, indent=2))
+        print(json.dumps({"scenarios": scenarios, "protocols": protocols, "apps": apps}, indent=2))
         return
     terminal.print_table(("Scenario", "What it is"), [(s["name"], s["description"]) for s in scenarios])
     rows = [
@@ -37,6 +45,13 @@ def command(as_json: JsonOption = False) -> None:
         for p in protocols
     ]
     terminal.print_table(("Protocol", "Kind", "Safe", "Safety rests on", "What it is"), rows)
+    terminal.print_table(
+        ("App", "Sides", "What it is"), [(a["name"], ", ".join(a["sides"]), a["description"]) for a in apps]
+    )
+
+
+def _description(owner: type) -> str:
+    return inspect.cleandoc(owner.__doc__ or "").partition("\n")[0]
 
 
 def _in_words(rests_on: tuple[str, ...] | None) -> str:

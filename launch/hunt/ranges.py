@@ -194,13 +194,16 @@ class _Cast:
         self._vehicles = vehicles
         self._supervised = bool(setup.nodes.supervisors)
         self._places_m = [(j.x_m, j.y_m) for j in road.junctions.values() if j.contested]
-        self._types = sorted(
-            {message.__name__ for name in setup.nodes.at_work for message in registry.find(name).messages}
-        )
+        self._rsus = list(setup.nodes.apps.on_rsus)
+        spoken = [registry.find(name).messages for name in setup.nodes.at_work]
+        spoken += [registry.find_app(name).messages for name in setup.nodes.apps.settings]
+        self._types = sorted({message.__name__ for messages in spoken for message in messages})
 
     def fault(self, kind: str) -> dict[str, Any]:
         draws, vehicle = self._draws, self._draws.choice(self._vehicles)
         node = "supervisor" if self._supervised and kind != "breakdown" and draws.random() < 0.4 else vehicle
+        if self._rsus and kind != "breakdown" and draws.random() < 0.3:
+            node = draws.choice(self._rsus)
         fault: dict[str, Any] = {"kind": kind}
         if self._types and draws.random() < 0.4:
             fault["after"] = {"type": draws.choice(self._types), "nth": round(log_uniform(draws, (1, 12)))}
@@ -217,7 +220,7 @@ class _Cast:
     def bad_clocks(self) -> Iterator[dict[str, Any]]:
         """No node gets two, so that errors do not add up."""
         draws, bounds_s = self._draws, (-_CLOCK_ERROR_S, _CLOCK_ERROR_S)
-        nodes = self._vehicles + ["supervisor"] * self._supervised
+        nodes = self._vehicles + ["supervisor"] * self._supervised + self._rsus
         for node in draws.sample(nodes, min(draws.randint(0, 3), len(nodes))):
             fault: dict[str, Any] = {"kind": "skew", "node": node, "offset": draws.choice(bounds_s)}
             if draws.random() < 0.5:  # It drifts, until it is set right with a jump.
@@ -246,10 +249,16 @@ class _Cast:
         if kind in ("kill", "freeze", "breakdown"):
             return {"node": node}
         if kind == "partition":
-            side = [node] if node == "supervisor" else draws.sample(self._vehicles, 1 + len(self._vehicles) // 3)
+            side = (
+                [node]
+                if node in ("supervisor", *self._rsus)
+                else draws.sample(self._vehicles, 1 + len(self._vehicles) // 3)
+            )
             mute, deaf = {"node": side, "one_way": True}, {"node": "*", "peer": side, "one_way": True}
             return dict(draws.choice(({"node": side}, mute, deaf)))
         if kind == "blackout":
+            if node in self._rsus:
+                return {"node": node, "link": draws.choice(("radio", "backhaul"))}
             if not self._places_m or draws.random() < 0.5:
                 return {}
             x_m, y_m = draws.choice(self._places_m)

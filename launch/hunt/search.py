@@ -85,6 +85,7 @@ def hunt(
     seeds = range(scenario.keys.seed, scenario.keys.seed + runs)
     _check({"runs": runs, "vehicles": vehicles, "jobs": 1 if jobs is None else jobs}, extras, seeds)
     _draw(_Job(base, ranges, seeds[0]))  # Bad input shows here, and not in a worker.
+    jobs = 1 if scenario.in_memory else jobs
     with locked(folder):
         _claim(folder, overwrite)
         return _search(scenario, ranges, seeds, folder, min(jobs or core_count(), runs), keep_going, on_run)

@@ -32,7 +32,7 @@ def peak_nodes(setup: RunSetup) -> int:
         changes.append((trip.depart_s + _SLOWDOWN * sum(times_s.get(name, 0.0) for name in trip.roads), -1))
     demanded = max(accumulate(change for _, change in sorted(changes)), default=0)
     room = int(sum(lane.length_m for lane in road.lanes) / _SHORTEST_SPACING_M)
-    return min(demanded, room) + len(setup.nodes.supervisors)
+    return min(demanded, room) + len(setup.nodes.roadside)
 
 
 def check_room(nodes: int, own_processes: bool, hosts: int = 0) -> None:

@@ -1,20 +1,25 @@
 """A scenario's apps: found, checked, and put on their nodes."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 
 import msgspec
 
-from roadtalk.launch.scenario.schema import Keys
+from roadtalk.launch.scenario.schema import Keys, RsuKeys
 from roadtalk.nodes.app_setup import AppSetup, Equipped
-from roadtalk.protocols import App, Settings, registry
-from roadtalk.world.inputs.errors import InputError, KeyedError
+from roadtalk.protocols import App, Rsu, Settings, registry
+from roadtalk.world.inputs.errors import InputError, KeyedError, unknown
+
+_RSU_ID = re.compile(r"\w[\w.:/-]*")
 
 
 class ScenarioApps:
     """Apps go by their full names here, with any path made absolute."""
 
-    def __init__(self, keys: Keys, locate: Callable[[str, str], str], protocols: Mapping[str, str]) -> None:
-        """`protocols` are the scenario's, by their short names."""
+    def __init__(
+        self, keys: Keys, locate: Callable[[str, str], str], protocols: Mapping[str, str], earlier: Iterable[str]
+    ) -> None:
+        """`protocols` are the scenario's, by their short names. `earlier` are those of a scenario that it varies."""
         self._keys, self._locate = keys, locate
         self._by_short_name = dict(protocols)
         self.classes: dict[str, type[App]] = {}  # Of all that are named or needed.
@@ -23,9 +28,15 @@ class ScenarioApps:
         for name in self.on_vehicles:
             if not self.classes[name].vehicle:
                 raise KeyedError("apps", f"{name} has no `vehicle` side; list it in the `apps` of one of [[rsus]]")
+        self.on_rsus: dict[str, list[str]] = {}
+        for number, rsu in enumerate(keys.rsus):
+            self._add_rsu(rsu, f"rsus[{number}]")
         self._needs: dict[str, list[str]] = {}
         for name in list(self.classes):
             self._add_needed(name, ())
+        for short in keys.equipped:
+            if short not in (known := {*self._by_short_name, *earlier, *registry.app_names()} - set(protocols)):
+                raise KeyedError(f"equipped.{short}", unknown("app", short, known))
 
     def setup(self, settings: Mapping[str, Settings]) -> AppSetup:
         equipped = self._keys.equipped
@@ -33,8 +44,20 @@ class ScenarioApps:
             settings={name: msgspec.to_builtins(settings[name]) for name in self.classes},
             needs=self._needs,
             on_vehicles={name: equipped.get(registry.short_name(name), Equipped()) for name in self.on_vehicles},
+            on_rsus=self.on_rsus,
+            rsus=tuple(Rsu(rsu.id, rsu.x, rsu.y) for rsu in self._keys.rsus),
             unequipped=self._keys.radio.unequipped,
         )
+
+    def _add_rsu(self, rsu: RsuKeys, key: str) -> None:
+        if not _RSU_ID.fullmatch(rsu.id):
+            raise KeyedError(f"{key}.id", f"{rsu.id!r} cannot be an id; use letters, digits and the signs _ - . : /")
+        if rsu.id in self.on_rsus:
+            raise KeyedError(f"{key}.id", f"{rsu.id} is listed twice")
+        self.on_rsus[rsu.id] = list(dict.fromkeys(self._add(name, f"{key}.apps") for name in rsu.apps))
+        for name in self.on_rsus[rsu.id]:
+            if not self.classes[name].roadside:
+                raise KeyedError(f"{key}.apps", f"{name} has no `roadside` side; list it in the top-level `apps`")
 
     def _add(self, name: str, key: str) -> str:
         if parts := registry.split_file_name(name):

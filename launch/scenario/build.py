@@ -15,6 +15,8 @@ from roadtalk.launch.scenario.fault_names import check_faults
 from roadtalk.launch.scenario.human_drivers import check_humans
 from roadtalk.launch.scenario.map_warnings import warn_of_wide_junctions
 from roadtalk.launch.scenario.model import Scenario
+from roadtalk.launch.scenario.node_ids import idle_app_keys, with_ids
+from roadtalk.launch.scenario.schema import DEFAULT_LANE_PROTOCOL
 from roadtalk.launch.scenario.sensor_assumptions import broken_sensor_assumptions
 from roadtalk.launch.scenario.unused_keys import idle_keys
 from roadtalk.nodes.config import NodeSetup, RunSetup
@@ -41,7 +43,8 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
     # Results name the protocols that the road has work for. A single plain lane is the lane protocol's.
     has_junctions = bool(contested) or on_a_map
     has_lanes = any(len(lanes) > 1 for lanes in road.roads.values())
-    lane_shares = scenario.lane_shares if has_lanes or not has_junctions else {}
+    asked_for = scenario.lane_shares.keys() != {DEFAULT_LANE_PROTOCOL}  # That one has nothing to do in a single lane.
+    lane_shares = scenario.lane_shares if has_lanes or asked_for or not has_junctions else {}
     at_work = [scenario.protocols["junction"], *lane_shares] if has_junctions else list(lane_shares)
     for remark in idle_keys(scenario, at_work):
         warnings.warn(f"{scenario.name}: {remark}", stacklevel=1)
@@ -75,6 +78,9 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
                 raise KeyedError("trips", "listed trips cannot run in mesoscopic surroundings")
             trips = listed_trips(keys.trips, road, fitted_types(scenario, world))
         check_humans(scenario, nodes, trips)
+        nodes = with_ids(scenario, nodes, trips, len(world.obstacles))
+        for remark in idle_app_keys(scenario, nodes, trips):
+            warnings.warn(f"{scenario.name}: {remark}", stacklevel=1)
         check_faults(keys.faults, nodes, trips)
         focus = world.surroundings.focus if world.surroundings else find_focus(keys.focus, road, trips)
         if keys.only is not None:
@@ -86,6 +92,7 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
         obstacles=world.obstacles,
         left_out=world.left_out if keys.only is None and not keys.trips else 0,  # Those that are named are there.
         radio=keys.radio,
+        backhaul=keys.backhaul,
         duration_s=max(trip.depart for trip in keys.trips) + keys.step if keys.trips else keys.duration,
         drain_s=keys.drain,
         warmup_s=keys.warmup,

@@ -24,7 +24,7 @@ def check_faults(faults: Sequence[Fault], setup: NodeSetup, trips: Sequence[Trip
         return
     nodes = {
         *ROLES,
-        *setup.supervisors,
+        *setup.roadside,
         *(trip.id for trip in trips),
         *(junction.supervisor for junction in setup.road.junctions.values()),
     }

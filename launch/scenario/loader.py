@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from roadtalk.broker.radio.presets import PRESETS
 from roadtalk.launch.scenario.toml_files import MOST_KEY_PARTS, parse_toml, parse_toml_text
+from roadtalk.protocols import App, Protocol, registry
 from roadtalk.world.importers.mapfile import MapFile
 from roadtalk.world.inputs.errors import InputError, unknown
 from roadtalk.world.inputs.xml_files import looks_like_xml
@@ -70,12 +71,21 @@ class Layers:
             table = table[name]
         self.origins[key] = origin
         if not isinstance(value, Mapping):
-            table[names[-1]] = copy.deepcopy(value)
+            table[names[-1]] = copy.deepcopy(_with_names(value))
             return
         if key in _WHOLE_TABLES or not isinstance(table.get(names[-1]), dict):
             table[names[-1]] = {}
         for name, item in sorted(value.items(), key=lambda item: item[0] != "preset"):
-            self._merge([*names, str(name)], item, origin)
+            self._merge([*names, str(_with_names(name))], item, origin)
+
+
+def _with_names(value: object) -> object:
+    """From Python, a protocol or an app may be given as its class."""
+    if isinstance(value, type) and issubclass(value, Protocol | App):
+        return registry.name_of(value)
+    if isinstance(value, dict):
+        return {key: _with_names(item) for key, item in value.items()}
+    return [_with_names(item) for item in value] if isinstance(value, list | tuple) else value
 
 
 def read_layers(source: str | Path, folder: Path = Path(), chain: tuple[Path, ...] = ()) -> Layers:

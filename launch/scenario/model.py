@@ -12,9 +12,10 @@ import tomli_w
 from roadtalk.launch.scenario import conversion
 from roadtalk.launch.scenario.apps import ScenarioApps
 from roadtalk.launch.scenario.includes import with_included
-from roadtalk.launch.scenario.loader import Layers, Origin, read_layers
+from roadtalk.launch.scenario.loader import BUILT_IN_FOLDER, Layers, Origin, read_layers
 from roadtalk.launch.scenario.provenance import hashes_of, source_files
 from roadtalk.launch.scenario.schema import DEFAULT_JUNCTION_PROTOCOL, DEFAULT_LANE_PROTOCOL, FORMAT, Keys
+from roadtalk.nodes.app_setup import Equipped
 from roadtalk.protocols import App, Protocol, Settings, registry
 from roadtalk.world.importers.mapfile import MapFile
 from roadtalk.world.inputs.errors import InputError, KeyedError, unknown
@@ -57,7 +58,7 @@ class Scenario:
             self.lane_shares = self._lane_shares()
             named = (*self.protocols.values(), *self.at_junctions.values(), *self._mixed_in)
             in_use = {registry.short_name(name): name for name in named}
-            self.apps = ScenarioApps(self.keys, self._locate, in_use)
+            self.apps = ScenarioApps(self.keys, self._locate, in_use, self._earlier_names)
             self.settings = self._settings(in_use | {registry.short_name(name): name for name in self.apps.classes})
             if self.keys.warmup >= self.keys.duration:
                 raise KeyedError("warmup", f"it must be shorter than the duration of {self.keys.duration:g} s")
@@ -97,6 +98,11 @@ class Scenario:
         """Internal: the sources of the protocols and apps in use that are not built in."""
         return {path for name in self.settings for path in source_files(self._class_of(name))}
 
+    @property
+    def in_memory(self) -> list[str]:
+        """Internal: the protocols and apps in use that no other process can load."""
+        return [registry.short_name(name) for name in self.settings if registry.is_in_memory(name)]
+
     def input_hashes(self) -> dict[str, str]:
         """Internal: by path, the SHA-256 of every file that the scenario was made from or that a run reads."""
         return hashes_of([*self._layers.sources, *self._included, *self.files, *self.code_files])
@@ -119,10 +125,12 @@ class Scenario:
             *map(registry.short_name, changed.settings),
         }:
             layers.values.get("settings", {}).pop(name, None)
+            layers.values.get("equipped", {}).pop(name, None)
         return changed
 
     def to_dict(self) -> dict[str, Any]:
         """Every key with its value, defaults included, in SI units and with absolute paths."""
+        rsus = [{**msgspec.to_builtins(rsu), "apps": self.apps.on_rsus[rsu.id]} for rsu in self.keys.rsus]
         used = {*self.keys.traffic.mix, *self.keys.vehicles}
         resolved = {
             **msgspec.to_builtins(self.keys),
@@ -132,6 +140,11 @@ class Scenario:
             "junctions": self.at_junctions,
             "lane_shares": self._mixed_in,
             "apps": self.apps.on_vehicles,
+            "rsus": rsus,
+            "equipped": {
+                name: msgspec.to_builtins(self.keys.equipped.get(name, Equipped()))
+                for name in map(registry.short_name, self.apps.on_vehicles)
+            },
             "road": {"layout": self.layout_name, **msgspec.to_builtins(self.layout)},
             "vehicles": {name: msgspec.to_builtins(kind) for name, kind in self.types.items() if name in used},
             "settings": {registry.short_name(n): msgspec.to_builtins(values) for n, values in self.settings.items()},
@@ -158,6 +171,10 @@ class Scenario:
             yield
         except KeyedError as error:
             raise InputError(f"{self._layers.origin_of(error.key).label}: {error}") from None
+
+    def is_built_in(self, key: str) -> bool:
+        """Internal: whether a key was last set by a built-in scenario, and not by the user."""
+        return self._layers.origin_of(key).folder == BUILT_IN_FOLDER.resolve()
 
     def _locate(self, key: str, path: str) -> str:
         """For a file that a run will read."""

@@ -67,7 +67,9 @@ def _sha256_of_contents(path: Path, _changed_ns: int, _size: int) -> str:
 
 def source_files(protocol: type) -> set[Path]:
     """The file of a user's protocol, and the user's own modules that it imports. Libraries are not followed."""
-    first = sys.modules[protocol.__module__]
+    first = sys.modules.get(protocol.__module__)
+    if first is None:
+        return set()
     package = first.__name__.partition(".")[0]
     found: set[Path] = set()
     pending = [] if package == "roadtalk" else [first]

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from msgspec import Meta, Struct, field
 
+from roadtalk.broker.backhaul import Backhaul
 from roadtalk.broker.faults.spec import Fault
 from roadtalk.broker.radio.settings import RadioSettings
 from roadtalk.launch.scenario.provenance import Provenance
@@ -22,6 +23,17 @@ from roadtalk.world.sensing import SensorSettings
 FORMAT = 1  # Of scenario files.
 DEFAULT_JUNCTION_PROTOCOL = "reservation"
 DEFAULT_LANE_PROTOCOL = "mobil"
+
+
+class RsuKeys(Struct, frozen=True, kw_only=True):
+    id: Annotated[str, Meta(description="Its id on the radio and on the backhaul")]
+    x: Annotated[float, quantity("m", -1e8, 1e8, "Eastwards. With no `x` and `y` it is a server")] | None = None
+    y: Annotated[float, quantity("m", -1e8, 1e8, "Northwards")] | None = None
+    apps: Annotated[list[str], Meta(description="The apps that it runs")] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if (self.x is None) != (self.y is None):
+            raise ValueError("give both `x` and `y` for a roadside unit, or neither for a server")
 
 
 class Keys(Struct, frozen=True, kw_only=True):
@@ -59,9 +71,11 @@ class Keys(Struct, frozen=True, kw_only=True):
     trips: Annotated[list[ListedTrip], Meta(description="Vehicles one by one, in place of the traffic")] = field(
         default_factory=list
     )
+    rsus: Annotated[list[RsuKeys], Meta(description="Roadside units and servers")] = field(default_factory=list)
     traffic: Traffic = field(default_factory=Traffic)
     humans: HumanSettings = field(default_factory=HumanSettings)
     radio: RadioSettings = field(default_factory=RadioSettings)
+    backhaul: Backhaul = field(default_factory=Backhaul)
     sensors: SensorSettings = field(default_factory=SensorSettings)
     buildings: BuildingSettings = field(default_factory=BuildingSettings)
     physics: PhysicsSettings = field(default_factory=PhysicsSettings)

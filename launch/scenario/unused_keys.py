@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterator
 
 from roadtalk.launch.scenario.model import Scenario
-from roadtalk.launch.scenario.schema import DEFAULT_LANE_PROTOCOL
 from roadtalk.protocols import registry
 from roadtalk.world.focus import FocusSettings
 from roadtalk.world.meso.settings import SurroundingsSettings
@@ -21,6 +20,12 @@ def idle_keys(scenario: Scenario, at_work: Collection[str]) -> Iterator[str]:
                 yield "focus.radius needs focus.junctions, focus.points or focus.vehicles"
         elif keys.physics.model == "path":
             yield "[focus] changes nothing without physics.model or surroundings.model"
-    for name in scenario.lane_shares:
-        if name not in at_work and name != DEFAULT_LANE_PROTOCOL:
-            yield f"no road here has a second lane, so {registry.short_name(name)} does not run"
+    running = {
+        registry.short_name(name) for name in (*at_work, *scenario.at_junctions.values(), *scenario.apps.classes)
+    }
+    in_use = {registry.short_name(name): settings for name, settings in scenario.settings.items()}
+    for name, values in keys.settings.items():
+        # A saved scenario lists the defaults of the protocols that it names, whether they ran or not.
+        given = in_use[name] != type(in_use[name])() if name in in_use and name not in running else bool(values)
+        if given and name not in running and not all(scenario.is_built_in(f"settings.{name}.{key}") for key in values):
+            yield f"[settings.{name}] changes nothing, since {name} does not run here"

@@ -1,16 +1,16 @@
-"""A vehicle's or supervisor's node, free of I/O: a Wake goes in and a Reply comes out."""
+"""The node of a vehicle, a supervisor or a roadside unit, free of I/O: a Wake goes in and a Reply comes out."""
 
-import traceback
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
 import msgspec
-import numpy as np
 
 from roadtalk.broker.ipc_frames import Reply, Send, Wake, decoder_of
-from roadtalk.nodes.agent.apps import AppChoice, VehicleApps
+from roadtalk.nodes.agent.apps import AppChoice, RoadsideApps, VehicleApps
+from roadtalk.nodes.agent.author_checks import AuthorError, users_traceback, with_checks
 from roadtalk.nodes.agent.clock import Clock
+from roadtalk.nodes.agent.encoding import encode
 from roadtalk.nodes.agent.external import OutsideDriver, ProgramError
 from roadtalk.nodes.agent.human import human_at_the_wheel
 from roadtalk.nodes.agent.inbox import Inbox, MessageDecoder
@@ -42,13 +42,6 @@ _MOST_SENDERS_KEPT = 4096
 _DRIVERS = Multiplexer, OutsideDriver
 
 
-def _plain_number(value: object) -> object:
-    if isinstance(value, np.generic):
-        return value.item()
-    raise TypeError(f"a {type(value).__name__} cannot be sent")
-
-
-_encode = msgspec.msgpack.Encoder(enc_hook=_plain_number).encode
 _decode_node_init = msgspec.msgpack.Decoder(NodeInit).decode
 _decode_frame = msgspec.msgpack.Decoder(SensorFrame).decode
 
@@ -62,7 +55,7 @@ class Protocols:
         # Two protocols may use one name for different messages, so a type may have several readings.
         self.messages: dict[str, list[type[Message]]] = {}
         for name, values in setup.settings.items():
-            protocol = registry.find(name)
+            protocol = with_checks(registry.find(name), setup)
             self._choices[name] = Choice(protocol, msgspec.convert(values, protocol.settings))
             for message in protocol.messages:
                 readings = self.messages.setdefault(message.__name__, [])
@@ -75,7 +68,7 @@ class Protocols:
         self.app_messages: set[type[Message]] = set()  # Those that no protocol has.
         self.renamed: dict[type[Message], str] = {}  # The type on the air, where the class's name was taken.
         for name, values in setup.apps.settings.items():
-            app = registry.find_app(name)
+            app = with_checks(registry.find_app(name), setup)
             self.apps[name] = AppChoice(registry.short_name(name), app, msgspec.convert(values, app.settings))
             self._add_messages(self.apps[name])
         self._mixed = len(setup.lane_shares) > 1
@@ -134,7 +127,7 @@ class NodeCore:
         self._name = name
         self._protocols = protocols
         self._outside: OutsideDriver | None = None
-        self._agent: Multiplexer | OutsideDriver | SupervisorAgent[Any] | LaneSupervisorAgent[Any]
+        self._agent: Multiplexer | OutsideDriver | RoadsideApps | SupervisorAgent[Any] | LaneSupervisorAgent[Any]
         self._route: Route
         self._frame: SensorFrame
         self._node: Node
@@ -149,10 +142,10 @@ class NodeCore:
     def handle(self, wake: Wake) -> Reply:
         try:
             return self._handle(wake)
-        except ProgramError as error:
+        except (ProgramError, AuthorError) as error:
             return Reply(error=str(error))
-        except Exception:  # Whatever an agent raises ends the run, with the node's name.
-            return Reply(error=traceback.format_exc())
+        except Exception as error:  # Whatever an agent raises ends the run, with the node's name.
+            return Reply(error=users_traceback(error))
 
     def close(self, for_good: bool = True) -> None:
         """Else it is about to be started afresh."""
@@ -187,9 +180,8 @@ class NodeCore:
         if action.overlays is not None and action.overlays != self._overlays:
             self._overlays = output.overlays = action.overlays
         wake_on = list(map(self._protocols.type_of, action.wake_on)) if action.wake_on else []
-        return Reply(
-            self._write(action.outbox) if action.outbox else [], _encode(output), wake_on, unreadable, listens=listens
-        )
+        sends = self._write(action) if action.outbox or action.wired else []
+        return Reply(sends, encode(output), wake_on, unreadable, listens=listens)
 
     def _start(self, node_init: NodeInit, now_s: float) -> None:
         protocols, setup = self._protocols, self._protocols.setup
@@ -199,6 +191,12 @@ class NodeCore:
         )
         node.restarted &= not node_init.entering
         self._node, node.collect = node, self._inbox.collect
+        node.backhaul = setup.backhaul
+        if rsu := node_init.rsu:
+            chosen = [protocols.apps[name] for name in setup.apps.with_needed(setup.apps.on_rsus[rsu.id])]
+            self._agent = RoadsideApps(node, rsu, chosen)
+            self._perception = NodePerception.if_needed(node, {c.app.perception for c in chosen}, self._clock)
+            return
         if node_init.trip and node_init.trip.driver:
             self._route = node_init.trip.route(setup.road)
             self._agent = human_at_the_wheel(node, self._route, node_init.trip.driver, bool(setup.lane_shares))
@@ -245,10 +243,10 @@ class NodeCore:
         level: Perception = self._perception.level if self._perception else "raw"
         tracks = self._perception.tracker.bodies if self._perception else None
         if not isinstance(self._agent, _DRIVERS):
-            if foreign := self._protocols.app_messages:
+            if (foreign := self._protocols.app_messages) and not isinstance(self._agent, RoadsideApps):
                 inbox = [received for received in inbox if type(received.message) not in foreign]
             roadside = Sight(now_s, sensed_s, frame.others, frame.hazards, tracks, frame.aspects)
-            return self._agent.act(roadside.view(level), inbox)
+            return self._agent.act(roadside if isinstance(self._agent, RoadsideApps) else roadside.view(level), inbox)
         assert frame.own
         self._route.now_s = frame.time_us / 1e6
         if self._path is None or self._path.origin != frame.own.path_origin:
@@ -262,10 +260,13 @@ class NodeCore:
             self._path, self._detour = sight.path, self._route.detour
         return action
 
-    def _write(self, outbox: list[tuple[str | None, Message]]) -> list[Send]:
+    def _write(self, action: Action) -> list[Send]:
+        outbox = [*action.outbox, *action.wired] if action.wired else action.outbox
         if len(outbox) > MAX_SENDS:
             raise ValueError(f"{len(outbox)} messages in one wake; the limit is {MAX_SENDS}")
-        sends = [Send(to, self._protocols.type_of(type(message)), _encode(message)) for to, message in outbox]
+        sends = [Send(to, self._protocols.type_of(type(message)), encode(message)) for to, message in outbox]
+        for send in sends[len(action.outbox) :]:
+            send.wired = True
         for send, (_, message) in zip(sends, outbox, strict=True):
             send.padding = max(int(message.bytes_on_air()) - len(send.payload), 0)
             if send.type not in self._protocols.messages:

@@ -14,6 +14,7 @@ import numpy as np
 
 from roadtalk.broker.faults.spec import Fault
 from roadtalk.broker.ipc_frames import Join, StepGrant, StepResult, encode
+from roadtalk.nodes.app_setup import RsuPost
 from roadtalk.nodes.config import RunSetup
 from roadtalk.nodes.master.detours import planned_time_s
 from roadtalk.nodes.master.emergency_brakes import EmergencyBrakeLog
@@ -59,11 +60,11 @@ class Master:
         self._trip_log = self._surroundings or recorder
         self._monitor = SafetyMonitor(self.fleet, recorder, self._step_us, bool(setup.nodes.lane_shares))
         self._brake_log = EmergencyBrakeLog(self.fleet, recorder) if setup.folder else None  # Only a journal keeps it.
-        self._supervisors = setup.nodes.supervisors
-        posts = self._supervisors.values()
-        self._supervisor_positions = np.array([complex(p.x_m, p.y_m) for p in posts], dtype=np.complex128).tobytes()
+        self._roadside = setup.nodes.roadside
+        posts = self._roadside.values()
+        self._roadside_positions = np.array([complex(p.x_m, p.y_m) for p in posts], dtype=np.complex128).tobytes()
         self._node_faults = NodeFaults(self.fleet, recorder, setup.faults, setup.tow_after_s)
-        self._joins = [self._join(node, 0) for node in self._supervisors]
+        self._joins = [self._join(node, 0) for node in self._roadside]
         self._scheduler = WakeScheduler(setup.nodes, self.fleet, recorder, self._node_faults)
         self._waits = WaitMonitor(setup.nodes, self.fleet, recorder, self._node_faults)
         self._injected: list[Fault] = []
@@ -117,9 +118,9 @@ class Master:
         if not (sensors or changed or faults_due or links is not None) and self._last_result.quiet:
             return None
         first = len(self._setup.obstacles)
-        positions, node_table = fleet.centre[first:].tobytes() + self._supervisor_positions, None
+        positions, node_table = fleet.centre[first:].tobytes() + self._roadside_positions, None
         if changed or fleet.ids != self._stated_ids:
-            self._stated_ids, node_table = fleet.ids.copy(), [*fleet.ids[first:], *self._supervisors]
+            self._stated_ids, node_table = fleet.ids.copy(), [*fleet.ids[first:], *self._roadside]
         grant = StepGrant(
             self.time_us, sensors, positions, node_table, self._joins, self._leaves, links, faults=self._injected
         )
@@ -190,7 +191,12 @@ class Master:
                 self._recorder.trip(TripRecord.waiting(trip, self.fleet.road.lanes[trip.lane].id, self.now_s))
 
     def _join(self, node: str, incarnation: int, restarted: bool = False) -> Join:
-        if post := self._supervisors.get(node):
+        if isinstance(post := self._roadside.get(node), RsuPost):
+            sited = post.rsu.x_m is not None
+            return Join(
+                node, incarnation, encode(NodeInit(incarnation, rsu=post.rsu)), "rsu" if sited else "server", sited
+            )
+        if post:
             node_init = (
                 NodeInit(incarnation, stretch=post)
                 if isinstance(post, Stretch)

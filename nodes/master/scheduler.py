@@ -20,9 +20,11 @@ from roadtalk.world.physics.commands import expire_commands, obey
 from roadtalk.world.physics.fleet import Fleet
 from roadtalk.world.physics.scans import rows_showing, rows_to_wake
 from roadtalk.world.physics.sensors import Flaws, read_sensors
+from roadtalk.world.sensing import SensorFrame
 
 _HAZARD = Lights.HAZARD.value
 _decode_output = msgspec.msgpack.Decoder(NodeOutput).decode
+_NOBODY = msgspec.Raw(msgspec.msgpack.encode([]))
 
 
 class WakeScheduler:
@@ -32,8 +34,9 @@ class WakeScheduler:
         self._node_faults = node_faults
         self._sensors = sensors = setup.sensors
         self._flaws = None if sensors.exact else Flaws(sensors, setup.road, setup.seed)
-        self._supervisors = setup.supervisors
-        self._supervisor_wakes_s = dict.fromkeys(self._supervisors, -math.inf)
+        self._roadside = setup.roadside
+        self._servers = setup.apps.servers
+        self._roadside_wakes_s = dict.fromkeys(self._roadside, -math.inf)
         self._heads = SignalHeads(fleet, setup.signalled, sensors.range)
         self.counts: Counter[str] = Counter()
 
@@ -52,22 +55,25 @@ class WakeScheduler:
                 commitment.alert(fleet.cells, fleet.by_id[node].row)
         rows = rows_to_wake(fleet.cells, due_s)
         for node in (*with_mail, *recovered):
-            if node in self._supervisors:
-                self._supervisor_wakes_s[node] = -math.inf
+            if node in self._roadside:
+                self._roadside_wakes_s[node] = -math.inf
             elif vehicle := fleet.by_id.get(node):
                 rows.append(vehicle.row)
         if with_mail or recovered:
             rows = sorted(set(rows))
-        supervisors = [node for node, wake_s in self._supervisor_wakes_s.items() if wake_s <= due_s]
+        roadside = [node for node, wake_s in self._roadside_wakes_s.items() if wake_s <= due_s]
         if halted := self._node_faults.halted:
             rows = [row for row in rows if fleet.ids[row] not in halted]
-            supervisors = [node for node in supervisors if node not in halted]
-        if not rows and not supervisors:
+            roadside = [node for node in roadside if node not in halted]
+        if not rows and not roadside:
             return {}
-        posts = [self._supervisors[node] for node in supervisors]
+        posts = [self._roadside[node] for node in roadside]
         frames = read_sensors(fleet, self._sensors, time_us, rows, posts, self._flaws)
         commitment.clear_alerts(fleet.cells)
-        by_node = dict(zip([*map(fleet.ids.__getitem__, rows), *supervisors], frames, strict=True))
+        by_node = dict(zip([*map(fleet.ids.__getitem__, rows), *roadside], frames, strict=True))
+        if self._servers:
+            blind = msgspec.msgpack.encode(SensorFrame(time_us, None, _NOBODY, hazards=False))
+            by_node |= {node: blind for node in roadside if node in self._servers}
         if self._heads.by_supervisor:
             self._heads.add_to(by_node, due_s)
         return by_node
@@ -93,9 +99,9 @@ class WakeScheduler:
             return f"node {node} failed at {now_s:g} s: its action is not valid: {complaint}"
         # Inside a step a wake is only brought forward, or a stream of unicasts could put off a fresh frame for ever.
         wake_s = min(output.wake_s, now_s + LONGEST_SLEEP_S)
-        if node in self._supervisors:
-            if not inside_step or wake_s < self._supervisor_wakes_s[node]:
-                self._supervisor_wakes_s[node] = wake_s
+        if node in self._roadside:
+            if not inside_step or wake_s < self._roadside_wakes_s[node]:
+                self._roadside_wakes_s[node] = wake_s
             return None
         fleet = self._fleet
         vehicle = fleet.by_id[node]

@@ -150,6 +150,7 @@ class Sent(Struct, frozen=True, array_like=True, gc=False):
     receivers: int
     to: str | None = None  # None for a broadcast, and in older journals.
     padding: int = 0
+    wired: bool = False  # It went over the backhaul, and was never on the air.
 
     @property
     def size(self) -> int:

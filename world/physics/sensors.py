@@ -8,14 +8,13 @@ from hashlib import blake2b
 from itertools import compress
 from operator import attrgetter
 from statistics import NormalDist
+from typing import Protocol
 
 import msgspec
 from msgspec.structs import replace
 
 from roadtalk.world.commands import Lights
-from roadtalk.world.network.junctions import Junction
 from roadtalk.world.network.road import RoadMap
-from roadtalk.world.network.stretches import Stretch
 from roadtalk.world.occlusion import Footprints, OpenGround, footprints_of
 from roadtalk.world.physics.fleet import Fleet
 from roadtalk.world.physics.scans import Bodies, rows_showing
@@ -24,6 +23,19 @@ from roadtalk.world.sensing import TRACK_NUMBER_PREFIX, Own, Seen, SensorSetting
 _encode = msgspec.msgpack.Encoder().encode
 _HAZARD = Lights.HAZARD.value
 _NORMAL = NormalDist()
+
+
+class Post(Protocol):
+    """Where a node stands at the roadside. It sees as far beyond `radius_m` as a vehicle sees."""
+
+    @property
+    def supervisor(self) -> str: ...
+    @property
+    def x_m(self) -> float: ...
+    @property
+    def y_m(self) -> float: ...
+    @property
+    def radius_m(self) -> float: ...
 
 
 class Flaws:
@@ -78,7 +90,7 @@ def read_sensors(
     settings: SensorSettings,
     time_us: int,
     rows: Sequence[int],
-    posts: Sequence[Junction | Stretch],
+    posts: Sequence[Post],
     flaws: Flaws | None = None,
 ) -> list[bytes]:
     """An encoded frame for each of these vehicles, then one for the supervisor at each of these posts."""

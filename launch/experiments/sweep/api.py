@@ -11,9 +11,11 @@ from roadtalk.launch.experiments.sweep.grid import POINTS, lay_out
 from roadtalk.launch.scenario.build import prepare
 from roadtalk.launch.scenario.model import Scenario
 from roadtalk.launch.scenario.saving import saved_toml
+from roadtalk.protocols import registry
 from roadtalk.results.export.csv_files import whole_file
 from roadtalk.results.report import REPORT, discard, report
 from roadtalk.results.sweeps import PLAN, RUNS, SUMMARY, Sweep, SweepPlan
+from roadtalk.world.inputs.errors import InputError
 
 
 def sweep(
@@ -36,6 +38,10 @@ def sweep(
     executor = Executor(jobs, cluster)
     base = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
     plan, scenarios, runs = lay_out(base, vary or {}, seeds)
+    if local := [name for point in scenarios for name in point.in_memory]:
+        if cluster is not None:
+            raise InputError(f"cluster: {registry.only_in_this_process(local[0])}")
+        executor = Executor(in_this_process=True)
     prepare(scenarios[0], "inline")  # A broken map or schedule is bad input, not a table of failed runs.
     folder = None if out is None else Path(out).expanduser()
     with open_checkpoint(

@@ -15,6 +15,7 @@ from roadtalk.launch.scenario import conversion
 from roadtalk.launch.scenario.loader import parse_setting
 from roadtalk.launch.scenario.model import Scenario
 from roadtalk.launch.scenario.schema import Keys
+from roadtalk.nodes.app_setup import Equipped
 from roadtalk.protocols import registry
 from roadtalk.results.sweeps import Axis, Point, SweepPlan, cell_of
 from roadtalk.world.inputs.errors import InputError
@@ -117,6 +118,8 @@ def _listed(key: str, values: object, most: int) -> list[Any]:
 
 def _plain(value: Any) -> Any:
     """Without numpy's scalars, tuples or paths, which JSON cannot hold."""
+    if isinstance(value, type):
+        return registry.name_of(value)
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -169,6 +172,8 @@ def _unit_of(scenario: Scenario, key: str) -> str:
     fields = dict(conversion.describe(Keys)) | dict(conversion.describe(type(scenario.layout), "road."))
     for name, settings in scenario.settings.items():
         fields |= conversion.describe(type(settings), f"settings.{registry.short_name(name)}.")
+    for name in scenario.apps.on_vehicles:
+        fields |= conversion.describe(Equipped, f"equipped.{registry.short_name(name)}.")
     for name, kind in scenario.types.items():
         fields |= conversion.describe(type(kind), f"vehicles.{name}.")
     field = fields.get(key) or fields.get(key.rpartition(".")[0])
