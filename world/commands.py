@@ -4,16 +4,16 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterable, Set
 from enum import IntFlag
-from itertools import accumulate, repeat
-from operator import add, mul
 from typing import Annotated, Literal
 
 import numpy as np
 from msgspec import Meta, Struct
 from msgspec.structs import force_setattr
 
+from roadtalk.world.cell_types import cells_of
 from roadtalk.world.geometry import Floats
 from roadtalk.world.lazy import lazy
+from roadtalk.world.prediction import fill_profile
 
 MAX_TRAJECTORY_SAMPLES = 1000
 COMMAND_LIFETIME_S = 30.0
@@ -58,8 +58,7 @@ class Trajectory(Struct, frozen=True, array_like=True, dict=True):
     @lazy
     def positions_m(self) -> tuple[float, ...]:
         """The position at each sample."""
-        half, speeds_cmps = self.interval_s / 200, self.speeds_cmps
-        return tuple(accumulate(map(mul, map(add, speeds_cmps, speeds_cmps[1:]), repeat(half)), initial=self.start_m))
+        return tuple(self._samples[0].tolist())
 
     def at(self, time_s: float) -> tuple[float, float]:
         """Position and speed."""
@@ -99,13 +98,18 @@ class Trajectory(Struct, frozen=True, array_like=True, dict=True):
     @lazy
     def arrays(self) -> tuple[Floats, Floats, Floats]:
         """The time, position and speed of each sample."""
-        count = len(self.speeds_cmps)
-        speeds_cmps, steps_m = np.fromiter(self.speeds_cmps, np.float64, count), np.empty(count)
-        steps_m[0], steps_m[1:] = self.start_m, (speeds_cmps[:-1] + speeds_cmps[1:]) * (self.interval_s / 200)
-        arrays = self.start_s + self.interval_s * _SAMPLES[:count], steps_m.cumsum(), speeds_cmps / 100
-        for array in arrays:  # The receivers of a broadcast share one trajectory.
-            array.setflags(write=False)
-        return arrays
+        positions_m, speeds_mps = self._samples
+        times_s = self.start_s + self.interval_s * _SAMPLES[: len(positions_m)]
+        times_s.setflags(write=False)
+        return times_s, positions_m, speeds_mps
+
+    @lazy
+    def _samples(self) -> Floats:
+        """Positions and speeds, as two rows."""
+        samples = np.empty((2, len(self.speeds_cmps)))
+        fill_profile(cells_of(samples[0]), cells_of(samples[1]), self.start_m, self.interval_s, self.speeds_cmps)
+        samples.setflags(write=False)  # The receivers of a broadcast share one trajectory.
+        return samples
 
 
 class Opening(Struct, frozen=True, array_like=True):

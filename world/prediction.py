@@ -1,5 +1,6 @@
 """Drives a vehicle along an empty road in thought, by the laws of motion.py. It is part of the kernel."""
 
+from collections.abc import Sequence
 from math import inf, sqrt
 
 from roadtalk.world.cell_types import FloatCells
@@ -61,3 +62,15 @@ def fill_free_speeds(
         if squared < cap_m2ps2:
             squared += 2 * cell_m * free_accel_mps2(law, min(speed_mps, desired), desired, max_accel_mps2)
         speeds_mps[cell] = speed_mps = sqrt(squared if squared < cap_m2ps2 else cap_m2ps2)
+
+
+def fill_profile(
+    positions_m: FloatCells, speeds_mps: FloatCells, start_m: float, interval_s: float, speeds_cmps: Sequence[int]
+) -> None:
+    """Work out the position and the speed at each sample of a speed profile."""
+    last_cmps: float = speeds_cmps[0]
+    positions_m[0], speeds_mps[0] = start_m, last_cmps / 100
+    for sample in range(1, len(positions_m)):
+        next_cmps: float = speeds_cmps[sample]
+        start_m += (last_cmps + next_cmps) * (interval_s / 200)
+        positions_m[sample], speeds_mps[sample], last_cmps = start_m, next_cmps / 100, next_cmps

@@ -70,7 +70,7 @@ class FaultInjector:
         return notices
 
     def begin_step(self, now_us: int, joined: list[NodeState]) -> None:
-        for course in self.skewing:  # A bad clock is a condition. The other faults of nodes are events.
+        for course in self.skewing if joined else ():  # A bad clock is a condition. Other faults of nodes are events.
             self._strike(course, joined, now_us)
         for course in [course for course in self._waiting if course.from_us <= now_us]:
             self._waiting.remove(course)

@@ -24,7 +24,7 @@ from roadtalk.nodes.master.node_faults import NodeFaults
 from roadtalk.nodes.master.scheduler import WakeScheduler
 from roadtalk.nodes.master.waits import WaitMonitor
 from roadtalk.nodes.payloads import NodeInit
-from roadtalk.results.journal.records import Drawing, Ending, Event, States, TripRecord
+from roadtalk.results.journal.records import Drawing, Ending, Event, States, TripRecord, pack_state
 from roadtalk.results.recorder import Recorder
 from roadtalk.world.demand.trips import time_alone_s
 from roadtalk.world.network.stretches import Stretch
@@ -33,8 +33,10 @@ from roadtalk.world.physics.fleet import Fleet, Vehicle
 from roadtalk.world.physics.insertion import Insertion
 from roadtalk.world.physics.parking import ParkedVehicles
 from roadtalk.world.physics.poses import place_bodies
-from roadtalk.world.physics.scans import rows_that_reached
+from roadtalk.world.physics.scans import packed_states, rows_that_reached
 from roadtalk.world.physics.step import advance, place
+
+_NOTHING = StepResult()  # Of a step in which the broker had nothing to do.
 
 
 class Master:
@@ -110,7 +112,8 @@ class Master:
             self._joins.append(self._join(vehicle.trip.id, self._node_faults.incarnation_at_entry(vehicle.trip.id)))
             self._trip_log.vehicle_entered(self.time_us, int(fleet.serial[vehicle.row]), vehicle.trip)
         self._record_states()
-        self._joins += [self._join(*restart, restarted=True) for restart in self._node_faults.take_restarts()]
+        for node, incarnation in self._node_faults.take_restarts():
+            self._joins.append(self._join(node, incarnation, restarted=True))
 
         sensors = self._scheduler.due_frames(self.time_us, self._last_result.mail)
         changed, links = bool(self._joins or self._leaves), self._waits.links_to_watch(self.time_us)
@@ -135,8 +138,18 @@ class Master:
     def end_step(self, result: StepResult | None) -> None:
         opening, self._opening = self._opening, None
         if result:
-            self._broker_due_us = result.due_us
-        self._last_result = result = result or StepResult()
+            self._last_result, self._broker_due_us = result, result.due_us
+            if not self._finish_with(result, opening):
+                return
+        else:
+            self._last_result = _NOTHING
+            self._move()
+            self.time_us += self._step_us
+        self._let_vehicles_go()
+        self._check_for_end()
+
+    def _finish_with(self, result: StepResult, opening: StepResult | None) -> bool:
+        """Take in all that the nodes did in this step, and advance the clock. False if a node failed."""
         self._record_radio(result)
         for node, process_id in result.started:
             self._recorder.process_started(self.time_us, node, process_id)
@@ -144,7 +157,7 @@ class Master:
             if opening and self.ended in ("collision", "deadlock"):  # Of a move that the failure calls off.
                 self.ended = None
             self.stop("failed", result.error)
-            return
+            return False
         if not opening:
             self._act_and_move(result)
         now_s, parts = self.now_s, (opening, result) if opening else (result,)
@@ -156,8 +169,7 @@ class Master:
                     self._take_output(node, data, inside_step=True)
         notices = [notice for part in parts for notice in part.notices if notice.time_us / 1e6 > now_s]
         self._node_faults.take(notices, self.now_s)
-        self._let_vehicles_go()
-        self._check_for_end()
+        return True
 
     def stop(self, ending: Ending, error: str | None = None) -> None:
         if not self.ended:
@@ -208,11 +220,8 @@ class Master:
         return Join(node, incarnation, encode(node_init), has_radio=not trip.human)
 
     def _record_states(self) -> None:
-        fleet, rows = self.fleet, slice(len(self._setup.obstacles), None)
-        motion = fleet.centre[rows], fleet.facing[rows], fleet.speed_mps[rows]
-        self._recorder.states(
-            States.of(self.time_us, fleet.serial[rows], *motion, fleet.lane[rows], fleet.lights[rows])
-        )
+        rows = packed_states(self.fleet.cells, len(self._setup.obstacles), pack_state)
+        self._recorder.states(States(self.time_us, rows))
 
     def _record_radio(self, result: StepResult) -> None:
         self._recorder.radio(result.transmissions, result.receptions, result.wakeups)
@@ -230,15 +239,14 @@ class Master:
             if time_us == self.time_us:
                 self._take_output(node, data)
         self._node_faults.take([notice for notice in result.notices if notice.time_us == self.time_us], self.now_s)
-        if self.fleet.count > len(self._setup.obstacles):
-            if self._brake_log:
-                self._brake_log.before_move()
-            self._move(self.now_s)
-            if self._brake_log:
-                self._brake_log.after_move(self.time_us)
+        self._move()
 
-    def _move(self, now_s: float) -> None:
-        fleet = self.fleet
+    def _move(self) -> None:
+        fleet, now_s = self.fleet, self.now_s
+        if fleet.count == len(self._setup.obstacles):
+            return
+        if self._brake_log:
+            self._brake_log.before_move()
         self._monitor.before_step()
         for row, leader in advance(fleet, now_s, self._step_us / 1e6, self.dynamics, self._setup.physics.guard):
             cause = "a body in its way" if leader is None else f"{fleet.ids[leader]} ahead"
@@ -247,6 +255,8 @@ class Master:
             self.stop("collision")
         if self._waits.after_step(self.time_us + self._step_us):
             self.stop("deadlock")
+        if self._brake_log:
+            self._brake_log.after_move(self.time_us)
 
     def _let_vehicles_go(self) -> None:
         fleet = self.fleet
@@ -289,12 +299,12 @@ class Master:
         self._waits.end_wait(vehicle)
 
     def _check_for_end(self) -> None:
-        setup = self._setup
-        if self.now_s >= setup.duration_s - 1e-9 and self._insertion.finished and not self.on_road:
+        setup, now_s = self._setup, self.now_s
+        if now_s >= setup.duration_s - 1e-9 and not self.on_road and self._insertion.finished:
             self.stop("drained")
-        elif self.now_s >= setup.duration_s + setup.drain_s - 1e-9:
+        elif now_s >= setup.duration_s + setup.drain_s - 1e-9:
             self.stop("time")
-        elif self.now_s >= setup.stop_at_s - 1e-9:
+        elif now_s >= setup.stop_at_s - 1e-9:
             self.stop("interrupted")
 
     def _record_trip(self, vehicle: Vehicle, status: Literal["arrived", "towed", "on_road"]) -> None:

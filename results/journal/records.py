@@ -1,5 +1,6 @@
 """What the journal holds."""
 
+import struct
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
@@ -31,6 +32,7 @@ STATE_ROW = np.dtype(
         ("lights", "u1"),
     ]
 )
+pack_state = struct.Struct("<iddffiB").pack  # One row of STATE_ROW.
 
 
 class LaneShape(Struct, array_like=True):

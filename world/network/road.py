@@ -327,6 +327,17 @@ class RoadMap:
         hold = self.hold_on(lane)
         return min(hold[1] if hold else self.lanes[lane].length_m, self.fences_m.get(lane, _NO_FENCE)[1])
 
+    def _changeable_m(self, lane: int) -> float:
+        """How far along a lane a change must be over: before any hold point of its road. Every route asks this."""
+        if (end_m := self._change_ends_m.get(lane)) is None:
+            lanes = self.roads.get(self.lanes[lane].road or "", (lane,))
+            end_m = self._change_ends_m[lane] = min(self.abreast_m(each, self.usable_m(each), lane) for each in lanes)
+        return end_m
+
+    @cached_property
+    def _change_ends_m(self) -> dict[int, float]:
+        return {}
+
     def abreast_m(self, lane: int, at_m: float, other_lane: int) -> float:
         """The position on `other_lane`, of the same road, that is level with `at_m` on `lane`."""
         here, there = self.lanes[lane], self.lanes[other_lane]

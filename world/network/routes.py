@@ -224,7 +224,7 @@ class Route:
                         crossings.append(Crossing.of(junction, movement, size, legs[at], starts_m[at + 1]))
         if legs[-1] < len(self.roads) - 1:
             needed_m = self.change_room_m(abs(self.changes_needed(lanes[-1], legs[-1]) or 1))
-            ends_m = math.inf, starts_m[-2] + self._usable_m(lanes[-1]) - needed_m
+            ends_m = math.inf, starts_m[-2] + self.road._changeable_m(lanes[-1]) - needed_m
         else:
             ends_m = starts_m[-2] + self.arrival_on_m(lanes[-1]), math.inf
         layout = driven, tuple(legs), starts_m, tuple(blocks_until_m), tuple(crossings)
@@ -333,15 +333,10 @@ class Route:
             return math.inf
         low, high = sorted((lanes.index(lane), lanes.index(other)))
         clear_m = self.road.clear_from_m(lane, size_class(self.kind.length))
-        usable_m = self._usable_m(lane) - max(self.kind.length, clear_m + _SPARE_FOR_CHANGE_M)
+        usable_m = self.road._changeable_m(lane) - max(self.kind.length, clear_m + _SPARE_FOR_CHANGE_M)
         if usable_m < self.change_room_m(high - low) or not all(map(self._admits, lanes[low : high + 1])):
             return math.inf
         return (high - low) * (1 + _CHANGE_COST_M / (usable_m - self.change_room_m(high - low) + 1))
-
-    def _usable_m(self, lane: int) -> float:
-        """A lane change must be over before any hold point of the road."""
-        road, name = self.road, self.road.lanes[lane].road
-        return min(road.abreast_m(other, road.usable_m(other), lane) for other in road.roads.get(name or "", (lane,)))
 
     def _admits(self, lane: int) -> bool:
         return self.road.lanes[lane].admits(self.kind.category)

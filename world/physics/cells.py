@@ -16,7 +16,6 @@ class AxisCells:
     first_cap: IntCells
     cap_m: FloatCells
     cap_m2ps2: FloatCells
-    first_mark: IntCells  # Working space of leaders.py. It is all -1 between steps.
     flat: bool
 
 
@@ -26,6 +25,7 @@ class Cells:
     count: int
     axis: AxisCells
 
+    serial: IntCells
     length_m: FloatCells
     width_m: FloatCells
     wheelbase_m: FloatCells

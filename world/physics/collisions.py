@@ -65,14 +65,13 @@ class CollisionChecker:
 def clearance_m(offset: Points, facing_a: Points, facing_b: Points, size_a: Dimensions, size_b: Dimensions) -> Floats:
     """The widest gap between two bodies along any of their edges; below zero if they overlap."""
     (length_a, width_a), (length_b, width_b) = size_a, size_b
-    in_a, in_b, relative = offset / facing_a, offset / facing_b, facing_b / facing_a
+    back_a = facing_a.conj()
+    in_a, in_b, relative = offset * back_a, offset * facing_b.conj(), facing_b * back_a
     cos, sin = np.abs(relative.real), np.abs(relative.imag)
-    reach_m = [
-        length_a + length_b * cos + width_b * sin,
-        width_a + length_b * sin + width_b * cos,
-        length_b + length_a * cos + width_a * sin,
-        width_b + length_a * sin + width_a * cos,
-    ]
-    along_m = np.array([in_a.real, in_a.imag, in_b.real, in_b.imag])  # On each of the four edge directions.
-    result: Floats = (np.abs(along_m) - np.array(reach_m) / 2).max(axis=0)
+    # On each of the four edge directions: the offset between the centres, less how far the two bodies reach.
+    along_a_m = np.abs(in_a.real) - (length_a / 2 + length_b / 2 * cos + width_b / 2 * sin)
+    across_a_m = np.abs(in_a.imag) - (width_a / 2 + length_b / 2 * sin + width_b / 2 * cos)
+    along_b_m = np.abs(in_b.real) - (length_b / 2 + length_a / 2 * cos + width_a / 2 * sin)
+    across_b_m = np.abs(in_b.imag) - (width_b / 2 + length_a / 2 * sin + width_a / 2 * cos)
+    result: Floats = np.maximum(np.maximum(along_a_m, across_a_m), np.maximum(along_b_m, across_b_m))
     return result

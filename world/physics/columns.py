@@ -5,6 +5,7 @@ Any module may read any column. Only a group's `WRITER` changes it once the row 
 """
 
 import math
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -206,9 +207,10 @@ class FleetColumns(
         self.cells = Cells()
         super().__init__()
 
-    def _allocate(self) -> None:
-        super()._allocate()
-        for name, buffer in self._buffers.items():
+    def _allocate(self, names: Collection[str]) -> None:
+        super()._allocate(names)
+        for name in names:
+            buffer = self._buffers[name]
             with suppress(AttributeError):  # The compiled class has room only for the columns that the kernel uses.
                 setattr(self.cells, name, cells_of(as_xy(buffer) if buffer.dtype == np.complex128 else buffer))
 

@@ -14,7 +14,7 @@ from roadtalk.world.physics import commitment
 from roadtalk.world.physics.columns import FleetColumns
 from roadtalk.world.physics.columns import Vehicle as Vehicle
 from roadtalk.world.physics.hold_points import match_openings
-from roadtalk.world.physics.lane_axis import LaneAxis
+from roadtalk.world.physics.lane_axis import axis_of
 from roadtalk.world.physics.leaders import LeaderSearch
 from roadtalk.world.physics.stops import find_next_stop
 from roadtalk.world.vehicles import EASY_DECEL_MPS2, VehicleType
@@ -26,9 +26,9 @@ class Fleet(FleetColumns):
     def __init__(self, road: RoadMap) -> None:
         super().__init__()
         self.road = road
-        self.axis = LaneAxis(road)
+        self.axis = axis_of(road)
         self.cells.axis = self.axis.cells
-        self.leader_search = LeaderSearch()
+        self.leader_search = LeaderSearch(len(road.lanes))
         self._junction_numbers = {name: number for number, name in enumerate(road.junctions)}
         self.vehicles: list[Vehicle] = []
         self.ids: list[str] = []

@@ -64,7 +64,9 @@ class Insertion:
             queue.append(self._coming.popleft())
             if len(queue) == 1:
                 self._heads[queue[0]] = Entrant.of(trip, self._fleet.road)
-        entered = []
+        entered: list[Vehicle] = []
+        if not self._heads:
+            return entered
         for serial, head in sorted(self._heads.items()):
             if vehicle := self.enter(serial, head, now_s - head.trip.depart_s, step_s):
                 entered.append(vehicle)

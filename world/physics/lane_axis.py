@@ -1,5 +1,7 @@
 """All lanes laid end to end on one axis, so that one number gives a place on any of them."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from roadtalk.world import geometry
@@ -33,12 +35,16 @@ class LaneAxis:
         cells.first_cap = cells_of(np.cumsum([0, *(len(caps) + 2 for caps in curves)]))
         cells.cap_m = cells_of(np.concatenate([_padded(lane.curve_stations_m) + start_m for lane, start_m in placed]))
         cells.cap_m2ps2 = cells_of(np.concatenate([part for caps in curves for part in (caps[:1], caps, caps[-1:])]))
-        cells.first_mark = cells_of(np.full(len(road.lanes), -1))
         cells.flat = not points[:, 2].any()
 
     def points(self, at_m: Floats) -> Points:
         """x + iy."""
         return np.asarray(np.interp(at_m, self._stations_m, self._plane), dtype=np.complex128)
+
+
+@lru_cache(maxsize=1)  # The runs of a hunt or a sweep mostly share their map.
+def axis_of(road: RoadMap) -> LaneAxis:
+    return LaneAxis(road)
 
 
 def _padded(stations_m: Floats) -> Floats:

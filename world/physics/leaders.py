@@ -23,8 +23,10 @@ class LeaderSearch:
     _mark_m: FloatCells  # On the lane axis.
     _cell: IntCells  # Each mark's place in the windows, as row × width + column.
     _next_mark: IntCells  # For each of those places with a mark, the first mark ahead of it, or -1.
+    _first_mark: IntCells  # Of each lane. They are all -1 between steps.
 
-    def __init__(self) -> None:
+    def __init__(self, lanes: int) -> None:
+        self._first_mark = cells_of(np.full(lanes, -1))
         self._make_room(64)
 
     def update(self, fleet: Cells) -> None:
@@ -37,7 +39,7 @@ class LeaderSearch:
         for row in range(fleet.count):
             self._find_leader(fleet, row, width)
         for mark in range(marks):
-            fleet.axis.first_mark[fleet.window_lane[self._cell[mark] // width, self._cell[mark] % width]] = -1
+            self._first_mark[fleet.window_lane[self._cell[mark] // width, self._cell[mark] % width]] = -1
 
     def _make_room(self, size: int) -> None:
         self._marks_m = np.empty(size)
@@ -65,10 +67,10 @@ class LeaderSearch:
             mark: int = order[at]
             cell = self._cell[mark]
             lane = fleet.window_lane[cell // width, cell % width]
-            ahead = fleet.axis.first_mark[lane]
+            ahead = self._first_mark[lane]
             abreast: bool = ahead >= 0 and self._mark_m[ahead] == self._mark_m[mark]
             self._next_mark[cell] = self._next_mark[self._cell[ahead]] if abreast else ahead
-            fleet.axis.first_mark[lane] = mark
+            self._first_mark[lane] = mark
 
     def _find_leader(self, fleet: Cells, row: int, width: int) -> None:
         odometer_m, least_room_m, gap_m = fleet.odometer_m[row], inf, NO_GAP_M
@@ -78,7 +80,7 @@ class LeaderSearch:
                 continue
             lane, front_m = fleet.window_lane[row, column], odometer_m + fleet.window_shift_m[row, column]
             on_it: bool = front_m >= fleet.axis.start_m[lane] - 1e-6
-            mark = self._next_mark[row * width + column] if on_it else fleet.axis.first_mark[lane]
+            mark = self._next_mark[row * width + column] if on_it else self._first_mark[lane]
             if mark < 0 or self._cell[mark] // width == row:
                 continue
             ahead = self._cell[mark] // width

@@ -1,6 +1,7 @@
 """Looks through the fleet for the few rows that need more work in a step, and reads bodies as sensors show them."""
 
-from math import atan2
+from collections.abc import Callable
+from math import atan2, floor
 
 from roadtalk.world.cell_types import FloatCells
 from roadtalk.world.network.routes import PathOrigin
@@ -47,6 +48,24 @@ def rows_closing_in(fleet: Cells, within_s: float) -> list[int]:
         if leader >= 0 and (fleet.speed_mps[row] - fleet.speed_mps[leader]) * within_s > fleet.gap_m[row]:
             rows.append(row)
     return rows
+
+
+def packed_states(fleet: Cells, first_row: int, pack: Callable[..., bytes]) -> bytes:
+    """Each row's serial, x, y, heading, speed, lane and lights. Positions are rounded to millimetres."""
+    return b"".join(
+        [
+            pack(
+                fleet.serial[row],
+                floor(fleet.centre[row, 0] * 1e3 + 0.5) / 1e3,
+                floor(fleet.centre[row, 1] * 1e3 + 0.5) / 1e3,
+                atan2(fleet.facing[row, 1], fleet.facing[row, 0]),
+                fleet.speed_mps[row],
+                fleet.lane[row],
+                fleet.lights[row] & 0xFF,
+            )
+            for row in range(first_row, fleet.count)
+        ]
+    )
 
 
 class Bodies:

@@ -1,5 +1,6 @@
 """A table with one numpy array per column, whose rows come and go cheaply."""
 
+from collections.abc import Collection
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -29,14 +30,14 @@ class ColumnTable:
         self._widths = {column.group: 2 for column in self._columns.values() if column.group}
         self._capacity = 16
         self._buffers: dict[str, NDArray[Any]] = {}
-        self._allocate()
+        self._allocate(self._columns)
 
     def add_row(self, **values: complex) -> int:
         """The columns that are given no value start blank."""
         self.count += 1
         if self.count > self._capacity:
             self._capacity *= 2
-            self._allocate()
+            self._allocate(self._columns)
         for name, buffer in self._buffers.items():
             buffer[self.count - 1] = self._columns[name].blank
         for name, value in values.items():
@@ -57,10 +58,11 @@ class ColumnTable:
     def widen(self, group: str, width: int) -> None:
         if width > self._widths[group]:
             self._widths[group] = width
-            self._allocate()
+            self._allocate([name for name, column in self._columns.items() if column.group == group])
 
-    def _allocate(self) -> None:
-        for name, column in self._columns.items():
+    def _allocate(self, names: Collection[str]) -> None:
+        for name in names:
+            column = self._columns[name]
             shape = (self._capacity, self._widths[column.group]) if column.group else (self._capacity,)
             buffer = np.full(shape, column.blank, dtype=column.dtype)
             if (old := self._buffers.get(name)) is not None:
