@@ -44,6 +44,7 @@ BUILT_IN = {
 }
 BUILT_IN_APPS = {
     "cam": "apps.cam:CamApp",
+    "hazard-warning": "apps.hazard_warning:HazardWarningApp",
     "glosa": "apps.glosa:Glosa",
 }
 

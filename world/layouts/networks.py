@@ -1,4 +1,4 @@
-"""Layouts with several junctions: a grid and a roundabout."""
+"""Layouts with several junctions: a grid, a roundabout, and a road with a bypass."""
 
 import math
 from itertools import pairwise, permutations, product
@@ -125,3 +125,34 @@ class Roundabout(Layout, frozen=True, kw_only=True):
     def _arc(self, from_rad: float, to_rad: float) -> Floats:
         angles_rad = np.linspace(from_rad, to_rad, math.ceil((to_rad - from_rad) * self.radius * 2) + 1)
         return np.column_stack([self.radius * np.cos(angles_rad), self.radius * np.sin(angles_rad)])
+
+
+class Bypass(Layout, frozen=True, kw_only=True):
+    approach_length: Annotated[float, quantity("m", 60, 10_000, "From the entry to the fork")] = 600.0
+    main_length: Annotated[float, quantity("m", 80, 10_000, "From the fork to where the bypass rejoins")] = 450.0
+    exit_length: Annotated[float, quantity("m", 60, 10_000, "From there to the end")] = 150.0
+    offset: Annotated[float, quantity("m", 80, 10_000, "How far south of the main road the bypass runs")] = 100.0
+    speed_limit: Annotated[float, quantity("m/s", 2, 30, "On every lane")] = 13.9
+
+    def build(self) -> Site:
+        """One lane eastwards, with the fork at the origin. Every trip is planned over `main`."""
+        builder, near_m = RoadBuilder(), self.lane_width + _CORNER_RADIUS_M
+
+        def road(name: str, start: tuple[float, float], end: tuple[float, float]) -> int:
+            margin = (np.array(end) - start) * near_m / math.dist(start, end)
+            return builder.add_straight_road(name, start + margin, end - margin, 1, self.speed_limit, self.lane_width)[
+                0
+            ]
+
+        fork, merge = (0.0, 0.0), (self.main_length, 0.0)
+        corners = (0.0, -self.offset), (self.main_length, -self.offset)
+        approach, main = road("approach", (-self.approach_length, 0.0), fork), road("main", fork, merge)
+        onward = road("exit", merge, (self.main_length + self.exit_length, 0.0))
+        down, along, up = (road(f"bypass-{n}", *ends) for n, ends in enumerate(pairwise([fork, *corners, merge]), 1))
+        builder.link("fork", approach, main)
+        builder.link("fork", approach, down)
+        builder.link("corner-1", down, along)
+        builder.link("corner-2", along, up)
+        builder.link("merge", main, onward, gives_way_to=frozenset())
+        builder.link("merge", up, onward, gives_way_to=frozenset({(main, onward)}))
+        return Site(builder.build(), {"west": Entry("approach", {"east": ("approach", "main", "exit")})})
