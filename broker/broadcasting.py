@@ -25,6 +25,7 @@ from roadtalk.broker.mailboxes import (
 from roadtalk.broker.node_state import Fate, Outgoing
 from roadtalk.broker.node_table import Layout, NodeTable, Pairs
 from roadtalk.broker.radio.model import Radio
+from roadtalk.broker.statistics.network import NetworkStatistics
 
 
 class Outcomes(NamedTuple):
@@ -43,13 +44,20 @@ class Outcomes(NamedTuple):
 
 class Broadcasting:
     def __init__(
-        self, node_table: NodeTable, radio: Radio, injector: FaultInjector, link_watch: LinkWatch, mailboxes: Mailboxes
+        self,
+        node_table: NodeTable,
+        radio: Radio,
+        injector: FaultInjector,
+        link_watch: LinkWatch,
+        mailboxes: Mailboxes,
+        statistics: NetworkStatistics,
     ) -> None:
         self._node_table = node_table
         self._radio = radio
         self._injector = injector
         self._link_watch = link_watch
         self._mailboxes = mailboxes
+        self._statistics = statistics
         self._frames: list[Outgoing] = []
         self._records: list[Transmission] = []
 
@@ -69,6 +77,7 @@ class Broadcasting:
             outcomes = self._tampered(frames, outcomes, layout, now_us)
         if self._link_watch.peers:
             self._watch(frames, outcomes)
+        self._statistics.broadcasts(now_us, self._node_table, layout.points, frames, senders, outcomes)
         counts = np.bincount(outcomes.pairs.frame_of, minlength=len(frames))
         for record, count in zip(records, counts.tolist(), strict=True):
             record.receivers = count

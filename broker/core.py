@@ -36,6 +36,7 @@ from roadtalk.broker.radio.medium import Prism
 from roadtalk.broker.radio.model import Radio
 from roadtalk.broker.radio.settings import RadioSettings
 from roadtalk.broker.radio.trace import Trace
+from roadtalk.broker.statistics.network import NetworkStatistics
 
 
 class Broker:
@@ -62,8 +63,9 @@ class Broker:
         self._injector.add(faults)
         self._unicast_wakes: list[tuple[int, str]] = []  # A heap.
         self._mailboxes = Mailboxes(self._node_table)
+        self._statistics = NetworkStatistics()
         self._broadcasting = Broadcasting(
-            self._node_table, self._radio, self._injector, self._link_watch, self._mailboxes
+            self._node_table, self._radio, self._injector, self._link_watch, self._mailboxes, self._statistics
         )
         self._light_sleepers: set[str] = set()  # The nodes that some type of broadcast is to wake.
         self._handed: dict[str, list[Mail]] = {}  # The unicasts of the wakes that await a reply...
@@ -91,6 +93,12 @@ class Broker:
             self._injector.add(grant.faults)
             self._injector.begin_step(self._now_us, joined)
             self._radio.begin_step(self._now_us, self._node_table.in_order, self._layout.points)
+            if self._radio.channel and self._now_us >= self._statistics.busy_ratio.due_us:
+                ratios = self._radio.channel.busy_ratios()[self._node_table.columns.has_radio]
+                self._statistics.busy_ratio.sample(self._now_us, ratios)
+        else:
+            channel = self._radio.channel
+            self._result.network = self._statistics.figures(channel.median_range_m if channel else None)
         if grant.links is not None:
             self._result.links = self._link_watch.poll(grant.links)
 
@@ -231,6 +239,8 @@ class Broker:
             distance_m = self._layout.distance_m(source, target)
             fate = self._unicast_fate(source, target, distance_m, send, stamp)
             record.receivers = self._post(source, target, distance_m, send, fate)
+            if target.has_radio:
+                self._statistics.unicast(distance_m, not (isinstance(fate, str) or target.dead))
 
     def _flush_broadcasts(self) -> None:
         self._broadcasting.flush(self._layout, self._now_us)

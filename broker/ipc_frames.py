@@ -185,6 +185,7 @@ class StepResult(Struct, array_like=True):
     due_us: int = NEVER_US  # A fault needs the first step at or after this time.
     partial: bool = False  # It holds only the step's first instant, and the rest follows.
     broadcasts: ReceptionRows | None = None
+    network: dict[str, Any] | None = None  # The summary's figures on the radio, in answer to the last grant.
 
 
 encode = msgspec.msgpack.Encoder().encode

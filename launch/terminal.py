@@ -94,6 +94,16 @@ def _print_groups(title: str, groups: dict[str, Any]) -> None:
         print_table((title, "Arrived", "Mean delay", "Worst delay"), rows, numbers=True)
 
 
+def _radio_figures(network: dict[str, Any]) -> str:
+    figures = {
+        f"PDR {{:.1%}} within {network['near_m']} m": network["pdr"],
+        "gap p99 {:,} ms": network["inter_packet_gap_ms"]["p99"],
+        "age {:,.0f} ms": network["age_ms"]["mean"],
+        "CBR {:.0%}": network["cbr"]["mean"],
+    }
+    return ", ".join(text.format(value) for text, value in figures.items() if value is not None)
+
+
 def _rows(summary: dict[str, Any], scenario: Scenario) -> Iterator[tuple[str, str]]:
     vehicles, delay, messages = summary["vehicles"], summary["delay_s"], summary["messages"]
     safety = summary["safety"]
@@ -114,6 +124,8 @@ def _rows(summary: dict[str, Any], scenario: Scenario) -> Iterator[tuple[str, st
         yield "Sent", _listed(messages["by_type"])
         yield "Received", _listed({"delivered": messages["delivered"], **messages["dropped"]})
         yield "Latency", ", ".join(f"{key} {_figure(value, 'ms')}" for key, value in messages["latency_ms"].items())
+    if summary["network"] and (radio := _radio_figures(summary["network"])):
+        yield "Radio", radio
     if summary["counts"]:
         yield "Protocol", _listed(summary["counts"])
     if measures := summary["measures"]:

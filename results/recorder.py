@@ -74,6 +74,7 @@ class Recorder:
         self._broadcasts = BroadcastLog()
         self._chunk_from_us = self._now_us = 0
         self._faults: dict[str, Any] = {}
+        self.network: dict[str, Any] | None = None  # The broker's figures on the radio.
         self._tracking: dict[str, Any] = {}
         self._focus: dict[str, Any] = {}
         self._processes = {"started": _MASTER_AND_BROKER, "peak": _MASTER_AND_BROKER}
@@ -193,6 +194,7 @@ class Recorder:
             "wall_s": round(wall_s, 3),
             "processes": self._processes if own_processes else {"started": 0, "peak": 0},
             **self._metrics.summary(time_us / 1e6),
+            "network": self.network,
             "left_out": self.left_out,
             **self._faults,
             **self._tracking,

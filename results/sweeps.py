@@ -1,11 +1,11 @@
-"""What a sweep's folder holds, and the two tables that are made from it.
+"""What a sweep's folder holds, and the tables that are made from it.
 
 `sweep.json` is the plan. `runs.jsonl` is the checkpoint: a line for each run that has ended, under its fingerprint.
 """
 
 import json
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,6 +22,7 @@ from roadtalk.world.inputs.errors import InputError
 
 FORMAT = 1  # Of both files.
 PLAN, CHECKPOINT, RUNS, SUMMARY = "sweep.json", "runs.jsonl", "runs.csv", "summary.csv"
+PDR = "pdr.csv"
 FAILED = "failed"
 
 Row = dict[str, Any]
@@ -54,6 +55,12 @@ _MEASURES = {
     "stalled": "stalled.vehicles",
     "towed": "vehicles.towed",
     "left_out": "left_out",
+    "pdr": "network.pdr",
+    "gap_p50_ms": "network.inter_packet_gap_ms.p50",
+    "gap_p99_ms": "network.inter_packet_gap_ms.p99",
+    "age_ms": "network.age_ms.mean",
+    "cbr": "network.cbr.mean",
+    "cbr_max": "network.cbr.max",
 }
 _AVERAGED = (
     "collisions",
@@ -67,6 +74,11 @@ _AVERAGED = (
     "encounters",
     "pet_p5_s",
     "guard_interventions",
+    "pdr",
+    "gap_p50_ms",
+    "gap_p99_ms",
+    "age_ms",
+    "cbr",
 )
 _LEAST = ("pet_min_s", "ttc_min_s")
 
@@ -145,11 +157,22 @@ class Sweep:
         summaries = (outcome.summary or {} for outcome in self.outcomes.values())
         return {f"measures.{name}": name for name in sorted({n for s in summaries for n in s.get("measures", ())})}
 
+    @cached_property
+    def pdr_by_distance(self) -> list[dict[float, float]]:
+        """For each row of `summary`, the delivery ratio by distance in metres, over all of that point's runs."""
+        return [
+            _pooled_pdr(self.outcomes[own].summary or {} for own in point.fingerprints if own in self.outcomes)
+            for point in self.plan.points
+        ]
+
     def write_tables(self, folder: Path) -> None:
-        """Write runs.csv and summary.csv."""
+        """Write runs.csv, summary.csv and pdr.csv."""
         blank = self._run_row(self.plan.points[0], 0, Outcome(fingerprint=""))
         for name, columns, rows in ((RUNS, blank, self.runs), (SUMMARY, self.summary[0], self.summary)):
             write_csv(folder / name, list(columns), (list(row.values()) for row in rows))
+        curves = zip(map(self._settings, self.plan.points), self.pdr_by_distance, strict=True)
+        cells = ([*settings.values(), *pair] for settings, curve in curves for pair in curve.items())
+        write_csv(folder / PDR, [*(axis.key for axis in self.plan.axes), "distance_m", "pdr"], cells)
 
     def __repr__(self) -> str:
         return f"<Sweep of {self.plan.scenario}: {len(self.runs)} runs at {len(self.plan.points)} points>"
@@ -234,13 +257,28 @@ def _summarised(rows: Iterable[Row], measured: Iterable[str]) -> Row:
     return summary
 
 
+def _pooled_pdr(summaries: Iterable[Row]) -> dict[float, float]:
+    delivered, attempts = defaultdict[float, float](float), Counter[float]()
+    for summary in summaries:
+        curve = (summary.get("network") or {}).get("pdr_by_distance", {})
+        for distance_m, pdr, count in zip(
+            *(curve.get(key, ()) for key in ("distance_m", "pdr", "attempts")), strict=True
+        ):
+            delivered[distance_m] += pdr * count
+            attempts[distance_m] += count
+    return {distance_m: round(delivered[distance_m] / count, 4) for distance_m, count in sorted(attempts.items())}
+
+
 def collisions_in_words(hits: int, runs: int) -> str:
-    """How many runs had a collision, with the interval of that chance, rounded outwards."""
+    """How many runs had a collision, with the interval of that chance."""
+    return f"{hits:,} of {runs:,} ({chance_in_words(hits, runs)})" if runs else "-"
+
+
+def chance_in_words(hits: int, runs: int) -> str:
+    """Its 95% interval, rounded outwards."""
     _, low, high = intervals.of_share(hits, runs)
-    if low is None or high is None:
-        return "-"
-    bounds = f"{_percent(low, math.floor)} to" if hits else "under"
-    return f"{hits:,} of {runs:,} ({bounds} {_percent(high, math.ceil)}%)"
+    bounds = f"{_percent(low or 0.0, math.floor)} to" if hits else "under"
+    return f"{bounds} {_percent(high or 1.0, math.ceil)}%"
 
 
 def estimate_in_words(row: Row, name: str, decimals: int) -> str:

@@ -15,10 +15,10 @@ MAY_IMPORT = {
 }
 # The parts of each package, lowest first. A part imports only from itself and from those before it.
 PARTS = {
-    "broker": """rng fates radio.settings faults.spec ipc_frames node_state node_table link_watch radio backhaul faults
-        mailboxes broadcasting core server transport""",
+    "broker": """rng fates radio.settings faults.spec ipc_frames node_state node_table statistics link_watch radio
+        backhaul faults mailboxes broadcasting core server transport""",
     "nodes": "app_setup config payloads run_control updates agent master runtime",
-    "results": "journal metrics export recorder sweeps report viewer",
+    "results": "journal metrics export recorder surfaces sweeps report viewer",
     "world": """compiled cell_types lazy inputs geometry vehicles motion prediction
         kinematics car_following handling commands overlays signal_heads buildings network occlusion
         sensing layouts demand conflicts importers focus physics meso""",

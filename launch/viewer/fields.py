@@ -9,11 +9,13 @@ from typing import Any, Literal
 
 from msgspec import Struct, inspect
 
+from roadtalk.broker.radio.presets import PRESETS
 from roadtalk.launch.scenario import conversion
 from roadtalk.launch.scenario.model import Scenario
 from roadtalk.protocols import registry
 
 PROTOCOL_KEYS = {"protocol.junction": "junction", "protocol.lane": "lane"}
+PRESET = "radio.preset"
 SCHEDULE = "traffic.schedule"
 _FIRST = ("seed", "duration")
 _LEFT_OUT = ("format",)
@@ -47,6 +49,11 @@ def protocol_fields(scenario: Scenario) -> list[Field]:
         label = f"{kind.capitalize()} protocol"
         fields.append(Field(key=key, label=label, kind="choice", value=own, description=description, choices=choices))
     return fields
+
+
+def preset_field(scenario: Scenario) -> Field:
+    own, description = scenario.keys.radio.preset or "", "A named radio, which sets the fields below"
+    return Field(key=PRESET, label="Preset", kind="choice", value=own, description=description, choices=["", *PRESETS])
 
 
 def key_fields(scenario: Scenario) -> list[Field]:

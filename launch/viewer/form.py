@@ -15,7 +15,7 @@ from msgspec import Struct
 from roadtalk.launch.scenario.build import prepare
 from roadtalk.launch.scenario.model import Scenario
 from roadtalk.launch.viewer import fields
-from roadtalk.launch.viewer.fields import PROTOCOL_KEYS, SCHEDULE, Field
+from roadtalk.launch.viewer.fields import PRESET, PROTOCOL_KEYS, SCHEDULE, Field
 from roadtalk.nodes.config import RunSetup
 from roadtalk.world.importers.mapfile import MapFile
 from roadtalk.world.inputs.errors import InputError, unknown
@@ -85,20 +85,25 @@ def check(draft: Draft, scenarios: Mapping[str, Scenario], scratch: Path) -> For
         elif value:
             chosen.append(value)
     base = base.overridden([(_LABEL, "protocol", chosen)])
+    preset = fields.preset_field(base)
+    if (value := draft.values.get(PRESET, "")) not in preset.choices:
+        errors[PRESET] = unknown("preset", str(value), filter(None, preset.choices))
+    elif value:
+        base = base.overridden([(_LABEL, PRESET, value)])
 
     keys = {field.key: field for field in fields.key_fields(base)}
     changes: dict[str, object] = {}
     for key, value in draft.values.items():
         if key in keys:
             changes[key] = None if keys[key].optional and not str(value).strip() else value
-        elif key not in PROTOCOL_KEYS and not key.startswith("settings."):  # Those of a protocol that was tried before.
+        elif key not in (*PROTOCOL_KEYS, PRESET) and not key.startswith("settings."):  # Of a protocol tried before.
             errors[key] = f"{key}: the form has no such field"
     saved = {entry: _save(upload, scratch) for entry, upload in draft.schedules.items()}
     changes |= {f"{SCHEDULE}.{entry}": str(path) for entry, path in saved.items()}
 
     scenario, setup = _settle(base, changes, errors)
     errors = {key: re.sub(rf"{re.escape(str(scratch.resolve()))}.\w+.", "", error) for key, error in errors.items()}
-    listed = [choice, *protocols, *keys.values(), *fields.schedule_fields(_entries(scenario.layout))]
+    listed = [choice, *protocols, preset, *keys.values(), *fields.schedule_fields(_entries(scenario.layout))]
     return Form(scenario, setup, listed, errors, {entry: path.name for entry, path in saved.items()})
 
 

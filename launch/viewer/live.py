@@ -15,11 +15,12 @@ from roadtalk.nodes.updates import Progress, Update
 from roadtalk.world.inputs.errors import InputError, KeyedError
 from roadtalk.world.inputs.units import parse_quantity
 
+_BREAKDOWN_S = 30.0
 _RADIO_UNITS = {"loss": "share", "latency": "s"}
 
 
 class PageCommand(Struct, forbid_unknown_fields=True):
-    action: Literal["pause", "resume", "step", "speed", "end", "radio", "kill", "restart"]
+    action: Literal["pause", "resume", "step", "speed", "end", "radio", "kill", "restart", "breakdown"]
     speed: float = 1.0
     node: str = ""
     loss: str = ""
@@ -61,6 +62,8 @@ class LiveRun:
                 remote.stop()
             case "kill" | "restart":
                 remote.inject(kind=order.action, node=order.node)
+            case "breakdown":
+                remote.inject(kind="breakdown", node=order.node, duration=_BREAKDOWN_S)
             case "radio":
                 given = {key: text for key in _RADIO_UNITS if (text := getattr(order, key).strip())}
                 try:

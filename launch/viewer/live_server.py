@@ -11,6 +11,7 @@ import msgspec
 from aiohttp import web
 
 from roadtalk.launch.run_folders import fresh_folder
+from roadtalk.launch.scenario.buildings import with_buildings
 from roadtalk.launch.scenario.loader import built_in_names
 from roadtalk.launch.scenario.model import Scenario
 from roadtalk.launch.viewer import fields
@@ -18,7 +19,7 @@ from roadtalk.launch.viewer.form import Draft, Form, check
 from roadtalk.launch.viewer.live import LiveRun, PageCommand
 from roadtalk.results.recorder import header_of
 from roadtalk.results.viewer.replay import Replay
-from roadtalk.results.viewer.server import Viewer, answer
+from roadtalk.results.viewer.server import Viewer, answer, with_surfaces
 from roadtalk.world.inputs.errors import InputError
 
 _NO_FIELD = ""
@@ -99,10 +100,11 @@ class LiveServer(Viewer):
 
 def _described(form: Form) -> dict[str, object]:
     nodes = form.setup.nodes
+    road = nodes.road if nodes.road.buildings else with_buildings(form.scenario, nodes.road, drawn=True)
     return {
         "groups": fields.grouped(form.fields),
         "errors": form.errors,
-        "header": header_of(form.setup.labels, nodes.road, nodes.step_us, (), form.setup.focus),
+        "header": with_surfaces(header_of(form.setup.labels, road, nodes.step_us, (), form.setup.focus)),
         "description": " · ".join(
             filter(None, [form.scenario.keys.description, f"{len(form.setup.trips):,} vehicles"])
         ),

@@ -84,5 +84,6 @@ class Pacer:
         master = self.master
         master.settle(last_result)
         assert master.ended
+        self._recorder.network = last_result.network
         wall_s = time.monotonic() - self._started_s
         return self._recorder.finish(master.time_us, master.ended, master.error, wall_s, own_processes)

@@ -48,7 +48,7 @@ def _write_xml(path: Path, root: str, schema: str, lines: Iterable[str]) -> None
 def _timesteps(journal: Journal) -> Iterator[str]:
     """Attributes come in SUMO's order, since some of its tools read them with regular expressions."""
     reader, decimals = TrajectoryReader(journal), 3 if journal.header.step_us % 10_000 else 2
-    for chunk in journal.chunks():
+    for chunk in journal.chunks(heard=False):
         types = {body.vehicle: body.type for body in (*reader.bodies.values(), *chunk.bodies)}
         for time_s, rows in reader.moments(chunk):
             yield f'<timestep time="{time_s:.{decimals}f}">'
@@ -87,7 +87,7 @@ def _tripinfos(journal: Journal) -> Iterator[str]:
     reader, step_s = TrajectoryReader(journal), journal.header.step_us / 1e6
     journeys: dict[str, _Journey] = {}
     reroutes, parked_s = Counter[str](), dict[str, float]()
-    for chunk in journal.chunks():
+    for chunk in journal.chunks(heard=False):
         for _, rows in reader.moments(chunk):
             for row in rows:
                 journeys.setdefault(row.vehicle, _Journey(row, row)).add(row, step_s)

@@ -95,7 +95,7 @@ def body_of(sent: Sent) -> str:
 def event_rows(journal: Journal) -> Iterator[Row]:
     """In order of time, though a near miss is journalled only once it is over."""
     pending: list[tuple[int, int, Event]] = []
-    events = (event for chunk in journal.chunks() for event in chunk.events)
+    events = (event for chunk in journal.chunks(heard=False) for event in chunk.events)
     for number, event in enumerate(events):
         heapq.heappush(pending, (event.time_us, number, event))
         while pending[0][0] < event.time_us - _EVENT_LAG_US:
@@ -124,7 +124,9 @@ TABLES = {
 def table_in_memory(journal: Journal, name: str) -> Columns:
     """One of `TABLES`, or `vehicles`."""
     if name == "vehicles":
-        trips = sorted((trip for chunk in journal.chunks() for trip in chunk.trips), key=lambda trip: trip.depart_s)
+        trips = sorted(
+            (trip for chunk in journal.chunks(heard=False) for trip in chunk.trips), key=lambda trip: trip.depart_s
+        )
         return as_columns(vehicle_column_types(), map(vehicle_row, trips))
     table = TABLES[name]
     return as_columns({column: type_of(column) for column in table.columns.split()}, table.rows(journal))

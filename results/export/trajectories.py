@@ -86,5 +86,5 @@ class TrajectoryReader:
 
 def moments(journal: Journal) -> Iterator[Moment]:
     reader = TrajectoryReader(journal)
-    for chunk in journal.chunks():
+    for chunk in journal.chunks(heard=False):
         yield from reader.moments(chunk)

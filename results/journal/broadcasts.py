@@ -1,6 +1,6 @@
 """The receptions of broadcasts, which are journalled as columns. There may be millions in a simulated minute."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -44,6 +44,13 @@ class Broadcasts(Struct):
     def table(self) -> ReceptionTable:
         columns = self.columns or [b""] * len(_TYPES)
         return ReceptionTable(*(np.frombuffer(column, kind) for column, kind in zip(columns, _TYPES, strict=True)))
+
+    def select(self, which: NDArray[np.bool_]) -> Self:
+        return type(self)(self.nodes, self.fates, [column[which].tobytes() for column in self.table()])
+
+    def at(self, receivers: Container[str]) -> NDArray[np.bool_]:
+        """Which receptions are those of these nodes."""
+        return np.array([node in receivers for node in self.nodes], np.bool_)[self.table().receiver]
 
     def count_by_fate(self) -> dict[str, int]:
         counts = np.bincount(self.table().fate).tolist() if self.columns else []

@@ -3,9 +3,10 @@
 from collections import Counter
 from typing import Self
 
+import numpy as np
 from msgspec import Struct
 
-from roadtalk.results.journal.records import STATE_ROW, Body, Chunk, Drawing, Event, FixedBody
+from roadtalk.results.journal.records import NEAR_M, STATE_ROW, Body, Chunk, Drawing, Event, FixedBody
 
 MARKED = ("collision", "deadlock", "failure", "fault", "heal", "end")  # The kinds of event that an outline lists.
 LASTING = ("enter", "process", "state")  # The kinds that hold of a node until its next one.
@@ -22,11 +23,15 @@ class Outline(Struct, frozen=True):
     delay_s: float  # Summed over those that arrived.
     on_road: int
     outside: int | None = None  # How many more are in mesoscopic surroundings, if the chunk has a glimpse of them.
+    far: int | None = None  # Of `heard`, the broadcasts to nodes beyond NEAR_M. Older journals do not say.
+    far_lost: int = 0
 
     @classmethod
     def of(cls, chunk: Chunk, on_road_before: int) -> Self:
         delays_s = [trip.delay_s for trip in chunk.trips if trip.status == "arrived"]
         fates = Counter([reception.fate for reception in chunk.heard]) + Counter(chunk.broadcasts.count_by_fate())
+        receptions = chunk.broadcasts.table()
+        far = np.bincount(receptions.fate[receptions.distance_cm >= NEAR_M * 100]).tolist()
         return cls(
             marks=[event for event in chunk.events if event.kind in MARKED],
             sent=Counter([message.type for message in chunk.sent]),
@@ -36,6 +41,10 @@ class Outline(Struct, frozen=True):
             delay_s=float(sum(delays_s)),
             on_road=len(chunk.states[-1].rows) // STATE_ROW.itemsize if chunk.states else on_road_before,
             outside=len(chunk.glimpses[-1].rows) // STATE_ROW.itemsize if chunk.glimpses else None,
+            far=sum(far),
+            far_lost=sum(
+                count for fate, count in zip(chunk.broadcasts.fates, far, strict=False) if fate != "delivered"
+            ),
         )
 
 

@@ -20,6 +20,7 @@ EncounterKind: TypeAlias = Literal["crossing", "merging", "following", "oncoming
 StallCause: TypeAlias = Literal["radio", "fault", "starved"]
 
 NEAR_MISS_S = 1.0  # A shorter post-encroachment time is a near miss.
+NEAR_M = 200  # Figures on the radio are for nodes this near each other. Further away, losing a broadcast is normal.
 
 STATE_ROW = np.dtype(
     [
@@ -158,6 +159,11 @@ class Sent(Struct, frozen=True, array_like=True, gc=False):
     def size(self) -> int:
         """On the air, in bytes."""
         return len(self.payload) + self.padding
+
+    @property
+    def to_many(self) -> bool:
+        """Whether it is surely a broadcast. In older journals, one that reached one node looks like a unicast."""
+        return self.to is None and self.receivers != 1
 
 
 class Heard(Struct, frozen=True, array_like=True, gc=False):

@@ -5,13 +5,14 @@ from collections import Counter, defaultdict
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from roadtalk.results.journal.records import NEAR_MISS_S
+from roadtalk.results.journal.records import NEAR_M, NEAR_MISS_S
 from roadtalk.results.report.page import BAD, FAINT, INK, Picture, colour, label, new_figure
 from roadtalk.results.report.reading import DELIVERED, LATENCY_BIN_US, Recording
 
 _MOST_ROWS = 16
 _MOST_DOTS = 150
 _MOST_BARS = 60
+_LONG_TAIL = 10
 _PET_BIN_S = 0.25
 _FATE_COLOURS = {DELIVERED: colour(0), "loss": BAD}
 _OTHER_FATES = (2, 1, 4, 3, 7, 6, 5)
@@ -90,35 +91,43 @@ def vehicles(run: Recording) -> Picture | None:
 
 
 def messages(run: Recording) -> Picture | None:
-    if not run.sent:
+    if not run.messages.sent:
         return None
-    types = [name for name, _ in run.sent.most_common(_MOST_ROWS)]
-    totals = sum(run.fates.values(), Counter[str]())
+    types = [name for name, _ in run.messages.sent.most_common(_MOST_ROWS)]
+    totals = sum(run.messages.fates.values(), Counter[str]())
     fates = sorted(totals, key=lambda fate: (fate != DELIVERED, -totals[fate]))
     figure = new_figure(1.3 + 0.36 * len(types))
     axes = figure.subplots()
     left = np.zeros(len(types))
     for number, fate in enumerate(fates):
-        shares = [100 * run.fates[name][fate] / max(run.fates[name].total(), 1) for name in types]
+        shares = [100 * run.messages.fates[name][fate] / max(run.messages.fates[name].total(), 1) for name in types]
         shade = _FATE_COLOURS.get(fate) or colour(_OTHER_FATES[number % len(_OTHER_FATES)])
         text = f"{label(fate).replace('_', ' ')}: {totals[fate]:,}"
         axes.barh(range(len(types)), shares, left=left, height=0.66, color=shade, label=text)
         left += shares
-    axes.set_yticks(range(len(types)), [f"{label(name)}: {run.sent[name]:,} sent" for name in types])
+    axes.set_yticks(range(len(types)), [f"{label(name)}: {run.messages.sent[name]:,} sent" for name in types])
     axes.invert_yaxis()
     axes.grid(False, axis="y")
     axes.set(xlabel="Receptions (%)", xlim=(0, 100))
     if fates:
         figure.legend(loc="outside upper center", ncols=4)
-    return Picture("messages", figure, "What became of each type. A broadcast counts once for each receiver.")
+    caption = f"What became of each type. A broadcast counts once for each receiver within {NEAR_M} m."
+    if far := run.messages.far:
+        caption += f" Further away, {far[DELIVERED]:,} of {far.total():,} receptions were delivered."
+    return Picture("messages", figure, caption)
 
 
 def latencies(run: Recording) -> Picture | None:
-    if not run.latencies:
+    if not run.messages.latencies:
         return None
-    bins, counts = np.transpose(sorted(run.latencies.items()))
-    width = -(-(bins[-1] - bins[0] + 1) // _MOST_BARS)  # A whole number of bins, or the bars would alias.
-    edges = np.arange(bins[0], bins[-1] + width + 1, width)
+    bins, counts = np.transpose(sorted(run.messages.latencies.items()))
+    median = bins[np.searchsorted(counts.cumsum(), counts.sum() / 2)]
+    if long_tail := bins[-1] > _LONG_TAIL * (median + 1):  # Even bars would put nearly all in the first.
+        edges = np.unique(np.geomspace(max(bins[0], 1), bins[-1] + 1, _MOST_BARS).round())
+        bins = np.maximum(bins, 1)
+    else:
+        width = max(bins[-1] // _MOST_BARS, 1)  # A whole number of bins, or the bars would alias.
+        edges = np.arange(bins[0], bins[-1] + width + 1, width)
     to_ms = LATENCY_BIN_US / 1000
     figure = new_figure(2.4)
     axes = figure.subplots()
@@ -126,6 +135,13 @@ def latencies(run: Recording) -> Picture | None:
     for share, name, style in ((0.5, "median", "--"), (0.99, "99th percentile", ":")):
         at_ms = (bins[np.searchsorted(counts.cumsum(), share * counts.sum())] + 0.5) * to_ms
         axes.axvline(at_ms, color=INK, linestyle=style, linewidth=1, label=name)
-    axes.set(xlabel="Latency (ms)", ylabel="Receptions", xlim=(0, None))
+    axes.set(xlabel="Latency (ms)", ylabel="Receptions")
+    if long_tail:
+        axes.set(xscale="log", yscale="log", ylim=(0.7, None))
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter("{x:,g}")
+            axis.set_minor_formatter("")
+    else:
+        axes.set_xlim(0, 1.08 * edges[-1] * to_ms)
     figure.legend(loc="outside upper center", ncols=2)
     return Picture("latency", figure, "From sending to arrival, of the messages that arrived.")

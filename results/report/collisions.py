@@ -12,7 +12,8 @@ from roadtalk.results.export.tables import body_of, exchanges_in
 from roadtalk.results.journal.records import Event, Heard, Sent
 from roadtalk.results.report.page import BAD, FAINT, INK, Picture, Section, Table, colour, label, new_figure
 from roadtalk.results.report.reading import DELIVERED, Recording
-from roadtalk.results.report.roads import body_outline, draw_road, xy
+from roadtalk.results.report.roads import body_outline, xy
+from roadtalk.results.report.scenery import draw_road
 
 _BEFORE_S = 20.0
 _IN_FLIGHT_S = 10.0
@@ -85,8 +86,9 @@ def _conversation(run: Recording, collision: Event) -> tuple[list[str], list[_Re
     """What passed between the two, and between them and the supervisors that they had most to do with."""
     time_s, pair = collision.time_us / 1e6, {collision.node, collision.other}
     vehicles = {body.vehicle for body in run.bodies.values()}
+    roadside = {node for chunk in run.chunks(time_s - _BEFORE_S, time_s) for node in chunk.broadcasts.nodes} - vehicles
     found, helpers = [], Counter[str]()
-    for sent, receptions in exchanges_in(run.chunks(time_s - _BEFORE_S, time_s + _IN_FLIGHT_S)):
+    for sent, receptions in exchanges_in(run.chunks(time_s - _BEFORE_S, time_s + _IN_FLIGHT_S, pair | roadside)):
         if not time_s - _BEFORE_S <= sent.sent_us / 1e6 < time_s:
             continue
         for heard in receptions:
@@ -130,7 +132,7 @@ def _draw_snapshot(axes: Axes, run: Recording, collision: Event) -> None:
     tracks = [track for track in tracks if track.time_s[-1] == latest_s or track.body.vehicle in shades]
     involved = [track for track in tracks if track.body.vehicle in shades]
     centre = sum((complex(track.place_m[-1]) for track in involved), 0j) / max(len(involved), 1)
-    draw_road(axes, run.header, centre, _REACH_M)
+    draw_road(axes, run, centre, _REACH_M)
     bodies = [(o.id, complex(o.x_m, o.y_m), o.heading_rad, o.length_m, o.width_m) for o in run.obstacles] + [
         (t.body.vehicle, t.place_m[-1], t.heading_rad[-1], t.body.length_m, t.body.width_m) for t in tracks
     ]

@@ -1,21 +1,22 @@
 """Reads from a journal what a run's report shows, in memory that grows with the vehicles and not with the steps."""
 
+from array import array
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from roadtalk.results.export.tables import exchanges_in
-from roadtalk.results.journal.records import Body, Chunk, Encounter, Event, FixedBody, TripRecord
+from roadtalk.results.journal.records import NEAR_M, Body, Chunk, Encounter, Event, FixedBody, Heard, TripRecord
 from roadtalk.results.journal.stream import Journal
+from roadtalk.results.surfaces import junction_surfaces
 from roadtalk.world.geometry import Floats
 
 DELIVERED = "delivered"
-LATENCY_BIN_US = 500
+LATENCY_BIN_US = 10
 _MOST_COUNTS = 2000
-_NOTABLE = ("collision", "deadlock", "stall", "near_miss", "guard", "failure", "fault", "heal")
+_NOTABLE = ("collision", "deadlock", "stall", "near_miss", "guard", "emergency_brake", "failure", "fault", "heal")
 
 
 @dataclass(frozen=True)
@@ -31,12 +32,50 @@ class Track:
         return np.concatenate([[0.0], np.abs(np.diff(self.place_m)).cumsum()])
 
 
+class MessageCounts:
+    """Takes chunks in order, with their broadcasts still in columns."""
+
+    def __init__(self) -> None:
+        self.sent: Counter[str] = Counter()
+        self.fates: dict[str, Counter[str]] = defaultdict(Counter)  # By type, without those in `far`.
+        self.far: Counter[str] = Counter()  # The fates of broadcasts at nodes beyond NEAR_M.
+        self.latencies: Counter[int] = Counter()  # By bin.
+        self._types: dict[str, int] = {}  # Numbered from 0.
+        # By serial, since a reception may be journalled long after its message. Serials count up from 1.
+        self._type_of, self._to_many = array("H", [0]), bytearray(1)
+
+    def add(self, chunk: Chunk) -> None:
+        self.sent.update([sent.type for sent in chunk.sent])
+        self._type_of.extend([self._types.setdefault(sent.type, len(self._types)) for sent in chunk.sent])
+        self._to_many.extend([sent.to_many for sent in chunk.sent])
+        types = list(self._types)
+        for heard in chunk.heard:
+            if 0 < heard.serial < len(self._type_of):
+                far = self._to_many[heard.serial] and (heard.distance_cm or 0) >= NEAR_M * 100
+                (self.far if far else self.fates[types[self._type_of[heard.serial]]])[heard.fate] += 1
+        self.latencies.update([h.latency_us // LATENCY_BIN_US for h in chunk.heard if h.latency_us is not None])
+
+        table, fates = chunk.broadcasts.table(), chunk.broadcasts.fates
+        type_of = np.frombuffer(self._type_of, np.uint16).take(table.serial, mode="clip").astype(np.int64)
+        group = np.where(table.distance_cm < NEAR_M * 100, type_of, len(types))
+        for cell, count in _counted(group * len(fates) + table.fate).items():
+            number, fate = divmod(cell, len(fates))
+            (self.fates[types[number]] if number < len(types) else self.far)[fates[fate]] += count
+        self.latencies.update(_counted(table.latency_us[table.latency_us >= 0] // LATENCY_BIN_US))
+
+
+def _counted(values: NDArray[np.int64]) -> dict[int, int]:
+    distinct, counts = np.unique(values, return_counts=True)
+    return dict(zip(distinct.tolist(), counts.tolist(), strict=True))
+
+
 class Recording:
     """Totals come from one pass over the journal. Stretches of time are read again when they are asked for."""
 
     def __init__(self, journal: Journal) -> None:
         self._journal, self.header = journal, journal.header
         self._entries = list(journal.entries())
+        self.surfaces = junction_surfaces(self.header)
         self.end_s = self._entries[-1].until_us / 1e6 if self._entries else 0.0
         self.bodies: dict[int, Body] = {}
         self.obstacles: list[FixedBody] = []
@@ -45,19 +84,15 @@ class Recording:
         self.notable: list[Event] = []
         self.on_road: list[tuple[float, int, int]] = []  # Time, vehicles, and those of them that stand.
         self.outside: list[tuple[float, int, int]] = []  # The same, in mesoscopic surroundings.
-        self.sent: Counter[str] = Counter()
-        self.fates: dict[str, Counter[str]] = defaultdict(Counter)  # By type.
-        self.latencies: Counter[int] = Counter()  # By bin.
-        for sent, receptions in exchanges_in(self._noting_chunks()):
-            self.sent[sent.type] += 1
-            self.fates[sent.type].update([heard.fate for heard in receptions])
-            self.latencies.update([h.latency_us // LATENCY_BIN_US for h in receptions if h.latency_us is not None])
+        self.messages = MessageCounts()
+        for chunk in self._noting_chunks():
+            self.messages.add(chunk)
         self.notable.sort(key=lambda event: event.time_us)
         self.collisions = [event for event in self.notable if event.kind == "collision"]
 
     def _noting_chunks(self) -> Iterator[Chunk]:
         due_s = 0.0
-        for chunk in map(self._journal.chunk, self._entries):
+        for chunk in (self._journal.chunk(entry, heard=False) for entry in self._entries):
             self.bodies.update((body.serial, body) for body in chunk.bodies)
             self.obstacles += chunk.obstacles
             self.trips += chunk.trips
@@ -72,10 +107,13 @@ class Recording:
                 self.outside.append((glimpse.time_us / 1e6, len(speeds_mps), int((speeds_mps < 0.1).sum())))
             yield chunk
 
-    def chunks(self, from_s: float, until_s: float) -> Iterator[Chunk]:
-        """Those that overlap a stretch of time."""
-        within = (e for e in self._entries if e.until_us >= from_s * 1e6 and e.from_us <= until_s * 1e6)
-        return map(self._journal.chunk, within)
+    def chunks(self, from_s: float, until_s: float, receivers: Container[str] = ()) -> Iterator[Chunk]:
+        """Those that overlap a stretch of time. `Chunk.heard` is whole for the given receivers."""
+        for entry in self._entries:
+            if entry.until_us >= from_s * 1e6 and entry.from_us <= until_s * 1e6:
+                chunk = self._journal.chunk(entry, heard=False)
+                chunk.heard += Heard.all_of(chunk.broadcasts.select(chunk.broadcasts.at(receivers)))
+                yield chunk
 
     def tracks(self, from_s: float, until_s: float, interval_s: float = 0.0) -> list[Track]:
         """Sampled no more often than every `interval_s`, in order of entry. Each visit to the focus has its own."""

@@ -1,20 +1,18 @@
 """The figures of a run that show where vehicles were: the map, and distance against time."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from roadtalk.results.journal.records import Header
 from roadtalk.results.report.page import BAD, COLOURS, FAINT, WIDTH_IN, Picture, colour, label, new_figure
 from roadtalk.results.report.reading import Recording, Track
+from roadtalk.results.report.scenery import draw_road
 from roadtalk.world.geometry import Floats
 
 _LONGEST_SHOWN_S = 240.0
@@ -23,31 +21,6 @@ _CLOSE_UP_M = 45.0
 _THROUGH_M = 25.0  # A vehicle that comes this near a junction's centre has reached it.
 _APPROACH_M = 100.0
 _FLATTEST = 6.0
-_ROAD, _KERB = "#e9ebee", "#c9ced4"
-
-
-def draw_road(axes: Axes, header: Header, centre: complex | None = None, reach_m: float = math.inf) -> None:
-    """All of it, or what is within reach of a centre."""
-    lanes = sorted((lane for lane in header.lanes if len(lane.points_m) > 1), key=lambda lane: not lane.in_junction)
-    lines = np.array([shapely.LineString(lane.points_m) for lane in lanes])
-    near = np.full(len(lines), True)
-    if centre is not None:
-        near = shapely.dwithin(lines, shapely.Point(centre.real, centre.imag), 1.5 * reach_m)
-    lanes = [lane for lane, shown in zip(lanes, near, strict=True) if shown]
-    widths_m = np.array([lane.width_m / 2 for lane in lanes])
-    surfaces = shapely.buffer(shapely.simplify(lines[near], 0.03), widths_m, cap_style="flat", quad_segs=2)
-    edges = [_ROAD if lane.in_junction else _KERB for lane in lanes]
-    outlines = [shapely.get_coordinates(surface) for surface in surfaces]
-    axes.add_collection(PolyCollection(outlines, facecolors=_ROAD, edgecolors=edges, linewidths=0.5))
-    axes.grid(False)
-    axes.set(xlabel="x (m)", ylabel="y (m)")
-    axes.locator_params(nbins=5)
-    if centre is None:
-        axes.margins(0.02)
-        axes.autoscale_view()
-    else:
-        axes.set(xlim=(centre.real - reach_m, centre.real + reach_m), aspect="equal")
-        axes.set(ylim=(centre.imag - reach_m, centre.imag + reach_m))
 
 
 def body_outline(place_m: complex, heading_rad: float, length_m: float, width_m: float) -> Floats:
@@ -107,10 +80,10 @@ class Overview:
         flat, close_up = width_m > _FLATTEST * height_m, self._centre is not None
         figure = new_figure(2.6 if flat and not close_up else 4.4 if close_up else 0.6 * WIDTH_IN)
         panels = figure.subplots(1, 1 + close_up, squeeze=False)[0]
-        draw_road(panels[0], header)
+        draw_road(panels[0], self._run)
         panels[0].set_aspect("auto" if flat else "equal")
         if close_up:
-            draw_road(panels[1], header, self._centre, _CLOSE_UP_M)
+            draw_road(panels[1], self._run, self._centre, _CLOSE_UP_M)
             panels[1].set_title(f"Junction {label(self.junction)}")
             panels[0].set_title("The whole map")
         for axes, centre in zip(panels, (None, self._centre), strict=False):

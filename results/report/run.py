@@ -7,11 +7,12 @@ from typing import Any
 
 import msgspec
 
+from roadtalk.results.journal.records import NEAR_M
 from roadtalk.results.journal.stream import Journal
 from roadtalk.results.metrics.verdict import NO_ENCOUNTER, caveats, counted, is_untested, measure
 from roadtalk.results.recorder import SUMMARY
-from roadtalk.results.report import charts, collisions
-from roadtalk.results.report.page import Page, Section, Table, Tone
+from roadtalk.results.report import charts, collisions, network
+from roadtalk.results.report.page import Page, Picture, Section, Table, Tone
 from roadtalk.results.report.reading import Recording
 from roadtalk.results.report.roads import Overview
 from roadtalk.world.inputs.errors import InputError
@@ -21,6 +22,7 @@ from roadtalk.world.sensing import SensorSettings
 
 _MOST_COLLISIONS = 20
 _MOST_EVENTS = 300
+_UNLIMITED_M = 100_000
 _ENDINGS = {
     "drained": "No vehicle is left on the road.",
     "time": "Time ran out with vehicles still on their way.",
@@ -45,6 +47,12 @@ _FACTS = {
     ),
     "Messages": ("{} sent, {} receptions delivered", "messages.sent", "messages.delivered"),
     "Latency": ("median {} ms, 99% within {} ms", "messages.latency_ms.p50", "messages.latency_ms.p99"),
+    "Freshness": (
+        "median gap {} ms, 99% within {} ms; mean age {} ms",
+        "network.inter_packet_gap_ms.p50",
+        "network.inter_packet_gap_ms.p99",
+        "network.age_ms.mean",
+    ),
     "Simulated": ("{} s; faults fired: {}", "sim_s", "faults_fired"),
 }
 _ERRORS = {"Lateral: front axle from its path": "lateral_m", "Along the path: from the trajectory": "along_m"}
@@ -67,6 +75,7 @@ def compose(folder: Path) -> Page:
         "Vehicles over time": charts.vehicles(run),
         "Messages by type and fate": charts.messages(run),
         "Latency": charts.latencies(run),
+        **_network_pictures(folder, summary),
     }
     sections += [Section(title, pictures=[picture]) for title, picture in pictures.items() if picture]
     if isinstance(summary.get("by_lane_protocol"), dict):
@@ -85,6 +94,14 @@ def _summary(folder: Path) -> dict[str, Any]:
         return dict(json.loads(text))
     except (ValueError, TypeError, RecursionError) as error:
         raise InputError(f"{folder / SUMMARY}: it is damaged: {error}") from None
+
+
+def _network_pictures(folder: Path, summary: dict[str, Any]) -> dict[str, Picture | None]:
+    """Older summaries have no `network`."""
+    try:
+        return network.pictures(summary["network"]) if summary.get("network") else {}
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{folder / SUMMARY}: its `network` is damaged: {error}") from None
 
 
 def _verdict(run: Recording, summary: dict[str, Any]) -> tuple[Tone, str, str]:
@@ -111,24 +128,44 @@ def _facts(summary: dict[str, Any], folder: Path) -> dict[str, str]:
         if len(numbers) == len(paths):
             places = 2 if paths[0].startswith("safety.") else 1
             facts[name] = text.format(*(f"{n:z,.{0 if isinstance(n, int) or n >= 100 else places}f}" for n in numbers))
+    if (pdr := measure(summary, "network.pdr")) is not None:
+        facts["Delivery"] = f"{pdr:.1%} within {NEAR_M} m"
+    mean, most = (measure(summary, f"network.cbr.{figure}") for figure in ("mean", "max"))
+    if mean is not None and most is not None:
+        facts["Channel busy"] = f"mean {mean:.1%}, at most {most:.1%}"
     for title, key, path in (("Counted", "counts", "figure"), ("Measured", "measures", "figure.mean")):
         if isinstance(figures := summary.get(key), dict) and figures:
             values = {name: measure({"figure": figure}, path) for name, figure in figures.items()}
             facts[title] = ", ".join(f"{name.replace('_', ' ')} {value or 0:,.7g}" for name, value in values.items())
-    return facts | _assumptions(folder) | ({"Digest": str(summary["digest"])} if "digest" in summary else {})
+    return facts | _assumptions(summary, folder) | ({"Digest": str(summary["digest"])} if "digest" in summary else {})
 
 
-def _assumptions(folder: Path) -> dict[str, str]:
+def _assumptions(summary: dict[str, Any], folder: Path) -> dict[str, str]:
     """What the verdict rests on. A report can do without it."""
     try:
         scenario = tomllib.loads(read_text(folder / "scenario.toml"))
         return {
-            "Radio": "{model}, loss {loss:g}, range {range:g} m".format(**scenario["radio"]),
+            "Radio": _radio_in_words(scenario["radio"], measure(summary, "network.median_range_m")),
             "Sensors": str(msgspec.convert(scenario["sensors"], SensorSettings)),
             "Physics": str(msgspec.convert(scenario.get("physics", {}), PhysicsSettings)),
         }
     except (ValueError, KeyError, TypeError, RecursionError, msgspec.MsgspecError):
         return {}
+
+
+def _radio_in_words(radio: dict[str, Any], median_range_m: float | None) -> str:
+    """On a shared channel the power sets the range, and `range` and `loss` only add to what the model does."""
+    shared = radio["model"] in ("802.11p", "c-v2x")
+    words = [f"{radio['model']} at {radio['power']:g} dBm" if shared else radio["model"]]
+    if median_range_m:
+        words.append(f"half is heard at {median_range_m:.0f} m in the open")
+    if radio["loss"] or not shared:
+        words.append(f"{'extra ' * shared}loss {100 * radio['loss']:g}%")
+    if radio["range"] < _UNLIMITED_M:
+        words.append(f"{'cut off at' if shared else 'range'} {radio['range']:g} m")
+    elif not shared:
+        words.append("unlimited range")
+    return ", ".join(words + ["weakened by buildings"] * bool(radio.get("buildings")))
 
 
 def _tracking(tracking: dict[str, Any]) -> Section:
@@ -158,8 +195,10 @@ def _lane_protocols(groups: dict[str, Any]) -> Section:
 
 
 def _events(run: Recording) -> Section:
-    """Near misses and the guard's interventions are the first to be left out."""
-    shown = sorted(run.notable, key=lambda event: event.kind in ("near_miss", "guard"))[:_MOST_EVENTS]
+    """Near misses, emergency brakes and the guard's interventions are the first to be left out."""
+    shown = sorted(run.notable, key=lambda event: event.kind in ("near_miss", "guard", "emergency_brake"))[
+        :_MOST_EVENTS
+    ]
     rows = [
         (f"{event.time_us / 1e6:.1f}", event.kind.replace("_", " "), event.node, event.detail)
         for event in sorted(shown, key=lambda event: event.time_us)

@@ -5,8 +5,18 @@ from pathlib import Path
 
 from roadtalk.results.metrics.verdict import counted
 from roadtalk.results.report.page import Page, Section, Table, Tone
-from roadtalk.results.report.sweep_figures import curves, heat_maps
-from roadtalk.results.sweeps import FAILED, RUNS, SUMMARY, Row, Sweep, cell_of, collisions_in_words, estimate_in_words
+from roadtalk.results.report.sweep_figures import curves, delivery, heat_maps
+from roadtalk.results.sweeps import (
+    FAILED,
+    RUNS,
+    SUMMARY,
+    Row,
+    Sweep,
+    cell_of,
+    chance_in_words,
+    collisions_in_words,
+    estimate_in_words,
+)
 
 _MOST_ROWS = 500
 _MOST_LISTED = 12
@@ -44,14 +54,14 @@ def compose(folder: Path) -> Page:
         explanation.insert(0, f"With {_listed(crashing, '; ')}." if plan.axes else "")
     else:
         verdict = f"No collision in {counted(judged, 'run')}" if judged else "No run finished"
-        if fewest := min((row["runs"] for row in sweep.summary if row["runs"]), default=0):
-            explanation.append(f"At each point that is {collisions_in_words(0, fewest)}, with 95% confidence.")
+        if judged:
+            explanation.append(_what_no_collision_shows([row["runs"] for row in sweep.summary if row["runs"]]))
     bad = verdicts["collision"] or verdicts["deadlock"] or not judged
 
     facts = {axis.key: f"{_listed([_shown(value) for value in axis.values])} {_unit(axis.unit)}" for axis in plan.axes}
     facts.setdefault("protocol", _listed(sorted({str(row["protocol"]) for row in sweep.runs if row["protocol"]})))
     facts["seeds"] = _listed(list(map(str, plan.seeds)))
-    sections = [*curves(sweep), *heat_maps(sweep)] if judged else []
+    sections = [*curves(sweep), *delivery(sweep), *heat_maps(sweep)] if judged else []
     columns, rows = summary_table(sweep)
     cut = f" Only the first {_MOST_ROWS} rows are shown." * (len(rows) > _MOST_ROWS)
     sections.append(Section("In numbers", _INTERVALS + cut, table=Table(columns, rows[:_MOST_ROWS]), numbers=True))
@@ -59,6 +69,18 @@ def compose(folder: Path) -> Page:
         sections.append(_troubles(sweep, troubled))
     tone: Tone = "bad" if bad else "doubt" if any(doubts.values()) else "good"
     return Page(f"Sweep of {plan.scenario}", tone, verdict, " ".join(explanation), facts, sections)
+
+
+def _what_no_collision_shows(runs_by_point: list[int]) -> str:
+    whole = f"That is {collisions_in_words(0, sum(runs_by_point))}"
+    if len(runs_by_point) == 1:
+        return f"{whole}, with 95% confidence."
+    fewest = min(runs_by_point)
+    which = "Each point has" if fewest == max(runs_by_point) else "The point with the fewest has"
+    return (
+        f"{whole} over all points together, with 95% confidence. {which} {counted(fewest, 'run')}, which shows only "
+        f"that its own chance of a collision is {chance_in_words(0, fewest)}."
+    )
 
 
 def summary_table(sweep: Sweep, brief: bool = False) -> Table:

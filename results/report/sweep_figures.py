@@ -11,11 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 
 from roadtalk.protocols.registry import short_name
-from roadtalk.results.report.page import Picture, Section, colour, label, marker, new_figure
-from roadtalk.results.sweeps import Axis, Sweep, cell_of
+from roadtalk.results.journal.records import NEAR_M
+from roadtalk.results.report.network import PDR_CAPTION, draw_pdr
+from roadtalk.results.report.page import BAD, COLOURS, INK, Picture, Section, colour, label, marker, new_figure
+from roadtalk.results.sweeps import PDR, Axis, Sweep, cell_of
 from roadtalk.world.geometry import Floats
 
 _MOST_SLICES = 3
@@ -37,6 +40,36 @@ _DELAY = _Measure("delay_s", "Mean delay (s)")
 _COLLISIONS = _Measure("collisions", "Collisions per run", colours="Reds")
 _THROUGHPUT = _Measure("throughput_vph", "Throughput (vehicles/h)", colours="Greens")
 _RISK = _Measure("collision_share", "Runs with a collision (%)", 100.0)
+_NETWORK = (
+    _Measure("pdr", f"Delivered within {NEAR_M} m (%)", 100.0),
+    _Measure("gap_p99_ms", "Gap between receptions, 99th percentile (ms)"),
+    _Measure("age_ms", "Mean age of information (ms)"),
+    _Measure("cbr", "Channel busy ratio (%)", 100.0),
+)
+
+
+class _Flag(NamedTuple):
+    """Marks a point whose means are not those of a protocol that works."""
+
+    columns: tuple[str, ...]  # Of the summary. Each counts runs.
+    words: str
+    sign: str  # In a heat map.
+    style: dict[str, Any]
+
+
+_FLAGS = (
+    _Flag(("runs_with_collision",), "a run collided", "✕", {"marker": "o", "color": BAD, "markersize": 11}),
+    _Flag(
+        ("unfinished", "deadlocks", "failed"),
+        "a run timed out, deadlocked or failed",
+        "□",
+        {"marker": "s", "color": INK, "markersize": 13},
+    ),
+)
+_OPEN: dict[str, Any] = {"linestyle": "", "markerfacecolor": "none", "markeredgewidth": 1.2}
+_FLAGGED = (
+    " At a marked point the means may flatter: vehicles that crash do not give way, and those cut off do not finish."
+)
 
 
 class _Scale:
@@ -77,6 +110,11 @@ def _grid(sweep: Sweep, measure: _Measure, suffix: str = "") -> Floats:
     return column.reshape([len(axis.values) for axis in sweep.plan.axes]) * measure.scale
 
 
+def _flagged(sweep: Sweep) -> list[Floats]:
+    """For each of `_FLAGS`, a grid of the number of runs that it applies to."""
+    return [np.sum([_grid(sweep, _Measure(column, "")) for column in flag.columns], axis=0) for flag in _FLAGS]
+
+
 def _shown_keys(sweep: Sweep) -> tuple[list[int], int | None]:
     """The keys that get an axis, and the one that gets a line for each value."""
     keys = [axis.key for axis in sweep.plan.axes]
@@ -110,8 +148,11 @@ def curves(sweep: Sweep) -> Iterator[Section]:
     seeds = len(sweep.plan.seeds)
     caption = f"Means of {seeds} seeds, with 95% intervals." if seeds > 1 else "One seed."
     groups: dict[str, Sequence[_Measure]] = {"": (_DELAY, _COLLISIONS, _THROUGHPUT, _RISK)}
+    if network := [own for own in _NETWORK if any(row[own.column] is not None for row in sweep.summary)]:
+        groups["-network"] = network
     if own := [_Measure(column, label(name)) for column, name in sweep.measured.items()]:
         groups["-measures"] = own[:_MOST_MEASURED]
+    flagged = _flagged(sweep)
     for x, (ending, measures) in product(along, groups.items()):
         slices, rows = _slices(scales, (x, lines)), math.ceil(len(measures) / 2)
         for number, held in enumerate(slices, start=1):
@@ -119,16 +160,26 @@ def curves(sweep: Sweep) -> Iterator[Section]:
             for place, measure in enumerate(measures, start=1):
                 axes = figure.add_subplot(rows, min(len(measures), 2), place)
                 grids = [_grid(sweep, measure, suffix) for suffix in ("", "_low", "_high")]
-                handles = _draw_lines(axes, scales[x], [[_cut(grid, held | line) for grid in grids] for line in named])
+                drawn = [[_cut(grid, held | line) for grid in (*grids, *flagged)] for line in named]
+                handles = _draw_lines(axes, scales[x], drawn)
                 axes.set_title(measure.title)
                 _set_heights(axes, measure, _cut(grids[0], held))
-            if lines is not None:
-                names = [scales[lines].names[at] for at in scales[lines].order]
-                figure.legend(handles, names, loc="outside upper center", ncols=min(len(names), 4))
+            key = (
+                []
+                if lines is None
+                else [(scales[lines].names[at], own) for at, own in zip(scales[lines].order, handles, strict=True)]
+            )
+            flags = [flag for flag, grid in zip(_FLAGS, flagged, strict=True) if _cut(grid, held).any()]
+            key += [(flag.words, Line2D([], [], **flag.style, **_OPEN)) for flag in flags]
+            if key:
+                names, symbols = zip(*key, strict=True)
+                figure.legend(symbols, names, loc="outside upper center", ncols=min(len(names), 5))
             name = _file_name(scales[x].key) + ending + f"-{number}" * (len(slices) > 1)
-            subject = "What the protocols measure, against" if ending else "Against"
+            subject = {"-measures": "What the protocols measure, against", "-network": "The radio, against"}.get(
+                ending, "Against"
+            )
             title = f"{subject} {scales[x].key}{_held_in_words(scales, held)}"
-            yield Section(title, pictures=[Picture(name, figure, caption)])
+            yield Section(title, pictures=[Picture(name, figure, caption + _FLAGGED * bool(flags))])
 
 
 def _draw_lines(axes: Axes, scale: _Scale, lines: Sequence[Sequence[Floats]]) -> list[Any]:
@@ -140,7 +191,7 @@ def _draw_lines(axes: Axes, scale: _Scale, lines: Sequence[Sequence[Floats]]) ->
         axes.minorticks_off()
         gaps = np.diff(np.log(places))
     for number, line in enumerate(lines):
-        mean, low, high = (values[scale.order] for values in line)
+        mean, low, high, *flagged = (values[scale.order] for values in line)
         # Lines are set slightly apart, or all that lie at zero would hide behind the last.
         dodge_in = (number - (len(lines) - 1) / 2) * min(_DODGE_IN, 4 * _DODGE_IN / len(lines))
         shifted = axes.transData + ScaledTranslation(dodge_in, 0, axes.figure.dpi_scale_trans)
@@ -148,6 +199,9 @@ def _draw_lines(axes: Axes, scale: _Scale, lines: Sequence[Sequence[Floats]]) ->
         axes.plot([places, places], [low, high], linewidth=2.2, alpha=0.4, solid_capstyle="butt", **common)
         style = "-" if scale.numeric else ""
         handles += axes.plot(places, mean, marker=marker(number), markersize=5, linestyle=style, **common)
+        for flag, runs in zip(_FLAGS, flagged, strict=True):
+            if runs.any():
+                axes.plot(places[runs > 0], mean[runs > 0], transform=shifted, clip_on=False, **flag.style, **_OPEN)
         axes.update_datalim(np.column_stack([places, np.nan_to_num(np.fmax(mean, high))]))
     axes.margins(x=0.06 if scale.numeric else 0.2)
     axes.autoscale_view()
@@ -158,7 +212,7 @@ def _draw_lines(axes: Axes, scale: _Scale, lines: Sequence[Sequence[Floats]]) ->
 
 
 def _set_heights(axes: Axes, measure: _Measure, means: Floats) -> None:
-    top, known = 100 if measure is _RISK else max(axes.dataLim.y1, 1.0), means[~np.isnan(means)]
+    top, known = 100 if measure.scale == 100 else max(axes.dataLim.y1, 1.0), means[~np.isnan(means)]
     if measure is _DELAY and len(known) and known.max() > 8 * max(float(np.median(known)), 1.0):
         # One jam would flatten all else.
         axes.set_yscale("symlog", linthresh=1, linscale=0.5)
@@ -178,11 +232,31 @@ def _set_ticks(axes: Axes, places: Any, names: Sequence[str], most_letters: int 
     axes.set_xticks(places[::every], names[::every], **turned)
 
 
+def delivery(sweep: Sweep) -> Iterator[Section]:
+    """A line for each point. Of many points, an even sample from the first to the last."""
+    scales = [_Scale(axis) for axis in sweep.plan.axes]
+    places = product(*(range(len(scale.names)) for scale in scales))
+    known = [(place, curve) for place, curve in zip(places, sweep.pdr_by_distance, strict=True) if curve]
+    if not known:
+        return
+    shown = [known[at] for at in sorted({round(at) for at in np.linspace(0, len(known) - 1, len(COLOURS))})]
+    figure = new_figure(3.8)
+    axes = figure.subplots()
+    for number, (place, curve) in enumerate(shown):
+        name = ", ".join(scale.at(at) for scale, at in zip(scales, place, strict=True) if len(scale.names) > 1)
+        draw_pdr(axes, list(curve), list(curve.values()), color=colour(number), marker=marker(number), label=name)
+    if len(shown) > 1:
+        figure.legend(loc="outside upper center", ncols=2)
+    caption = PDR_CAPTION + f" {len(shown)} of {len(known)} points; {PDR} has all." * (len(shown) < len(known))
+    yield Section("Delivery against distance", pictures=[Picture("pdr", figure, caption)])
+
+
 def heat_maps(sweep: Sweep) -> Iterator[Section]:
     scales, (along, lines) = [_Scale(axis) for axis in sweep.plan.axes], _shown_keys(sweep)
     if len(along) == 1 and lines is not None and len(scales[lines].names) > 1:
         along, lines = [*along, lines], None
     named = [{lines: at} for at in scales[lines].order] if lines is not None else [{}]
+    flagged = _flagged(sweep)
     for x, y in islice(combinations(along, 2), _MOST_HEAT_MAPS):
         held = _slices(scales, (x, y, lines))[0]
         figure = new_figure(min(1.1 + 0.36 * len(scales[y].names), 3.4) * len(named))
@@ -191,17 +265,20 @@ def heat_maps(sweep: Sweep) -> Iterator[Section]:
             grid = _grid(sweep, measure)
             top = max(float(np.nan_to_num(_cut(grid, held)).max()), 1.0)
             for axes, line in zip(panels[:, column], named, strict=True):
-                cells = _cut(grid, held | line)
-                _draw_cells(axes, cells.T if x < y else cells, scales[x], scales[y], measure, top)
+                layers = np.array([_cut(own, held | line) for own in (grid, *flagged)])
+                _draw_cells(axes, layers.swapaxes(1, 2) if x < y else layers, scales[x], scales[y], measure, top)
                 axes.set_title("".join(f"{scales[at].names[index]}\n" for at, index in line.items()) + measure.title)
                 axes.set_ylabel("" if column else scales[y].title)
         caption = "Means over the seeds; darker is more."
+        shown = (flag for flag, grid in zip(_FLAGS, flagged, strict=True) if _cut(grid, held).any())
+        caption += "".join(f" {flag.sign} marks where {flag.words}." for flag in shown)
         picture = Picture(_file_name("heat", scales[x].key, scales[y].key), figure, caption)
         yield Section(f"{scales[x].key} and {scales[y].key} together{_held_in_words(scales, held)}", pictures=[picture])
 
 
-def _draw_cells(axes: Axes, cells: Floats, x: _Scale, y: _Scale, measure: _Measure, top: float) -> None:
-    cells = cells[np.ix_(y.order, x.order)]
+def _draw_cells(axes: Axes, layers: Floats, x: _Scale, y: _Scale, measure: _Measure, top: float) -> None:
+    """The first layer has the values, and the others are for `_FLAGS`."""
+    cells, *flagged = (layer[np.ix_(y.order, x.order)] for layer in layers)
     mesh = axes.pcolormesh(cells, cmap=measure.colours, vmin=0, vmax=top)
     _set_ticks(axes, np.arange(len(x.order)) + 0.5, [x.names[at] for at in x.order], most_letters=28)
     every = math.ceil(len(y.order) / _MOST_TICKS)
@@ -209,10 +286,11 @@ def _draw_cells(axes: Axes, cells: Floats, x: _Scale, y: _Scale, measure: _Measu
     axes.set_xlabel(x.title)
     axes.grid(False)
     axes.spines[:].set_visible(False)
-    if len(x.order) > _MOST_COLUMNS_LABELLED or len(y.order) > _MOST_TICKS:
+    if crowded := len(x.order) > _MOST_COLUMNS_LABELLED or len(y.order) > _MOST_TICKS:
         axes.figure.colorbar(mesh, ax=axes)
-        return
     for (row, column), value in np.ndenumerate(cells):
-        text = "-" if math.isnan(value) else f"{round(value, 1 if top < 300 else 0) + 0.0:g}"
-        shade = "white" if value > 0.6 * top else "black"
-        axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", color=shade, fontsize=8.5)
+        number = "-" if math.isnan(value) else f"{round(value, 1 if top < 300 else 0) + 0.0:g}"
+        signs = "".join(flag.sign for flag, runs in zip(_FLAGS, flagged, strict=True) if runs[row, column])
+        if text := signs if crowded else f"{number}\n{signs}".strip():
+            shade = "white" if value > 0.6 * top else "black"
+            axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", color=shade, fontsize=8.5)

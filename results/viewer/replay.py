@@ -4,14 +4,17 @@ import math
 import secrets
 import threading
 from bisect import bisect_left, bisect_right
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from roadtalk.results.export.tables import body_of
 from roadtalk.results.journal.index import LASTING, Standing
-from roadtalk.results.journal.records import Chunk, Drawing, Heard, Sent
+from roadtalk.results.journal.records import NEAR_M, Chunk, Drawing, Heard, Sent
 from roadtalk.results.journal.stream import Entry, Journal
 from roadtalk.world.meso.settings import ESTIMATE_PERIOD_US
 
@@ -22,6 +25,7 @@ _SETTLING_US = 12_000_000  # A reception is journalled once it is handled, and a
 _STORY_US = 20_000_000
 _MOST_TOLD = 1500
 _CHUNKS_KEPT_US = 60_000_000
+_RECEPTIONS_KEPT = 8_000_000
 
 
 class Replay:
@@ -54,8 +58,9 @@ class Replay:
         events = [event for latest in standing.events.values() for event in latest.values()]
         events += [event for chunk in chunks for event in chunk.events if event.kind in LASTING]
         drawings = [*standing.drawings.values(), *(drawing for chunk in chunks for drawing in chunk.drawings)]
-        exchanges, settled = self._exchanges(from_us - _FLIGHT_US, until_us)
-        one_in = math.ceil(sum(sent.receivers for sent, _ in exchanges) / MOST_RECEPTIONS) or 1
+        sent = self._sent(from_us - _FLIGHT_US, until_us)
+        one_in = math.ceil(sum(message.receivers for message in sent) / MOST_RECEPTIONS) or 1
+        receptions, settled = self._receptions(sent, {message.serial for message in sent[::one_in]})
         return {
             "known": known,
             "final": self.ended or (settled and places.stop < known),
@@ -71,21 +76,19 @@ class Replay:
             "events": [event for event in events if event.time_us <= until_us],
             "drawings": _in_force(drawings, from_us, until_us),
             "one_in": one_in,
-            "messages": [
-                (sent.sent_us, sent.sender, sent.type, sent.receivers, [_flight(heard) for heard in receptions])
-                for sent, receptions in exchanges[::one_in]
-            ],
+            "messages": [_flights(message, receptions[message.serial]) for message in sent[::one_in]],
         }
 
     def story(self, node: str, number: int) -> dict[str, Any]:
         """One node's speeds and messages, up to the end of a window."""
         until_us = (number + 1) * WINDOW_US
         from_us = until_us - WINDOW_US - _STORY_US
-        told = []
-        for sent, receptions in self._exchanges(from_us, until_us)[0]:
-            own = receptions if sent.sender == node else [heard for heard in receptions if heard.receiver == node]
-            if own or sent.sender == node:
-                told.append((sent, own))
+        heard_of = self._sent(from_us, until_us)
+        said = {message.serial for message in heard_of if message.sender == node}
+        receptions, _ = self._receptions(heard_of, said, node)
+        told = [
+            (sent, receptions[sent.serial]) for sent in heard_of if sent.sender == node or sent.serial in receptions
+        ]
         return {
             "speeds": list(self._speeds(node, self._places(from_us, until_us))),
             "messages": [
@@ -114,10 +117,11 @@ class Replay:
 
     def _chunk(self, place: int) -> Chunk:
         with self._lock:
-            chunk = self._decoded.pop(place, None) or self.journal.chunk(self._entries[place])
+            chunk = self._decoded.pop(place, None) or self.journal.chunk(self._entries[place], heard=False)
             # Chunks of a paced run are short and many, so the cache is bounded by the time that it covers.
             kept_us = sum(self._entries[other].until_us - self._entries[other].from_us for other in self._decoded)
-            if kept_us > _CHUNKS_KEPT_US:
+            kept = sum(self._entries[other].outline.heard for other in self._decoded)
+            if kept_us > _CHUNKS_KEPT_US or kept > _RECEPTIONS_KEPT:
                 del self._decoded[next(iter(self._decoded))]
             self._decoded[place] = chunk
             return chunk
@@ -130,24 +134,33 @@ class Replay:
             standing.advance(self._chunk(earlier))
         return standing
 
-    def _exchanges(self, from_us: int, until_us: int) -> tuple[list[tuple[Sent, list[Heard]]], bool]:
-        """What was sent in a stretch of time with its receptions, and whether those are all known."""
-        exchanges: dict[int, tuple[Sent, list[Heard]]] = {}
-        expected, reached = 0, set[tuple[int, str]]()  # A duplicate is a second reception by the same node.
-        for place in self._places(from_us - self.journal.header.step_us, until_us + _SETTLING_US):
-            if self._entries[place].from_us > until_us and len(reached) >= expected:
+    def _sent(self, from_us: int, until_us: int) -> list[Sent]:
+        chunks = map(
+            self._chunk, self._places(from_us - self.journal.header.step_us, until_us + self.journal.header.step_us)
+        )
+        return [sent for chunk in chunks for sent in chunk.sent if from_us <= sent.sent_us <= until_us]
+
+    def _receptions(
+        self, sent: list[Sent], serials: set[int], receiver: str | None = None
+    ) -> tuple[defaultdict[int, list[Heard]], bool]:
+        """By serial, those of some of the messages and those at one receiver; and whether all are known by now."""
+        found: defaultdict[int, list[Heard]] = defaultdict(list)
+        if not sent:
+            return found, True
+        first, last, missing = sent[0], sent[-1], sum(message.receivers for message in sent)
+        for place in self._places(first.sent_us - self.journal.header.step_us, last.sent_us + _SETTLING_US):
+            if missing <= 0:
                 break
             chunk = self._chunk(place)
-            for sent in chunk.sent:
-                if from_us <= sent.sent_us <= until_us:
-                    exchanges[sent.serial] = sent, []
-                    expected += sent.receivers
-            for heard in chunk.heard:
-                if heard.serial in exchanges:
-                    exchanges[heard.serial][1].append(heard)
-                    reached.add((heard.serial, heard.receiver))
-        overdue = bool(self._entries) and self._entries[-1].from_us > until_us + _SETTLING_US
-        return list(exchanges.values()), len(reached) >= expected or overdue
+            serial = chunk.broadcasts.table().serial
+            within = (serial >= first.serial) & (serial <= last.serial)
+            wanted = within & (np.isin(serial, list(serials)) | chunk.broadcasts.at({receiver}))
+            rows = [heard for heard in chunk.heard if first.serial <= heard.serial <= last.serial]
+            missing -= len(rows) + int(within.sum())
+            for heard in rows + Heard.all_of(chunk.broadcasts.select(wanted)):
+                if heard.serial in serials or heard.receiver == receiver:
+                    found[heard.serial].append(heard)
+        return found, missing <= 0 or self._entries[-1].from_us > last.sent_us + _SETTLING_US
 
     def _speeds(self, node: str, places: range) -> Iterator[tuple[int, float]]:
         body = self._standing(places.start).bodies.get(node)
@@ -161,8 +174,17 @@ class Replay:
                     yield states.time_us, round(speed_mps, 2)
 
 
-def _flight(heard: Heard) -> tuple[str, int | None]:
-    return heard.receiver, heard.latency_us if heard.fate == "delivered" else None
+def _flights(sent: Sent, receptions: list[Heard]) -> tuple[object, ...]:
+    """Each has its receiver, its latency unless it was lost, and whether it is a broadcast's to a node far away."""
+    flights = [
+        (
+            heard.receiver,
+            heard.latency_us if heard.fate == "delivered" else None,
+            sent.to_many and (heard.distance_cm or 0) >= NEAR_M * 100,
+        )
+        for heard in receptions
+    ]
+    return sent.sent_us, sent.sender, sent.type, sent.to_many, flights
 
 
 def _in_force(drawings: list[Drawing], from_us: int, until_us: int) -> list[Drawing]:

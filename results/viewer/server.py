@@ -18,6 +18,8 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from roadtalk.results.journal.records import Header
+from roadtalk.results.surfaces import junction_surfaces, rings_of
 from roadtalk.results.viewer import downloads
 from roadtalk.results.viewer.origin_check import add_headers, guard
 from roadtalk.results.viewer.replay import Replay
@@ -62,7 +64,7 @@ class Viewer:
 
     async def _header(self, _: web.Request) -> web.Response:
         replay = self._shown()
-        return await answer(lambda: replay.journal.header)
+        return await answer(lambda: with_surfaces(replay.journal.header))
 
     async def _window(self, request: web.Request) -> web.Response:
         return await answer(self._shown().window, _count(request, "number"))
@@ -82,6 +84,11 @@ class Viewer:
                 while block := file.read(_BLOCK_BYTES):
                     await response.write(block)
         return response
+
+
+def with_surfaces(header: Header) -> dict[str, Any]:
+    """All that the page needs to draw the road."""
+    return msgspec.structs.asdict(header) | {"surfaces": list(map(rings_of, junction_surfaces(header)))}
 
 
 async def answer(work: Callable[..., object], *arguments: object) -> web.Response:

@@ -11,7 +11,7 @@ from roadtalk.results.report.reading import Recording
 from support.runs import exported, staged
 
 NAME = "<script>alert(1)</script> $\\frac$ 東京"
-FIGURES = {"collision-1", "encounters", "map", "distance", "delay", "vehicles", "messages"}
+FIGURES = {"pdr", "collision-1", "encounters", "map", "distance", "delay", "vehicles", "messages"}
 
 
 @pytest.fixture(scope="module")

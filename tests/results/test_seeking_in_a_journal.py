@@ -43,7 +43,7 @@ def test_a_late_window_is_whole_though_the_start_is_never_read(result, monkeypat
     from_us, until_us = number * WINDOW_US, (number + 1) * WINDOW_US
     sent = [(s.sent_us, s.sender, s.type, len(h)) for s, h in exchanges(journal) if from_us <= s.sent_us < until_us]
     read, chunk = [], Journal.chunk
-    monkeypatch.setattr(Journal, "chunk", lambda self, entry: read.append(entry.until_us) or chunk(self, entry))
+    monkeypatch.setattr(Journal, "chunk", lambda self, at, **how: read.append(at.until_us) or chunk(self, at, **how))
 
     window = Replay(result.folder).window(number)
 

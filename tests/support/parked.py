@@ -56,6 +56,11 @@ class Parked:
         found = [h for h in self.heard if h.receiver == receiver and self.sent[h.serial].sender == sender]
         return sorted(found, key=lambda heard: heard.serial)
 
+    def statistics(self):
+        """Ends the run."""
+        self.receptions("", "")
+        return self.network
+
     def fates(self, sender, receiver):
         return [heard.fate for heard in self.receptions(sender, receiver)]
 
@@ -66,6 +71,7 @@ class Parked:
         self.sent.update((sent.serial, sent) for sent in result.transmissions)
         self.heard += receptions_in(result, self._log)
         self.notices += result.notices
+        self.network = result.network
 
 
 def _send(to, message_type, size=20):

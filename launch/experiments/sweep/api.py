@@ -14,7 +14,7 @@ from roadtalk.launch.scenario.saving import saved_toml
 from roadtalk.protocols import registry
 from roadtalk.results.export.csv_files import whole_file
 from roadtalk.results.report import REPORT, discard, report
-from roadtalk.results.sweeps import PLAN, RUNS, SUMMARY, Sweep, SweepPlan
+from roadtalk.results.sweeps import PDR, PLAN, RUNS, SUMMARY, Sweep, SweepPlan
 from roadtalk.world.inputs.errors import InputError
 
 
@@ -45,7 +45,7 @@ def sweep(
     prepare(scenarios[0], "inline")  # A broken map or schedule is bad input, not a table of failed runs.
     folder = None if out is None else Path(out).expanduser()
     with open_checkpoint(
-        folder, {run.fingerprint for run in runs}, (RUNS, SUMMARY, REPORT, POINTS), overwrite
+        folder, {run.fingerprint for run in runs}, (RUNS, SUMMARY, PDR, REPORT, POINTS), overwrite
     ) as checkpoint:
         result = Sweep(plan, checkpoint.outcomes, folder)
         if folder:

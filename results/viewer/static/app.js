@@ -121,7 +121,7 @@ export class App {
   preview(header, description) {
     if (!header) return;
     showTitle(header.labels.scenario, description);
-    const lanes = JSON.stringify(header.lanes);
+    const lanes = JSON.stringify([header.lanes, header.buildings, header.focus]);
     if (lanes !== this.#previewed) this.view.show(header, true);
     this.#previewed = lanes;
   }

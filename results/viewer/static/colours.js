@@ -12,11 +12,29 @@ export const TONES = { go: "#45d69a", wait: "#ffc145", stop: DANGER, plan: "#b49
 export const NO_STATE = "cruising";
 export const DOWN_STATES = new Set(["killed", "frozen", "broken down"]);
 
+// A name that holds one of these words is drawn in that colour. A state's red is darker than a collision's.
+const COLOUR_WORDS = new Map([
+  ["green", TONES.go],
+  ["red", "#d8414d"],
+  ["amber", TONES.wait],
+  ["yellow", "#ffe95e"],
+  ["orange", "#ff9447"],
+  ["blue", ACCENT],
+  ["purple", TONES.plan],
+  ["violet", TONES.plan],
+  ["white", "#ffffff"],
+]);
+
+function colourNamedIn(name) {
+  const words = name.toLowerCase().split(/[^a-z]+/);
+  return COLOUR_WORDS.get(words.find((word) => COLOUR_WORDS.has(word)));
+}
+
 function palette(spare, fixed = {}) {
   const given = new Map(Object.entries(fixed).flatMap(([colour, names]) => names.map((name) => [name, colour])));
   let used = 0;
   return (name) => {
-    if (!given.has(name)) given.set(name, spare[used++ % spare.length]);
+    if (!given.has(name)) given.set(name, colourNamedIn(name) ?? spare[used++ % spare.length]);
     return given.get(name);
   };
 }

@@ -1,7 +1,7 @@
 // The chosen vehicle or supervisor: its facts, its speed and its messages up to the playhead.
 
 import { get } from "./api.js";
-import { ACCENT, MUTED } from "./colours.js";
+import { ACCENT, DOWN_STATES, MUTED } from "./colours.js";
 import { FONT, blank, byId, element, fill } from "./dom.js";
 import { showSequence } from "./sequence.js";
 import { windowAt } from "./window.js";
@@ -19,7 +19,8 @@ export class Inspector {
     byId("node").onchange = ({ target }) => app.select(target.value || null);
     byId("node").onfocus = () => this.#listNodes();
     byId("follow").onclick = () => app.toggleFollowing();
-    for (const action of ["kill", "restart"]) byId(action).onclick = () => app.command({ action, node: app.selected });
+    for (const action of ["kill", "restart", "breakdown"])
+      byId(action).onclick = () => app.command({ action, node: app.selected });
   }
 
   show(scene) {
@@ -33,6 +34,7 @@ export class Inspector {
     byId("follow").ariaPressed = view.following;
     byId("kill").hidden = !node || !playback.steering || node.state === "killed";
     byId("restart").hidden = !node || !playback.steering || node.state !== "killed";
+    byId("breakdown").hidden = !node || !playback.steering || node.supervisor || DOWN_STATES.has(node.state);
     if (!selected) return;
 
     const facts = factsOf(selected, node, scene);

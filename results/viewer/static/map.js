@@ -2,12 +2,16 @@
 
 import { Camera } from "./camera.js";
 import { blank, byId, clamp, roundDown, setText } from "./dom.js";
+import { drawLabels } from "./labels.js";
 import { drawMessages } from "./messages.js";
 import { Overview } from "./overview.js";
 import { Road } from "./road.js";
-import { drawBodies, drawLabels, drawOverlays, drawSupervisors, placeOnScreen, ringRadius } from "./traffic.js";
+import { drawFocus } from "./scenery.js";
+import { drawBodies, drawOverlays, drawSupervisors, placeOnScreen, ringRadius } from "./traffic.js";
 
 export const HOLD_POINTS = "hold points";
+export const BUILDINGS = "buildings";
+export const FOCUS = "focus";
 const ZOOM_STEP = 1.5;
 const CLICK_SLOP_PX = 4;
 
@@ -60,9 +64,10 @@ export class RoadView {
     this.#scene = scene;
     const followed = this.following && scene?.nodes.get(options.selected);
     if (followed) Object.assign(camera, { x: followed.x, y: followed.y });
-    this.#drawRoad(!options.hiddenLayers.has(HOLD_POINTS));
+    this.#drawRoad({ holds: !options.hiddenLayers.has(HOLD_POINTS), buildings: !options.hiddenLayers.has(BUILDINGS) });
     this.#overview.draw(camera.box(), scene?.vehicles ?? []);
     const { context } = blank(this.#canvas);
+    if (this.road.focus && !options.hiddenLayers.has(FOCUS)) drawFocus(context, camera, this.road.focus, scene);
     if (!scene) return 1;
     const overlays = scene.overlays.filter((overlay) => !options.hiddenLayers.has(overlay.layer));
     drawOverlays(context, camera, overlays, options.selected);
@@ -73,12 +78,12 @@ export class RoadView {
     return oneIn;
   }
 
-  #drawRoad(showHolds) {
+  #drawRoad(shown) {
     const { x, y, scale, width, height } = this.camera;
-    const key = [x, y, scale, width, height, showHolds, devicePixelRatio].join();
+    const key = [x, y, scale, width, height, shown.holds, shown.buildings, devicePixelRatio].join();
     if (key === this.#drawnRoad) return;
     this.#drawnRoad = key;
-    this.road.draw(blank(byId("road")).context, this.camera, showHolds);
+    this.road.draw(blank(byId("road")).context, this.camera, shown);
     const lengthM = roundDown(120 / scale);
     byId("scale").style.width = `${lengthM * scale}px`;
     setText(byId("scale"), lengthM < 1000 ? `${lengthM} m` : `${lengthM / 1000} km`);

@@ -1,4 +1,5 @@
 // Draws messages on their way. A delivered one is a dot that reaches its receiver; a lost one ends short in a red cross.
+// Where many nodes hear each other, a broadcast is only a ring around its sender, so that arcs do not bury the traffic.
 
 import { DANGER, typeColour } from "./colours.js";
 import { circle, drawCross, placeOnScreen } from "./traffic.js";
@@ -10,43 +11,55 @@ const LONGEST_FLIGHT_S = 1; // and a window reaches back this far.
 const LOST_AT = 0.55;
 const BEND = 0.15; // Of the distance.
 const MOST_BEND_PX = 110;
-const MOST_DRAWN = 400;
-const UNCROWDED = 40;
+const MOST_DRAWN = 60;
+const UNCROWDED = 20;
+const MOST_BROADCAST_LINKS = 60; // Pairs of sender and receiver in a window, beyond which broadcasts are rings.
+const RING_PX = 7;
 
 export const LOST = Symbol("lost");
 
 export function drawMessages(context, camera, scene, { speed, hiddenTypes, selected }) {
-  const flights = flightsOf(camera, scene, Math.min(VISIBLE_WALL_S * speed, LONGEST_STRETCH_S), hiddenTypes);
-  const oneIn = Math.ceil(flights.length / MOST_DRAWN) || 1;
+  const shortestS = Math.min(VISIBLE_WALL_S * speed, LONGEST_STRETCH_S);
+  const { flights, rings } = flightsOf(camera, scene, shortestS, hiddenTypes, selected);
+  const isOwn = (flight) => flight.sender === selected || flight.receiver === selected;
+  const [ownOneIn, oneIn] = [true, false].map(
+    (own) => Math.ceil(flights.filter((flight) => isOwn(flight) === own).length / MOST_DRAWN) || 1,
+  );
   const crowdedAlpha = Math.max(Math.min(Math.sqrt(UNCROWDED / (flights.length / oneIn)), 1), 0.55);
   const size = Math.min(1.2 + camera.scale * 0.3, 3.5);
   context.save();
+  for (const ring of rings) drawRing(context, camera, ring);
   for (const flight of flights) {
-    const own = flight.sender === selected || flight.receiver === selected;
-    if (!own && flight.number % oneIn) continue;
+    const own = isOwn(flight);
+    if (flight.number % (own ? ownOneIn : oneIn)) continue;
     const alpha = own ? 1 : crowdedAlpha * (scene.nodes.has(selected) ? 0.6 : 1);
     (flight.lost ? drawLost : drawDelivered)(context, flight, size, alpha);
   }
   context.restore();
-  return oneIn * scene.window.oneIn;
+  return Math.max(oneIn, ownOneIn) * scene.window.oneIn;
 }
 
-function flightsOf(camera, { timeS, nodes, window }, shortestS, hiddenTypes) {
-  const flights = [];
+function flightsOf(camera, { timeS, nodes, window }, shortestS, hiddenTypes, selected) {
+  const [flights, rings] = [[], []];
+  const crowded = window.broadcastLinks > MOST_BROADCAST_LINKS;
   const inView = ([left, top]) => left >= 0 && top >= 0 && left <= camera.width && top <= camera.height;
   let number = 0; // Stays with a flight from frame to frame, so that a thinned crowd does not flicker.
   const broadcasts = new Set(); // A beacon repeats faster than it is drawn to fly, so one stands for its repeats.
-  for (const { sentS, sender, type, receivers, flights: receptions } of window.messages) {
+  for (const { sentS, sender, type, broadcast, flights: receptions } of window.messages) {
     if (sentS > timeS) break;
     number += receptions.length;
     if (timeS - sentS > LONGEST_FLIGHT_S || hiddenTypes.has(type) || !nodes.has(sender)) continue;
-    if (receivers > 1) {
+    if (broadcast) {
       const key = `${Math.floor(sentS / shortestS + EPSILON_S)} ${type} ${sender}`;
       if (broadcasts.has(key)) continue;
       broadcasts.add(key);
     }
     const from = placeOnScreen(camera, nodes.get(sender));
-    receptions.forEach(([receiver, latencyUs], at) => {
+    const asRing = broadcast && (crowded || !receptions.length);
+    if (asRing && timeS - sentS <= shortestS && inView(from))
+      rings.push({ node: nodes.get(sender), type, share: (timeS - sentS) / shortestS });
+    receptions.forEach(([receiver, latencyUs, far], at) => {
+      if ((asRing || (far && latencyUs === null)) && sender !== selected && receiver !== selected) return;
       const lost = latencyUs === null;
       const share = (timeS - sentS) / Math.min(Math.max(latencyUs / 1e6, shortestS), LONGEST_FLIGHT_S);
       if (share > 1 || !nodes.has(receiver) || (lost && hiddenTypes.has(LOST))) return;
@@ -55,7 +68,15 @@ function flightsOf(camera, { timeS, nodes, window }, shortestS, hiddenTypes) {
         flights.push({ number: number - at, sender, receiver, type, from, to, share, lost });
     });
   }
-  return flights;
+  return { flights, rings };
+}
+
+function drawRing(context, camera, { node, type, share }) {
+  const [left, top] = placeOnScreen(camera, node);
+  const fromPx = node.supervisor ? 10 : Math.max((node.length * camera.scale) / 2, 2);
+  Object.assign(context, { strokeStyle: typeColour(type), globalAlpha: 0.7 * (1 - share), lineWidth: 1 });
+  circle(context, left, top, fromPx + share * Math.min(RING_PX + 2 * camera.scale, 3 * RING_PX));
+  context.stroke();
 }
 
 /** Flights bend to their left, which parts a request from its reply and lifts both off a straight road. */

@@ -2,10 +2,11 @@
 
 import { DANGER, KERB, stateColour, typeColour } from "./colours.js";
 import { byId, element, fill, setText, swatch } from "./dom.js";
-import { HOLD_POINTS } from "./map.js";
+import { BUILDINGS, FOCUS, HOLD_POINTS } from "./map.js";
 import { LOST } from "./messages.js";
 
 const RATE_OVER_S = 10;
+const NEAR_M = 200; // As in results/journal/records.py.
 
 const whole = (value) => Math.round(value).toLocaleString("en");
 
@@ -14,13 +15,16 @@ export function showFigures(run, scene, collisions) {
   const before = run.totalsAt(now.untilS - RATE_OVER_S);
   const ratio = (part, all, format) => (all > 0 ? format(part / all) : "–");
   const recently = `Over the last ${RATE_OVER_S} s`;
+  const lossIs = run.knowsDistances
+    ? [`% in ${NEAR_M} m`, `${recently}: unicasts, and broadcasts to nodes within ${NEAR_M} m`]
+    : ["% at any range", recently];
   const figures = [
     ["On the road", whole(scene.vehicles.length + scene.outside.length), "", "Vehicles now"],
     ["Throughput", ratio(now.arrived * 3600, now.untilS, whole), "veh/h", "Arrivals since the start"],
     ["Mean delay", ratio(now.delayS, now.arrived, (s) => Math.max(s, 0).toFixed(1)), "s", "Of those that have arrived"],
     ["Collisions", whole(collisions), "", "Pairs of vehicles so far"],
     ["Messages", ratio(now.sent - before.sent, now.untilS - before.untilS, whole), "/s", recently],
-    ["Lost", ratio((now.lost - before.lost) * 100, now.heard - before.heard, whole), "%", recently],
+    ["Lost", ratio((now.lost - before.lost) * 100, now.heard - before.heard, whole), ...lossIs],
   ];
   fill(byId("figures"), figures, () =>
     figures.map(([name, value, unit, title]) =>
@@ -70,7 +74,9 @@ export function showSwitches(run, { hiddenTypes, hiddenLayers }, seenLayers, one
     ...types.map((type) => toggle(hiddenTypes, type, swatch(typeColour(type)), type)),
     ...(types.length ? [toggle(hiddenTypes, LOST, element("b", { className: "error" }, "×"), "lost")] : []),
   ]);
-  const layers = [...(Object.keys(run.header.junctions).length ? [HOLD_POINTS] : []), ...seenLayers];
+  const { junctions, buildings, focus } = run.header;
+  const own = [Object.keys(junctions).length && HOLD_POINTS, buildings?.length && BUILDINGS, focus && FOCUS];
+  const layers = [...own.filter(Boolean), ...seenLayers];
   fill(byId("layers"), [run.id, layers], () => layers.map((layer) => toggle(hiddenLayers, layer, layer)));
   setText(byId("thinned"), oneIn > 1 ? `· 1 in ${oneIn} drawn` : "");
 }

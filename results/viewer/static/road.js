@@ -2,11 +2,13 @@
 
 import { boxAround, overlap } from "./camera.js";
 import { ASPHALT, KERB } from "./colours.js";
+import { areasOf, drawAreas } from "./scenery.js";
 
 const MARKING = "#8b96a7";
 const ARROW = "#4d5869";
 const HOLD_LINE = "#e7ecf3";
 const BARRIER = "#ff7a2f";
+const BUILDING = { fill: "#26231f", stroke: "#4a4338", widthPx: 1 };
 const MARKINGS_FROM_SCALE = 1.2;
 const ARROW_EVERY_M = 45;
 const SHOULDER_M = 0.15;
@@ -16,6 +18,9 @@ const DASH_M = [3, 6];
 export class Road {
   constructor(header) {
     this.junctions = Object.values(header.junctions);
+    this.surfaces = areasOf(header.surfaces);
+    this.buildings = areasOf(header.buildings);
+    this.focus = header.focus;
     const all = header.lanes.map(laneOf);
     this.lanes = all.filter((lane) => lane.points.length > 1 && !lane.overtaking);
     this.deadEnds = deadEnds(all);
@@ -25,9 +30,10 @@ export class Road {
     );
   }
 
-  /** Where to look first: the one junction; on a highway, where a lane ends or is blocked, or its start; else all. */
+  /** Where to look first: the one junction or focus; on a highway, where a lane ends or is blocked, or its start; else all. */
   opening(obstacles = []) {
     if (this.junctions.length === 1) return boxAround(this.junctions, 42);
+    if (this.focus?.centres_m.length) return boxAround(this.focus.centres_m, 1.4 * this.focus.radius_m);
     const isStraight = this.box.north - this.box.south < 50;
     if (this.junctions.length || !isStraight) return this.box;
     const spot = obstacles.map(({ x, y }) => [x, y])[0] ?? this.deadEnds[0]?.points.at(-1);
@@ -36,16 +42,21 @@ export class Road {
       : { ...this.box, east: Math.min(this.box.east, this.box.west + 300) };
   }
 
-  draw(context, camera, showHolds) {
+  draw(context, camera, shown) {
     const view = camera.box();
     const lanes = this.lanes.filter((lane) => overlap(lane.box, view));
     const outside = lanes.filter((lane) => !lane.inJunction);
     const { scale } = camera;
     context.lineJoin = "round";
-    if (scale < MARKINGS_FROM_SCALE) return strokeLanes(context, camera, lanes, "#3d4654", 0.8);
+    const pave = (colour, widthPx) => {
+      strokeLanes(context, camera, lanes, colour, widthPx);
+      drawAreas(context, camera, this.surfaces, { fill: colour, stroke: colour, widthPx });
+    };
+    if (shown.buildings) drawAreas(context, camera, this.buildings, BUILDING);
+    if (scale < MARKINGS_FROM_SCALE) return pave("#3d4654", 0.8);
     // Every lane is laid a little too wide in the kerb's colour, so that only the road's outline is left showing.
-    strokeLanes(context, camera, lanes, KERB, 2.5 + 2 * SHOULDER_M * scale);
-    strokeLanes(context, camera, lanes, ASPHALT, 0.5 + 2 * SHOULDER_M * scale);
+    pave(KERB, 2.5 + 2 * SHOULDER_M * scale);
+    pave(ASPHALT, 0.5 + 2 * SHOULDER_M * scale);
 
     const stroke = (colour, widthPx, lines, dashes = []) => {
       Object.assign(context, { strokeStyle: colour, lineWidth: widthPx });
@@ -59,7 +70,7 @@ export class Road {
       outside.filter((lane) => (lane.left !== null) === dashed).map((lane) => lane.leftEdge);
     const arrows = outside.flatMap((lane) => lane.arrows);
     const barriers = this.deadEnds.map((lane) => lane.endLine);
-    const holdLines = showHolds ? lanes.flatMap((lane) => lane.holdLine) : [];
+    const holdLines = shown.holds ? lanes.flatMap((lane) => lane.holdLine) : [];
     stroke(KERB, linePx, leftEdges(false));
     stroke(MARKING, linePx, leftEdges(true), DASH_M);
     stroke(ARROW, 0.25 * scale, arrows);

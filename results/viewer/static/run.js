@@ -30,12 +30,13 @@ export class Run {
     const known = this.marks.length;
     for (const { until_us: untilUs, outline } of chunks) {
       const before = this.totals.at(-1) ?? NOTHING_YET;
+      this.knowsDistances = outline.far !== null;
       const outside = outline.outside ?? before.outside;
       this.totals.push({
         untilS: untilUs / 1e6,
         sent: Object.values(outline.sent).reduce((sum, count) => sum + count, before.sent),
-        heard: before.heard + outline.heard,
-        lost: before.lost + outline.lost,
+        heard: before.heard + outline.heard - (outline.far ?? 0),
+        lost: before.lost + outline.lost - outline.far_lost,
         arrived: before.arrived + outline.arrived,
         delayS: before.delayS + outline.delay_s,
         onRoad: outline.on_road + outside,

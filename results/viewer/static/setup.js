@@ -71,7 +71,11 @@ export class Setup {
 
   #change(key, value) {
     if (key === "scenario") this.#draft = { scenario: value, values: {}, schedules: {} };
-    else this.#draft.values[key] = value;
+    // A preset stands in for every value of the radio so far.
+    for (const other of Object.keys(this.#draft.values)) {
+      if (key === "radio.preset" && other.startsWith("radio.")) delete this.#draft.values[other];
+    }
+    if (key !== "scenario") this.#draft.values[key] = value;
     this.check();
   }
 

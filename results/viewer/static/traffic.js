@@ -2,17 +2,16 @@
 
 import { contains } from "./camera.js";
 import { ACCENT, DANGER, DOWN_STATES, GROUND, MUTED, TEXT, TONES, stateColour } from "./colours.js";
-import { FONT } from "./dom.js";
 
 // Lights of world/commands.py.
 const BRAKE = 1,
   LEFT = 2,
   RIGHT = 4,
   HAZARD = 8,
-  FLASH = 16;
+  FLASH = 16,
+  TURN_LEFT = 32,
+  TURN_RIGHT = 64;
 const DETAIL_FROM_SCALE = 3;
-const LABELS_FROM_SCALE = 4.5;
-const MOST_LABELS = 60;
 const SMALLEST_PX = 3.5;
 const LONGEST_BODY_M = 30;
 
@@ -114,8 +113,8 @@ function drawVehicle(context, { lights, state }, length, width, blinking) {
   }
   context.fillStyle = "#ffa200";
   for (const [indicator, top] of [
-    [LEFT, -side - lamp / 2],
-    [RIGHT, side - lamp / 2],
+    [LEFT | TURN_LEFT, -side - lamp / 2],
+    [RIGHT | TURN_RIGHT, side - lamp / 2],
   ]) {
     if (!blinking || !(lights & (indicator | HAZARD))) continue;
     for (const left of [-front, front - lamp]) context.fillRect(left, top, lamp, lamp);
@@ -157,38 +156,9 @@ export function drawSupervisors(context, camera, supervisors) {
   }
 }
 
-export function drawLabels(context, camera, scene, selected) {
-  const view = camera.box();
-  const inView =
-    camera.scale < LABELS_FROM_SCALE ? [] : [...scene.nodes.values()].filter((node) => contains(view, node));
-  const chosen = scene.nodes.get(selected);
-  Object.assign(context, { font: `11px ${FONT}`, textBaseline: "middle", lineJoin: "round", lineWidth: 3 });
-  for (const node of new Set([...(inView.length > MOST_LABELS ? [] : inView), ...(chosen ? [chosen] : [])])) {
-    // On the driver's right, which is mostly off the road and clear of a queue.
-    const [right, down] = node.supervisor ? [1, 0] : [Math.sin(node.heading), Math.cos(node.heading)];
-    const gap = node === chosen ? ringRadius(camera, node) : node.supervisor ? 10 : (node.width * camera.scale) / 2;
-    const [left, top] = placeOnScreen(camera, node);
-    const halfWidth = context.measureText(node.id).width / 2;
-    const at = [left + right * (gap + 9 + halfWidth) - halfWidth, top + down * (gap + 12)];
-    const centre = camera.roadPoint(at[0] + halfWidth, at[1]);
-    if (node !== chosen && inView.some((other) => other !== node && isOn(other, centre))) continue;
-    Object.assign(context, { fillStyle: node === chosen ? TEXT : MUTED, strokeStyle: "#10141a99" });
-    context.strokeText(node.id, ...at);
-    context.fillText(node.id, ...at);
-  }
-  if (chosen) drawRing(context, camera, chosen, TEXT);
-}
-
-/** Whether a point is on a vehicle, or so near that a label there would be taken for its own. */
-function isOn({ x, y, heading, length, width }, point) {
-  const [east, north] = [point.x - x, point.y - y];
-  const [cos, sin] = [Math.cos(heading), Math.sin(heading)];
-  return Math.abs(east * cos + north * sin) < length / 2 + 1.5 && Math.abs(north * cos - east * sin) < width / 2 + 1.5;
-}
-
 export const ringRadius = (camera, node) => (node.supervisor ? 16 : node.length * camera.scale * 0.58 + 5);
 
-function drawRing(context, camera, node, colour) {
+export function drawRing(context, camera, node, colour) {
   Object.assign(context, { strokeStyle: colour, lineWidth: 1.5 });
   circle(context, ...placeOnScreen(camera, node), ringRadius(camera, node));
   context.stroke();

@@ -5,7 +5,7 @@ import { NO_STATE } from "./colours.js";
 export const WINDOW_S = 2;
 export const EPSILON_S = 1e-7;
 
-// Byte offsets within STATE_ROW of results/records.py.
+// Byte offsets within STATE_ROW of results/journal/records.py.
 const ROW = { serial: 0, x: 4, y: 12, heading: 20, speed: 24, lights: 32, size: 33 };
 
 export const windowAt = (timeS) => Math.floor(timeS / WINDOW_S + EPSILON_S);
@@ -22,13 +22,15 @@ export class Window {
     );
     this.vehicleIds = new Set(data.bodies.map(([, id]) => id));
     this.obstacles = data.obstacles.map(([id, x, y, heading, length, width]) => ({ id, x, y, heading, length, width }));
-    this.messages = data.messages.map(([sentUs, sender, type, receivers, flights]) => ({
+    this.messages = data.messages.map(([sentUs, sender, type, broadcast, flights]) => ({
       sentS: sentUs / 1e6,
       sender,
       type,
-      receivers,
+      broadcast,
       flights,
     }));
+    const broadcasts = this.messages.filter(({ broadcast }) => broadcast);
+    this.broadcastLinks = new Set(broadcasts.flatMap((m) => m.flights.map(([to]) => `${m.sender} ${to}`))).size;
     this.histories = { enter: new Map(), process: new Map(), state: new Map(), drawing: new Map() };
     for (const [timeUs, kind, node, detail] of data.events) this.#note(kind, node, timeUs, detail);
     for (const [timeUs, node, overlays] of data.drawings) this.#note("drawing", node, timeUs, overlays.map(overlayOf));
