@@ -1,4 +1,4 @@
-"""CLAIM/CANCEL made safe at any loss. Read `messages`, `states`, `peers` and then `vehicle`."""
+"""CLAIM/CANCEL made safe at any loss. Read `messages`, `states`, `peers`, `fallback` and then `vehicle`."""
 
 from roadtalk.protocols import Protocol
 from roadtalk.protocols.claim_ack.messages import Ack, Cancel, Claim, ClaimAckSettings
@@ -6,7 +6,7 @@ from roadtalk.protocols.claim_ack.vehicle import Vehicle
 
 
 class ClaimAck(Protocol):
-    """CLAIM/CANCEL with acknowledgements, and an all-way stop by sensors when they do not come."""
+    """CLAIM/CANCEL with acknowledgements, and a virtual lane by sensors when they do not come."""
 
     safety_rests_on = ("messages", "sensors")
     perception = "identified"
@@ -14,3 +14,4 @@ class ClaimAck(Protocol):
     messages = (Claim, Cancel, Ack)
     settings = ClaimAckSettings
     safe = True
+    serves_humans = True

@@ -13,7 +13,7 @@ class ClaimAckSettings(Settings, frozen=True, kw_only=True):
     )
     lurk_distance: Annotated[float, quantity("m", 5, 160, "A vehicle only listens until it is this near...")] = 75.0
     lurk_time: Annotated[float, quantity("s", 0, 15, "...or this long away, whichever comes first")] = 8.0
-    patience: Annotated[float, quantity("s", 0.5, 60, "At the hold point, before the all-way stop is tried")] = 1.0
+    patience: Annotated[float, quantity("s", 0.5, 60, "A vehicle goes by sight after twice this much silence")] = 1.0
     security_factor: Annotated[float, quantity("", 1, 10, "Each window is this times the time to pass")] = 1.2
 
 
@@ -31,8 +31,12 @@ class Cancel(Message, frozen=True):
 
 
 class Ack(Message, frozen=True):
-    """A promise: the sender will do nothing that clashes with these claims while they stand."""
+    """A promise: the sender will do nothing that clashes with these claims while they stand.
+
+    A vehicle that has no claim to broadcast sends an empty one now and then, to show that its radio works.
+    """
 
     junction: str
     claims: dict[str, int]  # The version, by vehicle.
     sent_s: float | None = None  # From which everybody who hears it learns the radio's delay.
+    passing: bool = False  # The sender is on the move by sight, so the claims that it leaves out need only wait.

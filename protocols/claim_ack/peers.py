@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from roadtalk.protocols import Junction
+from roadtalk.protocols import Junction, Sweep
 from roadtalk.protocols.claim_ack.messages import Cancel, Claim
 from roadtalk.protocols.toolkit import VersionFilter
 from roadtalk.protocols.toolkit.junction import Passage
@@ -52,5 +52,15 @@ class Peers:
         live = (p for p in self.standing.values() if p.claim.firm or p.promised or now_s - p.heard_s < _STALE_S)
         return [peer.claim.passage for peer in live]
 
-    def promised(self) -> list[Passage]:
-        return [peer.claim.passage for peer in self.standing.values() if peer.promised]
+    def binds(self, sweep: Sweep, now_s: float, blind: bool) -> bool:
+        """Whether a promise keeps a vehicle on this sweep from entering by sight.
+
+        Once a claimant is due to have entered, it is in sight as a rival or its claim is void. At a `blind` junction it
+        may be neither, so there the promise holds for the whole passage.
+        """
+        conflicts = self._junction.conflicts[sweep]
+        promised = (peer.claim.passage for peer in self.standing.values() if peer.promised)
+        return any(
+            passage.sweep in conflicts and (blind or now_s < passage.entry_s(self._junction) + Passage.MARGIN_S)
+            for passage in promised
+        )

@@ -9,7 +9,7 @@ class State(Enum):
     SEEKING = auto()  # It has no claim, and looks for a passage that fits those of the others.
     CLAIMING = auto()  # It broadcasts a claim, and drives it with its hold point closed.
     FIRM = auto()  # All that might be in its way have acknowledged the claim, and its hold point is open.
-    BY_SIGHT = auto()  # It has won the all-way stop, and its hold point is open.
+    BY_SIGHT = auto()  # It has no claim, and takes its turn by sensors and headlights.
 
 
 class Event(Enum):
@@ -17,19 +17,16 @@ class Event(Enum):
     NEAR = auto()
     CLAIM = auto()
     ACKNOWLEDGED = auto()
-    ALL_WAY_STOP_WON = auto()
     WITHDRAW = auto()  # It is outranked, has strayed from its plan, or senses hazard lights in its way.
+    FALL_BACK = auto()  # Somebody that it needs an answer from is silent, or does not give one.
+    ALL_HEARD = auto()
 
 
 TRANSITIONS = {
-    State.RECOVERING: {Event.PROMISES_EXPIRED: State.LURKING},
-    State.LURKING: {Event.NEAR: State.SEEKING},
-    State.SEEKING: {Event.CLAIM: State.CLAIMING, Event.ALL_WAY_STOP_WON: State.BY_SIGHT},
-    State.CLAIMING: {
-        Event.ACKNOWLEDGED: State.FIRM,
-        Event.ALL_WAY_STOP_WON: State.BY_SIGHT,
-        Event.WITHDRAW: State.SEEKING,
-    },
+    State.RECOVERING: {Event.PROMISES_EXPIRED: State.LURKING, Event.FALL_BACK: State.BY_SIGHT},
+    State.LURKING: {Event.NEAR: State.SEEKING, Event.FALL_BACK: State.BY_SIGHT},
+    State.SEEKING: {Event.CLAIM: State.CLAIMING, Event.FALL_BACK: State.BY_SIGHT},
+    State.CLAIMING: {Event.ACKNOWLEDGED: State.FIRM, Event.WITHDRAW: State.SEEKING},
     State.FIRM: {Event.WITHDRAW: State.SEEKING},
-    State.BY_SIGHT: {Event.WITHDRAW: State.SEEKING},
+    State.BY_SIGHT: {Event.ALL_HEARD: State.LURKING},
 }

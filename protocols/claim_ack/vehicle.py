@@ -3,16 +3,19 @@
 import math
 from collections.abc import Sequence
 
-from roadtalk.protocols import Action, Crossing, Junction, Lights, Node, Received, VehicleSight
+from roadtalk.protocols import Action, Crossing, Junction, Lights, Movement, Node, Received, VehicleSight
+from roadtalk.protocols.claim_ack.fallback import Fallback, Silence
 from roadtalk.protocols.claim_ack.messages import Ack, Cancel, Claim, ClaimAckSettings
 from roadtalk.protocols.claim_ack.peers import Peer, Peers
 from roadtalk.protocols.claim_ack.states import TRANSITIONS, Event, State
-from roadtalk.protocols.toolkit import RestartWait, Retry, StateMachine
+from roadtalk.protocols.toolkit import STANDING_MPS, RestartWait, Retry, StateMachine
 from roadtalk.protocols.toolkit.junction import (
+    INDICATOR_FOR,
     AllWayStop,
     HeadlightLock,
     Negotiator,
     Passage,
+    Sighting,
     SpeedPlanner,
     clash,
     hazard_in_the_way,
@@ -23,12 +26,11 @@ _LEAST_RUN_UP_M = 0.5
 _REPLAN_S = 0.4
 _OPEN_EARLY_S = 0.2  # It stays open to argument until this long, and one step, before it is past stopping.
 _USUAL_CONSENT_S = 1.6  # On top of the round trip, the most that one slow answer makes it expect of the next.
-_QUEUE_MPS = 2.0
 _LAG_MPS = 0.2
 _CANCELS = 5
-_TURN_S = 1.5  # At the all-way stop, how long each earlier vehicle gets to go. Its node may be dead, or its exit full.
-_LOOK_S = 0.2
-_INSIST_AFTER_S = 20.0
+_HEARTBEAT_S = 0.4
+_LISTENS_FROM_M = 150.0  # A vehicle that is this near to its hold point has an agent for the junction.
+_LONGEST_WAIT_S = Passage.HORIZON_S + 5  # At the hold point. No agreed passage keeps a vehicle there for so long.
 _MESSAGES = Claim, Cancel, Ack
 
 
@@ -43,7 +45,8 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         super().start()
         self.retry = Retry(self.settings.period)
         self._peers = Peers(self.node.id, self.junction)
-        self._lock = HeadlightLock(self.node, self.route, self.junction)
+        self._fallback = Fallback(self.node, self.route, self.junction, self.leg)
+        self._lock = self._fallback.lock
         self._restart = RestartWait(self.node, Passage.HORIZON_S)
         self._states = StateMachine(TRANSITIONS, State.RECOVERING if self.node.restarted else State.LURKING)
         self._replan = Retry(_REPLAN_S)
@@ -53,15 +56,30 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         # Of the present claim.
         self._acknowledged: set[str] = set()
         self._missing: tuple[str, ...] = ()
+        self._out_of_reach: set[str] = set()  # Of the missing, those that are too far off to answer yet.
         self._commit_s = 0.0
         # Of the last claim that it withdrew.
         self._cancel, self._cancels_left = Cancel(self.junction.id, 0), 0
-        # Of the all-way stop.
-        self._order = AllWayStop()
-        self._free_since_s = math.inf
+        # Of falling back.
+        self._silence = Silence(self.settings.patience)
+        self._heartbeats, self._roll_calls = Retry(_HEARTBEAT_S), Retry(_HEARTBEAT_S)
+        self._stopped_s = math.inf  # When it came to rest at its hold point.
+        self._given_up = False  # It stays with the fallback, whomever it hears.
+        self._has_looked = False
+
+    def act(self, sight: VehicleSight, inbox: Sequence[Received]) -> Action:
+        """The `Negotiator` drives, unless the vehicle goes by sight."""
+        if sight.fresh and not self._has_looked:
+            self._has_looked = True
+            if self._states.state is State.RECOVERING and self._was_entering_by_sight(sight):
+                self._states.fire(Event.FALL_BACK)
+        if self._states.state is State.BY_SIGHT:
+            return self._drive_by_sight(sight, inbox)
+        return super().act(sight, inbox)
 
     def listen(self, sight: VehicleSight, inbox: Sequence[Received], action: Action) -> None:
         for sender, message, arrived_s in inbox:
+            self._silence.hear(sender, arrived_s)
             if not isinstance(message, _MESSAGES) or message.junction != self.junction.id:
                 continue
             if isinstance(message, Claim):
@@ -85,22 +103,25 @@ class Vehicle(Negotiator[ClaimAckSettings]):
             self._claim(sight, crossing)
         if states.state is State.CLAIMING:
             self._await_consent(sight, crossing, action)
-        if states.allows(Event.ALL_WAY_STOP_WON) and (self._order.stopped_s or AllWayStop.is_at_hold(sight, crossing)):
-            self._try_all_way_stop(sight, crossing, action, has_slot)
-        self.lights = self._lock.lights(sight, crossing, action)
+        self.lights = self._lights(sight, crossing, action)
         self.stand_by(sight, action)
 
     def stand_by(self, sight: VehicleSight, action: Action) -> None:
         if self._states.state is State.RECOVERING:
             action.wake_by(self._restart.until_s)
             return
-        self._talk(sight, sight.crossing(self.leg), action)
+        crossing = sight.crossing(self.leg)
+        if crossing and not self.cleared and self._must_fall_back(sight, crossing):
+            self.drop_plan()
+            self._states.fire(Event.FALL_BACK)
+            action.wake_by(sight.now_s)
+        self._talk(sight, crossing, action)
         # It looks into its inbox often while it is negotiating, and else now and then.
         busy = self._missing or (self._cancels_left and not self.plan)
         action.wake_by(sight.now_s + (self.retry.interval_s if busy else self.settings.quiet_period))
 
     def on_the_way(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
-        self.lights = self._lock.lights(sight, crossing, action)
+        self.lights = self._lights(sight, crossing, action)
         if sight.odometer_m >= crossing.clear_m:
             return
         if self._lock.line_of_sight.blind:
@@ -123,14 +144,18 @@ class Vehicle(Negotiator[ClaimAckSettings]):
     def drop_plan(self) -> None:
         super().drop_plan()
         if self.plan is None and self._states.allows(Event.WITHDRAW):
-            if self._states.state is not State.CLAIMING:
-                self._lock.release()
-                self.lights = 0
+            self._lock.release()
+            self.lights &= ~int(Lights.FLASH)
             self._states.fire(Event.WITHDRAW)
             self._cancel, self._cancels_left = Cancel(self.junction.id, self.node.next_version()), _CANCELS
-            self._missing = ()
+            self._acknowledged, self._missing = set(), ()
             self._replan.restart()
             self.retry.restart()
+
+    def _lights(self, sight: VehicleSight, crossing: Crossing, action: Action) -> int:
+        """Those that go by sight read its turn from its indicator."""
+        indicator = INDICATOR_FOR[crossing.movement.turn] if sight.odometer_m <= crossing.hold_m else 0
+        return indicator | self._lock.lights(sight, crossing, action)
 
     # Getting a claim acknowledged
 
@@ -139,7 +164,7 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         claim_from_m = crossing.hold_m - max(self.settings.lurk_distance, lurk_s * sight.speed_mps)
         if sight.odometer_m >= claim_from_m:
             self._states.fire(Event.NEAR)
-            self._since_s = sight.now_s
+            self._since_s = min(self._since_s, sight.now_s)
         else:
             action.state, action.wake_m = "lurking", claim_from_m
 
@@ -148,21 +173,12 @@ class Vehicle(Negotiator[ClaimAckSettings]):
             return
         margin_m = sight.speed_mps * (self.node.step_s + self.settings.period)
         held_until_m = crossing.movement.hold_m - max(self._in_view_m - margin_m, _LEAST_RUN_UP_M)
-        planner = SpeedPlanner(
-            self.route, sight, crossing, sight.now_s + self._consent_s(sight, crossing), held_until_m
-        )
+        planner = SpeedPlanner(self.route, sight, crossing, sight.now_s + self.lead_s, held_until_m)
         others = self._peers.to_plan_around(sight.now_s)
         if passage := planner.earliest(self.node.next_version(), others, self.settings.security_factor):
             self._adopt(passage)
             self._states.fire(Event.CLAIM)
             self._commit_s = self.commit_s(crossing)
-
-    def _consent_s(self, sight: VehicleSight, crossing: Crossing) -> float:
-        """How long to stay able to stop. It is not worth slowing for answers that the all-way stop would beat."""
-        to_rest_s = 2 * (crossing.hold_m - sight.odometer_m) / max(sight.speed_mps, _QUEUE_MPS)
-        if self.retry.round_trip_s > min(to_rest_s, self.settings.lurk_time) + self.settings.patience:
-            return self.settings.period
-        return self.lead_s
 
     def _adopt(self, passage: Passage) -> None:
         self.propose(passage)
@@ -173,16 +189,22 @@ class Vehicle(Negotiator[ClaimAckSettings]):
     def _hear_ack(self, sender: str, ack: Ack, arrived_s: float, now_s: float) -> None:
         if ack.sent_s is not None:  # A round trip is taken to be twice this one way.
             self.retry.answered(2 * ack.sent_s - arrived_s, arrived_s)
+        if ack.passing:
+            self._silence.answered(sender)
         if self.plan and ack.claims.get(self.node.id) == self.plan.version:
             if not self._acknowledged:
                 took_s = min(now_s - self.plan.motion.start_s + 0.3, self.retry.round_trip_s + _USUAL_CONSENT_S)
                 self.expect_consent_in(max(self.lead_s, took_s))
             self._acknowledged.add(sender)
+            self._silence.answered(sender)
 
     def _await_consent(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
         assert self.plan
-        self._missing = self._yet_to_acknowledge(sight, crossing)
-        if self._missing:
+        before, self._missing = self._missing, self._yet_to_acknowledge(sight, crossing)
+        passed = set(before).difference(self._missing, self._acknowledged)
+        if passed and any(seen.id in passed for _, seen in sight.ahead):
+            self.drop_plan()  # One that the plan knows nothing of has merged in ahead.
+        if self._missing or not self.plan:
             return
         now_s, open_s = sight.now_s, self._commit_s - _OPEN_EARLY_S - self.node.step_s
         action.wake_by(open_s)
@@ -195,12 +217,17 @@ class Vehicle(Negotiator[ClaimAckSettings]):
             self._states.fire(Event.ACKNOWLEDGED)
 
     def _yet_to_acknowledge(self, sight: VehicleSight, crossing: Crossing) -> tuple[str, ...]:
-        """The vehicle in front, and every sensed rival that could get to the junction before the plan ends."""
+        """The vehicle in front, and every rival that flashes or could get to the junction before the plan ends."""
         assert self.plan
         road, left_s = self.node.road, self.plan.motion.end_s - sight.now_s
+
+        def in_time(other: Sighting, _: Movement) -> bool:
+            return bool(other.seen.lights & Lights.FLASH) or other.soonest_entry_s(road) < left_s
+
         silent = (seen for seen in sight.others if seen.id not in self._acknowledged)
-        rivals = self._lock.rivals(sight, crossing, lambda other, _: other.soonest_entry_s(road) < left_s, silent)
+        rivals = self._lock.rivals(sight, crossing, in_time, silent)
         needed = {rival.seen.id for rival in rivals}
+        self._out_of_reach = {rival.seen.id for rival in rivals if rival.to_hold_m > _LISTENS_FROM_M}
         if in_front := vehicle_in_front(sight, crossing):
             needed.add(in_front.id)
         return tuple(sorted(needed - self._acknowledged))
@@ -232,38 +259,59 @@ class Vehicle(Negotiator[ClaimAckSettings]):
 
     # Going without the radio
 
-    def _has_waited(self, now_s: float, for_s: float) -> bool:
-        return self._order.stopped_s is not None and now_s >= self._order.stopped_s + for_s
+    def _must_fall_back(self, sight: VehicleSight, crossing: Crossing) -> bool:
+        now_s = sight.now_s
+        if self._stopped_s == math.inf and AllWayStop.is_at_hold(sight, crossing):
+            self._stopped_s = now_s
+        if self.plan:
+            owed_s = self._silence.longest_owed_s(set(self._missing) - self._out_of_reach, now_s)
+            self._given_up = owed_s > 2 * self.settings.patience + self.retry.round_trip_s
+        if self._missing or not self.plan:
+            self._given_up |= now_s > self._stopped_s + _LONGEST_WAIT_S
+        return self._given_up or (self._roll_calls.due(now_s) and not self._radio_will_do(sight, crossing))
 
-    def _try_all_way_stop(self, sight: VehicleSight, crossing: Crossing, action: Action, has_slot: bool) -> None:
-        lock, now_s = self._lock, sight.now_s
-        rivals = lock.rivals(sight, crossing)
-        self._order.watch(sight, crossing, rivals)
-        lock.check(sight)
-        if not (
-            has_slot and self._has_waited(now_s, self.settings.patience) and AllWayStop.is_at_hold(sight, crossing)
-        ):
-            lock.release()
-            return
-        claiming = [rival for rival in rivals if rival.claiming]
-        # One that flashes and then stays, for want of room, does not start the count again.
-        free = all(rival.stands_at_hold for rival in claiming)
-        self._free_since_s = min(self._free_since_s, now_s) if free else math.inf
-        in_turn = not claiming and now_s >= self._free_since_s + len(self._order.earlier) * _TURN_S
-        lock.claim(sight, rivals, action, in_turn, insisting=self._has_waited(now_s, _INSIST_AFTER_S))
-        action.wake_by(now_s + _LOOK_S)
-        if not lock.held:
-            return
-        # It goes at once or not at all, so that it does not keep the lock while it waits for a slot.
-        security = self.settings.security_factor
-        passage = SpeedPlanner(self.route, sight, crossing, now_s).earliest(self.node.next_version(), [], security)
-        if passage is None or any(clash(self.junction, passage, p, now_s, security) for p in self._peers.promised()):
-            lock.release(now_s + _REPLAN_S)
-            return
-        self._adopt(passage)
-        self.accept()
-        self._states.fire(Event.ALL_WAY_STOP_WON)
-        action.count("all_way_stops")
+    def _radio_will_do(self, sight: VehicleSight, crossing: Crossing) -> bool:
+        """It will if it is quick enough, and every rival and the vehicle in front have been heard lately."""
+        if self.retry.round_trip_s > 2 * self.settings.patience:
+            return False
+        if not (unheard := [seen for seen in self._silence.unheard(sight) if seen.id not in self._acknowledged]):
+            return True
+        rivals = self._lock.rivals(sight, crossing, among=unheard)
+        return vehicle_in_front(sight, crossing) not in unheard and all(r.to_hold_m > _LISTENS_FROM_M for r in rivals)
+
+    def _was_entering_by_sight(self, sight: VehicleSight) -> bool:
+        """Whether a restarted node finds its car on the way in or inside, with no plan and none lost."""
+        own, crossing = sight.own, sight.crossing(self.leg)
+        if not crossing or own.on_trajectory or own.body.lights & Lights.HAZARD:
+            return False
+        committed = own.committed and sight.path.next_crossing(sight.odometer_m) is crossing
+        return committed or sight.odometer_m > crossing.hold_m
+
+    def _drive_by_sight(self, sight: VehicleSight, inbox: Sequence[Received]) -> Action:
+        now_s, crossing, lock = sight.now_s, sight.crossing(self.leg), self._lock
+        self.listen(sight, inbox, Action())
+        # The last junction's trajectory may still be running, and the car would lose an opening along with that.
+        barred = not self._restart.is_over(now_s) or (sight.own.on_trajectory and lock.dark)
+        bound = crossing is not None and self._peers.binds(crossing.sweep, now_s, lock.line_of_sight.blind)
+        self._fallback.barred = barred or bound
+        was_held, action = lock.held, self._fallback.act(sight, ())
+        if lock.held and not was_held:
+            action.count("all_way_stops")
+        if not sight.fresh or (crossing and sight.odometer_m >= crossing.clear_m):
+            return action
+        if self._restart.is_over(now_s):
+            self._talk(sight, crossing, action)
+        action.wake_by(now_s + _HEARTBEAT_S)
+        if crossing and self._is_free(sight, crossing) and not self._given_up and self._restart.is_over(now_s):
+            if self._roll_calls.due(now_s) and self._radio_will_do(sight, crossing):
+                self._states.fire(Event.ALL_HEARD)
+                self._silence.longest_owed_s((), now_s)
+                action.wake_by(now_s)
+        return action
+
+    def _is_free(self, sight: VehicleSight, crossing: Crossing) -> bool:
+        """Whether a vehicle that goes by sight has not begun to take the junction."""
+        return self._lock.dark and sight.odometer_m <= crossing.hold_m and not sight.own.committed
 
     # Talking
 
@@ -271,10 +319,12 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         now_s, answers, objecting = sight.now_s, {}, False
         for vehicle, peer in self._peers.standing.items():
             objecting |= not self._fits(peer, now_s)
-            if peer.asking and (peer.promised or self._may_acknowledge(peer, now_s, crossing)):
+            if peer.asking and (peer.promised or self._may_acknowledge(peer, sight, crossing)):
                 peer.promised, peer.asking, answers[vehicle] = True, False, peer.claim.passage.version
-        if answers:
-            action.broadcast(Ack(self.junction.id, answers, now_s))
+        if answers or (not self.plan and self._heartbeats.due(now_s)):
+            passing = self._states.state is State.BY_SIGHT and sight.speed_mps > STANDING_MPS
+            action.broadcast(Ack(self.junction.id, answers, now_s, passing))
+            self._heartbeats.postpone(now_s + _HEARTBEAT_S)
         if not (self.plan or self._cancels_left) or not self.retry.due(now_s):
             return
         if self._cancels_left:  # A new claim withdraws the old one too, so then once is enough.
@@ -285,13 +335,20 @@ class Vehicle(Negotiator[ClaimAckSettings]):
             if not (self._missing or objecting):
                 self.retry.postpone(now_s + self.settings.quiet_period)
 
-    def _may_acknowledge(self, peer: Peer, now_s: float, crossing: Crossing | None) -> bool:
+    def _may_acknowledge(self, peer: Peer, sight: VehicleSight, crossing: Crossing | None) -> bool:
+        now_s, passage = sight.now_s, peer.claim.passage
+        way = self.junction.movements[passage.movement]
         # An answer that arrives after the claimant should have entered would bind this vehicle for nothing.
-        in_time = now_s + self.retry.round_trip_s / 2 < peer.claim.passage.entry_s(self.junction)
-        if not in_time or not self._fits(peer, now_s):
+        if now_s + self.retry.round_trip_s / 2 >= passage.entry_s(self.junction) or not self._fits(peer, now_s):
             return False
-        if crossing and self.junction.movements[peer.claim.passage.movement].entry == crossing.movement.entry:
+        if crossing and way.entry == crossing.movement.entry:
             return self.plan is not None and not self._missing  # Nobody is let in ahead of the vehicle in front.
+        if crossing and self._states.state is State.BY_SIGHT:
+            if passage.sweep not in self.junction.conflicts[crossing.sweep]:
+                return True
+            ahead = way.hold_m - passage.motion.at(now_s)[0] < crossing.hold_m - sight.odometer_m
+            if not (ahead and self._is_free(sight, crossing)):
+                return False
         # One that is kept waiting makes no new promises to those that came later, or it might wait for ever.
-        kept_waiting = self._has_waited(now_s, self.settings.patience) and (not self.plan or bool(self._missing))
+        kept_waiting = now_s >= self._stopped_s + self.settings.patience and (not self.plan or bool(self._missing))
         return not kept_waiting or peer.claim.since_s < self._since_s

@@ -10,6 +10,7 @@ from roadtalk.protocols.toolkit.junction.motion_model import MotionModel
 from roadtalk.protocols.toolkit.junction.negotiator import Negotiator
 from roadtalk.protocols.toolkit.junction.passage import Passage, clash
 from roadtalk.protocols.toolkit.junction.perception import (
+    INDICATOR_FOR,
     Sighting,
     is_next,
     sightings,
@@ -24,6 +25,7 @@ from roadtalk.protocols.toolkit.junction.speed_planner import SpeedPlanner
 from roadtalk.protocols.toolkit.junction.token import Token, TokenVehicle
 
 __all__ = [
+    "INDICATOR_FOR",
     "AllWayStop",
     "GiveWayAgent",
     "GiveWaySettings",

@@ -18,6 +18,7 @@ AT_HOLD_M = 1.0  # A vehicle that stands this near to its hold point is at it.
 
 _LEFT, _RIGHT = int(Lights.TURN_LEFT), int(Lights.TURN_RIGHT)
 INDICATOR_FOR = {"straight": 0, "left": _LEFT, "u-turn": _LEFT, "right": _RIGHT}
+"""The `Lights` that announce each `Movement.turn`. Human drivers read a vehicle's turn from them."""
 
 
 class Sighting(NamedTuple):

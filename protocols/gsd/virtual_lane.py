@@ -1,8 +1,4 @@
-"""The generalised safe-distance method (Kubeša 2015, 4 and 6.2).
-
-A vehicle maps those that may cross its path onto its own lane, by their distance to the critical point, and keeps a
-safe distance behind them. The argument for its safety is in docs/protocols/gsd.md.
-"""
+"""Driving on the virtual lane, by sensors alone. The argument for its safety is in docs/protocols/gsd.md."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -10,39 +6,15 @@ from typing import Annotated
 
 from msgspec.structs import replace
 
-from roadtalk.protocols import Action, Crossing, Message, Movement, Protocol, Received, VehicleSight, quantity
-from roadtalk.protocols.toolkit import (
-    EASY_DECEL_MPS2,
-    STANDING_MPS,
-    Finite,
-    Retry,
-    VersionFilter,
-    safe_speed_mps,
-    stopping_distance_m,
-)
-from roadtalk.protocols.toolkit.junction import (
-    HeadlightAgent,
-    HeadlightSettings,
-    Rival,
-    RivalWay,
-    Sighting,
-    vehicle_in_front,
-)
+from roadtalk.protocols import Action, Crossing, Received, VehicleSight, quantity
+from roadtalk.protocols.toolkit import EASY_DECEL_MPS2, STANDING_MPS, safe_speed_mps, stopping_distance_m
+from roadtalk.protocols.toolkit.junction import HeadlightAgent, HeadlightSettings, Rival, RivalWay, vehicle_in_front
 
 _QUEUEING_MPS = 1.0
-_PLAN_LIFETIME_S = 10.0
 _MERGE_GAP_M = 2.0  # The zone of a merge includes this gap, for which `reserve` stands here.
 _FALL_BACK_MPS2 = 2.0  # The hardest that it brakes to open a gap in the virtual lane.
 _FOLLOW_S = 0.3  # Between looks, once it has claimed.
 _SORT_S = 0.6  # Before that.
-
-
-class Plan(Message, frozen=True):
-    """Broadcast: from its present entry lane, the sender takes this movement."""
-
-    junction: str
-    movement: int
-    until_s: Finite
 
 
 class GsdSettings(HeadlightSettings, frozen=True, kw_only=True):
@@ -52,32 +24,14 @@ class GsdSettings(HeadlightSettings, frozen=True, kw_only=True):
     patience: Annotated[float, quantity("s", 1, 60, "How long a standing vehicle keeps its place in the order")] = 6.0
 
 
-class Vehicle(HeadlightAgent[GsdSettings]):
+class VirtualLaneDriver(HeadlightAgent[GsdSettings]):
+    """Follows those that cross its path and are ahead of it. It reads their turns from their indicators."""
+
     def start(self) -> None:
         super().start()
-        self._plans: dict[str, Plan] = {}
-        self._versions = VersionFilter(_PLAN_LIFETIME_S)
-        self._broadcasts = Retry(self.settings.period)
         self._standing_since_s: dict[str, float] = {}  # Of those at the head of a queue, itself included.
         self._moving_up = False  # It has lost its place, and drives up to its hold point to wait there.
         self._has_looked = False
-
-    def listen(self, sight: VehicleSight, inbox: Sequence[Received]) -> None:
-        for sender, message, _ in inbox:
-            if not isinstance(message, Plan) or message.junction != self.junction.id:
-                continue
-            known = 0 <= message.movement < len(self.junction.movements)
-            if known and self._versions.accept(sender, message.until_s, sight.now_s):
-                self._plans[sender] = message
-        self._plans = {sender: plan for sender, plan in self._plans.items() if plan.until_s > sight.now_s}
-
-    def may_take(self, other: Sighting, movement: Movement) -> bool:
-        """An unknown route counts as crossing. So does a plan that the indicator belies, since it may be another's."""
-        plan = self._plans.get(other.seen.id)
-        if plan is None or plan.movement == movement.index:
-            return True
-        planned = self.junction.movements[plan.movement]
-        return planned.entry != movement.entry or not other.indicates(planned)
 
     def has_turn(self, sight: VehicleSight, crossing: Crossing, rivals: list[Rival]) -> bool:
         claiming = [rival for rival in rivals if rival.claiming]
@@ -110,8 +64,6 @@ class Vehicle(HeadlightAgent[GsdSettings]):
         entered = sight.odometer_m > crossing.hold_m
         if not entered and sight.path.next_crossing(sight.odometer_m) is not crossing:
             return action
-        if not entered and self._broadcasts.due(sight.now_s):
-            action.broadcast(Plan(self.junction.id, crossing.movement.index, sight.now_s + _PLAN_LIFETIME_S))
         if entered or self.lock.held:
             if first_look and not self.lock.line_of_sight.blind:
                 self._recall_leaders(sight, crossing)
@@ -202,13 +154,3 @@ class Vehicle(HeadlightAgent[GsdSettings]):
         )
 
 
-class Gsd(Protocol):
-    """Vehicles whose routes cross follow one another on a virtual lane (Kubeša 2015)."""
-
-    safety_rests_on = ("sensors",)
-    perception = "identified"
-    vehicle = Vehicle
-    messages = (Plan,)
-    settings = GsdSettings
-    safe = True
-    serves_humans = True
