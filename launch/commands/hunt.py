@@ -34,7 +34,9 @@ def command(
     vehicles: Annotated[int, typer.Option(metavar="N", help="Put at most this many vehicles in a run.")] = 8,
     extras: Annotated[
         list[str] | None,
-        typer.Option("--with", metavar="WHAT", help="Also draw roads, vehicles, breakdowns, sensors or no-radio."),
+        typer.Option(
+            "--with", metavar="WHAT", help="Also draw roads, vehicles, humans, breakdowns, sensors, no-radio."
+        ),
     ] = None,
     keep_going: Annotated[bool, typer.Option("--keep-going", help="Make every run, and count the failures.")] = False,
     jobs: Annotated[

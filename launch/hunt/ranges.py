@@ -9,7 +9,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from roadtalk.launch.hunt.trials import Values
-from roadtalk.launch.hunt.worlds import describe_roads, describe_vehicles, draw_road, draw_vehicles, log_uniform
+from roadtalk.launch.hunt.worlds import (
+    describe_roads,
+    describe_vehicles,
+    draw_humans,
+    draw_road,
+    draw_vehicles,
+    log_uniform,
+)
 from roadtalk.launch.scenario.build import prepare
 from roadtalk.launch.scenario.model import Scenario
 from roadtalk.nodes.config import RunSetup
@@ -18,7 +25,7 @@ from roadtalk.world.demand.trips import time_alone_s
 from roadtalk.world.inputs.errors import InputError
 from roadtalk.world.network.builder import LANE_WIDTH_M
 
-EXTRAS = ("roads", "vehicles", "breakdowns", "sensors", "no-radio")  # Drawn only when asked for.
+EXTRAS = ("roads", "vehicles", "breakdowns", "sensors", "no-radio", "humans")  # Drawn only when asked for.
 DEFAULT_VEHICLES = 8
 
 _FEWEST_VEHICLES = 3
@@ -35,6 +42,7 @@ _TOW_AFTER_S = 15.0
 _RECOVERY_S = 200.0  # Traffic must have drained this long after it would have with no fault.
 _SENSOR_RANGE_M, _NOISE_M, _DROPOUT, _SETBACK_M = (60, 150), (0.0, 0.5), (0.0, 0.2), (2, 20)
 _UNEQUIPPED = 0.1, 0.5
+_HUMAN, _ALL_HUMAN_SHARE = (0.1, 0.9), 0.15
 _LONGEST_SEARCH_S = 3600.0
 _MOST_WORLDS = 5
 _SLOW_TRIP_S, _LONGEST_STEP_S = 35.0, 0.2  # The longest step halves the cost of a slow run, and leaves least margin.
@@ -89,6 +97,9 @@ class Ranges:
             yield "Sensors", f"range {span(_SENSOR_RANGE_M, ' m')}, {flaws}, {hidden}"
         if "no-radio" in self.extras:
             yield "No radio", f"{span(_UNEQUIPPED, '%', 100)} of vehicles"
+        if "humans" in self.extras:
+            shares = f"{span(_HUMAN, '%', 100)} of vehicles, or all in {_ALL_HUMAN_SHARE:.0%} of runs"
+            yield "Humans", f"{shares}; every key of [humans] but max_wait within its limits"
         yield "Recovery", f"within {_RECOVERY_S:g} s; a vehicle that stays dead is towed after {_TOW_AFTER_S:g} s"
         if self.fixed:
             yield "Not drawn", ", ".join(self.fixed)
@@ -108,6 +119,10 @@ class Ranges:
         if "vehicles" in self.extras:
             lane_width_m = values["road"].get("lane_width", LANE_WIDTH_M)
             self._set(values, draw_vehicles(lane_width_m, random.Random(f"{world_seed}/vehicles")))
+        if "humans" in self.extras:
+            own = random.Random(f"{world_seed}/humans")
+            share = 1.0 if own.random() < _ALL_HUMAN_SHARE else _uniform(own, _HUMAN)
+            self._set(values, [("traffic.human", share), *draw_humans(own)])
         self._set(values, self._conditions(draws).items())
         if "traffic.interval" not in self.fixed:
             values["traffic"].pop("interval", None)

@@ -75,9 +75,9 @@ def hunt(
 ) -> HuntResult:
     """Search for a failure in runs whose seeds count up from the scenario's, and shrink the first.
 
-    `extras` may hold "roads", "vehicles", "breakdowns", "sensors" and "no-radio". The scenario keys in `fixed` are
-    not drawn. With `keep_going`, every run is made and the failures are counted. `on_run` is called after each
-    with a remark.
+    `extras` may hold "roads", "vehicles", "breakdowns", "sensors", "no-radio" and "humans". The scenario keys in
+    `fixed` are not drawn. With `keep_going`, every run is made and the failures are counted. `on_run` is called
+    after each with a remark.
     """
     if not isinstance(scenario, Scenario):
         scenario = Scenario.load(scenario)

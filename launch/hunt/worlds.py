@@ -11,6 +11,7 @@ from msgspec.inspect import FloatType, IntType, LiteralType, Metadata, StructTyp
 
 from roadtalk.launch.hunt.trials import Values
 from roadtalk.world.demand.generate import Traffic
+from roadtalk.world.demand.humans import HumanSettings
 from roadtalk.world.inputs.errors import InputError
 from roadtalk.world.layouts import HIGHWAYS, LAYOUTS, MERGES
 from roadtalk.world.vehicles import BUILT_IN_TYPES, HARDEST_DECEL_MPS2, VehicleType
@@ -92,6 +93,12 @@ def draw_vehicles(lane_width_m: float, draws: random.Random) -> Iterator[tuple[s
     yield "traffic.mix", mix
     for key in ("limit_share", "limit_share_spread", "entry_speed"):
         yield f"traffic.{key}", _draw(*_fields(Traffic)[key], draws)
+
+
+def draw_humans(draws: random.Random) -> Iterator[tuple[str, Any]]:
+    """A driver who may wait for an hour would pass for one that is stuck, so `max_wait` is left as it is."""
+    for key in ("reaction_time", "reaction_spread", "speed_spread", "gap"):
+        yield f"humans.{key}", _draw(*_fields(HumanSettings)[key], draws)
 
 
 def _layouts_like(base: Values) -> dict[str, int]:

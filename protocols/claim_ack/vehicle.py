@@ -299,14 +299,16 @@ class Vehicle(Negotiator[ClaimAckSettings]):
             action.count("all_way_stops")
         if not sight.fresh or (crossing and sight.odometer_m >= crossing.clear_m):
             return action
-        if self._restart.is_over(now_s):
-            self._talk(sight, crossing, action)
+        if not self._restart.is_over(now_s):
+            action.wake_by(self._restart.until_s)
+            return action
+        self._talk(sight, crossing, action)
         action.wake_by(now_s + _HEARTBEAT_S)
-        if crossing and self._is_free(sight, crossing) and not self._given_up and self._restart.is_over(now_s):
-            if self._roll_calls.due(now_s) and self._radio_will_do(sight, crossing):
-                self._states.fire(Event.ALL_HEARD)
-                self._silence.longest_owed_s((), now_s)
-                action.wake_by(now_s)
+        may_return = not self._given_up and self._roll_calls.due(now_s)
+        if may_return and crossing and self._is_free(sight, crossing) and self._radio_will_do(sight, crossing):
+            self._states.fire(Event.ALL_HEARD)
+            self._silence.longest_owed_s((), now_s)
+            action.wake_by(now_s)
         return action
 
     def _is_free(self, sight: VehicleSight, crossing: Crossing) -> bool:

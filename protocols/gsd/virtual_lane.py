@@ -152,5 +152,3 @@ class VirtualLaneDriver(HeadlightAgent[GsdSettings]):
         action.command = replace(
             action.command, accel_mps2=max((speed_mps - sight.speed_mps) / for_s, -_FALL_BACK_MPS2)
         )
-
-

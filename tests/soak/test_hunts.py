@@ -10,6 +10,7 @@ from support.tutorial import HUNT_SLOTS, SLOTS, shell
 SAFE = [name for name in registry.BUILT_IN if registry.find(name).safe]
 THOROUGH = ("reservation", "claim-ack")
 WITH_SENSORS = ("claim-ack", "polling", "gsd", "safe-distance")
+WITH_HUMANS = [name for name in SAFE if registry.find(name).serves_humans or not registry.find(name).messages]
 
 
 def hunted(protocol, runs, folder, extras=(), seed=1):
@@ -38,6 +39,12 @@ def test_a_protocol_that_rests_on_sensors_survives_imperfect_ones(protocol, tmp_
     assert_clean(hunted(protocol, 500, tmp_path, ("sensors",)))
 
 
+@pytest.mark.parametrize("protocol", WITH_HUMANS)
+@pytest.mark.parametrize("extras", [("humans",), ("humans", "roads", "vehicles")], ids="-".join)
+def test_a_protocol_that_serves_humans_survives_any_share_of_them(protocol, extras, tmp_path):
+    assert not (finding := hunted(protocol, 500, tmp_path, extras).finding), str(finding)
+
+
 def test_the_tutorials_second_protocol_survives_its_hunt(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "slots.py").write_text(SLOTS)
@@ -51,6 +58,8 @@ def test_a_slice_of_those_hunts(protocol, tmp_path):
     assert_clean(hunted(protocol, 20 if protocol in THOROUGH else 6, tmp_path, ("roads", "vehicles"), first_seed))
     if protocol in WITH_SENSORS:
         assert_clean(hunted(protocol, 4, tmp_path / "sensors", ("sensors",)))
+    if protocol in WITH_HUMANS:
+        assert not hunted(protocol, 4, tmp_path / "humans", ("humans",), first_seed).finding
 
 
 @pytest.mark.short
