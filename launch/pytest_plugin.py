@@ -5,6 +5,7 @@ Every pytest run loads it wherever roadtalk is installed, so it imports the emul
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from itertools import count
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
+    from roadtalk.launch.explore import ExploreResult
     from roadtalk.launch.hunt import HuntResult
     from roadtalk.launch.result import Result
     from roadtalk.launch.scenario.model import Scenario
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
 
 
 class Fleet:
-    """Runs scenarios into a test's temporary folder. Both methods take scenario keys, as `Scenario.load` does.
+    """Runs scenarios into a test's temporary folder. Its methods take scenario keys, as `Scenario.load` does.
 
     A protocol, and each of `apps`, may be given as its class.
     """
@@ -75,6 +77,35 @@ class Fleet:
             pytest.fail(f"{result.finding}\n\nReplay it: roadtalk run {result.finding.repro}")
         return result
 
+    def explore(
+        self,
+        scenario: Scenario | str | Path,
+        values: Mapping[str, object] | None = None,
+        /,
+        *,
+        protocol: type[Protocol] | str | Sequence[str] | None = None,
+        faults: int = 1,
+        budget: float | None = None,
+        all_scenes: bool = False,
+        jobs: int | None = 1,
+        **keys: object,
+    ) -> ExploreResult:
+        """Try every schedule of up to so many `faults`. The test fails with the first failure.
+
+        A search that its `budget` cuts short passes with a warning, and its result is not `complete`.
+        """
+        __tracebackhide__ = True
+        from roadtalk.launch.explore import explore
+
+        loaded, fixed = _load(scenario, values, protocol, keys), _dotted({**(values or {}), **keys})
+        out = next(self._folders)
+        result = explore(loaded, out=out, faults=faults, budget=budget, all_scenes=all_scenes, fixed=fixed, jobs=jobs)
+        if result.finding:
+            pytest.fail(f"{result.finding}\n\nReplay it: roadtalk run {result.finding.repro}")
+        if not result.complete:
+            warnings.warn(result.sentence, stacklevel=2)
+        return result
+
 
 def _load(source: Any, values: Mapping[str, object] | None, protocol: object, keys: dict[str, object]) -> Scenario:
     from roadtalk.launch.scenario.model import Scenario
@@ -98,5 +129,5 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 @pytest.fixture
 def fleet(request: pytest.FixtureRequest, tmp_path: Path) -> Fleet:
-    """Runs roadtalk scenarios with faults: `fleet.run(...)` and `fleet.hunt(...)`."""
+    """Runs roadtalk scenarios with faults: `fleet.run(...)`, `fleet.hunt(...)` and `fleet.explore(...)`."""
     return Fleet(tmp_path, request.config.getoption("--roadtalk-placement"))

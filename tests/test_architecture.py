@@ -18,7 +18,7 @@ PARTS = {
     "broker": """rng fates radio.settings faults.spec ipc_frames node_state node_table statistics link_watch radio
         backhaul faults mailboxes broadcasting core server transport""",
     "nodes": "app_setup config payloads run_control updates agent master runtime",
-    "results": "journal metrics export recorder surfaces sweeps report viewer",
+    "results": "journal metrics export recorder story surfaces sweeps report viewer",
     "world": """compiled cell_types lazy inputs geometry vehicles motion prediction
         kinematics car_following handling commands overlays signal_heads buildings network occlusion
         sensing layouts demand conflicts importers focus physics meso""",

@@ -6,30 +6,33 @@ import tempfile
 import threading
 import uuid
 import warnings
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from roadtalk.launch.batch.jobs import Job, outcome_of, perform
-from roadtalk.launch.batch.pool import Worker
+from roadtalk.launch.batch.jobs import Work
+from roadtalk.launch.batch.pool import Answer, CallFailed, Worker
 from roadtalk.launch.cluster.dask_client import connected, dask
 from roadtalk.launch.result import RunFailed
 from roadtalk.launch.scenario.file_copies import copy_in
 from roadtalk.launch.scenario.provenance import VERSION
-from roadtalk.results.sweeps import Outcome
 
 _MOST_SUBMITTED = 4096
 
 
-def on_cluster(address: str, jobs: Sequence[Job]) -> Generator[Outcome]:
+def call_on_cluster(
+    address: str, function: Callable[[Work], Answer], jobs: Iterable[Work], draw_late: bool = False
+) -> Generator[tuple[Work, Answer | CallFailed]]:
+    """As `call_all`. With `draw_late`, jobs are drawn only as workers come free."""
     batch = uuid.uuid4().hex
-    submitted: dict[Any, Job] = {}
+    submitted: dict[Any, Work] = {}
     with connected(address) as client:
         try:
-            if not client.nthreads():
+            if not (threads := sum(client.nthreads().values())):
                 warnings.warn(f"the scheduler at {address} has no workers yet; waiting for one", stacklevel=1)
-            yield from _outcomes(client, batch, iter(jobs), submitted)
+            at_once = max(threads, 1) if draw_late else _MOST_SUBMITTED
+            yield from _answers(client, batch, function, iter(jobs), submitted, at_once)
         finally:
             if client.status == "running":
                 with contextlib.suppress(OSError, TimeoutError):
@@ -37,7 +40,14 @@ def on_cluster(address: str, jobs: Sequence[Job]) -> Generator[Outcome]:
                     client.run(_close_benches, batch, on_error="ignore")
 
 
-def _outcomes(client: Any, batch: str, jobs: Iterator[Job], submitted: dict[Any, Job]) -> Iterator[Outcome]:
+def _answers(
+    client: Any,
+    batch: str,
+    function: Callable[[Work], Answer],
+    jobs: Iterator[Work],
+    submitted: dict[Any, Work],
+    at_once: int,
+) -> Iterator[tuple[Work, Answer | CallFailed]]:
     contents: dict[str, Any] = {}
     finishing = dask.as_completed(loop=client.loop)
 
@@ -48,20 +58,20 @@ def _outcomes(client: Any, batch: str, jobs: Iterator[Job], submitted: dict[Any,
                     # A task, which Dask can do again, and not scattered data, which is lost with its worker.
                     contents[path] = client.submit(bytes, Path(path).read_bytes(), key=f"file-{uuid.uuid4().hex}")
             files = [contents[path] for path in job.files]
-            future = client.submit(_perform, batch, VERSION, job, files, key=f"run-{batch}-{job.fingerprint}")
+            future = client.submit(_perform, batch, VERSION, function, job, files, key=f"run-{uuid.uuid4().hex}")
             submitted[future] = job
             finishing.add(future)
 
-    submit(_MOST_SUBMITTED)
+    submit(at_once)
     for future in finishing:
         job = submitted.pop(future)
         try:
-            outcome = future.result()
+            answer = future.result()
         except Exception as error:  # Whatever a worker raised, or Dask's word that the run outlived too many.
             if future.status != "error":
                 raise RunFailed("the Dask scheduler was lost, or cancelled the runs") from None
-            outcome = Outcome(fingerprint=job.fingerprint, error=f"{type(error).__name__}: {error}")
-        yield outcome
+            answer = CallFailed(f"{type(error).__name__}: {error}")
+        yield job, answer
         future.release()
         submit(1)
 
@@ -77,9 +87,11 @@ class _Bench:
 _benches: dict[tuple[str, int], _Bench] = {}
 
 
-def _perform(batch: str, version: str, job: Job, contents: list[bytes]) -> Outcome:
+def _perform(
+    batch: str, version: str, function: Callable[[Work], Answer], job: Work, contents: list[bytes]
+) -> Answer | CallFailed:
     if version != VERSION:
-        return Outcome(fingerprint=job.fingerprint, error=f"the worker has roadtalk {VERSION}, not {version}")
+        return CallFailed(f"the worker has roadtalk {VERSION}, not {version}")
     if (key := (batch, threading.get_ident())) not in _benches:
         _close_benches(thread=key[1])  # Left by a client that was killed, or that is taking turns with this one.
         _benches[key] = _Bench()
@@ -89,7 +101,7 @@ def _perform(batch: str, version: str, job: Job, contents: list[bytes]) -> Outco
         if not path.exists():
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(data)
-    return outcome_of(job, bench.worker.call(perform, job))
+    return bench.worker.call(function, job)
 
 
 def _close_benches(batch: str | None = None, thread: int | None = None) -> None:

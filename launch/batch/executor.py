@@ -1,13 +1,13 @@
 """Runs whatever a checkpoint still lacks, on this machine's cores or on a cluster."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from importlib.util import find_spec
 
 from roadtalk.launch.batch.checkpoint import Checkpoint
-from roadtalk.launch.batch.jobs import Job, outcome_of, perform
-from roadtalk.launch.batch.pool import call_all
+from roadtalk.launch.batch.jobs import Job, Work, outcome_of, perform
+from roadtalk.launch.batch.pool import Answer, CallFailed, call_all
 from roadtalk.launch.batch.progress import counting_runs
 from roadtalk.results.sweeps import Outcome
 from roadtalk.world.inputs.errors import InputError
@@ -31,16 +31,21 @@ class Executor:
         if self.cluster is not None and not find_spec("distributed"):
             raise InputError("cluster: this needs Dask; in roadtalk's folder, run `pip install '.[cluster]'`")
 
-    def outcomes(self, jobs: Sequence[Job]) -> Generator[Outcome]:
-        if self.cluster is not None:
-            from roadtalk.launch.batch.dask_jobs import on_cluster
+    def answers(
+        self, function: Callable[[Work], Answer], jobs: Iterable[Work], draw_late: bool = False
+    ) -> Generator[tuple[Work, Answer | CallFailed]]:
+        """Each job with its answer, as it finishes. With `draw_late`, a cluster is not given jobs in advance."""
+        if self.cluster is None:
+            return call_all(function, jobs, self.processes)
+        from roadtalk.launch.batch.dask_jobs import call_on_cluster
 
-            yield from on_cluster(self.cluster, jobs)
-            return
-        if self.in_this_process:
+        return call_on_cluster(self.cluster, function, jobs, draw_late)
+
+    def outcomes(self, jobs: Sequence[Job]) -> Generator[Outcome]:
+        if self.in_this_process and self.cluster is None:
             yield from map(perform, jobs)
             return
-        with closing(call_all(perform, jobs, self.processes)) as answers:
+        with closing(self.answers(perform, jobs)) as answers:
             yield from (outcome_of(job, answer) for job, answer in answers)
 
 

@@ -1,12 +1,12 @@
 """A run in a form that can be sent to another process or machine, and recognised when a sweep is resumed."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from hashlib import blake2b
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, Self
+from typing import Any, Protocol, Self, TypeVar
 
 from roadtalk.launch.batch.pool import CallFailed
 from roadtalk.launch.result import RunFailed
@@ -18,6 +18,18 @@ from roadtalk.results.journal.stream import Journal
 from roadtalk.results.metrics.paper_figures import trip_figures
 from roadtalk.results.sweeps import Outcome
 from roadtalk.world.inputs.errors import InputError
+
+
+class Portable(Protocol):
+    """Work that reads files, and can be done on copies of them."""
+
+    @property
+    def files(self) -> Mapping[str, str]: ...
+
+    def moved(self, new_path: Callable[[str], str]) -> Self: ...
+
+
+Work = TypeVar("Work", bound=Portable)
 
 
 @dataclass(frozen=True)
@@ -51,14 +63,20 @@ class Job:
         return replace(self, values=with_paths(self.values, paths), files=files)
 
 
+def scenario_of(job: Job) -> Scenario:
+    """Raises InputError if its files or its code are not those that it was made with."""
+    for path, digest in job.files.items():
+        if sha256_of(Path(path)) != digest:
+            raise InputError(f"{path}: it has changed since the experiment began")
+    scenario = Scenario.from_dict({**job.values, "seed": job.seed})
+    if set(_code_of(scenario)) - set(job.code):  # A worker may have some modules installed, as libraries.
+        raise InputError("the code of roadtalk or of a protocol is not what the experiment began with")
+    return scenario
+
+
 def perform(job: Job) -> Outcome:
     try:
-        for path, digest in job.files.items():
-            if sha256_of(Path(path)) != digest:
-                raise InputError(f"{path}: it has changed since the experiment began")
-        scenario = Scenario.from_dict({**job.values, "seed": job.seed})
-        if set(_code_of(scenario)) - set(job.code):  # A worker may have some modules installed, as libraries.
-            raise InputError("the code of roadtalk or of a protocol is not what the experiment began with")
+        scenario = scenario_of(job)
         summary = _run_in_detail(scenario) if job.detailed else run(scenario, placement="inline").summary
     except (InputError, RunFailed) as error:
         return Outcome(fingerprint=job.fingerprint, error=str(error))

@@ -1,5 +1,6 @@
-"""The search for failures. Read `ranges` and `worlds`, then `trials`, `shrinking`, `story` and `search`."""
+"""The random search. Read `ranges`, `worlds`, `trials`, `shrinking`, `causes`, `findings` and `search`."""
 
-from roadtalk.launch.hunt.search import Finding, HuntResult, hunt
+from roadtalk.launch.hunt.findings import Finding
+from roadtalk.launch.hunt.search import HuntResult, hunt
 
 __all__ = ["Finding", "HuntResult", "hunt"]

@@ -11,39 +11,20 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from roadtalk.launch.batch.pool import CallFailed, call_all
+from roadtalk.launch.hunt.findings import REPRO, RUN, Finding, explain
 from roadtalk.launch.hunt.ranges import DEFAULT_VEHICLES, EXTRAS, Ranges
-from roadtalk.launch.hunt.shrinking import shrink
-from roadtalk.launch.hunt.story import tell
-from roadtalk.launch.hunt.trials import Failure, Outcome, Values, try_out
+from roadtalk.launch.hunt.trials import Outcome, Values, try_out
 from roadtalk.launch.placement.options import core_count
 from roadtalk.launch.result import RunFailed
 from roadtalk.launch.run_folders import locked
 from roadtalk.launch.scenario.model import Scenario
 from roadtalk.launch.scenario.provenance import VERSION
-from roadtalk.launch.scenario.saving import saved_toml
 from roadtalk.world.inputs.errors import InputError, unknown
 
 FORMAT = 1  # Of hunt.json.
-REPRO, REPORT, RUN = "repro.toml", "hunt.json", "run"
+REPORT = "hunt.json"
 _LIMITS = {"runs": 1_000_000, "vehicles": 200, "jobs": 256}
 _LARGEST_SEED = 2**63 - 1
-
-
-@dataclass(frozen=True)
-class Finding:
-    """A failure, shrunk."""
-
-    failure: Failure  # "collision", "deadlock", "stuck" or "error".
-    what: str  # The failure in one line.
-    seed: int  # Of the run in which it was found.
-    scenario: Scenario  # The smallest that still fails.
-    repro: Path  # That scenario's file.
-    story: list[str]  # What led up to the failure, a line for each event.
-
-    def __str__(self) -> str:
-        keys = self.scenario.keys
-        size = f"{_counted(len(keys.only or ()), 'vehicle')} and {_counted(len(keys.faults), 'fault')}"
-        return "\n".join([self.what, f"Found with seed {self.seed}, and shrunk to {size}.", "", *self.story])
 
 
 @dataclass(frozen=True)
@@ -199,19 +180,5 @@ def _tally(outcome: Outcome) -> dict[str, int]:
 
 
 def _explain(job: _Job, outcome: Outcome, folder: Path) -> Finding:
-    values, repro = _draw(job), folder / REPRO
-    # Kept if the shrinking is interrupted.
-    repro.write_text(saved_toml(Scenario.from_dict(values), folder), encoding="utf-8")
     assert outcome.failure
-    failure, values = outcome.failure, shrink(values, outcome)
-    outcome = try_out(values, folder / RUN)
-    what = outcome.what or f"{failure}, which did not happen again: the protocol is not deterministic"
-    finding = Finding(failure, what, job.seed, Scenario.from_dict(values), repro, tell(folder / RUN))
-    lines = ("".join(c if c.isprintable() else " " for c in line) for line in str(finding).split("\n"))
-    comment = "".join(f"# {line}".rstrip() + "\n" for line in lines)
-    repro.write_text(f"{comment}\n{saved_toml(finding.scenario, folder)}", encoding="utf-8")
-    return finding
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
+    return explain(_draw(job), outcome.failure, folder, known=outcome)

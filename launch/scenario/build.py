@@ -8,7 +8,7 @@ import msgspec
 
 from roadtalk.broker.radio.presets import PRESETS
 from roadtalk.broker.radio.trace import Trace
-from roadtalk.launch.scenario.build_world import fitted_types, stage
+from roadtalk.launch.scenario.build_world import fitted_types, stage, trips_of
 from roadtalk.launch.scenario.buildings import with_buildings
 from roadtalk.launch.scenario.delay_traces import read_trace
 from roadtalk.launch.scenario.fault_names import check_faults
@@ -22,7 +22,6 @@ from roadtalk.launch.scenario.unused_keys import idle_keys
 from roadtalk.nodes.config import NodeSetup, RunSetup
 from roadtalk.nodes.runtime.gc_tuning import collecting_seldom
 from roadtalk.protocols import registry
-from roadtalk.world.demand.listed import listed_trips
 from roadtalk.world.demand.trips import Trip
 from roadtalk.world.focus import find_focus
 from roadtalk.world.inputs.errors import InputError, KeyedError, unknown
@@ -76,7 +75,7 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
         if keys.trips:
             if world.surroundings:
                 raise KeyedError("trips", "listed trips cannot run in mesoscopic surroundings")
-            trips = listed_trips(keys.trips, road, fitted_types(scenario, world))
+            trips = trips_of(keys.trips, scenario, road, fitted_types(scenario, world))
         check_humans(scenario, nodes, trips)
         nodes = with_ids(scenario, nodes, trips, len(world.obstacles))
         for remark in idle_app_keys(scenario, nodes, trips):

@@ -1,6 +1,7 @@
 """From a scenario to its world: the surveyed map, the trips and the obstacles."""
 
 import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -16,6 +17,7 @@ from roadtalk.world.conflicts.preprocess import Fitted
 from roadtalk.world.demand.aim4_vehicles import with_aim4_fleet
 from roadtalk.world.demand.generate import make_trips, warn_of_lost, with_following
 from roadtalk.world.demand.humans import with_humans
+from roadtalk.world.demand.listed import ListedTrip, listed_trips
 from roadtalk.world.demand.trips import Trip
 from roadtalk.world.handling import Handling
 from roadtalk.world.importers.mapfile import MapFile
@@ -72,6 +74,21 @@ def stage(scenario: Scenario) -> Stage:
 def _with_humans(scenario: Scenario, trips: list[Trip]) -> list[Trip]:
     keys = scenario.keys
     return with_humans(trips, keys.traffic, keys.humans, scenario.human_types, keys.seed, keys.outside)
+
+
+def trips_of(
+    listed: Sequence[ListedTrip], scenario: Scenario, road: RoadMap, types: Mapping[str, VehicleType]
+) -> list[Trip]:
+    """A listed trip that does not say who drives is given a human by the same draw as any other."""
+    keys, human = scenario.keys, {entry.id: entry.human for entry in listed}
+
+    def with_driver(trip: Trip) -> Trip:
+        if human[trip.id] is False:
+            return trip
+        marked = [trip.type_name] if human[trip.id] else scenario.human_types
+        return with_humans([trip], keys.traffic, keys.humans, marked, keys.seed, keys.outside)[0]
+
+    return list(map(with_driver, listed_trips(listed, road, types)))
 
 
 def fitted_types(scenario: Scenario, world: Stage) -> dict[str, VehicleType]:

@@ -1,10 +1,18 @@
-"""Copies of `reservation`, each with one bug for the hunt to find."""
+"""Copies of the built-in protocols, each with one bug for a hunt or an exploration to find."""
+
+from msgspec.structs import replace
 
 from roadtalk.protocols import Received
+from roadtalk.protocols.claim_ack import ClaimAck
+from roadtalk.protocols.p2p import PeerToPeer
+from roadtalk.protocols.p2p.messages import Intent
 from roadtalk.protocols.reservation import Reservation
 from roadtalk.protocols.reservation.messages import Grant
 from roadtalk.protocols.reservation.supervisor import Supervisor
 from roadtalk.protocols.reservation.vehicle import Vehicle
+from roadtalk.protocols.tiles import Tiles
+from roadtalk.protocols.tiles.messages import Cancel, Confirm
+from roadtalk.protocols.toolkit import VersionFilter
 
 
 class HastySupervisor(Supervisor):
@@ -30,3 +38,141 @@ class CredulousVehicle(Vehicle):
 
 class AcceptsStaleGrants(Reservation):
     vehicle = CredulousVehicle
+
+
+class ForgetfulSupervisor(Supervisor):
+    def _note(self, vehicle, version, keep, sight):
+        """Takes any message for a vehicle's newest, so an old question gives back the present grant."""
+        self._versions = VersionFilter()
+        if vehicle in self._clients:
+            self._clients[vehicle].grants = [g for g in self._clients[vehicle].grants if g.version <= version]
+        return super()._note(vehicle, version, keep, sight)
+
+
+class HeedsStaleQuestions(Reservation):
+    supervisor = ForgetfulSupervisor
+
+
+class ImpatientVehicle(Vehicle):
+    def negotiate(self, sight, crossing, action):
+        """Takes its request for granted once it would have to brake, unless it has been refused."""
+        if self.plan and not self.cleared and sight.now_s > self.commit_s(crossing) - 0.3:
+            self._answers.setdefault(self.plan.version, Grant(self.plan.version))
+        super().negotiate(sight, crossing, action)
+
+
+class TakesSilenceForConsent(Reservation):
+    vehicle = ImpatientVehicle
+
+
+class UnrecoveringPeer(ClaimAck.vehicle):
+    def start(self):
+        self.node.restarted = False  # It does not wait out the acknowledgements that it has forgotten.
+        super().start()
+
+
+class ClaimsAtOnce(ClaimAck):
+    vehicle = UnrecoveringPeer
+
+
+class TrustingPeer(ClaimAck.vehicle):
+    def _yet_to_acknowledge(self, sight, crossing):
+        """Waits only for those whose claims it has heard, and not for all that it senses."""
+        return tuple(name for name in super()._yet_to_acknowledge(sight, crossing) if name in self._peers.standing)
+
+
+class AsksOnlyThoseHeard(ClaimAck):
+    vehicle = TrustingPeer
+
+
+class CarelessPeer(ClaimAck.vehicle):
+    def _adopt(self, passage):
+        """Counts the acknowledgements of its last claim for the new one."""
+        earlier = self._acknowledged
+        super()._adopt(passage)
+        self._acknowledged = earlier
+
+
+class KeepsOldAcks(ClaimAck):
+    vehicle = CarelessPeer
+
+
+class HastyTileSupervisor(Tiles.supervisor):
+    def start(self):
+        self.node.restarted = False
+        super().start()
+
+
+class TilesGrantAtOnce(Tiles):
+    supervisor = HastyTileSupervisor
+
+
+class UnversionedTileVehicle(Tiles.vehicle):
+    def _take_up(self, motion, sight, crossing):
+        """Drives a confirmed trip however late the confirmation comes."""
+        self.accept(self._passage(self.plan.version, crossing, motion))
+        self._request = self._confirmed = None
+
+    def listen(self, sight, inbox, action):
+        renumbered = [
+            received._replace(message=replace(received.message, version=self.plan.version))
+            if self.plan and isinstance(received.message, Confirm)
+            else received
+            for received in inbox
+        ]
+        super().listen(sight, renumbered, action)
+
+
+class TilesTakeAnyConfirm(Tiles):
+    vehicle = UnversionedTileVehicle
+
+
+class RestlessTileSupervisor(Tiles.supervisor):
+    def _hear(self, vehicle, message, now_s, action):
+        """Takes a repeat of a confirmed request to mean that the trip is not being driven, and frees its tiles."""
+        client = self._clients.get(vehicle)
+        if client and client.confirm and message == client.request:
+            message = Cancel(message.version)
+        super()._hear(vehicle, message, now_s, action)
+
+
+class TilesFreedByARepeat(Tiles):
+    supervisor = RestlessTileSupervisor
+
+
+class DeafDriver(PeerToPeer.vehicle):
+    def start(self):
+        super().start()
+        self.heard_s = {}
+
+    def act(self, sight, inbox):
+        """Takes a moving vehicle that has been silent for two seconds to have left."""
+        self.heard_s |= {sender: arrived_s for sender, _, arrived_s in inbox}
+        sight.others = [
+            seen
+            for seen in sight.others
+            if not seen.speed_mps or sight.now_s < self.heard_s.get(seen.id, self.node.started_s) + 2
+        ]
+        return super().act(sight, inbox)
+
+
+class ForgetsSilentNeighbours(PeerToPeer):
+    vehicle = DeafDriver
+
+
+class OrderlyDriver(PeerToPeer.vehicle):
+    def start(self):
+        super().start()
+        self.intents = {}
+
+    def listen(self, inbox):
+        """Keeps a neighbour's broadcasts by their number, and counts on having the one before."""
+        for sender, message, _ in inbox:
+            if isinstance(message, Intent):
+                known = self.intents.setdefault(sender, {message.sequence - 1: None})
+                known[message.sequence] = known.pop(message.sequence - 1)
+        super().listen(inbox)
+
+
+class CountsOnEveryIntent(PeerToPeer):
+    vehicle = OrderlyDriver

@@ -25,6 +25,7 @@ class ListedTrip(Struct, frozen=True, kw_only=True, omit_defaults=True):
     position: Annotated[float, quantity("m", 0, 10**6, "Of its tail on that lane")] = 0.0
     arrive: Annotated[float, quantity("m", 0, 10**6, "Where on its last road it ends, if not at the end")] | None = None
     limit_share: Annotated[float, quantity("share", 0.1, 2, "Of the speed limit, that its driver wants")] = 1.0
+    human: Annotated[bool, Meta(description="Whether a human drives; by default as in the traffic")] | None = None
 
 
 def listed_trips(listed: Sequence[ListedTrip], road: RoadMap, types: Mapping[str, VehicleType]) -> list[Trip]:
