@@ -27,10 +27,11 @@ class AskGeometry(Message, frozen=True):
     in_front: str | None  # The vehicle between it and the junction.
     asked_s: float
     wanting_s: float | None  # Since when only others' reservations have stood in its way.
+    has_points: bool = False  # It has the critical points on its own map, and wants only the timetable.
 
 
 class Geometry(Message, frozen=True):
-    """Also sent unasked, once the vehicle in front has its grant."""
+    """Also sent unasked, once the vehicle in front has its grant, or one that it may have waited for is given back."""
 
     version: int
     asked_s: float | None
@@ -47,6 +48,7 @@ class Request(Message, frozen=True):
     in_front: str | None  # The vehicle between it and the junction.
     wanting_s: float
     asked_s: float | None = None  # When this copy was sent. The answer echoes it, which measures the round trip.
+    informed: bool = True  # If not, the vehicle planned it without a timetable, as it sensed nobody else.
 
 
 class Grant(Message, frozen=True):

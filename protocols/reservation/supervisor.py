@@ -19,6 +19,7 @@ from roadtalk.protocols.toolkit.junction import Passage, clash, unaccounted_for
 
 _OLDEST_FRAME_S = 0.5
 _MEMORY_S = 50.0
+_LATEST_CHANGE_S = 1.0  # A vehicle that enters sooner than this can no longer change its slot.
 # After this long without a slot, a vehicle gets precedence over those that came later. Until then whoever fits first
 # is served first, which lets runs from one lane through together.
 _PATIENCE_S = 15.0
@@ -29,6 +30,8 @@ _SILENCE_S = 2.5  # A vehicle that has not been heard for this long loses its pr
 @dataclass
 class _Client:
     heard_s: float = 0.0
+    version: int = 0  # Of its newest message.
+    has_points: bool = False
     sweep: Sweep | None = None
     wanting_s: float | None = None
     in_front: str | None = None  # Whose grant it is waiting for.
@@ -40,6 +43,7 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
         self._clients: dict[str, _Client] = {}
         self._versions = VersionFilter(_MEMORY_S)
         self._undecided: dict[str, Request] = {}
+        self._given_back: list[Passage] = []  # In this wake.
         self._restart = RestartWait(self.node, Passage.HORIZON_S)
 
     def act(self, sight: Sight, inbox: Sequence[Received]) -> Action:
@@ -52,6 +56,7 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
                 if known and self._note(sender, message.version, message.keep, sight):
                     client = self._clients[sender]
                     client.sweep, client.wanting_s = message.sweep, message.wanting_s
+                    client.has_points = message.has_points
                     client.in_front = message.in_front if message.keep is None else None
                     self._send_geometry(sender, message.asked_s, sight, action)
             elif isinstance(message, Request):
@@ -66,13 +71,28 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
             self._undecided.clear()
         elif inbox and sight.now_s - sight.sensed_s > _OLDEST_FRAME_S / 2:
             action.wake_by(sight.now_s)  # A request is likely to follow, and will need a recent frame.
+        if self._given_back:
+            self._offer_freed_slots(sight, action)
         return action
 
     def _send_geometry(self, vehicle: str, asked_s: float | None, sight: Sight, action: Action) -> None:
-        sweep = self._clients[vehicle].sweep
-        assert sweep
-        points, timetable = list(self.junction.conflicts[sweep].items()), self._timetable(vehicle, sweep)
-        action.send(vehicle, Geometry(self._versions.newest(vehicle), asked_s, sight.now_s, points, timetable))
+        client = self._clients[vehicle]
+        assert client.sweep
+        points = [] if client.has_points else list(self.junction.conflicts[client.sweep].items())
+        action.send(
+            vehicle, Geometry(client.version, asked_s, sight.now_s, points, self._timetable(vehicle, client.sweep))
+        )
+
+    def _offer_freed_slots(self, sight: Sight, action: Action) -> None:
+        """Send the timetable to those that may have planned around a grant that has been given back."""
+        freed, self._given_back = [grant for grant in self._given_back if grant.motion.end_s > sight.now_s], []
+        for vehicle, client in self._clients.items():
+            if client.grants and any(self._may_gain(client.grants[-1], other, sight.now_s) for other in freed):
+                self._send_geometry(vehicle, None, sight, action)
+
+    def _may_gain(self, own: Passage, freed: Passage, now_s: float) -> bool:
+        earlier = freed.vehicle != own.vehicle and freed.motion.start_s <= own.motion.start_s
+        return earlier and self._bears_on(freed, own.sweep) and own.entry_s(self.junction) > now_s + _LATEST_CHANGE_S
 
     def _note(self, vehicle: str, version: int, keep: int | None, sight: Sight) -> bool:
         """Bring a vehicle's grants in line with its newest message. Returns False for a stale one."""
@@ -81,8 +101,10 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
         overtaken = any(version < grant.version for grant in client.grants)
         if overtaken or not self._versions.accept(vehicle, version, sight.now_s):
             return False
-        client.heard_s, client.in_front = sight.now_s, None
-        client.grants = [grant for grant in client.grants if grant.version in (version, keep)]
+        client.heard_s, client.version, client.in_front = sight.now_s, version, None
+        if client.grants:
+            self._given_back += [grant for grant in client.grants if grant.version not in (version, keep)]
+            client.grants = [grant for grant in client.grants if grant.version in (version, keep)]
         self._undecided.pop(vehicle, None)
         return True
 
@@ -97,14 +119,15 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
 
     def _timetable(self, vehicle: str, sweep: Sweep) -> list[Passage]:
         """Others' grants that bear on a movement."""
-        movements, points = self.junction.movements, self.junction.conflicts[sweep]
-        return [
-            grant
-            for other, client in self._clients.items()
-            for grant in client.grants
-            if other != vehicle
-            and (grant.sweep in points or movements[grant.movement].entry == movements[sweep[0]].entry)
-        ]
+        others = (client for other, client in self._clients.items() if other != vehicle)
+        return [grant for client in others for grant in client.grants if self._bears_on(grant, sweep)]
+
+    def _bears_on(self, grant: Passage, sweep: Sweep) -> bool:
+        movements = self.junction.movements
+        return (
+            movements[grant.movement].entry == movements[sweep[0]].entry
+            or grant.sweep in self.junction.conflicts[sweep]
+        )
 
     def _decide(self, vehicle: str, request: Request, sight: Sight, action: Action) -> Grant | Refuse:
         client, passage = self._clients[vehicle], request.passage
@@ -112,10 +135,11 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
             return Refuse(passage.version, "invalid", [], request.asked_s)
         if passage not in client.grants:
             timetable = self._timetable(vehicle, passage.sweep)
-            if request.keep is None:
+            if request.keep is None and request.informed:
                 self._revoke_followers(passage, timetable, sight, action)
+            client.sweep = passage.sweep
+            client.has_points |= not request.informed
             if reason := self._objection(request, timetable, sight):
-                client.sweep = passage.sweep
                 client.wanting_s = request.wanting_s if reason in ("taken", "precedence") and not request.keep else None
                 return Refuse(passage.version, reason, timetable if reason == "taken" else [], request.asked_s)
             client.grants.append(passage)
@@ -143,6 +167,9 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
         for other in unaccounted_for(junction, sight.others, granted):
             if other.seen.id != passage.vehicle and other.may_conflict(junction, passage.sweep):
                 return "obstructed"
+        exit_lane = junction.movements[passage.movement].exit
+        if not request.informed and any(junction.movements[other.movement].exit == exit_lane for other in timetable):
+            return "taken"  # Its plan cannot have left that vehicle room to stand beyond the junction.
         if any(clash(junction, passage, other, now_s, self.settings.security_factor) for other in timetable):
             return "taken"
         return "precedence" if self._delays_a_senior(request, now_s) else None

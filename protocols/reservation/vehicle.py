@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 from msgspec.structs import replace
 
-from roadtalk.protocols import Action, Conflict, Crossing, Received, Sweep, VehicleSight
+from roadtalk.protocols import Action, Crossing, Received, VehicleSight
 from roadtalk.protocols.reservation.messages import (
     AskGeometry,
     Geometry,
@@ -17,18 +17,27 @@ from roadtalk.protocols.reservation.messages import (
     ReservationSettings,
 )
 from roadtalk.protocols.toolkit import EASY_DECEL_MPS2, Retry, StateMachine, stopping_distance_m
-from roadtalk.protocols.toolkit.junction import Negotiator, Passage, SpeedPlanner, vehicle_in_front
+from roadtalk.protocols.toolkit.junction import (
+    Negotiator,
+    Passage,
+    SpeedPlanner,
+    sightings,
+    standing_room_m,
+    vehicle_in_front,
+)
 
 _BACK_OFF_S = 0.5  # Between questions, when the answer was that it has to wait.
 _QUEUEING_S = 2.0
+_LONGEST_QUEUEING_S = 8.0  # Well within the time for which the supervisor remembers whom to call.
 _NEAR_M = 15.0
+_ROUNDING_S = 1e-6
 _WORTH_ASKING_S = 0.5  # The least gain for which it changes its slot.
 
 
 class State(Enum):
     QUERYING = auto()  # It asks for the timetable until it finds a passage that fits.
     REQUESTING = auto()  # It drives that passage, and repeats its request.
-    GRANTED = auto()  # If it was delayed, it asks for the timetable now and then.
+    GRANTED = auto()  # If it was delayed, it tries for an earlier slot when it hears that one is given back.
     IMPROVING = auto()  # It keeps its grant, and repeats a request for an earlier slot.
 
 
@@ -62,13 +71,17 @@ class Vehicle(Negotiator[ReservationSettings]):
         self._exchange = StateMachine(TRANSITIONS, State.QUERYING)
         self._request: Request | None = None  # While it is REQUESTING or IMPROVING.
         self._answers: dict[int, Grant | Refuse] = {}  # By version; not yet acted on.
-        self._points: dict[Sweep, Conflict] = {}
         self._timetable: list[Passage] | None = None  # Not yet planned on.
         self._planned_on: list[Passage] = []
         self._newest_geometry = 0, -math.inf  # The version and the time of sending that the next one must exceed.
         self._switch_by_s = 0.0  # Until when the plan and a requested earlier one are the same.
         self._wanting_s: float | None = None
         self._delayed = False
+        self._improve_from_s = 0.0
+        self._asked = self.node.restarted  # Whether the supervisor may have heard from it.
+        self._unsaid = self.node.restarted  # The supervisor may be keeping a grant or a precedence that is void.
+        self._unanswered = self._lossy = False  # The radio is lossy once a message has had to be repeated.
+        self._calls_awaited = 0  # How often in a row it has been told to wait for the vehicle in front.
 
     def listen(self, sight: VehicleSight, inbox: Sequence[Received], action: Action) -> None:
         for sender, message, arrived_s in inbox:
@@ -76,21 +89,26 @@ class Vehicle(Negotiator[ReservationSettings]):
                 continue
             if message.asked_s is not None:
                 self.retry.answered(message.asked_s, arrived_s)
+                self._unanswered = False
             if not isinstance(message, Geometry):
                 self._answers[message.version] = message
             elif not self._request and (message.version, message.sent_s) > self._newest_geometry:
                 self._newest_geometry = message.version, message.sent_s
-                self._points, self._timetable = dict(message.points), message.timetable
+                self._timetable, self._unsaid = message.timetable, False
                 self.expect_consent_in(0.9 * self.lead_s)
 
     def negotiate(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
         answers, self._answers = self._answers, {}
+        if not self._asked and self._is_alone(sight, crossing):
+            self._look_for_slot(sight, crossing, [])
         if self._request:
             answer = answers.get(self._request.passage.version)
             if self._exchange.state is State.IMPROVING:
                 self._settle_improvement(answer, sight.now_s, action)
             elif answer:
                 self._settle_request(answer, sight.now_s)
+            elif not self._request.informed and not self._has_time_to_ask(sight, crossing):
+                self.drop_plan()
         if self.plan and isinstance(revoked := answers.get(self.plan.version), Refuse):
             self.drop_plan()
             self._heed(revoked, sight.now_s)
@@ -104,22 +122,40 @@ class Vehicle(Negotiator[ReservationSettings]):
     def drop_plan(self) -> None:
         super().drop_plan()
         # After a missed answer the last timetable is worth another try: a refusal will bring a new one anyway.
-        self._timetable = self._planned_on if self._exchange.state is State.REQUESTING else None
+        missed = self._exchange.state is State.REQUESTING and self._request and self._request.informed
+        self._timetable, self._unsaid = self._planned_on if missed else None, True
         if self._exchange.allows(Event.PLAN_LOST):
             self._exchange.fire(Event.PLAN_LOST)
         self._request, self._newest_geometry = None, (self.node.next_version(), math.inf)
         self.retry.restart()
+
+    def _is_alone(self, sight: VehicleSight, crossing: Crossing) -> bool:
+        """If so, the timetable is likely to be empty, and it requests a passage without asking for it."""
+        return self._has_time_to_ask(sight, crossing) and not sightings(self.junction, sight.others)
+
+    def _has_time_to_ask(self, sight: VehicleSight, crossing: Crossing) -> bool:
+        speed_mps = sight.speed_mps
+        return (
+            sight.odometer_m + speed_mps * self.lead_s + stopping_distance_m(speed_mps, EASY_DECEL_MPS2)
+            < crossing.hold_m
+        )
 
     def _settle_request(self, answer: Grant | Refuse, now_s: float) -> None:
         if isinstance(answer, Grant):
             self._exchange.fire(Event.GRANT)
             self.accept()
             self._request = self._wanting_s = None
-            self.retry.postpone(now_s + self.settings.improve_period)
+            self._newest_geometry, self._unsaid = (answer.version, -math.inf), False
+            self._improve_from_s = now_s + self.settings.improve_period
+            self._await_offer()
         else:
             self._exchange.fire(Event.REFUSAL)
             self.drop_plan()
             self._heed(answer, now_s)
+
+    def _await_offer(self) -> None:
+        """The supervisor calls when a slot is given back. On a radio that may lose the call, the vehicle asks too."""
+        self.retry.postpone(self._improve_from_s if self._delayed and self._lossy else math.inf)
 
     def _heed(self, refusal: Refuse, now_s: float) -> None:
         if refusal.reason == "taken":
@@ -142,36 +178,53 @@ class Vehicle(Negotiator[ReservationSettings]):
             return
         assert self.plan
         action.send(self.junction.supervisor, Release(self.node.next_version(), self.plan.version))
-        self._request = None
-        self.retry.postpone(now_s + self.settings.improve_period)
+        self._request, self._improve_from_s = None, now_s + self.settings.improve_period
+        self.retry.postpone(self._improve_from_s)  # Its next question makes up for a lost Release.
 
     def _look_for_slot(self, sight: VehicleSight, crossing: Crossing, timetable: list[Passage]) -> None:
-        in_front = vehicle_in_front(sight, crossing)
-        self.retry.postpone(sight.now_s + (self.settings.improve_period if self.cleared else _BACK_OFF_S))
-        if in_front and all(other.vehicle != in_front.id for other in timetable):
-            # The supervisor will call. Near the hold point a lost call would cost time, so it asks again sooner.
-            near = crossing.hold_m - sight.odometer_m < _NEAR_M + stopping_distance_m(sight.speed_mps, EASY_DECEL_MPS2)
-            self.retry.postpone(sight.now_s + (_BACK_OFF_S if near else _QUEUEING_S))
-            self._wanting_s = None
+        if not self.cleared:
+            self.retry.postpone(sight.now_s + _BACK_OFF_S)
+        elif sight.now_s < self._improve_from_s - _ROUNDING_S:
+            self.retry.postpone(self._improve_from_s)
             return
+        else:
+            self._improve_from_s = sight.now_s + self.settings.improve_period
+            self._await_offer()
+        in_front = vehicle_in_front(sight, crossing)
+        if in_front and all(other.vehicle != in_front.id for other in timetable):
+            self._await_call(sight, crossing)
+            return
+        self._calls_awaited = 0
         held_until_s = sight.now_s + self.lead_s
         find = self._earlier_passage if self.plan else self._first_passage
         if passage := find(sight, crossing, timetable, held_until_s):
             self._exchange.fire(Event.SLOT_FOUND)
             keep = self.plan.version if self.plan else None
-            self._request = Request(passage, keep, in_front.id if in_front else None, self._wanting_s or sight.now_s)
+            ahead, wanting_s = in_front.id if in_front else None, self._wanting_s or sight.now_s
+            self._request = Request(passage, keep, ahead, wanting_s, informed=self._asked)
             self._newest_geometry, self._switch_by_s = (passage.version, math.inf), held_until_s
             if not self.plan:
                 self.propose(passage)
             self.retry.restart()
 
+    def _await_call(self, sight: VehicleSight, crossing: Crossing) -> None:
+        """The supervisor calls once the vehicle in front has a grant. In case the call is lost, it asks again."""
+        near = crossing.hold_m - sight.odometer_m < _NEAR_M + stopping_distance_m(sight.speed_mps, EASY_DECEL_MPS2)
+        wait_s = _BACK_OFF_S if near else _QUEUEING_S  # Near the hold point, a lost call would cost time.
+        if not self._lossy:
+            wait_s = min(wait_s * 2 ** min(self._calls_awaited, 4), _LONGEST_QUEUEING_S)
+        self.retry.postpone(sight.now_s + wait_s)
+        self._wanting_s, self._calls_awaited = None, self._calls_awaited + 1
+
     def _first_passage(
         self, sight: VehicleSight, crossing: Crossing, timetable: list[Passage], held_until_s: float
     ) -> Passage | None:
         planner, self._planned_on = SpeedPlanner(self.route, sight, crossing, held_until_s), timetable
-        passage = planner.earliest(self.node.next_version(), timetable, self.settings.security_factor, self._points)
+        passage = planner.earliest(self.node.next_version(), timetable, self.settings.security_factor)
         self._delayed = planner.blocked_by_others or vehicle_in_front(sight, crossing) is not None
-        self._wanting_s = (self._wanting_s or sight.now_s) if passage or planner.blocked_by_others else None
+        wanting_s = (self._wanting_s or sight.now_s) if passage or planner.blocked_by_others else None
+        self._unsaid |= self._wanting_s is not None and wanting_s is None
+        self._wanting_s = wanting_s
         return passage
 
     def _earlier_passage(
@@ -184,23 +237,34 @@ class Vehicle(Negotiator[ReservationSettings]):
             return None
         planner, self._planned_on = SpeedPlanner(self.route, sight, crossing, held_until_s), timetable
         planner.keep_to(self.plan.motion)
-        passage = planner.earliest(self.node.next_version(), timetable, self.settings.security_factor, self._points)
+        passage = planner.earliest(self.node.next_version(), timetable, self.settings.security_factor)
         latest_s = self.plan.clear_s(self.junction) - _WORTH_ASKING_S
         return passage if passage and passage.clear_s(self.junction) <= latest_s else None
 
     def _speak(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
-        now_s, supervisor = sight.now_s, self.junction.supervisor
+        message: Request | AskGeometry | None
         if self._request:
-            action.send(supervisor, replace(self._request, asked_s=now_s))
+            message = replace(self._request, asked_s=sight.now_s)
+            if not self._asked:  # The supervisor did not expect it, and waits for its next sensor frame.
+                self.retry.postpone(self.retry.next_s + self.node.step_s)
+        elif (message := self._question(sight, crossing)) is None:
             return
-        in_front = vehicle_in_front(sight, crossing)
+        action.send(self.junction.supervisor, message)
+        self._lossy |= self._unanswered
+        self._asked = self._unanswered = True
+
+    def _question(self, sight: VehicleSight, crossing: Crossing) -> AskGeometry | None:
+        """None if the timetable would be of no use to it now."""
+        now_s, in_front = sight.now_s, vehicle_in_front(sight, crossing)
         if self.plan:
             if not self._delayed or self.commit_s(crossing) < now_s + 2 * self.lead_s + _WORTH_ASKING_S:
                 self.retry.postpone(math.inf)
-                return
+                return None
             self.retry.postpone(now_s + self.settings.improve_period)
+        elif not (in_front or self._unsaid or self._wanting_s) and standing_room_m(sight, crossing, self.route) is None:
+            self.retry.postpone(now_s + _BACK_OFF_S)
+            return None
         elif in_front and sight.speed_mps < 1:
             self.retry.postpone(now_s + _BACK_OFF_S)  # A long queue that has lost its supervisor would fill the air.
         keep, ahead = self.plan.version if self.plan else None, in_front.id if in_front else None
-        question = AskGeometry(self.node.next_version(), crossing.sweep, keep, ahead, now_s, self._wanting_s)
-        action.send(supervisor, question)
+        return AskGeometry(self.node.next_version(), crossing.sweep, keep, ahead, now_s, self._wanting_s, True)
