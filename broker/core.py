@@ -127,6 +127,7 @@ class Broker:
                 (self._light_sleepers.add if reply.wake_on else self._light_sleepers.discard)(node)
             if reply.listens is not None:
                 self._node_table.subscribe(station, reply.listens)
+                station.next_step_for = frozenset(reply.next_step_for)
             if reply.control:
                 result.controls.append((node, now_us, reply.control))
             if reply.error and not result.error:
@@ -275,7 +276,10 @@ class Broker:
             # Never within the same instant, or two nodes could talk for ever without time passing.
             arrived_us = self._now_us + (delay_us if delay_us > 0 else 1)
             target.inbox.append(Mail(arrived_us, source.name, self._serial, delay_us, distance_cm, send))
-            heapq.heappush(self._unicast_wakes, (-(-arrived_us // self._slot_us) * self._slot_us, target.name))
+            wake_us = _rounded_up(arrived_us, self._slot_us)
+            if send.type in target.next_step_for:
+                wake_us = _rounded_up(wake_us, self._step_us)
+            heapq.heappush(self._unicast_wakes, (wake_us, target.name))
         return len(fate)
 
     def _fail(self, serial: int, node: str, fate: str, distance_cm: int | None) -> None:
@@ -296,3 +300,7 @@ class Broker:
             self._light_sleepers.discard(node)
             self._injector.forget(node)
             self._radio.forget(node)
+
+
+def _rounded_up(time_us: int, period_us: int) -> int:
+    return -(-time_us // period_us) * period_us

@@ -100,6 +100,7 @@ class Reply(Struct, array_like=True, gc=False):
     unreadable: list[int] = []  # Places of what it could not decode, in the inbox and then the broadcasts.
     error: str | None = None  # Its code failed, and the run ends.
     listens: list[str] | None = None  # The types of broadcast to hand it from now on. Until it says, it gets all.
+    next_step_for: list[str] = []  # With `listens`: the types of unicast that need not wake it inside a step.
 
 
 class Batch(Struct, array_like=True):

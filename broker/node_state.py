@@ -50,6 +50,7 @@ class NodeState:
     inbox: list[Mail] = field(default_factory=list)
     mailbox: Mailbox = field(default_factory=Mailbox)
     listens: frozenset[str] | None = None  # The types of broadcast that it is handed. None means all.
+    next_step_for: frozenset[str] = frozenset()  # The types of unicast that do not wake it inside a step.
     wake_on: list[str] = field(default_factory=list)
     dead: bool = False
     frozen: bool = False

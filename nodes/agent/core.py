@@ -20,6 +20,7 @@ from roadtalk.nodes.config import NodeSetup
 from roadtalk.nodes.payloads import NodeInit, NodeOutput
 from roadtalk.protocols import (
     Action,
+    JunctionAgent,
     LaneSupervisorAgent,
     Message,
     Node,
@@ -75,6 +76,16 @@ class Protocols:
         self._supervisors = setup.supervisors if self._mixed else {}
         self._spoken_by = lru_cache(maxsize=_MOST_SENDERS_KEPT)(self._messages_of)
         self.decoder = MessageDecoder(self.readings)
+        self.protocol_types = [name for name, kinds in self.messages.items() if kinds[0] not in self.app_messages]
+        self.next_step_for = self._read_only_at_steps()
+
+    def _read_only_at_steps(self) -> list[str]:
+        """The types that no protocol or app on a vehicle acts on between two steps."""
+        prompt = {kind for choice in self.apps.values() for kind in choice.app.messages + choice.app.listens_to}
+        for protocol, _ in self._choices.values():
+            if not issubclass(protocol.vehicle, JunctionAgent) or protocol.vehicle.acts_between_steps:
+                prompt.update(protocol.messages)
+        return [name for name in self.protocol_types if prompt.isdisjoint(self.messages[name])]
 
     def _add_messages(self, choice: AppChoice) -> None:
         """Apps are written apart, so one that reuses the name of another's message must not be heard by the other."""
@@ -156,10 +167,9 @@ class NodeCore:
         clock = self._clock
         clock.skew_us = wake.skew_us
         now_s = clock.local_s(wake.time_us)
-        listens = None
         if wake.node_init is not None:
             self._start(_decode_node_init(wake.node_init), now_s)
-            listens = self._subscribe()
+            subscription = self._subscribe()
         if wake.sensors is not None:
             self._frame = _decode_frame(wake.sensors)
         inbox, unreadable = self._inbox.read(wake) if wake.inbox or wake.broadcasts else ([], [])
@@ -181,7 +191,10 @@ class NodeCore:
             self._overlays = output.overlays = action.overlays
         wake_on = list(map(self._protocols.type_of, action.wake_on)) if action.wake_on else []
         sends = self._write(action) if action.outbox or action.wired else []
-        return Reply(sends, encode(output), wake_on, unreadable, listens=listens)
+        reply = Reply(sends, encode(output), wake_on, unreadable)
+        if wake.node_init is not None:
+            reply.listens, reply.next_step_for = subscription
+        return reply
 
     def _start(self, node_init: NodeInit, now_s: float) -> None:
         protocols, setup = self._protocols, self._protocols.setup
@@ -229,14 +242,17 @@ class NodeCore:
             wanted = protocols.perceptions_of(self._name) if node_init.trip else {protocol.perception}
             self._perception = NodePerception.if_needed(node, wanted, self._clock)
 
-    def _subscribe(self) -> list[str]:
-        """The types of broadcast that its agents may come to read."""
+    def _subscribe(self) -> tuple[list[str], list[str]]:
+        """The types of broadcast that its agents may come to read, and of unicast that can wait for the next step."""
         protocols = self._protocols
         if self._outside:
-            return list(protocols.messages)
-        of_protocols = [name for name, kinds in protocols.messages.items() if kinds[0] not in protocols.app_messages]
+            return list(protocols.messages), []
+        of_protocols = protocols.protocol_types
+        if isinstance(self._agent, RoadsideApps):
+            of_protocols = [PositionBeacon.__name__] if self._perception else []
         apps = [choice.app for choice in protocols.apps.values() if choice.name in self._node.apps]
-        return self._inbox.subscribe(of_protocols, apps, protocols.type_of)
+        listens = self._inbox.subscribe(of_protocols, apps, protocols.type_of)
+        return listens, protocols.next_step_for if isinstance(self._agent, Multiplexer) else []
 
     def _act(self, now_s: float, inbox: list[Received], alerted: bool) -> Action:
         frame, sensed_s = self._frame, self._clock.local_s(self._frame.time_us)

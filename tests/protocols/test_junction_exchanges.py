@@ -94,3 +94,18 @@ def test_a_vehicle_gives_way_to_one_that_is_late_in_the_junction(tmp_path, proto
     summary = meet(tmp_path, protocol, [{"kind": "breakdown", "node": "v1", "at": 5.6, "duration": 6}], spawns)
     assert_safe_and_drained(summary)
     assert summary["by_entry_lane"]["east-in_0"]["delay_s"]["mean"] > 4
+
+
+def test_a_vehicle_alone_at_a_junction_costs_one_exchange_and_a_few_wakes(tmp_path):
+    summary = run(staged(tmp_path, {"south": ["0,car,left"]}, protocol="reservation"), placement="inline").summary
+    assert_safe_and_drained(summary)
+    assert summary["messages"]["by_type"] == {"Request": 1, "Grant": 1}
+    assert summary["wakeups"] <= 13  # The supervisor's first wake and those of every ten seconds are among them.
+
+
+def test_a_queue_under_reservation_does_not_fill_the_air(tmp_path):
+    spawns = {"south": [f"{2 * n},car,straight" for n in range(6)]}
+    faults = [{"kind": "restart", "node": "supervisor", "at": 0.0}]
+    summary = run(staged(tmp_path, spawns, protocol="reservation", faults=faults), placement="inline").summary
+    assert_safe_and_drained(summary)
+    assert summary["messages"]["by_type"]["AskGeometry"] < 60

@@ -76,6 +76,8 @@ class Negotiator(JunctionAgent[SettingsType]):
     Inside the junction it gives way to such vehicles by its sensors.
     """
 
+    acts_between_steps = False
+
     def start(self) -> None:
         """Call this first from a subclass's own `start`."""
         self.retry = Retry(_PERIOD_S)
