@@ -61,6 +61,8 @@ def page():
         lines += tables(f'`road`, with `layout = "{name}"`', layout, "road.")
     for name in registry.BUILT_IN:
         lines += tables(f"`settings.{name}`", registry.find(name).settings, "")
+    for name in registry.BUILT_IN_APPS:
+        lines += tables(f"`settings.{name}`", registry.find_app(name).settings, "")
     return HEAD + "\n".join(lines) + "\n"
 
 

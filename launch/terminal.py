@@ -67,7 +67,8 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], number
 
 def print_summary(result: Result, scenario: Scenario) -> None:
     summary, console = result.summary, _console()
-    console.print(printable("{scenario} under {protocol}, seed {seed}".format(**summary)), style="bold")
+    apps = f" with {', '.join(summary['apps'])}" if "apps" in summary else ""
+    console.print(printable("{scenario} under {protocol}{}, seed {seed}".format(apps, **summary)), style="bold")
     grid = Table.grid(padding=(0, 2))
     grid.add_column(style="dim", no_wrap=True)
     verdict = Text(result.verdict, style=_VERDICT_STYLES[result.verdict])

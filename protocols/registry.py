@@ -5,6 +5,7 @@ import sys
 from functools import cache
 from importlib import import_module
 from importlib.metadata import entry_points
+from inspect import cleandoc
 from pathlib import Path
 from traceback import extract_tb
 from typing import Literal, TypeVar
@@ -65,6 +66,10 @@ def app_names() -> list[str]:
 
 def kind_of(protocol: type[Protocol]) -> Literal["junction", "lane"]:
     return "junction" if issubclass(protocol.vehicle, JunctionAgent) else "lane"
+
+
+def description_of(owner: type[Protocol] | type[App]) -> str:
+    return cleandoc(owner.__doc__ or "").partition("\n")[0]
 
 
 def split_file_name(name: str) -> tuple[Path, str] | None:

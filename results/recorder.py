@@ -10,7 +10,7 @@ from typing import Any
 
 import msgspec
 
-from roadtalk.protocols import registry
+from roadtalk.protocols import Rsu, registry
 from roadtalk.results.export.csv_files import VehicleTable
 from roadtalk.results.journal.broadcasts import BroadcastLog
 from roadtalk.results.journal.records import (
@@ -59,13 +59,16 @@ class Recorder:
         supervised: Iterable[Junction | Stretch] = (),
         lane_protocol_of: Callable[[str], str | None] = lambda _: None,
         focus: Focus | None = None,
+        rsus: Iterable[Rsu] = (),
     ) -> None:
         """With no folder, nothing is written."""
         self._folder = folder
         self._labels = labels
         self._announce = announce
         self._lane_protocol_of = lane_protocol_of
-        self._journal = JournalWriter(folder, header_of(labels, road, step_us, supervised, focus)) if folder else None
+        self._journal = (
+            JournalWriter(folder, header_of(labels, road, step_us, supervised, focus, rsus)) if folder else None
+        )
         self._vehicles = VehicleTable(folder) if folder else None
         self._metrics = Metrics(warmup_s)
         # Covers states and the fate of each message. Wall time, process ids and paths stay out of it.
@@ -230,6 +233,7 @@ def header_of(
     step_us: int,
     supervised: Iterable[Junction | Stretch],
     focus: Focus | None = None,
+    rsus: Iterable[Rsu] = (),
 ) -> Header:
     lanes = [
         LaneShape(
@@ -247,4 +251,5 @@ def header_of(
     supervisors = {post.supervisor: (post.x_m, post.y_m) for post in supervised}
     area = focus and FocusArea([(at.real, at.imag) for at in focus.centres.tolist()], [*focus.vehicles], focus.radius_m)
     buildings = [building.rings_m for building in road.buildings]
-    return Header(FORMAT, labels, step_us, lanes, junctions, supervisors, road.projection, area, buildings)
+    sites = {name: None if x_m is None or y_m is None else (x_m, y_m) for name, x_m, y_m in rsus}
+    return Header(FORMAT, labels, step_us, lanes, junctions, supervisors, road.projection, area, buildings, sites)

@@ -1,6 +1,5 @@
 """`roadtalk list`."""
 
-import inspect
 import json
 from typing import Any
 
@@ -24,7 +23,7 @@ def command(as_json: JsonOption = False) -> None:
             "kind": registry.kind_of(protocol := registry.find(name)),
             "safe": protocol.safe,
             "safety_rests_on": protocol.safety_rests_on,
-            "description": _description(protocol),
+            "description": registry.description_of(protocol),
         }
         for name in registry.names()
     ]
@@ -32,7 +31,7 @@ def command(as_json: JsonOption = False) -> None:
         {
             "name": name,
             "sides": [side for side in ("vehicle", "roadside") if getattr(registry.find_app(name), side)],
-            "description": _description(registry.find_app(name)),
+            "description": registry.description_of(registry.find_app(name)),
         }
         for name in registry.app_names()
     ]
@@ -48,10 +47,6 @@ def command(as_json: JsonOption = False) -> None:
     terminal.print_table(
         ("App", "Sides", "What it is"), [(a["name"], ", ".join(a["sides"]), a["description"]) for a in apps]
     )
-
-
-def _description(owner: type) -> str:
-    return inspect.cleandoc(owner.__doc__ or "").partition("\n")[0]
 
 
 def _in_words(rests_on: tuple[str, ...] | None) -> str:

@@ -102,6 +102,7 @@ def prepare(scenario: Scenario, placement: str, speed: float | None = None, fold
         labels={
             "scenario": scenario.name,
             "protocol": "+".join(map(registry.short_name, at_work)),
+            **({"apps": list(map(registry.short_name, nodes.apps.settings))} if nodes.apps.settings else {}),
             "seed": keys.seed,
             "placement": placement,
             **({"surroundings": keys.surroundings.model} if world.surroundings else {}),

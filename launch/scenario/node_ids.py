@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import shapely
+
 from roadtalk.broker.faults.spec import PARTIES
 from roadtalk.launch.scenario.model import Scenario
 from roadtalk.nodes.config import NodeSetup
@@ -10,6 +12,8 @@ from roadtalk.protocols import registry
 from roadtalk.world.demand.trips import Trip
 from roadtalk.world.inputs.errors import KeyedError
 from roadtalk.world.network.stretches import all_stretches
+
+_FURTHEST_HEARD_M = 3000.0  # For the radio models that set no range.
 
 
 def with_ids(scenario: Scenario, nodes: NodeSetup, trips: Sequence[Trip], obstacles: int) -> NodeSetup:
@@ -42,6 +46,12 @@ def idle_app_keys(scenario: Scenario, nodes: NodeSetup, trips: Sequence[Trip]) -
     for rsu in keys.rsus:
         if not rsu.apps:
             yield f"{rsu.id} has no `apps`, so it does nothing"
+        if rsu.x is not None and rsu.y is not None:
+            distance_m = shapely.MultiLineString([lane.points[:, :2] for lane in nodes.road.lanes]).distance(
+                shapely.Point(rsu.x, rsu.y)
+            )
+            if distance_m > min(keys.radio.links[1].range, _FURTHEST_HEARD_M):
+                yield f"{rsu.id} is {distance_m:,.0f} m from the nearest lane, which is out of radio range"
     if nodes.apps.on_vehicles:
         for vehicle in keys.outside:
             yield f"an outside program drives {vehicle}, so it runs no apps"

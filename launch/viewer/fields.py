@@ -12,6 +12,7 @@ from msgspec import Struct, inspect
 from roadtalk.broker.radio.presets import PRESETS
 from roadtalk.launch.scenario import conversion
 from roadtalk.launch.scenario.model import Scenario
+from roadtalk.nodes.app_setup import Equipped
 from roadtalk.protocols import registry
 
 PROTOCOL_KEYS = {"protocol.junction": "junction", "protocol.lane": "lane"}
@@ -19,7 +20,7 @@ PRESET = "radio.preset"
 SCHEDULE = "traffic.schedule"
 _FIRST = ("seed", "duration")
 _LEFT_OUT = ("format",)
-_ORDER = ("scenario", "traffic", "road", "radio")
+_ORDER = ("scenario", "traffic", "road", "radio", "apps")
 
 
 class Field(Struct, kw_only=True):
@@ -51,6 +52,21 @@ def protocol_fields(scenario: Scenario) -> list[Field]:
     return fields
 
 
+def app_fields(scenario: Scenario) -> dict[str, Field]:
+    """By name, a switch for each built-in app, and for any other that the scenario puts on its vehicles."""
+    own = scenario.apps.on_vehicles
+    return {
+        name: Field(
+            key=f"apps.{registry.short_name(name)}",
+            label=registry.short_name(name),
+            kind="switch",
+            value=name in own,
+            description=registry.description_of(registry.find_app(name)),
+        )
+        for name in (*own, *registry.BUILT_IN_APPS)
+    }
+
+
 def preset_field(scenario: Scenario) -> Field:
     own, description = scenario.keys.radio.preset or "", "A named radio, which sets the fields below"
     return Field(key=PRESET, label="Preset", kind="choice", value=own, description=description, choices=["", *PRESETS])
@@ -59,6 +75,8 @@ def preset_field(scenario: Scenario) -> Field:
 def key_fields(scenario: Scenario) -> list[Field]:
     tables: dict[str, Struct] = {"": scenario.keys, "road.": scenario.layout}
     tables |= {f"settings.{registry.short_name(name)}.": settings for name, settings in scenario.settings.items()}
+    for name in map(registry.short_name, scenario.apps.on_vehicles):
+        tables[f"equipped.{name}."] = scenario.keys.equipped.get(name, Equipped())
     return [field for prefix, table in tables.items() for field in _fields_of(table, prefix)]
 
 
@@ -75,6 +93,8 @@ def grouped(fields: Iterable[Field]) -> list[Group]:
         table, _, rest = field.key.partition(".")
         if field.key in ("scenario", *PROTOCOL_KEYS, *_FIRST):
             title = "scenario"
+        elif table == "equipped":
+            title = f"{rest.partition('.')[0]} settings"
         else:
             title = f"{rest.partition('.')[0]} settings" if table == "settings" else table if rest else "run"
         groups.setdefault(title, []).append(field)

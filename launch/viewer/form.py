@@ -23,6 +23,11 @@ from roadtalk.world.layouts import Entry, Layout
 
 _LABEL = "form"
 _LONGEST_NAME = 60
+_OF_EARLIER_CHOICES = (
+    "settings.",
+    "apps.",
+    "equipped.",
+)  # Such keys may be left over from a protocol or app tried before.
 
 
 class Upload(Struct):
@@ -90,20 +95,31 @@ def check(draft: Draft, scenarios: Mapping[str, Scenario], scratch: Path) -> For
         errors[PRESET] = unknown("preset", str(value), filter(None, preset.choices))
     elif value:
         base = base.overridden([(_LABEL, PRESET, value)])
+    apps = fields.app_fields(base)
+    switched_on = [name for name, field in apps.items() if draft.values.get(field.key, field.value) is True]
+    if switched_on != base.apps.on_vehicles:
+        base = base.overridden([(_LABEL, "apps", switched_on)])
 
     keys = {field.key: field for field in fields.key_fields(base)}
     changes: dict[str, object] = {}
     for key, value in draft.values.items():
         if key in keys:
             changes[key] = None if keys[key].optional and not str(value).strip() else value
-        elif key not in (*PROTOCOL_KEYS, PRESET) and not key.startswith("settings."):  # Of a protocol tried before.
+        elif key not in (*PROTOCOL_KEYS, PRESET) and not key.startswith(_OF_EARLIER_CHOICES):
             errors[key] = f"{key}: the form has no such field"
     saved = {entry: _save(upload, scratch) for entry, upload in draft.schedules.items()}
     changes |= {f"{SCHEDULE}.{entry}": str(path) for entry, path in saved.items()}
 
     scenario, setup = _settle(base, changes, errors)
     errors = {key: re.sub(rf"{re.escape(str(scratch.resolve()))}.\w+.", "", error) for key, error in errors.items()}
-    listed = [choice, *protocols, preset, *keys.values(), *fields.schedule_fields(_entries(scenario.layout))]
+    listed = [
+        choice,
+        *protocols,
+        preset,
+        *apps.values(),
+        *keys.values(),
+        *fields.schedule_fields(_entries(scenario.layout)),
+    ]
     return Form(scenario, setup, listed, errors, {entry: path.name for entry, path in saved.items()})
 
 

@@ -41,6 +41,7 @@ class _Answer(Struct, forbid_unknown_fields=True):
     wake_m: NotNan = math.inf
     wake_on: list[str] = []
     state: str | None = None
+    log: list[str] = []
 
 
 class OutsideDriver:
@@ -50,6 +51,7 @@ class OutsideDriver:
         self, node: Node, trip: Trip, port: int, messages: Mapping[str, Sequence[type[Message]]], timeout_s: float
     ) -> None:
         self._messages = messages
+        self._types = {kind: name for name, kinds in messages.items() for kind in kinds}
         self._endpoint = f"tcp://127.0.0.1:{port}"  # Nothing authenticates the program, so it must be on this machine.
         self._start: dict[str, Any] | None = {
             "id": node.id,
@@ -83,7 +85,9 @@ class OutsideDriver:
             raise ProgramError("its program's command has `avoid` or `route`, and only agents and apps can reroute")
         wake_on = tuple(kind for name in answer.wake_on for kind in self._kinds(name))
         outbox = [(send.to, self._message(send)) for send in answer.send]
-        return Action(answer.command, answer.state, answer.wake_s, answer.wake_m, wake_on, outbox=outbox)
+        return Action(
+            answer.command, answer.state, answer.wake_s, answer.wake_m, wake_on, outbox=outbox, lines=answer.log
+        )
 
     def close(self, for_good: bool) -> None:
         if for_good:
@@ -99,7 +103,7 @@ class OutsideDriver:
             if own.odometer_m < c.clear_m
         ]
         mail = [
-            {"sender": sender, "type": type(message).__name__, "body": message, "arrived_s": arrived_s}
+            {"sender": sender, "type": self._types[type(message)], "body": message, "arrived_s": arrived_s}
             for sender, message, arrived_s in inbox
         ]
         return {
@@ -116,7 +120,9 @@ class OutsideDriver:
 
     def _kinds(self, name: str) -> Sequence[type[Message]]:
         if name not in self._messages:
-            raise ProgramError(f"{name!r} is no message of this run's protocols: {', '.join(sorted(self._messages))}")
+            raise ProgramError(
+                f"{name!r} is no message of this run's protocols or apps: {', '.join(sorted(self._messages))}"
+            )
         return self._messages[name]
 
     def _message(self, send: _Send) -> Message:

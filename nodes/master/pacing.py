@@ -34,6 +34,7 @@ class Pacer:
             nodes.supervisors.values(),
             nodes.lane_protocol_of,
             setup.focus,
+            nodes.apps.rsus,
         )
         self.master = Master(setup, self._recorder)
         self._speed = setup.speed

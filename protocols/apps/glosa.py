@@ -1,7 +1,7 @@
 """Green light optimal speed advisory (Katsaros et al. 2011): slow down early, to reach the stop line on green."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Annotated
 
 from roadtalk.protocols import Action, App, Command, Crossing, Received, Settings, VehicleApp, VehicleSight, quantity
@@ -9,8 +9,8 @@ from roadtalk.protocols.signal import Phase
 
 _PERIOD_S = 0.5
 _FORGET_S = 10.0  # A signal that has been silent for this long may have changed its plan.
-_LAST_ENTRY_S = 1.0  # Before the end of a green.
-_QUEUE_HEADWAY_S = 2.0  # Between vehicles that cross the stop line one behind another.
+_AMBER_DECEL_MPS2 = 4.0  # A vehicle that would have to brake harder goes through at amber.
+_START_UP_S = 1.0  # Between the starts of two vehicles in a queue.
 _BRAKING_MPS2 = 2.5  # At which a vehicle brakes for a closed hold point.
 _SLOWING_MPS2 = 1.5  # At which it slows down to the advised speed.
 
@@ -45,24 +45,25 @@ class Advisor(VehicleApp[GlosaSettings]):
         distance_m = crossing.hold_m - sight.odometer_m
         if distance_m > self.settings.distance:
             return math.inf
+        movement, kind = crossing.movement.index, self.route.kind
         desired_mps = self.route.desired_speed_mps(sight.own.body.lane)
-        soonest_s = sight.now_s + _travel_time_s(distance_m, sight.speed_mps, desired_mps, self.route.kind.max_accel)
-        for from_s, until_s in _greens_s(phase, crossing.movement.index):
-            if soonest_s > until_s - _LAST_ENTRY_S:
-                continue
-            queue = [seen for front_m, seen in sight.ahead if front_m <= crossing.hold_m]
-            wait_s = from_s + len(queue) * _QUEUE_HEADWAY_S - sight.now_s
-            if wait_s <= 0:
-                break
-            speed_mps = _steady_speed_mps(distance_m, wait_s)
-            return max(speed_mps, self.settings.min_speed) if speed_mps < desired_mps else math.inf
-        return math.inf
+        green_s = next((green.from_s for green in phase.upcoming if green.movement == movement), None)
+        red_s = next((green.until_s for green in phase.greens if green.movement == movement), -math.inf)
 
+        def misses_green(to_hold_m: float, speed_mps: float) -> bool:
+            point_m = max(to_hold_m - desired_mps**2 / (2 * _AMBER_DECEL_MPS2), 0.0)
+            return sight.now_s + _travel_time_s(point_m, speed_mps, desired_mps, kind.max_accel) > red_s
 
-def _greens_s(phase: Phase, movement: int) -> Iterator[tuple[float, float]]:
-    """The start and end of the movement's present green, and of its next one."""
-    yield from ((-math.inf, green.until_s) for green in phase.greens if green.movement == movement)
-    yield from ((green.from_s, green.until_s) for green in phase.upcoming if green.movement == movement)
+        if green_s is None or not misses_green(distance_m, sight.speed_mps):
+            return math.inf
+        # It aims at the end of the queue, at the time when that will begin to move.
+        for front_m, seen in sight.ahead:
+            if front_m <= crossing.hold_m and misses_green(crossing.hold_m - front_m, seen.speed_mps):
+                distance_m, green_s = distance_m - seen.length_m - kind.min_gap, green_s + _START_UP_S
+        if green_s <= sight.now_s:
+            return math.inf
+        speed_mps = _steady_speed_mps(max(distance_m, 0.0), green_s - sight.now_s)
+        return max(speed_mps, self.settings.min_speed) if speed_mps < desired_mps else math.inf
 
 
 def _travel_time_s(distance_m: float, speed_mps: float, top_mps: float, accel_mps2: float) -> float:

@@ -10,6 +10,7 @@ import msgspec
 
 from roadtalk.protocols import (
     Action,
+    App,
     Command,
     Crossing,
     Junction,
@@ -22,12 +23,15 @@ from roadtalk.protocols import (
     Protocol,
     Received,
     RoadMap,
+    RoadsideApp,
     Route,
+    Rsu,
     Seen,
     SensorSettings,
     Settings,
     Sight,
     SupervisorAgent,
+    VehicleApp,
     VehicleSight,
     VehicleType,
 )
@@ -44,7 +48,14 @@ _STEP_S = 0.1
 _SEED = 1
 _CAR, _SENSORS = VehicleType(), SensorSettings()
 
-_Agent: TypeAlias = JunctionAgent[Any] | LaneAgent[Any] | SupervisorAgent[Any] | LaneSupervisorAgent[Any]
+_Agent: TypeAlias = (
+    JunctionAgent[Any]
+    | LaneAgent[Any]
+    | SupervisorAgent[Any]
+    | LaneSupervisorAgent[Any]
+    | VehicleApp[Any]
+    | RoadsideApp[Any]
+)
 _MessageType = TypeVar("_MessageType", bound=Message)
 
 
@@ -88,7 +99,7 @@ class ScriptedNode:
         action: Action = self.agent.act(self._sight(msgspec.Raw(msgspec.msgpack.encode(others))), inbox)
         self._last, self.command = action, action.command or self.command
         self.state = self.state if action.state is None else action.state
-        for receiver, message in action.outbox:
+        for receiver, message in (*action.outbox, *action.wired):
             self.harness._transmit(_Transmission(self.id, receiver, message))
         return action
 
@@ -154,6 +165,8 @@ class ScriptedVehicle(ScriptedNode):
 
     def _new_agent(self, node: Node) -> _Agent:
         agent, settings = self.harness._protocol.vehicle, self.harness._settings
+        if agent is None:
+            raise ValueError(f"{self.harness._protocol.__name__} has no `vehicle` side")
         if issubclass(agent, JunctionAgent):
             return agent(node, settings, self._route, self.crossing.junction, self.crossing.leg)
         return agent(node, settings, self._route)
@@ -173,13 +186,17 @@ class ScriptedVehicle(ScriptedNode):
 
 
 class Harness:
-    """A few agents of one protocol on a built-in layout, with exact sensors and a radio that takes one 0.1 s step.
+    """A few agents of one protocol or app on a built-in layout, with exact sensors and a radio that takes 0.1 s.
 
     `road` holds keys of a scenario's `[road]`, in SI units. Every vehicle is of the one `kind`.
     """
 
     def __init__(
-        self, protocol: type[Protocol], settings: Settings | None = None, kind: VehicleType = _CAR, **road: Any
+        self,
+        protocol: type[Protocol] | type[App],
+        settings: Settings | None = None,
+        kind: VehicleType = _CAR,
+        **road: Any,
     ) -> None:
         if (layout := road.pop("layout", "crossroads")) not in LAYOUTS:
             raise ValueError(unknown("layout", layout, LAYOUTS))
@@ -214,7 +231,7 @@ class Harness:
 
     def add_supervisor(self) -> ScriptedNode:
         """Add the supervisor of `junction`, or of a lane protocol's first stretch. It senses every vehicle."""
-        agent, settings = self._protocol.supervisor, self._settings
+        agent, settings = getattr(self._protocol, "supervisor", None), self._settings
         if agent is None:
             raise ValueError(f"{self._protocol.__name__} has no supervisor")
         if issubclass(agent, SupervisorAgent):
@@ -223,6 +240,13 @@ class Harness:
         if (stretch := next(iter(all_stretches(self.road)), None)) is None:
             raise ValueError("no road of this layout has two lanes")
         return self._add(ScriptedNode(self, stretch.supervisor, lambda node: agent(node, settings, stretch)))
+
+    def add_rsu(self, name: str, x_m: float | None = None, y_m: float | None = None) -> ScriptedNode:
+        """Add a roadside unit with the app's `roadside` side. It senses every vehicle."""
+        agent, settings = getattr(self._protocol, "roadside", None), self._settings
+        if agent is None:
+            raise ValueError(f"{self._protocol.__name__} has no `roadside` side")
+        return self._add(ScriptedNode(self, name, lambda node: agent(node, settings, Rsu(name, x_m, y_m))))
 
     def lose(self, message: type[Message], nth: int | None = 1) -> None:
         """Lose the nth message of this type that is sent from now on, or every one if `nth` is None."""

@@ -64,6 +64,7 @@ class Header(Struct):
     projection: Projection | None = None
     focus: FocusArea | None = None
     buildings: list[list[list[tuple[float, float]]]] = []  # Of each, the outline and then any courtyards.
+    rsus: dict[str, tuple[float, float] | None] = {}  # By node id. A server has no place.
 
 
 class Body(Struct, array_like=True):

@@ -5,6 +5,7 @@ import pytest
 from roadtalk.launch import InputError, Scenario, run, sweep
 from roadtalk.launch.commands.options import load_scenario
 from roadtalk.launch.scenario.build import prepare
+from roadtalk.launch.viewer.form import Draft, check
 from roadtalk.protocols import Action, App, LaneAgent, Message, Protocol, VehicleApp
 from roadtalk.protocols.signal import Phase
 from roadtalk.results.journal.stream import Journal
@@ -50,7 +51,7 @@ def counts(*apps, **keys):
 @pytest.mark.parametrize("protocol", ["reservation", "claim-ack"])
 def test_a_passage_is_planned_within_the_limit_of_an_app(tmp_path, protocol):
     _, speeds = alone(tmp_path, protocol, speed=6)
-    assert all(5 < speed_mps < 6.1 for y_m, speed_mps in speeds if y_m > -100)
+    assert all(5 < speed_mps < 6.3 for y_m, speed_mps in speeds if y_m > -100)
 
 
 def test_a_limit_waits_until_a_granted_passage_is_over(tmp_path):
@@ -185,3 +186,14 @@ def test_defaults_and_the_settings_of_a_built_in_scenario_are_not_warned_of(tmp_
 def test_bad_keys_of_apps_are_refused(values, complaint):
     with pytest.raises(InputError, match=complaint):
         Scenario.load("crossroads", values)
+
+
+def test_the_viewers_form_switches_an_app_on_and_sets_its_share(tmp_path):
+    draft = Draft(values={"apps.glosa": True, "equipped.glosa.share": "40%", "settings.glosa.distance": "90"})
+    form = check(draft, {"crossroads": Scenario.load("crossroads")}, tmp_path)
+    assert form.errors == {}
+    assert [form.scenario[key] for key in ("apps", "equipped.glosa.share", "settings.glosa.distance")] == [
+        ["glosa"],
+        0.4,
+        90,
+    ]

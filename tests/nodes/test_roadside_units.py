@@ -2,11 +2,13 @@ import pytest
 
 from roadtalk.launch import InputError, Scenario, run
 from roadtalk.launch.cluster.bundle import HostBundle
+from roadtalk.launch.hunt.ranges import Ranges
 from roadtalk.launch.scenario.build import prepare
 from roadtalk.nodes.agent.core import Protocols
 from roadtalk.protocols import Action, App, Protocol, RoadsideApp, SupervisorAgent, registry
+from roadtalk.protocols.toolkit.testing import Harness
 from roadtalk.results.journal.stream import Journal
-from support.apps import CHECK_IN, Hello, Welcome
+from support.apps import CHECK_IN, CheckIn, Hello, Welcome
 
 
 def check_in(values=None, **keys):
@@ -132,3 +134,24 @@ def test_a_remote_host_is_sent_the_file_of_an_app(tmp_path):
 def test_a_bad_roadside_unit_is_refused(rsus, complaint):
     with pytest.raises(InputError, match=complaint):
         prepare(Scenario.load("crossroads", rsus=rsus), "inline")
+
+
+def test_a_unit_far_from_every_road_is_warned_of():
+    with pytest.warns(UserWarning, match="far is 4,8.. m from the nearest lane"):
+        prepare(Scenario.load("crossroads", rsus=[{"id": "far", "x": 5000, "y": 0, "apps": [CheckIn]}]), "inline")
+
+
+def test_a_hunt_strikes_roadside_units(fleet):
+    base, ranges = check_in(stop_at=None).to_dict(), Ranges(3, (), ())
+    faults = [fault for seed in range(1, 9) for fault in ranges.draw(base, seed)["faults"]]
+    assert {"rsu1", "server"} <= {str(fault.get("node")) for fault in faults}
+    assert fleet.hunt("crossroads", CHECK_IN, protocol="priority", runs=2).summary["faults_fired"] > 0
+
+
+def test_the_harness_runs_both_sides_of_an_app():
+    harness = Harness(CheckIn)
+    car = harness.add_vehicle("car", "south-in", "north-out")
+    harness.add_rsu("rsu1", 20, 20)
+    harness.add_rsu("server")
+    harness.run(1)
+    assert car.agent.welcomed
