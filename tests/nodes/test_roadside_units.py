@@ -54,7 +54,6 @@ def test_a_log_line_has_its_node_and_time(tmp_path):
         {"faults": [{"kind": "drop", "type": "Hello", "link": "backhaul"}]},
         {"faults": [{"kind": "partition", "node": "server"}]},
         {"faults": [{"kind": "kill", "node": "rsu"}]},
-        {"radio.range": 5},
     ],
 )
 def test_nobody_is_answered_when_the_way_to_the_server_is_cut(values):

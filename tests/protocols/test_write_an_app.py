@@ -35,11 +35,11 @@ def test_the_roadside_unit_carries_the_warning_beyond_the_cars_own_range():
     assert shell(f"{RUN} --placement inline --strict").exit_code == 0
     summary = json.loads(Path("runs/warned/summary.json").read_text(encoding="utf-8"))
     assert summary["measures"]["notice_m"]["max"] > 400
-    assert summary["messages"]["by_type"]["Breakdown"] < 2.2 * 50
+    assert summary["messages"]["by_type"]["Breakdown"] < 2.2 * 35
 
 
 def test_warned_vehicles_pass_slowly():
-    scenario = Scenario.load("breakdown.toml", stop_at=50)
+    scenario = Scenario.load("breakdown.toml", stop_at=45)
     warned = run(scenario, placement="inline", out="warned")
     unwarned = run(scenario.replace({"radio.loss": 1}), placement="inline", out="unwarned")
     assert max(passing_speeds_mps(warned)) <= 15 < 25 < max(passing_speeds_mps(unwarned))
