@@ -78,12 +78,13 @@ def print_summary(result: Result, scenario: Scenario) -> None:
         grid.add_row(name, Text(printable(text)))
     console.print(grid)
     _print_groups("Entry lane", summary["by_entry_lane"])
+    _print_groups("Driver", summary.get("by_driver", {}), fewest=1)
     _print_groups("Lane protocol", summary.get("by_lane_protocol", {}))
     console.print(printable(f"Run folder: {result.folder}"), soft_wrap=True)
 
 
-def _print_groups(title: str, groups: dict[str, Any]) -> None:
-    if 1 < len(groups) <= _MOST_GROUPS_SHOWN:
+def _print_groups(title: str, groups: dict[str, Any], fewest: int = 2) -> None:
+    if fewest <= len(groups) <= _MOST_GROUPS_SHOWN:
         rows = [
             (
                 name,

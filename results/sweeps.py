@@ -61,6 +61,8 @@ _MEASURES = {
     "age_ms": "network.age_ms.mean",
     "cbr": "network.cbr.mean",
     "cbr_max": "network.cbr.max",
+    "human_delay_s": "by_driver.human.delay_s.mean",
+    "connected_delay_s": "by_driver.connected.delay_s.mean",
 }
 _AVERAGED = (
     "collisions",
@@ -79,6 +81,8 @@ _AVERAGED = (
     "gap_p99_ms",
     "age_ms",
     "cbr",
+    "human_delay_s",
+    "connected_delay_s",
 )
 _LEAST = ("pet_min_s", "ttc_min_s")
 

@@ -87,11 +87,15 @@ class WaitMonitor:
         self._waits: dict[Vehicle, _Wait] = {}
 
     def links_to_watch(self, time_us: int) -> list[tuple[str, str]] | None:
-        """From the head of each queue to those it may be waiting for. None unless a poll of the broker is due."""
+        """From the head of each queue to those it may be waiting for. None unless a poll of the broker is due.
+
+        Humans are left out. Nobody has a link with one, so the radio is no excuse for waiting for one.
+        """
         if time_us % self._poll_us:
             return None
         fleet, links = self._fleet, []
-        waiting = [wait for wait in self._waits.values() if time_us / 1e6 - wait.from_s >= _WATCHED_S]
+        connected = (wait for wait in self._waits.values() if not wait.vehicle.trip.human)
+        waiting = [wait for wait in connected if time_us / 1e6 - wait.from_s >= _WATCHED_S]
         rows = np.array([wait.vehicle.row for wait in waiting], dtype=np.int64)
         heads = [wait.vehicle for wait in waiting if self._is_head(wait.vehicle)]
         for head in heads:

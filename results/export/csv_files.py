@@ -41,6 +41,7 @@ _VEHICLE_COLUMNS = (
     "final_x_m",
     "final_y_m",
     "lane_protocol",
+    "driver",
 )
 
 
@@ -98,6 +99,10 @@ def vehicle_column_types() -> dict[str, type]:
     """Quantities are known by the units that end their names."""
     declared = {field.name: field.type for field in msgspec.structs.fields(TripRecord)}
     return {
-        name: float if name.endswith(("_s", "_m", "_mps", "_mps2")) else int if declared[name] in (int, bool) else str
+        name: float
+        if name.endswith(("_s", "_m", "_mps", "_mps2"))
+        else int
+        if declared.get(name) in (int, bool)
+        else str
         for name in _VEHICLE_COLUMNS
     }

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from roadtalk.results.export.csv_files import whole_file
 from roadtalk.results.export.trajectories import Position, TrajectoryReader
-from roadtalk.results.journal.records import TripRecord
+from roadtalk.results.journal.records import Body, TripRecord
 from roadtalk.results.journal.stream import Journal
 from roadtalk.world.commands import Lights
 
@@ -49,11 +49,16 @@ def _timesteps(journal: Journal) -> Iterator[str]:
     """Attributes come in SUMO's order, since some of its tools read them with regular expressions."""
     reader, decimals = TrajectoryReader(journal), 3 if journal.header.step_us % 10_000 else 2
     for chunk in journal.chunks(heard=False):
-        types = {body.vehicle: body.type for body in (*reader.bodies.values(), *chunk.bodies)}
+        types = {body.vehicle: _type_name(body) for body in (*reader.bodies.values(), *chunk.bodies)}
         for time_s, rows in reader.moments(chunk):
             yield f'<timestep time="{time_s:.{decimals}f}">'
             yield from (f"    {_vehicle(row, types[row.vehicle])}" for row in rows if not row.estimated)
             yield "</timestep>"
+
+
+def _type_name(vehicle: Body | TripRecord) -> str:
+    """SUMO's tools group by type, and SUMO too names a variant of a type with an @."""
+    return f"{vehicle.type}@human" if vehicle.human else vehicle.type
 
 
 def _vehicle(row: Position, type_name: str) -> str:
@@ -136,7 +141,7 @@ def _tripinfo(trip: TripRecord, journey: _Journey | None, reroutes: int, parked_
         "timeLoss": max(trip.delay_s - late_s, 0.0),
         "rerouteNo": reroutes,
         "devices": f"tripinfo_{trip.vehicle}",
-        "vType": trip.type,
+        "vType": _type_name(trip),
         "speedFactor": trip.speed_factor,
         "vaporized": "",
     }

@@ -232,6 +232,10 @@ class TripRecord(Struct, frozen=True, kw_only=True):
         )
 
     @property
+    def driver(self) -> str:
+        return "human" if self.human else "connected"
+
+    @property
     def trip_s(self) -> float:
         return self.end_s - self.depart_s
 

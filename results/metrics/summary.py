@@ -84,6 +84,7 @@ class Metrics:
         self._traffic = _Traffic(warmup_s)
         self._by_entry_lane: dict[str, tuple[str, _Traffic]] = {}  # Each with its entry.
         self._by_lane_protocol: dict[str, _Traffic] = defaultdict(lambda: _Traffic(warmup_s))
+        self._by_driver: dict[str, _Traffic] = defaultdict(lambda: _Traffic(warmup_s))
         self._measures: dict[str, _Spread] = defaultdict(_Spread)
         self._vehicle_s = 0.0
         self.counts: Counter[str] = Counter()
@@ -104,7 +105,9 @@ class Metrics:
         if trip.entry_lane not in self._by_entry_lane:
             self._by_entry_lane[trip.entry_lane] = trip.entry, _Traffic(self._warmup_s)
         self._by_entry_lane[trip.entry_lane][1].add(trip)
-        self._by_lane_protocol[trip.lane_protocol].add(trip)
+        self._by_driver[trip.driver].add(trip)
+        if not trip.human:
+            self._by_lane_protocol[trip.lane_protocol].add(trip)
         self._traffic.add(trip)
         self._vehicle_s += trip.on_road_s
 
@@ -157,11 +160,14 @@ class Metrics:
         }
 
     def _mix(self, sim_s: float) -> dict[str, Any]:
-        """Only for a run that mixes lane protocols."""
-        groups = sorted(self._by_lane_protocol.items())
-        if len(groups) < 2:
-            return {}
-        return {"by_lane_protocol": {name: {"crashed": own.crashed, **own.figures(sim_s)} for name, own in groups}}
+        """Only for a run that mixes lane protocols, or has human drivers."""
+        mixes = {"by_lane_protocol": self._by_lane_protocol} if len(self._by_lane_protocol) > 1 else {}
+        if "human" in self._by_driver:
+            mixes["by_driver"] = self._by_driver
+        return {
+            key: {name: {"crashed": own.crashed, **own.figures(sim_s)} for name, own in sorted(groups.items())}
+            for key, groups in mixes.items()
+        }
 
     def _latency_ms(self, share: float) -> float | None:
         needed = share * self._latencies.total()

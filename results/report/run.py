@@ -21,6 +21,7 @@ from roadtalk.world.physics.dynamics.settings import PhysicsSettings
 from roadtalk.world.sensing import SensorSettings
 
 _MOST_COLLISIONS = 20
+_MIXES = ("by_driver", "By driver", "Driver"), ("by_lane_protocol", "By lane protocol", "Protocol")
 _MOST_EVENTS = 300
 _UNLIMITED_M = 100_000
 _ENDINGS = {
@@ -78,8 +79,9 @@ def compose(folder: Path) -> Page:
         **_network_pictures(folder, summary),
     }
     sections += [Section(title, pictures=[picture]) for title, picture in pictures.items() if picture]
-    if isinstance(summary.get("by_lane_protocol"), dict):
-        sections.append(_lane_protocols(summary["by_lane_protocol"]))
+    for key, title, column in _MIXES:
+        if isinstance(summary.get(key), dict):
+            sections.append(_groups(title, column, summary[key]))
     if run.notable:
         sections.append(_events(run))
     title = "{} under {}, seed {}".format(*map(run.header.labels.get, ("scenario", "protocol", "seed")))
@@ -181,7 +183,7 @@ def _tracking(tracking: dict[str, Any]) -> Section:
     return Section("Tracking error", text, table=Table(("Error", "RMS, m", "Worst, m", "Vehicle", "Time, s"), rows))
 
 
-def _lane_protocols(groups: dict[str, Any]) -> Section:
+def _groups(title: str, column: str, groups: dict[str, Any]) -> Section:
     columns = {
         "Vehicles": "vehicles.demanded",
         "Arrived": "vehicles.arrived",
@@ -191,7 +193,7 @@ def _lane_protocols(groups: dict[str, Any]) -> Section:
     }
     figures = {name: [measure(group, path) for path in columns.values()] for name, group in groups.items()}
     rows = [(name, *("-" if n is None else f"{round(n, 2):zg}" for n in own)) for name, own in figures.items()]
-    return Section("By lane protocol", table=Table(("Protocol", *columns), rows))
+    return Section(title, table=Table((column, *columns), rows))
 
 
 def _events(run: Recording) -> Section:

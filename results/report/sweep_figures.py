@@ -40,12 +40,21 @@ _DELAY = _Measure("delay_s", "Mean delay (s)")
 _COLLISIONS = _Measure("collisions", "Collisions per run", colours="Reds")
 _THROUGHPUT = _Measure("throughput_vph", "Throughput (vehicles/h)", colours="Greens")
 _RISK = _Measure("collision_share", "Runs with a collision (%)", 100.0)
+_DRIVERS = (
+    _Measure("human_delay_s", "Mean delay of humans (s)"),
+    _Measure("connected_delay_s", "Mean delay of connected vehicles (s)"),
+)
 _NETWORK = (
     _Measure("pdr", f"Delivered within {NEAR_M} m (%)", 100.0),
     _Measure("gap_p99_ms", "Gap between receptions, 99th percentile (ms)"),
     _Measure("age_ms", "Mean age of information (ms)"),
     _Measure("cbr", "Channel busy ratio (%)", 100.0),
 )
+_SUBJECTS = {
+    "-measures": "What the protocols measure, against",
+    "-network": "The radio, against",
+    "-drivers": "Each kind of driver, against",
+}
 
 
 class _Flag(NamedTuple):
@@ -148,8 +157,9 @@ def curves(sweep: Sweep) -> Iterator[Section]:
     seeds = len(sweep.plan.seeds)
     caption = f"Means of {seeds} seeds, with 95% intervals." if seeds > 1 else "One seed."
     groups: dict[str, Sequence[_Measure]] = {"": (_DELAY, _COLLISIONS, _THROUGHPUT, _RISK)}
-    if network := [own for own in _NETWORK if any(row[own.column] is not None for row in sweep.summary)]:
-        groups["-network"] = network
+    for suffix, optional in (("-network", _NETWORK), ("-drivers", _DRIVERS)):
+        if known := [own for own in optional if any(row[own.column] is not None for row in sweep.summary)]:
+            groups[suffix] = known
     if own := [_Measure(column, label(name)) for column, name in sweep.measured.items()]:
         groups["-measures"] = own[:_MOST_MEASURED]
     flagged = _flagged(sweep)
@@ -175,9 +185,7 @@ def curves(sweep: Sweep) -> Iterator[Section]:
                 names, symbols = zip(*key, strict=True)
                 figure.legend(symbols, names, loc="outside upper center", ncols=min(len(names), 5))
             name = _file_name(scales[x].key) + ending + f"-{number}" * (len(slices) > 1)
-            subject = {"-measures": "What the protocols measure, against", "-network": "The radio, against"}.get(
-                ending, "Against"
-            )
+            subject = _SUBJECTS.get(ending, "Against")
             title = f"{subject} {scales[x].key}{_held_in_words(scales, held)}"
             yield Section(title, pictures=[Picture(name, figure, caption + _FLAGGED * bool(flags))])
 
