@@ -14,7 +14,7 @@ Ints: TypeAlias = NDArray[np.int64]
 PAUSE_US = 5_000_000
 LOST = -1
 _LONGEST_GAP_MS = 120_000  # Longer ones count as this long, which bounds the histogram.
-_MOST_POINTS = 40
+_EXPONENTS = np.linspace(0, 1, 40)  # One for each point of the curve of gaps.
 _APART_US = 2**40  # Longer than any run.
 
 
@@ -27,19 +27,23 @@ class Attempts(NamedTuple):
     arrived_us: Ints  # ...and here. LOST if there is none.
     band: Ints  # Of distance.
 
+    @classmethod
+    def joined(cls, parts: list[Self]) -> Self:
+        return cls(*map(np.concatenate, zip(*parts, strict=True)) if parts else np.empty((5, 0), np.int64))
+
     def select(self, which: NDArray[Any]) -> Self:
         return type(self)(*(column[which] for column in self))
 
 
 class Freshness:
     def __init__(self, bands: int) -> None:
-        self._open = Attempts(*np.empty((len(Attempts._fields), 0), np.int64))  # A row for each stream that may go on.
+        self._open = Attempts.joined([])  # A row for each stream that may go on.
         self._gaps = np.zeros(0, np.int64)  # How many of each length in milliseconds.
         self._age_us2, self._watched_us = np.zeros(bands), np.zeros(bands)  # The integral of age, and its span.
 
-    def add(self, batches: list[Attempts], now_us: int) -> None:
+    def add(self, attempts: Attempts, now_us: int) -> None:
         """With a `now_us` far in the future, every stream ends."""
-        rows = Attempts(*map(np.concatenate, zip(self._open, *batches, strict=True)))
+        rows = Attempts.joined([self._open, attempts])
         if not len(rows.stream):
             return
         rows = rows.select(rows.stream.argsort(kind="stable"))
@@ -60,31 +64,37 @@ class Freshness:
         self._count_age(faded.sent_us, faded.arrived_us, faded.tried_us, faded.band)
         self._open = last.select(~over)
 
-    def gap_figures(self) -> dict[str, Any]:
+    @property
+    def gap_count(self) -> int:
+        return int(self._gaps.sum())
+
+    @property
+    def mean_age_ms(self) -> float | None:
+        watched_us = self._watched_us.sum()
+        return round(float(self._age_us2.sum() / watched_us) / 1000, 3) if watched_us else None
+
+    def gap_figures(self) -> dict[str, float | None]:
         (gaps_ms,) = self._gaps.nonzero()
         if not len(gaps_ms):
-            return {**dict.fromkeys(("p50", "p99", "mean", "max")), "gap_ms": [], "share_longer": []}
+            return dict.fromkeys(("p50", "p99", "mean", "max"))
         counts = self._gaps[gaps_ms]
-        within = counts.cumsum() / counts.sum()
-        p50_ms, p99_ms = gaps_ms[within.searchsorted([0.5, 0.99])].tolist()
-        # Spread evenly over a logarithmic axis of shares, on which the rare long gaps can be seen.
-        shown = np.unique(within.searchsorted(1 - np.geomspace(1, 0.5 / counts.sum(), _MOST_POINTS)))
-        return {
-            "p50": p50_ms,
-            "p99": p99_ms,
-            "mean": round(float(np.average(gaps_ms, weights=counts)), 3),
-            "max": int(gaps_ms[-1]),
-            "gap_ms": gaps_ms[shown].tolist(),
-            "share_longer": [float(f"{1 - share:.3g}") for share in within[shown]],
-        }
+        p50_ms, p99_ms = gaps_ms[(counts.cumsum() / counts.sum()).searchsorted([0.5, 0.99])].tolist()
+        mean_ms = round(float(gaps_ms @ counts / counts.sum()), 3)
+        return {"p50": p50_ms, "p99": p99_ms, "mean": mean_ms, "max": int(gaps_ms[-1])}
 
-    def age_figures(self, middles_m: NDArray[np.float64]) -> dict[str, Any]:
-        (bands,), watched_us = self._watched_us.nonzero(), self._watched_us.sum()
-        return {
-            "mean": round(float(self._age_us2.sum() / watched_us) / 1000, 3) if watched_us else None,
-            "distance_m": middles_m[bands].tolist(),
-            "by_distance": (self._age_us2[bands] / self._watched_us[bands] / 1000).round(3).tolist(),
-        }
+    def gap_curve(self) -> dict[str, list[float]]:
+        """Its points are spread evenly over a logarithmic axis of shares, on which the rare long gaps can be seen."""
+        (gaps_ms,), count = self._gaps.nonzero(), self.gap_count
+        if not count:
+            return {"gap_ms": [], "share_longer": []}
+        within = self._gaps[gaps_ms].cumsum() / count
+        shown = sorted(set(within.searchsorted(1 - (0.5 / count) ** _EXPONENTS).tolist()))
+        return {"gap_ms": gaps_ms[shown].tolist(), "share_longer": [float(f"{1 - own:.3g}") for own in within[shown]]}
+
+    def age_curve(self, middles_m: NDArray[np.float64]) -> dict[str, list[float]]:
+        (bands,) = self._watched_us.nonzero()
+        ages_ms = self._age_us2[bands] / self._watched_us[bands] / 1000
+        return {"distance_m": middles_m[bands].tolist(), "by_distance": ages_ms.round(3).tolist()}
 
     def _count_gaps(self, gaps_us: Ints) -> None:
         counts = np.bincount(np.minimum((gaps_us + 500) // 1000, _LONGEST_GAP_MS), minlength=len(self._gaps))

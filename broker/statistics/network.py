@@ -23,6 +23,7 @@ BAND_M = 25
 NEAR_M = 200  # Gaps, age and the overall delivery ratio are for nodes this near each other.
 _BANDS, _NEAR_BANDS = 1000 // BAND_M, NEAR_M // BAND_M
 _MIDDLES_M = (np.arange(_BANDS) + 0.5) * BAND_M
+_CAM = "Cam"
 _BATCH_RECEPTIONS = 200_000
 _RECEPTIONS_A_FRAME = 20  # What keeping a frame weighs, so that a batch is bounded even if nobody hears it.
 _PAIRS_AT_ONCE = 30_000  # Their arrays stay in the processor's cache.
@@ -43,13 +44,13 @@ class _Round(NamedTuple):
 class NetworkStatistics:
     def __init__(self) -> None:
         self.busy_ratio = BusyRatioLog()
-        self._freshness = Freshness(_NEAR_BANDS)
         # By band of distance. The last is for all beyond.
         self._attempts, self._delivered = np.zeros((2, _BANDS + 1), np.int64)
         self._rounds: list[_Round] = []
         self._unicasts: list[tuple[float, bool]] = []
         self._waiting = 0
-        self._types: dict[str, int] = {}
+        self._types: dict[str, int] = {}  # Of broadcast, numbered from 0.
+        self._freshness: list[Freshness] = []  # By those numbers.
 
     def broadcasts(
         self,
@@ -86,9 +87,23 @@ class NetworkStatistics:
                 "pdr": (self._delivered[bands] / self._attempts[bands]).round(4).tolist(),
                 "attempts": self._attempts[bands].tolist(),
             },
-            "inter_packet_gap_ms": self._freshness.gap_figures(),
-            "age_ms": self._freshness.age_figures(_MIDDLES_M),
+            **self._freshness_figures(),
             "cbr": self.busy_ratio.figures(),
+        }
+
+    def _freshness_figures(self) -> dict[str, Any]:
+        """Types that are sent at different rates are not pooled. The field's figures are those of CAMs."""
+        by_type = {name: own for name, own in sorted(zip(self._types, self._freshness, strict=True)) if own.mean_age_ms}
+        beacon = _CAM if _CAM in by_type else max(by_type, key=lambda name: by_type[name].gap_count, default=None)
+        shown = by_type[beacon] if beacon else Freshness(_NEAR_BANDS)
+        return {
+            "beacon_type": beacon,
+            "inter_packet_gap_ms": shown.gap_figures() | shown.gap_curve(),
+            "age_ms": {"mean": shown.mean_age_ms, **shown.age_curve(_MIDDLES_M)},
+            "by_type": {
+                name: {"inter_packet_gap_ms": own.gap_figures(), "age_ms": {"mean": own.mean_age_ms}}
+                for name, own in by_type.items()
+            },
         }
 
     def _count_unicasts(self) -> None:
@@ -100,11 +115,16 @@ class NetworkStatistics:
 
     def _count_broadcasts(self, now_us: int) -> None:
         alike = (list(rounds) for _, rounds in groupby(self._rounds, attrgetter("nodes", "dead")))
-        self._freshness.add([self._count_rounds(rounds) for rounds in alike], now_us)
+        parts = [self._count_rounds(rounds) for rounds in alike]
+        attempts = Attempts.joined([own for own, _ in parts])
+        types = np.concatenate([np.empty(0, np.int64), *(own for _, own in parts)])
+        self._freshness += [Freshness(_NEAR_BANDS) for _ in range(len(self._types) - len(self._freshness))]
+        for number, freshness in enumerate(self._freshness):
+            freshness.add(attempts if len(self._types) == 1 else attempts.select(types == number), now_us)
         self._rounds, self._waiting = [], 0
 
-    def _count_rounds(self, rounds: list[_Round]) -> Attempts:
-        """Of rounds with the same nodes. Returns what was tried between those that were near each other."""
+    def _count_rounds(self, rounds: list[_Round]) -> tuple[Attempts, Ints]:
+        """Of rounds with the same nodes. Returns what was tried between nodes near each other, and its types."""
         times_us, (nodes, *_), points, senders_by_round, types, pairs, fates, delays_us, (dead, *_) = zip(
             *rounds, strict=True
         )
@@ -123,11 +143,11 @@ class NetworkStatistics:
 
         (near,) = (first_copy & (band < _NEAR_BANDS)).nonzero()
         type_numbers = [self._types.setdefault(name, len(self._types)) for own in types for name in own]
-        source = (nodes.numbers[senders].astype(np.int64) << 12 | np.array(type_numbers)) << 25
         frame_of = frame_of[near]
         sent_us = np.array(times_us)[round_of][frame_of]
         arrived_us = np.where(arrives[near], sent_us + np.concatenate(delays_us)[near], LOST)
-        return Attempts(source[frame_of] | nodes.numbers[receivers[near]], sent_us, sent_us, arrived_us, band[near])
+        stream = (nodes.numbers[senders] << 32)[frame_of] | nodes.numbers[receivers[near]]
+        return Attempts(stream, sent_us, sent_us, arrived_us, band[near]), np.array(type_numbers)[frame_of]
 
     def _count_audience(
         self, points: Points, round_of: Ints, senders: NDArray[np.intp], has_radio: NDArray[np.bool_]

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from roadtalk.results.export.csv_files import write_csv
 from roadtalk.results.export.parquet_files import write_parquet
+from roadtalk.results.export.pcap import write_pcap
 from roadtalk.results.export.sumo_outputs import write_fcd, write_tripinfo
 from roadtalk.results.export.tables import TABLES, ExportTable, Row
 from roadtalk.results.journal.stream import Journal
@@ -29,6 +30,7 @@ FORMATS: dict[str, dict[str, _FileWriter]] = {
     "parquet": _tables_as("parquet", write_parquet),
     "fcd": {"fcd.xml": write_fcd},
     "tripinfo": {"tripinfo.xml": write_tripinfo},
+    "pcap": {"messages.pcap": write_pcap},
 }
 
 

@@ -10,7 +10,7 @@ from roadtalk.results.journal.records import NEAR_M
 from roadtalk.results.report.page import FAINT, Picture, colour, new_figure
 
 PDR_CAPTION = "A broadcast counts for every other node with a radio, in range or not, and a unicast for its addressee."
-_FEW_ATTEMPTS = 30
+FEW_ATTEMPTS = 30
 _BEYOND_M = 100.0  # How far the axis goes on after the last delivery.
 
 
@@ -18,9 +18,7 @@ def pictures(network: dict[str, Any]) -> dict[str, Picture | None]:
     """By heading."""
     return {
         "Delivery against distance": _delivery(network["pdr_by_distance"]),
-        "Gaps between receptions, and age of information": _freshness(
-            network["inter_packet_gap_ms"], network["age_ms"]
-        ),
+        "Gaps between receptions, and age of information": _freshness(network),
         "Channel busy ratio": _busy_ratio(network["cbr"]),
     }
 
@@ -39,21 +37,22 @@ def _delivery(curve: dict[str, Any]) -> Picture | None:
     figure = new_figure(3.0)
     axes = figure.subplots()
     draw_pdr(axes, curve["distance_m"], curve["pdr"], color=colour(0), marker="o")
-    few = (np.array(curve["attempts"]) < _FEW_ATTEMPTS) & (np.array(curve["distance_m"]) < axes.get_xlim()[1])
+    few = (np.array(curve["attempts"]) < FEW_ATTEMPTS) & (np.array(curve["distance_m"]) < axes.get_xlim()[1])
     if few.any():
         places_m, ratios = np.array([curve["distance_m"], curve["pdr"]])[:, few]
         axes.plot(places_m, 100 * ratios, "o", color=colour(0), markerfacecolor="white", markersize=5, clip_on=False)
-    return Picture("pdr", figure, PDR_CAPTION + f" A hollow dot has under {_FEW_ATTEMPTS} attempts." * bool(few.any()))
+    return Picture("pdr", figure, PDR_CAPTION + f" A hollow dot has under {FEW_ATTEMPTS} attempts." * bool(few.any()))
 
 
-def _freshness(gaps: dict[str, Any], age: dict[str, Any]) -> Picture | None:
+def _freshness(network: dict[str, Any]) -> Picture | None:
+    gaps, age = network["inter_packet_gap_ms"], network["age_ms"]
     if not gaps["gap_ms"]:
         return None
     figure = new_figure(3.0)
     left, right = figure.subplots(1, 2)
-    gaps_ms, shares = [gaps["gap_ms"][0], *gaps["gap_ms"]], 100 * np.array([1.0, *gaps["share_longer"]])
+    gaps_ms, shares = [0, *gaps["gap_ms"]], 100 * np.array([1.0, *gaps["share_longer"]])
     floor = min(shares[shares > 0].min() / 2, 0.5)
-    left.plot([0, *gaps_ms], [100, *np.maximum(shares, floor)], color=colour(0))
+    left.step(gaps_ms, np.maximum(shares, floor), where="post", color=colour(0))
     left.axhline(1, color=FAINT, linestyle=":", linewidth=1)
     left.set(
         xlabel="Gap (ms)",
@@ -68,7 +67,8 @@ def _freshness(gaps: dict[str, Any], age: dict[str, Any]) -> Picture | None:
     right.set(xlabel="Distance (m)", ylabel="Mean age of information (ms)", xlim=(0, NEAR_M))
     right.set_ylim(0, 1.15 * max(age["by_distance"], default=1.0))
     caption = (
-        f"For broadcasts of one type between nodes within {NEAR_M} m. A gap is the time between two receptions. "
+        f"For {network['beacon_type']} between nodes within {NEAR_M} m. A gap is the time between two "
+        "receptions, so the sender's own rate is part of it. "
         "The age is how long ago the newest message that a receiver has was sent."
     )
     return Picture("freshness", figure, caption)

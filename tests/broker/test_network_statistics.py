@@ -38,6 +38,15 @@ def test_a_steady_beacon_is_as_old_as_its_latency_and_half_its_period():
     assert (gaps["p50"], gaps["max"], figures["age_ms"]["mean"], figures["pdr"]) == (100, 100, 70, 1)
 
 
+def test_the_figures_are_those_of_cams_if_there_are_any():
+    parked = Parked({"a": 0, "b": 60}, **STEADY)
+    for _ in range(5):
+        parked.repeat(1, {"a": [(None, "Beacon"), (None, "Cam")]}).repeat(2, BEACON)
+    figures = parked.statistics()
+    assert (figures["beacon_type"], figures["inter_packet_gap_ms"]["p50"]) == ("Cam", 300)
+    assert figures["by_type"]["Beacon"]["age_ms"] == {"mean": 70}
+
+
 def test_a_silent_sender_makes_no_gap_but_an_outage_does():
     silent = Parked({"a": 0, "b": 60}, **STEADY).repeat(5, BEACON).repeat(80).repeat(5, BEACON).statistics()
     blackout = [{"kind": "blackout", "at": 0.5, "duration": 8}]

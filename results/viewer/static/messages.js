@@ -1,5 +1,5 @@
 // Draws messages on their way. A delivered one is a dot that reaches its receiver; a lost one ends short in a red cross.
-// Where many nodes hear each other, a broadcast is only a ring around its sender, so that arcs do not bury the traffic.
+// A broadcast is a ring around its sender. It has arcs too only where they are few, since they would bury the traffic.
 
 import { DANGER, typeColour } from "./colours.js";
 import { circle, drawCross, placeOnScreen } from "./traffic.js";
@@ -13,7 +13,7 @@ const BEND = 0.15; // Of the distance.
 const MOST_BEND_PX = 110;
 const MOST_DRAWN = 60;
 const UNCROWDED = 20;
-const MOST_BROADCAST_LINKS = 60; // Pairs of sender and receiver in a window, beyond which broadcasts are rings.
+const MOST_BROADCAST_LINKS = 40; // Pairs of sender and receiver in view, beyond which broadcasts are only rings.
 const RING_PX = 7;
 
 export const LOST = Symbol("lost");
@@ -41,8 +41,13 @@ export function drawMessages(context, camera, scene, { speed, hiddenTypes, selec
 
 function flightsOf(camera, { timeS, nodes, window }, shortestS, hiddenTypes, selected) {
   const [flights, rings] = [[], []];
-  const crowded = window.broadcastLinks > MOST_BROADCAST_LINKS;
   const inView = ([left, top]) => left >= 0 && top >= 0 && left <= camera.width && top <= camera.height;
+  const seen = new Set([...nodes.values()].filter((node) => inView(placeOnScreen(camera, node))).map(({ id }) => id));
+  let links = 0;
+  for (const id of seen) {
+    if (links <= MOST_BROADCAST_LINKS) links += [...(window.audiences.get(id) ?? [])].filter((to) => seen.has(to)).length;
+  }
+  const crowded = links > MOST_BROADCAST_LINKS;
   let number = 0; // Stays with a flight from frame to frame, so that a thinned crowd does not flicker.
   const broadcasts = new Set(); // A beacon repeats faster than it is drawn to fly, so one stands for its repeats.
   for (const { sentS, sender, type, broadcast, flights: receptions } of window.messages) {
@@ -55,11 +60,14 @@ function flightsOf(camera, { timeS, nodes, window }, shortestS, hiddenTypes, sel
       broadcasts.add(key);
     }
     const from = placeOnScreen(camera, nodes.get(sender));
-    const asRing = broadcast && (crowded || !receptions.length);
-    if (asRing && timeS - sentS <= shortestS && inView(from))
-      rings.push({ node: nodes.get(sender), type, share: (timeS - sentS) / shortestS });
+    if (broadcast && timeS - sentS <= shortestS && seen.has(sender)) {
+      const near = hiddenTypes.has(LOST) ? [] : receptions.filter(([, , far]) => !far);
+      const lostShare = near.filter(([, latencyUs]) => latencyUs === null).length / (near.length || 1);
+      rings.push({ node: nodes.get(sender), type, share: (timeS - sentS) / shortestS, lostShare });
+    }
     receptions.forEach(([receiver, latencyUs, far], at) => {
-      if ((asRing || (far && latencyUs === null)) && sender !== selected && receiver !== selected) return;
+      const plain = !crowded && seen.has(sender) && seen.has(receiver) && !(far && latencyUs === null);
+      if (broadcast && !plain && sender !== selected && receiver !== selected) return;
       const lost = latencyUs === null;
       const share = (timeS - sentS) / Math.min(Math.max(latencyUs / 1e6, shortestS), LONGEST_FLIGHT_S);
       if (share > 1 || !nodes.has(receiver) || (lost && hiddenTypes.has(LOST))) return;
@@ -71,12 +79,20 @@ function flightsOf(camera, { timeS, nodes, window }, shortestS, hiddenTypes, sel
   return { flights, rings };
 }
 
-function drawRing(context, camera, { node, type, share }) {
-  const [left, top] = placeOnScreen(camera, node);
+/** As much of it is red as the share of nearby receivers that missed the broadcast. */
+function drawRing(context, camera, { node, type, share, lostShare }) {
   const fromPx = node.supervisor ? 10 : Math.max((node.length * camera.scale) / 2, 2);
-  Object.assign(context, { strokeStyle: typeColour(type), globalAlpha: 0.7 * (1 - share), lineWidth: 1 });
-  circle(context, left, top, fromPx + share * Math.min(RING_PX + 2 * camera.scale, 3 * RING_PX));
-  context.stroke();
+  const radius = fromPx + share * Math.min(RING_PX + 2 * camera.scale, 3 * RING_PX);
+  Object.assign(context, { globalAlpha: 0.8 * (1 - share), lineWidth: 1.2 });
+  for (const [colour, from, until] of [
+    [DANGER, 0, lostShare],
+    [typeColour(type), lostShare, 1],
+  ]) {
+    context.strokeStyle = colour;
+    context.beginPath();
+    context.arc(...placeOnScreen(camera, node), radius, 2 * Math.PI * from, 2 * Math.PI * until);
+    context.stroke();
+  }
 }
 
 /** Flights bend to their left, which parts a request from its reply and lifts both off a straight road. */

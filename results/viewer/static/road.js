@@ -30,10 +30,10 @@ export class Road {
     );
   }
 
-  /** Where to look first: the one junction or focus; on a highway, where a lane ends or is blocked, or its start; else all. */
+  /** Where to look first: the focus; the one junction; a highway's bottleneck or start; else all. */
   opening(obstacles = []) {
-    if (this.junctions.length === 1) return boxAround(this.junctions, 42);
     if (this.focus?.centres_m.length) return boxAround(this.focus.centres_m, 1.4 * this.focus.radius_m);
+    if (this.junctions.length === 1) return boxAround(this.junctions, 42);
     const isStraight = this.box.north - this.box.south < 50;
     if (this.junctions.length || !isStraight) return this.box;
     const spot = obstacles.map(({ x, y }) => [x, y])[0] ?? this.deadEnds[0]?.points.at(-1);

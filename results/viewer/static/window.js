@@ -30,7 +30,8 @@ export class Window {
       flights,
     }));
     const broadcasts = this.messages.filter(({ broadcast }) => broadcast);
-    this.broadcastLinks = new Set(broadcasts.flatMap((m) => m.flights.map(([to]) => `${m.sender} ${to}`))).size;
+    this.audiences = new Map(broadcasts.map(({ sender }) => [sender, new Set()]));
+    for (const { sender, flights } of broadcasts) for (const [to] of flights) this.audiences.get(sender).add(to);
     this.histories = { enter: new Map(), process: new Map(), state: new Map(), drawing: new Map() };
     for (const [timeUs, kind, node, detail] of data.events) this.#note(kind, node, timeUs, detail);
     for (const [timeUs, node, overlays] of data.drawings) this.#note("drawing", node, timeUs, overlays.map(overlayOf));
