@@ -14,6 +14,8 @@ from roadtalk.protocols.toolkit.junction.rivals import FLASH, GIVE_WAY, Rival
 from roadtalk.protocols.toolkit.junction.waiting_points import WaitingPoints
 from roadtalk.world.vehicles import STANDING_MPS
 
+_QUEUE_M = 15.0  # From the hold point, within which the second vehicle of a queue stands.
+
 
 class SignalAgent(GiveWayAgent[GiveWaySettingsType]):
     """A `GiveWayAgent` that obeys signal heads. At a junction that has none it is a plain `GiveWayAgent`.
@@ -148,7 +150,13 @@ class SignalAgent(GiveWayAgent[GiveWaySettingsType]):
         if self._in_two_parts and self._second_lock is None:
             return []
         leaders = [rival for rival in rivals if rival.claiming and may_follow(sight, crossing, rival)]
-        queues = {way.entry for other in self._waiting(sight) for way, _ in other.places} if leaders else ()
+        if not leaders:
+            return []
+        queues = {way.entry for other in self._waiting(sight) for way, _ in other.places}
+        # A queue with priority that is moving off leaves no gap, however slow its next vehicle still is.
+        first = self.gives_way_to(sight, crossing)
+        near = (rival for rival in rivals if not rival.claiming and rival.to_hold_m < _QUEUE_M)
+        queues.update(way.movement.entry for rival in near for way in rival.ways if way.movement.index in first)
         return [rival for rival in leaders if not any(way.movement.entry in queues for way in rival.ways)]
 
     def _is_still_earlier(self, rival: Rival) -> bool:
