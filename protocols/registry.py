@@ -37,6 +37,7 @@ BUILT_IN = {
     "priority": "priority:Priority",
     "queue": "queue:Queue",
     "reservation": "reservation:Reservation",
+    "reservation-light": "reservation_light:ReservationLight",
     "safe-distance": "safe_distance:SafeDistance",
     "signal": "signal:Signal",
     "signal-conflict": "signal_conflict:SignalConflict",

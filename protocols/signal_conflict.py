@@ -8,6 +8,8 @@ import math
 from roadtalk.protocols import Protocol
 from roadtalk.protocols.signal import AdaptiveController, AdaptiveSettings, Arrival, Phase, SignalVehicle
 
+__all__ = ["SignalConflict", "Supervisor"]
+
 
 class Supervisor(AdaptiveController[AdaptiveSettings]):
     def start(self) -> None:

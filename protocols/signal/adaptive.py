@@ -28,6 +28,7 @@ class AdaptiveController(Controller[AdaptiveSettingsType]):
     def start(self) -> None:
         super().start()
         self.stage: frozenset[int] = frozenset()  # The movements that are green, or will be once others' has run out.
+        self.graph = self._conflicts  # For each movement, those that may not be green with it.
         self._green_since_s = math.inf
         self._until_s: dict[int, float] = {}
         self._now_s = self.node.started_s
@@ -36,6 +37,10 @@ class AdaptiveController(Controller[AdaptiveSettingsType]):
     def decide(self, now_s: float, arrivals: list[Arrival], green_s: float) -> None:
         """Call `switch_to`, or add to `stage`. The stage has been green for `green_s`, which is below zero before."""
         raise NotImplementedError
+
+    def may_turn_green(self, movement: int) -> bool:
+        """Override this to keep a movement of the stage at red for a reason of the subclass's own."""
+        return True
 
     def switch_to(self, stage: frozenset[int]) -> None:
         self.stage, self._green_since_s = stage, math.inf
@@ -48,7 +53,7 @@ class AdaptiveController(Controller[AdaptiveSettingsType]):
         self.decide(now_s, counted, now_s - self._green_since_s)
         ending = {index for index, until_s in self._until_s.items() if until_s + self.settings.clearance > now_s}
         ending -= self.stage
-        ready = [index for index in sorted(self.stage) if not self.graph[index] & ending]
+        ready = [index for index in sorted(self.stage) if not self.graph[index] & ending and self.may_turn_green(index)]
         self._until_s.update(dict.fromkeys(ready, now_s + self.settings.lease))
         if len(ready) == len(self.stage):
             self._green_since_s = min(self._green_since_s, now_s)

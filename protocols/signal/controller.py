@@ -30,7 +30,7 @@ class Controller(SupervisorAgent[SignalSettingsType]):
     shows_heads = True
 
     def start(self) -> None:
-        self.graph = conflict_graph(self.junction)
+        self._conflicts = conflict_graph(self.junction)
         # By entry lane: where its lamp is, and its movements.
         self._lamps: dict[int, tuple[tuple[float, float], set[int]]] = {}
         for way in self.junction.movements:
@@ -49,9 +49,9 @@ class Controller(SupervisorAgent[SignalSettingsType]):
         return [SignalHead(green.movement, green.aspect, green.until_s) for green in greens]
 
     def act(self, sight: Sight, inbox: Sequence[Received]) -> Action:
-        arrivals = self._arrivals(sight)
+        arrivals = self.arrivals(sight)
         greens = self.greens(sight.now_s, arrivals)
-        action = Action(overlays=self._overlays(greens), heads=self.heads(greens), wake_s=sight.now_s + _IDLE_S)
+        action = Action(overlays=self.overlays(greens), heads=self.heads(greens), wake_s=sight.now_s + _IDLE_S)
         if arrivals:
             action.broadcast(Phase(self.node.next_version(), greens, tuple(self.upcoming())))
             action.wake_s = sight.now_s + self.settings.period
@@ -73,9 +73,10 @@ class Controller(SupervisorAgent[SignalSettingsType]):
     def gives_way(self, movement: int, greens: Set[int]) -> bool:
         """Whether a movement's green must be a permissive one, beside these others."""
         rules = RightOfWay.at(self.node.road, self.junction)
-        return not (rules.superiors(self.junction.movements[movement]) & self.graph[movement]).isdisjoint(greens)
+        return not (rules.superiors(self.junction.movements[movement]) & self._conflicts[movement]).isdisjoint(greens)
 
-    def _arrivals(self, sight: Sight) -> list[Arrival]:
+    def arrivals(self, sight: Sight) -> list[Arrival]:
+        """The vehicles on their way to a hold point, nearest first."""
         found = []
         for other in sightings(self.junction, sight.others, self.node.road):
             # With noise, one that waits at its hold point may seem to be past it.
@@ -86,7 +87,7 @@ class Controller(SupervisorAgent[SignalSettingsType]):
                 found.append(Arrival(other.seen, to_hold_m, [way for way, _ in places if way.entry == first.entry]))
         return sorted(found, key=lambda arrival: arrival.to_hold_m)
 
-    def _overlays(self, greens: list[Green]) -> list[Overlay]:
+    def overlays(self, greens: list[Green]) -> list[Overlay]:
         """A lamp at each hold point: amber where only some of the lane's movements may go."""
         lit = {green.movement for green in greens}
         points_m: dict[Literal["go", "wait", "stop"], list[tuple[float, float]]] = {}
