@@ -46,6 +46,15 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
         self._given_back: list[Passage] = []  # In this wake.
         self._restart = RestartWait(self.node, Passage.HORIZON_S)
 
+    @property
+    def grants(self) -> list[Passage]:
+        """All that have been given, and have neither run out nor been given back."""
+        return [grant for client in self._clients.values() for grant in client.grants]
+
+    def has_heard(self, vehicle: str) -> bool:
+        """Whether a vehicle has spoken in the last 25 s, or holds a grant."""
+        return vehicle in self._clients
+
     def act(self, sight: Sight, inbox: Sequence[Received]) -> Action:
         action = Action()
         if sight.fresh and self._clients:
@@ -109,7 +118,7 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
         return True
 
     def _forget(self, sight: Sight) -> None:
-        """Drop grants that have run out. Should their holder still be in the junction, `_objection` sees it there."""
+        """Drop grants that have run out. Should their holder still be in the junction, `objection` sees it there."""
         for vehicle, client in list(self._clients.items()):
             if client.grants:
                 client.grants = [grant for grant in client.grants if grant.expires_s > sight.sensed_s]
@@ -139,7 +148,7 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
                 self._revoke_followers(passage, timetable, sight, action)
             client.sweep = passage.sweep
             client.has_points |= not request.informed
-            if reason := self._objection(request, timetable, sight):
+            if reason := self.objection(request, timetable, sight):
                 client.wanting_s = request.wanting_s if reason in ("taken", "precedence") and not request.keep else None
                 return Refuse(passage.version, reason, timetable if reason == "taken" else [], request.asked_s)
             client.grants.append(passage)
@@ -157,7 +166,8 @@ class Supervisor(SupervisorAgent[ReservationSettings]):
             if behind and clash(self.junction, passage, other, sight.now_s, self.settings.security_factor):
                 action.send(other.vehicle, Refuse(other.version, "in_front", []))
 
-    def _objection(self, request: Request, timetable: list[Passage], sight: Sight) -> Reason | None:
+    def objection(self, request: Request, timetable: list[Passage], sight: Sight) -> Reason | None:
+        """Why a request must be refused, if it must. A subclass may add reasons of its own."""
         passage, junction, now_s = request.passage, self.junction, sight.now_s
         if not self._restart.is_over(now_s):
             return "restarting"
