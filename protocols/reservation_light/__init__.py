@@ -1,4 +1,4 @@
-"""Reservations among human drivers, after Dresner and Stone's FCFS-Light (2007).
+"""Reservations among human drivers, after Dresner and Stone's FCFS-Light (2008).
 
 Read `vehicle`, then `supervisor`, then `lights`. The messages are those of `reservation`.
 """
@@ -11,7 +11,7 @@ from roadtalk.protocols.reservation_light.vehicle import Vehicle
 
 
 class ReservationLight(Protocol):
-    """Lights for human drivers, and reservations for all that no green could touch (Dresner and Stone 2007)."""
+    """Lights for human drivers, and reservations for all that no green could touch (Dresner and Stone 2008)."""
 
     safety_rests_on = ("messages", "sensors")
     perception = "identified"
