@@ -5,11 +5,13 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence, Set
 from itertools import pairwise
 
+from roadtalk.nodes.agent.author_checks import AuthorError
 from roadtalk.nodes.agent.rerouting.fixed_part import Change, FixedPart, last_common_leg
 from roadtalk.nodes.agent.rerouting.given_routes import checked_roads, joined
 from roadtalk.nodes.agent.rerouting.grants import Grants
 from roadtalk.nodes.agent.slots import Slot
 from roadtalk.protocols import Action, Command, Node, Route, VehicleSight
+from roadtalk.protocols.source_lines import line_in_methods
 from roadtalk.world.inputs.errors import InputError
 from roadtalk.world.network.router import lane_graph, named_roads
 
@@ -42,7 +44,9 @@ class Navigator:
                     field = "route"
                     self._given = checked_roads(self._route, roads)
             except InputError as error:
-                raise InputError(f"{type(slot.agent).__name__} gave a `{field}` that is not valid: {error}") from None
+                agent = type(slot.agent)
+                place = line_in_methods(agent, f"{field}=", "Command(")
+                raise AuthorError(f"{place}: {agent.__name__} gave a command whose `{field}` is not valid: {error}") from None
         if not any(roads for _, roads in wishes.values()):
             self._given = None
         self._wishes, self._avoid = wishes, frozenset(avoided)

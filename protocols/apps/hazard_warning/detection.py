@@ -11,7 +11,7 @@ _BEFORE_HOLD_M = 50.0  # Some protocols let a vehicle wait this far back, to ent
 _AT_STOP_M = 1.5
 _SERVING_STOPS = frozenset({"bus", "coach", "tram", "taxi"})
 _LEAST_BRAKING_MPS = 20 / 3.6
-_WATCH_BRAKES_S, _WATCH_S = 0.3, 1.0
+_WATCH_BRAKES_S, _WATCH_S = 0.5, 1.0
 _BRAKING_PERIOD_S, _BRAKING_VALIDITY_S, _BRAKING_RADIUS_M = 0.5, 2.0, 500.0
 
 
