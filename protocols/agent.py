@@ -145,7 +145,7 @@ class JunctionAgent(Generic[SettingsType]):
     # If False, the way through the junction stays as it is from when the agent is made. Set it to True if every grant
     # or claim shows in the agent's command, as a trajectory, an opening or a flash. While there is none, a detour may
     # then change `sight.crossing(self.leg)`, or drop the agent.
-    follows_detours: ClassVar[bool] = False
+    follows_detours: bool = False
     # Set it to False if the agent does nothing without a fresh sensor frame. Unicasts then wake it at the next step.
     acts_between_steps: ClassVar[bool] = True
 

@@ -35,14 +35,13 @@ _MESSAGES = Claim, Cancel, Ack
 
 
 class Vehicle(Negotiator[ClaimAckSettings]):
-    follows_detours = True
-
     @classmethod
     def warning(cls, node: Node, junction: Junction) -> str | None:
         return HeadlightLock.warning(node, junction)
 
     def start(self) -> None:
         super().start()
+        self.follows_detours = not self.node.sensors.dropout  # Else a rival might go by an indicator that is stale.
         self.retry = Retry(self.settings.period)
         self._peers = Peers(self.node.id, self.junction)
         self._fallback = Fallback(self.node, self.route, self.junction, self.leg)
