@@ -6,8 +6,10 @@ what would have kept those two apart: cruise control, a conflict zone, or their 
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -61,6 +63,18 @@ def breaches(world, spacing_m=0.7):
                 names = _describe(world.road, first, front_m[i]), _describe(world.road, second, front_m[j])
                 found.setdefault(pair[rows[0]], Breach(round(float(place.real), 1), round(float(place.imag), 1), names))
     return list(found.values())
+
+
+def with_detours(world):
+    """The same world, with a trip over each turn that the map was fitted to, for each type that may make it."""
+    road, trips = world.road, list(world.trips)
+    for (source, target), kinds in road.turn_users.items():
+        for kind in sorted(kinds, key=repr):
+            for lane in Route(road, (source, target), kind).entry_lanes:
+                front_m = max(kind.length, road.clear_from_m(lane, size_class(kind.length)))
+                changes = {"kind": kind, "roads": (source, target), "lane": lane, "depart_m": front_m - kind.length}
+                trips.append(msgspec.structs.replace(trips[0], **changes))
+    return replace(world, trips=trips)
 
 
 def _drives(world):

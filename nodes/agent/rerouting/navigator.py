@@ -46,7 +46,9 @@ class Navigator:
             except InputError as error:
                 agent = type(slot.agent)
                 place = line_in_methods(agent, f"{field}=", "Command(")
-                raise AuthorError(f"{place}: {agent.__name__} gave a command whose `{field}` is not valid: {error}") from None
+                raise AuthorError(
+                    f"{place}: {agent.__name__} gave a command whose `{field}` is not valid: {error}"
+                ) from None
         if not any(roads for _, roads in wishes.values()):
             self._given = None
         self._wishes, self._avoid = wishes, frozenset(avoided)
