@@ -108,7 +108,10 @@ def test_it_reroutes_beyond_a_junction_without_asking_there_again(tmp_path):
 
 @pytest.mark.parametrize("protocol", ["reservation", "claim-ack", "priority"])
 def test_one_that_waits_at_the_hold_point_with_no_grant_turns_off(protocol, tmp_path):
-    trips = [{"id": "v1", "roads": STRAIGHT}, {"id": "stuck", "roads": STRAIGHT[1:], "position": 2, "limit_share": 0.1}]
+    trips = [
+        {"id": "v1", "roads": STRAIGHT, "depart": 1},
+        {"id": "stuck", "roads": STRAIGHT[1:], "position": 2, "limit_share": 0.1},
+    ]
     keys = {"trips": trips, "faults": [{"kind": "breakdown", "node": "stuck"}], "tow_after": 30, "protocol": protocol}
     result = outcome(on_grid(asking(15, avoid=STRAIGHT[1:2]), **keys), tmp_path)
     assert events(result, "reroute")[0][0] == 15
