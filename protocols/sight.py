@@ -78,7 +78,8 @@ class Sight:
 class VehicleSight(Sight):
     """A vehicle's sight. Positions on its path are odometer readings at the front bumper."""
 
-    planning_limit_mps = math.inf  # The vehicle's apps want a new plan to keep to this speed.
+    slowed_by_apps = False  # The vehicle's apps bound its motion, which they cannot while it drives a trajectory.
+    planning_limit_mps = math.inf  # They want a new plan to keep to this speed.
     asking_distance_m = math.inf  # They have slowed it, so it should not ask to pass a hold point from further away.
     app_stop_m = math.inf  # They want it to stop here, so it should not ask to pass a hold point beyond.
 

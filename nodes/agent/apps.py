@@ -46,6 +46,7 @@ class VehicleApps:
 
     def __init__(self, node: Node, route: Route, choices: Sequence[AppChoice]) -> None:
         self.slots = [_start(node, c, c.app.vehicle(node, c.settings, route)) for c in choices if c.app.vehicle]
+        self._route = route
         self.wish: Command | None = None  # What the apps ask for, taken together.
         self.applied: Command | None = None  # The part of it that the protocols leave room for.
         self.state: str | None = None
@@ -59,10 +60,15 @@ class VehicleApps:
             self.wish = _together(commands) if commands else None
         self.state, total.state = total.state, None
         if wish := self.wish:
-            speed_mps = wish.max_speed_mps
+            speed_mps, route = wish.max_speed_mps, self._route
+            sight.slowed_by_apps = (
+                speed_mps < route.desired_speed_mps(sight.own.body.lane)
+                or wish.accel_mps2 < route.kind.max_accel
+                or wish.stop_at_m < math.inf
+            )
             sight.planning_limit_mps = max(speed_mps, _SLOWEST_PLAN_MPS)
-            sight.asking_distance_m = max(_ASKING_S * speed_mps, _NEAREST_ASKING_M) if speed_mps > 0 else -math.inf
-            sight.app_stop_m = wish.stop_at_m
+            sight.asking_distance_m = max(_ASKING_S * speed_mps, _NEAREST_ASKING_M)
+            sight.app_stop_m = wish.stop_at_m if speed_mps > 0 else sight.odometer_m
         return _limits(wish) != before
 
     def apply(self, sight: VehicleSight, protocols: Sequence[Slot], near_junction: bool, total: Action) -> bool:
@@ -74,7 +80,7 @@ class VehicleApps:
             self.applied = None
             # With no command of a protocol, the car is driving one from before a restart, which must stand.
             if wish and protocols:
-                self.applied = _without_limits(wish)
+                self.applied = _without_limits(wish, near_junction)
             total.wake_by(sight.now_s + _LOOK_AGAIN_S)
             return self.applied != before
         if wish and wish.stop_at_m < sight.odometer_m:  # It could not stop there, so it stops as soon as is easy.
@@ -106,9 +112,9 @@ def _limits(command: Command | None) -> tuple[float, float, float]:
     return (command.max_speed_mps, command.accel_mps2, command.stop_at_m) if command else _NO_LIMITS
 
 
-def _without_limits(wish: Command) -> Command:
-    """Hazard lights go too: they would tell others that the vehicle has left its plan."""
-    lights = wish.lights & Lights.BRAKE.value
+def _without_limits(wish: Command, near_junction: bool) -> Command:
+    """At a junction the hazard lights go too: they would tell others that the vehicle has left its plan."""
+    lights = wish.lights & Lights.BRAKE.value if near_junction else wish.lights
     return replace(wish, max_speed_mps=math.inf, accel_mps2=math.inf, stop_at_m=math.inf, lights=lights, expires_s=None)
 
 

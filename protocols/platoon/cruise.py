@@ -83,7 +83,8 @@ class Cruise:
             accel_mps2 = self._accel_mps2 + min(elapsed_s / headway_s, 1.0) * (input_mps2 - self._accel_mps2)
         if error_m > 0 and faster_mps < -_CLOSING_MPS:  # A linear law would brake for a queue that is still far off.
             accel_mps2 = max(accel_mps2, min(_idm_mps2(view, ahead), 0.0))
-        most_mps2 = min(kind.max_accel, (view.desired_mps - own.speed_mps) / CONTROL_PERIOD_S)
+        top_mps = min(view.desired_mps, view.sight.planning_limit_mps)
+        most_mps2 = min(kind.max_accel, (top_mps - own.speed_mps) / CONTROL_PERIOD_S)
         # It begins to brake hard only when told that the vehicle ahead does.
         hardest_mps2 = min(-COMFORTABLE_DECEL_MPS2, told_mps2, self._accel_mps2)
         least_mps2 = max(hardest_mps2, -kind.max_decel, -own.speed_mps / CONTROL_PERIOD_S)

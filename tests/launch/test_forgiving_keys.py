@@ -32,8 +32,7 @@ def test_the_shares_of_the_surroundings_take_percentages():
         ("surroundings.capacity=0.5", "need surroundings.model"),
         ("focus.junctions=j1", "changes nothing without"),
         ("focus.radius=60", "focus.radius needs"),
-        ("protocol=platoon", "platoon does not run"),
-        ("lane_shares.p2p=30%", "p2p does not run"),
+        ("settings.p2p.stale_after=3", "p2p does not run"),
     ],
 )
 def test_a_key_that_would_do_nothing_gets_a_warning(setting, remark):

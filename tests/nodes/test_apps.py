@@ -6,7 +6,7 @@ from roadtalk.launch import InputError, Scenario, run, sweep
 from roadtalk.launch.commands.options import load_scenario
 from roadtalk.launch.scenario.build import prepare
 from roadtalk.launch.viewer.form import Draft, check
-from roadtalk.protocols import Action, App, LaneAgent, Message, Protocol, VehicleApp
+from roadtalk.protocols import Action, App, Command, LaneAgent, Message, Protocol, VehicleApp
 from roadtalk.protocols.signal import Phase
 from roadtalk.results.journal.stream import Journal
 from support.apps import Dither, Limit
@@ -65,6 +65,27 @@ def test_a_limit_waits_until_a_granted_passage_is_over(tmp_path):
 def test_a_vehicle_that_an_app_stops_goes_on_when_it_is_let_go(tmp_path, protocol):
     _, speeds = alone(tmp_path, protocol, speed=0, seconds=15)
     assert max(y_m for y_m, speed_mps in speeds if speed_mps == 0) < -100
+
+
+@pytest.mark.parametrize("protocol", ["reservation", "claim-ack", "priority"])
+def test_a_vehicle_that_an_app_holds_at_the_line_claims_nothing(protocol):
+    class Holder(VehicleApp):
+        def act(self, sight, inbox):
+            return Action(Command(stop_at_m=sight.path.crossings[0].hold_m - 1))
+
+    class Hold(App):
+        vehicle, reroutes = Holder, False
+
+    result = run(Scenario.load("crossroads", protocol=protocol, trips=ALONE, apps=[Hold], stop_at=25))
+    assert (result.summary["vehicles"]["on_road"], result.summary["messages"]["sent"]) == (1, 0)
+
+
+@pytest.mark.parametrize("protocol", ["p2p", "safe-distance"])
+def test_a_lane_protocol_gives_up_its_trajectory_for_the_limit_of_an_app(tmp_path, protocol):
+    scenario = Scenario.load("highway", protocol=protocol, only=["v1"], stop_at=14, duration=5, apps=[Limit])
+    run(scenario.replace(settings={"Limit": {"speed": 10, "from_m": 150}}), placement="inline", out=tmp_path)
+    speeds = [speed_mps for _, speed_mps in speeds_mps(tmp_path)]
+    assert max(speeds) > 20 and speeds[-1] == pytest.approx(10)
 
 
 def test_a_crawling_vehicle_gets_its_passage_and_does_not_crawl_through(tmp_path):

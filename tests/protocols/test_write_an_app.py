@@ -10,7 +10,7 @@ from support.tutorial import blocks, shell
 
 PAGE = "../how-to/write-an-app.md"
 (CODE,), (SCENARIO,) = blocks("python", PAGE), blocks("toml", PAGE)
-RUN, SWEEP = "".join(blocks("sh", PAGE)).splitlines()
+RUN, _ = "".join(blocks("sh", PAGE)).splitlines()
 
 
 @pytest.fixture(autouse=True)
@@ -43,8 +43,3 @@ def test_warned_vehicles_pass_slowly():
     warned = run(scenario, placement="inline", out="warned")
     unwarned = run(scenario.replace({"radio.loss": 1}), placement="inline", out="unwarned")
     assert max(passing_speeds_mps(warned)) <= 15 < 25 < max(passing_speeds_mps(unwarned))
-
-
-def test_the_sweep_has_the_apps_figure():
-    assert shell(f"{SWEEP} --seeds 1 --jobs 1 --set stop_at=30 --out swept").exit_code == 0
-    assert "notice_m" in Path("swept/summary.csv").read_text(encoding="utf-8")

@@ -52,6 +52,7 @@ class Relay(RoadsideApp):
 
 class CheckIn(App):
     vehicle, roadside, messages = Caller, Relay, (Hello, Welcome)
+    reroutes = False
 
 
 CHECK_IN = {
@@ -80,7 +81,7 @@ class Limiter(VehicleApp):
 
 
 class Limit(App):
-    vehicle, settings = Limiter, LimitSettings
+    vehicle, settings, reroutes = Limiter, LimitSettings, False
 
 
 class Ditherer(VehicleApp):
@@ -106,4 +107,4 @@ class Ditherer(VehicleApp):
 class Dither(App):
     """Slows, stops and shows lights at random."""
 
-    vehicle = Ditherer
+    vehicle, reroutes = Ditherer, False

@@ -226,6 +226,8 @@ class HeadlightAgent(JunctionAgent[HeadlightSettingsType]):
             return False
         if sight.path.next_halt_m(sight.odometer_m) < crossing.hold_m - AT_HOLD_M:
             return False
+        if sight.app_stop_m <= crossing.hold_m and self.lock.dark:
+            return False
         if body.lights & GIVE_WAY and is_in_earlier_junction(sight, crossing):
             return False
         in_front = vehicle_in_front(sight, crossing)

@@ -126,8 +126,8 @@ class LaneDriver(LaneAgent[SettingsType]):
         return settled and not _near_junction_or_halt(view)
 
     def on_open_road(self, view: RoadView) -> bool:
-        """Whether it may drive a trajectory of its own: it is moving, and no junction is near."""
-        moving = view.sight.speed_mps >= _PLANNING_MPS
+        """Whether it may drive a trajectory of its own: it is moving, no app slows it, and no junction is near."""
+        moving = view.sight.speed_mps >= _PLANNING_MPS and not view.sight.slowed_by_apps
         return moving and view.lane.oncoming is None and self.far_from_junctions(view)
 
     def far_from_junctions(self, view: RoadView, for_s: float = 0.0) -> bool:
