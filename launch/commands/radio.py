@@ -11,12 +11,12 @@ _BAR_WIDTH = 40
 
 
 def command(
-    model: Annotated[str, typer.Option(metavar="M", help="Measure this model: 802.11p, simple or trace.")] = "802.11p",
+    model: Annotated[str, typer.Option(metavar="M", help="Measure this model: 802.11p, c-v2x, simple or trace.")] = "802.11p",
     density: Annotated[float, typer.Option(metavar="N", help="Park this many vehicles on each km.")] = 60.0,
     hz: Annotated[float, typer.Option(metavar="N", help="Send this many beacons a second from each vehicle.")] = 10.0,
     size: Annotated[int, typer.Option("--bytes", metavar="N", help="Make each beacon this many bytes long.")] = 190,
     power: Annotated[float, typer.Option(metavar="DBM", help="Transmit at this power.")] = 23.0,
-    bitrate: Annotated[float, typer.Option(metavar="MBIT", help="Transmit at this many Mbit/s.")] = 6.0,
+    bitrate: Annotated[float, typer.Option(metavar="MBIT", help="802.11p: transmit at this many Mbit/s.")] = 6.0,
     seed: Annotated[int, typer.Option(metavar="N", help="Draw the radio's losses from this seed.")] = 1,
     settings: SetOption = None,
     as_json: JsonOption = False,

@@ -31,6 +31,30 @@ def test_80211p_matches_the_published_curve(number):
     assert error <= 0.03
 
 
+@pytest.mark.parametrize(
+    ("subchannels", "power", "density", "hz"),
+    [
+        (2, 20, 100, 10),
+        (2, 20, 300, 10),
+        pytest.param(4, 20, 100, 10, marks=pytest.mark.short),
+        (4, 20, 200, 10),
+        (4, 20, 200, 20),
+        (4, 20, 300, 20),
+        (4, 23, 100, 10),
+        (4, 23, 300, 10),
+    ],
+)
+def test_cv2x_matches_the_published_curve(subchannels, power, density, hz):
+    with (FOLDER / "cv2x-pdr.csv").open(newline="", encoding="utf-8") as file:
+        rows = [row for row in csv.reader(file) if row[:4] == list(map(str, (subchannels, power, density, hz)))]
+    flags = [f"--set=radio.subchannels={subchannels}", f"--power={power}", f"--density={density}", f"--hz={hz}"]
+    curve = json.loads(CliRunner().invoke(app, ["radio", "--model=c-v2x", *flags, "--json"]).stdout)
+    errors = [pdr - float(row[6]) for pdr, row in zip(curve["pdr"], rows, strict=True)]
+    error = mean(map(abs, errors))
+    print(*flags, f"error {error:.3f}, from {min(errors):+.3f} to {max(errors):+.3f}, busy ratio {curve['cbr']:.2f}")
+    assert error <= (0.07 if (density, hz) == (300, 20) else 0.03)
+
+
 @pytest.mark.short
 @pytest.mark.parametrize(("name", "median_ms", "worst_ms"), [("5g-arterial.txt", 19, 287), ("5g-rural.txt", 41, 8182)])
 def test_a_replayed_trace_has_the_measured_delays(name, median_ms, worst_ms):
