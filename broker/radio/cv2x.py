@@ -36,6 +36,7 @@ _LONGEST_PERIOD_MS = 1000
 _BUSY_WINDOW_MS = 100
 _NEVER_SENSED_DB = 3.72 * SHADOWING_DB  # This far below the threshold, one frame in 10,000 is sensed.
 _NEGLIGIBLE_DBM = -125.0  # 20 dB below the noise.
+_SENSING_MW = 10 ** (SENSING_DBM / 10)
 _QUANTILES = 4096
 _ON_AIR_KEY = np.uint64(0xD1342543DE82EF95)  # Sets the draws of one subframe apart from those of the next.
 
@@ -102,7 +103,7 @@ class CV2X(Channel):
         cell, ratios = air.subframe % _BUSY_WINDOW_MS * subchannels + air.subchannel, []
         for batch in np.array_split(places, len(places) // 256 + 1):
             for power_mw in self._mean_mw[self._paths.metres(batch[:, None], everyone)]:
-                ratios.append((np.bincount(cell, power_mw[air.sender] / air.width) > 10 ** (SENSING_DBM / 10)).sum())
+                ratios.append((np.bincount(cell, power_mw[air.sender] / air.width) > _SENSING_MW).sum())
         return np.divide(ratios, _BUSY_WINDOW_MS * subchannels, dtype=np.float64)
 
     def _transmit(self, now_us: int, frames: Sequence[Frame], frame_of: Places, receivers: Places) -> Outcomes:
@@ -192,8 +193,11 @@ class CV2X(Channel):
         if (now_ms, period_ms) not in self._sensing:
             self._sensing[now_ms, period_ms] = Sensing(self._on_air(), now_ms, period_ms, self._settings.subchannels)
         source, node = frame.source, self._schedulers[frame.source.name]
-        power_mw = self._mean_mw[self._paths.metres(np.array([source.place]), np.arange(len(self._nodes)))]
         key = key_of(f"{self._seed}/select/{source.name}/{frame.stamp}/{len(node.taken)}")
+        # Shadowing changes little within the second that is sensed, so one draw holds for each other node.
+        power_mw = self._mean_mw[self._paths.metres(np.array([source.place]), np.arange(len(self._nodes)))]
+        power_mw *= self._shadowed(self._keys + np.uint64(key))
+        power_mw[power_mw < _SENSING_MW] = 0.0
         chosen = self._sensing[now_ms, period_ms].select(source.place, power_mw, width, window_ms, node.taken, key)
         return _Grant(*chosen) if chosen else None
 
@@ -241,14 +245,15 @@ class CV2X(Channel):
         bounds = np.searchsorted(part, np.arange(len(senders) + 1))
         clash, reception = runs_of(bounds[own], np.diff(bounds)[own])
         other_mw, _ = self._received_mw(air.sender[other], air.subframe[other], clash, receivers[reception])
-        interference_mw = np.bincount(reception, other_mw / air.width[other][clash], len(part))
+        shares = np.array([form.filling for form in formats])[own] / air.width[other]
+        interference_mw = np.bincount(reception, other_mw * shares[clash], len(part))
 
         signal_mw, keys = self._received_mw(senders, subframes, part, receivers)
         noise_mw = np.array([10 ** (form.noise_dbm / 10) for form in formats])[part]
         luck, coding = uniform_array(keys, 1), coding_for(self._settings.subchannels)
         losses = {
             "half_duplex": sending[part, receivers],
-            "too_weak": signal_mw < 10 ** (SENSING_DBM / 10),
+            "too_weak": signal_mw < _SENSING_MW,
             "noise": luck < coding.error_rate(10 * np.log10(signal_mw / noise_mw)),
             "interference": luck < coding.error_rate(10 * np.log10(signal_mw / (noise_mw + interference_mw))),
         }
@@ -258,5 +263,7 @@ class CV2X(Channel):
         """With shadowing, which is the same whether a transmission is the wanted one or interferes. Also the keys."""
         sent_keys = (self._keys[senders] + subframes.astype(np.uint64)) * _ON_AIR_KEY
         keys = sent_keys[part] + self._keys[receivers]
-        shadowing = self._shadowing[(uniform_array(keys) * _QUANTILES).astype(np.intp)]
-        return self._mean_mw[self._paths.metres(senders[part], receivers)] * shadowing, keys
+        return self._mean_mw[self._paths.metres(senders[part], receivers)] * self._shadowed(keys), keys
+
+    def _shadowed(self, keys: Keys) -> Floats:
+        return self._shadowing[(uniform_array(keys) * _QUANTILES).astype(np.intp)]

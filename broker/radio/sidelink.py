@@ -16,6 +16,8 @@ _ANTENNA_M = 1.5
 _BREAKPOINT_M = 4 * _ANTENNA_M**2 * _FREQUENCY_GHZ / 0.3
 _BLOCKS = 50  # Resource blocks in a subframe.
 _CONTROL_BLOCKS = 2  # Of each transmission.
+# Data fills its subchannels, up to a number of blocks with no prime factor above 5 (3GPP TS 36.213, 14.1.1.4C).
+_ALLOCATIONS = 10, 12, 15, 16, 18, 20, 24, 25, 27, 30, 32, 36, 40, 45, 48
 _NOISE_DBM = -95.0  # Over all blocks.
 _REFERENCE_BYTES = 190
 
@@ -40,7 +42,8 @@ class Format(NamedTuple):
 
     subframes: int  # All of them must arrive.
     width: int  # The adjacent subchannels that it takes in each.
-    noise_dbm: float  # Over its resource blocks.
+    noise_dbm: float  # Over the resource blocks that its coding needs.
+    filling: float  # Those, as a share of the blocks that it is spread over. So much of the interference counts.
 
 
 def path_loss_db(distance_m: Floats) -> Floats:
@@ -65,4 +68,5 @@ def format_of(size: int, subchannels: int) -> Format:
     count = math.ceil(total / (per_subchannel * subchannels - _CONTROL_BLOCKS))
     blocks = math.ceil(total / count)
     width = math.ceil((blocks + _CONTROL_BLOCKS) / per_subchannel)
-    return Format(count, width, _NOISE_DBM - 10 * math.log10(_BLOCKS / blocks))
+    spread = max(size for size in _ALLOCATIONS if size <= width * per_subchannel - _CONTROL_BLOCKS)
+    return Format(count, width, _NOISE_DBM - 10 * math.log10(_BLOCKS / blocks), min(blocks / spread, 1.0))
