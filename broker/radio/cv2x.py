@@ -35,7 +35,7 @@ _EVENT_WINDOW_MS = 20  # The shortest that the standard allows.
 _LONGEST_PERIOD_MS = 1000
 _BUSY_WINDOW_MS = 100
 _NEVER_SENSED_DB = 3.72 * SHADOWING_DB  # This far below the threshold, one frame in 10,000 is sensed.
-_NEGLIGIBLE_DBM = -125.0  # 20 dB below the noise.
+_NEGLIGIBLE_DBM = -117.0  # An interferer this weak is 15 dB below the noise, and is left out.
 _SENSING_MW = 10 ** (SENSING_DBM / 10)
 _QUANTILES = 4096
 _ON_AIR_KEY = np.uint64(0xD1342543DE82EF95)  # Sets the draws of one subframe apart from those of the next.
@@ -67,8 +67,9 @@ class CV2X(Channel):
         mean_dbm = settings.power - loss_db
         self.reach_m = float((mean_dbm > SENSING_DBM - _NEVER_SENSED_DB).sum())
         self.median_range_m = float((mean_dbm > SENSING_DBM).sum())
-        self.needs_every_step = settings.beacons != "none"
-        super().__init__(settings, seed, Paths(settings, loss_db, float((mean_dbm > _NEGLIGIBLE_DBM).sum()), walls))
+        self.needs_every_step = settings.beacons != "none" or settings.dcc != "off"
+        self._interfering_m = float((mean_dbm > _NEGLIGIBLE_DBM).sum())
+        super().__init__(settings, seed, Paths(settings, loss_db, self._interfering_m, walls))
         self._mean_mw = 10 ** (mean_dbm / 10)
         self._shadowing = 10 ** (_shadowing_db() / 10)
         self._schedulers: dict[str, _Scheduler] = defaultdict(_Scheduler)
@@ -89,8 +90,9 @@ class CV2X(Channel):
         super().begin_step(now_us, node_table, positions)
         if self._settings.beacons == "cam":
             for node in self._cams_due(now_us, positions):
-                self._schedule(self._now_ms, Frame(node, self._settings.beacon_bytes, True, _BEACON, f"{now_us}/cam"))
-        self._send_beacons(self._now_ms - 1)
+                self._send_beacon(self._now_ms, node)
+        self._send_beacons(self._now_ms)
+        self._control_congestion(now_us)
 
     def forget(self, node: str) -> None:
         super().forget(node)
@@ -108,7 +110,8 @@ class CV2X(Channel):
 
     def _transmit(self, now_us: int, frames: Sequence[Frame], frame_of: Places, receivers: Places) -> Outcomes:
         now_ms = now_us // 1000
-        grants = [self._schedule(now_ms, frame) for frame in frames]
+        admitted = [self._is_admitted(now_ms, frame) for frame in frames]
+        grants = [self._schedule(now_ms, frame) if go else [] for frame, go in zip(frames, admitted, strict=True)]
         last_ms = np.array([own[-1].subframe if own else now_ms for own in grants], dtype=np.int64)
         self._send_beacons(min(int(last_ms.max(initial=0)) - 1, now_ms + LONGEST_WINDOW_MS))
 
@@ -118,9 +121,12 @@ class CV2X(Channel):
         formats = [format_of(frames[at].size, self._settings.subchannels) for at in frame.tolist()]
         senders = np.array([frames[at].source.place for at in frame.tolist()], dtype=np.intp)
         part, reception = runs_of(bounds[frame], np.diff(bounds)[frame])
-        decided = self._receive(now_ms, senders, subframe, subchannel, formats, part, receivers[reception])
+        # An instant's broadcasts come together, and after its unicasts.
+        air = self._coming(now_ms, unknown_from_ms=now_ms + any(frame.broadcast for frame in frames))
+        decided = self._receive(air, senders, subframe, subchannel, formats, part, receivers[reception])
 
-        fates = np.array([ARRIVES if own else CODE["queue_full"] for own in grants], dtype=np.uint8)[frame_of]
+        fates = np.array([ARRIVES if own else CODE["queue_full"] for own in grants], dtype=np.uint8)
+        fates = np.where(admitted, fates, CODE["dcc"]).astype(np.uint8)[frame_of]
         np.maximum.at(fates, reception, decided)  # A message is lost if any of its parts is.
         return fates, ((last_ms + 1) * 1000 - now_us)[frame_of]
 
@@ -134,7 +140,20 @@ class CV2X(Channel):
             self._beacon_round += 1
             if due_ms > self._now_ms - SENSING_MS:
                 for node in self._beaconing():
-                    self._schedule(due_ms, Frame(node, settings.beacon_bytes, True, _BEACON, f"{due_ms}/beacon"))
+                    self._send_beacon(due_ms, node)
+
+    def _send_beacon(self, now_ms: int, node: NodeState) -> None:
+        frame = Frame(node, self._settings.beacon_bytes, True, _BEACON, f"{now_ms}/beacon")
+        if self._is_admitted(now_ms, frame):
+            self._schedule(now_ms, frame)
+
+    def _is_admitted(self, now_ms: int, frame: Frame) -> bool:
+        """By congestion control, for which a subchannel counts as its share of a subframe. It never delays."""
+        if self._gates is None:
+            return True
+        form, kind = format_of(frame.size, self._settings.subchannels), frame.type if frame.broadcast else None
+        airtime_us = 1000 * form.subframes * form.width // self._settings.subchannels
+        return self._gates[frame.source.name].admit(now_ms * 1000, airtime_us, kind) is not None
 
     def _schedule(self, now_ms: int, frame: Frame) -> list[_Grant]:
         """Where each part of a message is sent. Empty if the node has no subframe free for it."""
@@ -142,7 +161,7 @@ class CV2X(Channel):
         node.taken = {subframe for subframe in node.taken if subframe > now_ms}
         if frame.broadcast and form.subframes == 1:
             gap_ms = now_ms - node.last_ms.get(frame.type, -2 * _LONGEST_PERIOD_MS)
-            if frame.type == _BEACON and self._settings.beacons == "fixed":
+            if frame.type == _BEACON and self._settings.beacons == "fixed" and gap_ms > _LONGEST_PERIOD_MS:
                 gap_ms = round(1000 / self._settings.beacon_hz)
             if gap_ms >= SHORTEST_PERIOD_MS:
                 node.last_ms[frame.type] = now_ms
@@ -212,10 +231,10 @@ class CV2X(Channel):
             self._air = Air(*map(np.concatenate, zip(self._air, added, strict=True)))
         return self._air
 
-    def _coming(self, now_ms: int) -> Air:
+    def _coming(self, now_ms: int, unknown_from_ms: int) -> Air:
         """What will be on the air, by subframe. A reservation whose message is still to come is taken to be used."""
         air = self._on_air()
-        expected = air.where((air.reserved > now_ms) & (air.next_due >= max(now_ms, self._now_ms)))
+        expected = air.where((air.reserved > now_ms) & (air.next_due >= unknown_from_ms))
         booked = air.where(air.subframe > now_ms)
         air = Air(*map(np.concatenate, zip(booked, expected._replace(subframe=expected.reserved), strict=True)))
         cells = (air.subframe * self._settings.subchannels + air.subchannel) * len(self._nodes) + air.sender
@@ -223,7 +242,7 @@ class CV2X(Channel):
 
     def _receive(
         self,
-        now_ms: int,
+        air: Air,
         senders: Places,
         subframes: Places,
         subchannels: Places,
@@ -232,32 +251,37 @@ class CV2X(Channel):
         receivers: Places,
     ) -> NDArray[np.uint8]:
         """The fate of some transmissions at their receivers. `part` says whose each receiver is."""
-        air = self._coming(now_ms)
         first, end = np.searchsorted(air.subframe, subframes), np.searchsorted(air.subframe, subframes, "right")
         own, other = runs_of(first, end - first)  # Each transmission with all that share its subframe.
         sending = np.zeros((len(senders), len(self._nodes)), dtype=np.bool_)
         sending[own, air.sender[other]] = True
 
-        offset = air.subchannel[other] - subchannels[own]
-        widths = np.array([form.width for form in formats], dtype=np.intp)
-        clashes = (offset >= 0) & (offset < widths[own]) & (air.sender[other] != senders[own])
-        own, other = own[clashes], other[clashes]
-        bounds = np.searchsorted(part, np.arange(len(senders) + 1))
-        clash, reception = runs_of(bounds[own], np.diff(bounds)[own])
-        other_mw, _ = self._received_mw(air.sender[other], air.subframe[other], clash, receivers[reception])
-        shares = np.array([form.filling for form in formats])[own] / air.width[other]
-        interference_mw = np.bincount(reception, other_mw * shares[clash], len(part))
-
         signal_mw, keys = self._received_mw(senders, subframes, part, receivers)
-        noise_mw = np.array([10 ** (form.noise_dbm / 10) for form in formats])[part]
-        luck, coding = uniform_array(keys, 1), coding_for(self._settings.subchannels)
-        losses = {
-            "half_duplex": sending[part, receivers],
-            "too_weak": signal_mw < _SENSING_MW,
-            "noise": luck < coding.error_rate(10 * np.log10(signal_mw / noise_mw)),
-            "interference": luck < coding.error_rate(10 * np.log10(signal_mw / (noise_mw + interference_mw))),
-        }
-        return np.select(list(losses.values()), [CODE[fate] for fate in losses], ARRIVES).astype(np.uint8)
+        fates = np.where(sending[part, receivers], CODE["half_duplex"], CODE["too_weak"]).astype(np.uint8)
+        heard = np.flatnonzero((signal_mw >= _SENSING_MW) & (fates == CODE["too_weak"]))
+        part, receivers, signal_mw, luck = (
+            part[heard],
+            receivers[heard],
+            signal_mw[heard],
+            uniform_array(keys[heard], 1),
+        )
+
+        _, widths, noise_dbm, filling = np.array(formats).reshape(-1, len(Format._fields)).T
+        offset, interferer = air.subchannel[other] - subchannels[own], air.sender[other]
+        near = self._paths.squared_m2(senders[own], interferer) < (self.reach_m + self._interfering_m) ** 2
+        clashes = (offset >= 0) & (offset < widths[own]) & (interferer != senders[own]) & near
+        snr_db, coding = 10 * np.log10(signal_mw) - noise_dbm[part], coding_for(self._settings.subchannels)
+        if clashes.any():
+            own, other, bounds = own[clashes], other[clashes], np.searchsorted(part, np.arange(len(senders) + 1))
+            clash, reception = runs_of(bounds[own], np.diff(bounds)[own])
+            other_mw, _ = self._received_mw(air.sender[other], air.subframe[other], clash, receivers[reception])
+            per_mw = filling[own] / air.width[other] / 10 ** (noise_dbm[own] / 10)  # As a multiple of the noise.
+            sinr_db = snr_db - 10 * np.log10(1 + np.bincount(reception, other_mw * per_mw[clash], len(part)))
+            fates[heard] = np.where(luck < coding.error_rate(sinr_db), CODE["interference"], ARRIVES)
+        else:
+            fates[heard] = ARRIVES
+        fates[heard[luck < coding.error_rate(snr_db)]] = CODE["noise"]
+        return fates
 
     def _received_mw(self, senders: Places, subframes: Places, part: Places, receivers: Places) -> tuple[Floats, Keys]:
         """With shadowing, which is the same whether a transmission is the wanted one or interferes. Also the keys."""

@@ -1,4 +1,4 @@
-"""Adaptive decentralised congestion control for 802.11p (ETSI TS 102 687)."""
+"""Adaptive decentralised congestion control (ETSI TS 102 687)."""
 
 from dataclasses import dataclass, field
 

@@ -6,7 +6,7 @@ receiver's fate is drawn from them.
 """
 
 import math
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 
 from roadtalk.broker.fates import ARRIVES, CODE
 from roadtalk.broker.node_state import NodeState, Points
-from roadtalk.broker.radio import dcc
 from roadtalk.broker.radio.medium import LONGEST_QUEUE_US, Channel, Frame, Keys, Outcomes, runs_of
 from roadtalk.broker.radio.overlaps import SLOT_US, Airing, Load, survival
 from roadtalk.broker.radio.paths import TABLE_M, Floats, Paths, Places
@@ -34,7 +33,7 @@ _HEADER_BYTES, _ACK_BYTES = 30, 14
 _LARGEST_FRAME_BYTES = 2304
 _WINDOW_US = 1_000_000
 _SATURATED = 1.84  # Airtime per second, beyond which the busy ratio rises no more.
-_INTERFERING_REACHES = 3  # A frame from so many times the reach is 19 dB weaker than the weakest that is sensed.
+_SENSING_US = 500_000  # For so long a sender goes by the load that it last sensed.
 _ATTEMPT_KEY = 0x2545F4914F6CDD1D >> 8  # Sets the draws of one attempt apart from those of the next.
 # By how many of the four hazards a frame got past.
 _FATES = np.array([*map(CODE.__getitem__, ("too_weak", "receiver_busy", "noise", "interference")), ARRIVES], np.uint8)
@@ -65,15 +64,14 @@ class Ieee80211p(Channel):
         self._tables = tables = _propagation(settings.power, settings.bitrate)
         self.reach_m, self.median_range_m = tables.reach_m, float((tables.sensed > 0.5).sum())
         self.needs_every_step = settings.beacons == "cam" or settings.dcc != "off"
-        paths = Paths(settings, path_loss_db(TABLE_M), _INTERFERING_REACHES * self.reach_m, walls)
+        paths = Paths(settings, path_loss_db(TABLE_M), tables.interfering_m, walls)
         super().__init__(settings, seed, paths)
         self._beacon_us = airtime_us(settings.beacon_bytes, settings.bitrate)
         self._ack_us = _SIFS_US + airtime_us(_ACK_BYTES - _HEADER_BYTES, settings.bitrate)
         self._recent: deque[tuple[int, str, int, int]] = deque()  # Time, sender, frames and their airtime.
         self._sent: dict[str, tuple[int, int]] = {}  # The same by sender: frames and airtime.
         self._free_us: dict[str, int] = {}  # When each sender's queue will be empty.
-        self._gates: dict[str, dcc.Gatekeeper] | None = None if settings.dcc == "off" else defaultdict(dcc.Gatekeeper)
-        self._adapt_us = dcc.UPDATE_US
+        self._sensed: dict[str, tuple[int, float, float]] = {}  # By sender: until when it holds, and the load.
         self._load = Load(np.empty(0), np.empty(0))
 
     def begin_step(self, now_us: int, node_table: Sequence[NodeState], positions: Points) -> None:
@@ -96,16 +94,12 @@ class Ieee80211p(Channel):
                 if self._gates is None or self._gates[node.name].admit(now_us, self._beacon_us, "") is not None:
                     self._note(now_us, node.name, 1, self._beacon_us)
         self._load = Load(frames_per_s, airtime)
-        if self._gates is not None and now_us >= self._adapt_us:
-            self._adapt_us = (now_us // dcc.UPDATE_US + 1) * dcc.UPDATE_US
-            for node, busy_ratio in zip(node_table, self.busy_ratios().tolist(), strict=True):
-                self._gates[node.name].adapt(busy_ratio)
+        self._control_congestion(now_us)
 
     def forget(self, node: str) -> None:
         super().forget(node)
         self._free_us.pop(node, None)
-        if self._gates:
-            self._gates.pop(node, None)
+        self._sensed.pop(node, None)
 
     def _busy_ratios(self, places: Places) -> Floats:
         return _busy_ratio(self._sensed_load(places).airtime)
@@ -115,9 +109,16 @@ class Ieee80211p(Channel):
         sensed = self._tables.sensed[metres]
         return Load(*(np.bincount(row, sensed * own[other], len(places)).astype(np.float64) for own in self._load))
 
+    def _last_sensed(self, now_us: int, senders: Sequence[NodeState]) -> Load:
+        if stale := [node for node in senders if node.name not in self._sensed or self._sensed[node.name][0] <= now_us]:
+            frames_per_s, airtime = self._sensed_load(np.array([node.place for node in stale]))
+            for node, *load in zip(stale, frames_per_s.tolist(), airtime.tolist(), strict=True):
+                self._sensed[node.name] = now_us + _SENSING_US, load[0], load[1]
+        return Load(*np.array([self._sensed[node.name][1:] for node in senders]).reshape(-1, 2).T)
+
     def _transmit(self, now_us: int, frames: Sequence[Frame], frame_of: Places, receivers: Places) -> Outcomes:
         senders, keys = np.array([frame.source.place for frame in frames], dtype=np.intp), self._keys_of(frames)
-        sensed = self._sensed_load(senders)
+        sensed = self._last_sensed(now_us, [frame.source for frame in frames])
         sizes = np.array([_fragments(frame.size, self._settings.bitrate) for frame in frames]).reshape(-1, 2)
         airing = Airing(senders, keys, _busy_ratio(sensed.airtime), sizes[:, 0], sizes[:, 1] / 1e6)
         fates, acknowledged = self._attempt(airing, frame_of, receivers)
@@ -142,14 +143,23 @@ class Ieee80211p(Channel):
         self, airing: Airing, frame_of: Places, receivers: Places
     ) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
         """The fate of each reception, and whether an acknowledgement of it would get back."""
-        chances = survival(self._tables, self._paths, self._load, airing, frame_of, receivers)
-        luck = uniform_array(airing.keys[frame_of] + self._keys[receivers])
-        passed, chance = np.zeros(len(luck), dtype=np.uint8), np.ones(len(luck))
-        for own in chances:
-            chance *= own
-            passed += luck < chance
+        signal = self._paths.metres(airing.senders[frame_of], receivers)
+        sensed, luck = self._tables.sensed[signal], uniform_array(airing.keys[frame_of] + self._keys[receivers])
+        fragmented = airing.counts.max(initial=1) > 1
+        if fragmented:
+            sensed **= airing.counts[frame_of]
+        fates, acknowledged = np.full(len(luck), _FATES[0]), np.zeros(len(luck), dtype=np.bool_)
+        heard = np.flatnonzero(luck < sensed)
+        frame_of, signal, sensed = frame_of[heard], signal[heard], sensed[heard]
+        luck, clean = luck[heard] / sensed, 1 - self._tables.noise[signal]
+        if fragmented:
+            clean **= airing.counts[frame_of]
+        idle, unharmed = survival(self._tables, self._paths, self._load, airing, frame_of, receivers[heard], signal)
+        arriving = idle * clean * unharmed
+        fates[heard] = _FATES[1 + (luck < idle) + (luck < idle * clean) + (luck < arriving)]
         # Nodes around the sender hold back for the acknowledgement, so only weakness and noise can harm it.
-        return _FATES[passed], luck < chance * chances[0] * chances[2]
+        acknowledged[heard] = luck < arriving * sensed * clean
+        return fates, acknowledged
 
     def _retry(
         self, airing: Airing, frames: Places, receivers: Places, first_fates: NDArray[np.uint8]

@@ -1,6 +1,7 @@
 """What the models of a shared channel have in common: the nodes on it, and their background beacons."""
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadtalk.broker.node_state import NodeState, Points
+from roadtalk.broker.radio import dcc
 from roadtalk.broker.radio.cam_load import CamRules
 from roadtalk.broker.radio.paths import Floats, Paths, Places
 from roadtalk.broker.radio.settings import RadioSettings
@@ -43,6 +45,8 @@ class Channel(ABC):
         self._paths = paths
         self._cam_rules = CamRules()
         self._with_own_cams: set[str] = set()
+        self._gates: dict[str, dcc.Gatekeeper] | None = None if settings.dcc == "off" else defaultdict(dcc.Gatekeeper)
+        self._adapt_us = dcc.UPDATE_US
         self._nodes: Sequence[NodeState] = []
         self._keys: Keys = np.empty(0, dtype=np.uint64)  # For each node's draws, by place.
         self._key_by_name: dict[str, int] = {}
@@ -71,12 +75,20 @@ class Channel(ABC):
 
     def forget(self, node: str) -> None:
         self._with_own_cams.discard(node)
+        if self._gates:
+            self._gates.pop(node, None)
 
     @abstractmethod
     def _transmit(self, now_us: int, frames: Sequence[Frame], frame_of: Places, receivers: Places) -> Outcomes: ...
 
     @abstractmethod
     def _busy_ratios(self, places: Places) -> Floats: ...
+
+    def _control_congestion(self, now_us: int) -> None:
+        if self._gates is not None and now_us >= self._adapt_us:
+            self._adapt_us = (now_us // dcc.UPDATE_US + 1) * dcc.UPDATE_US
+            for node, busy_ratio in zip(self._nodes, self.busy_ratios().tolist(), strict=True):
+                self._gates[node.name].adapt(busy_ratio)
 
     def _beaconing(self) -> list[NodeState]:
         if self._settings.beacons == "none":

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadtalk.broker.radio.medium import Keys, runs_of
-from roadtalk.broker.radio.paths import Floats, Paths, Places
+from roadtalk.broker.radio.paths import Floats, Metres, Paths, Places
 from roadtalk.broker.radio.propagation import Propagation
 from roadtalk.broker.rng import uniform_array
 
@@ -45,16 +45,11 @@ class _Overlaps(NamedTuple):
 
 
 def survival(
-    tables: Propagation, paths: Paths, load: Load, airing: Airing, frame_of: Places, receivers: Places
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """For each reception, the chance that it is sensed, finds the receiver idle, outdoes noise, and is unharmed."""
-    signal = paths.metres(airing.senders[frame_of], receivers)
-    sensed, clean = tables.sensed[signal], 1 - tables.noise[signal]
-    if airing.counts.max(initial=1) > 1:
-        sensed, clean = sensed ** airing.counts[frame_of], clean ** airing.counts[frame_of]
+    tables: Propagation, paths: Paths, load: Load, airing: Airing, frame_of: Places, receivers: Places, signal: Metres
+) -> tuple[Floats, Floats]:
+    """For each reception, the chance that it finds the receiver idle, and that no other frame corrupts it."""
     idle, unharmed = np.ones((2, len(signal)))
-    overlaps = _draw_overlaps(tables, paths, load, airing)
-    if len(overlaps.messages):
+    if len(signal) and (overlaps := _draw_overlaps(tables, paths, load, airing)):
         bounds = np.searchsorted(frame_of, np.arange(len(airing.senders) + 1))
         overlap, reception = runs_of(bounds[overlaps.messages], np.diff(bounds)[overlaps.messages])
         wanted, other = signal[reception], paths.metres(overlaps.interferers[overlap], receivers[reception])
@@ -63,10 +58,10 @@ def survival(
         busy = tables.sensed[other] * (earlier | stronger)
         np.multiply.at(idle, reception, 1 - busy)
         np.multiply.at(unharmed, reception, 1 - tables.clash[tables.level[wanted], tables.level[other]] * ~stronger)
-    return sensed, idle, clean, unharmed
+    return idle, unharmed
 
 
-def _draw_overlaps(tables: Propagation, paths: Paths, load: Load, airing: Airing) -> _Overlaps:
+def _draw_overlaps(tables: Propagation, paths: Paths, load: Load, airing: Airing) -> _Overlaps | None:
     """By thinning: candidates are drawn as if all nodes were hidden from the sender, and each is kept by its odds.
 
     Only the paths to those few candidates have to be looked at, and not those to every node.
@@ -76,18 +71,22 @@ def _draw_overlaps(tables: Propagation, paths: Paths, load: Load, airing: Airing
     on_air, starting = load.airtime.sum(), load.frames_per_s.sum() * airing.frames_s
     message, keys = _poisson(airing.keys, (on_air + starting) * most_crowding)
     if not len(message):
-        return _Overlaps(message, message, message > 0, message > 0)
+        return None
     earlier = uniform_array(keys, 2) * (on_air + starting[message]) < on_air
     who = uniform_array(keys, 3)
     by_rate, by_airtime = (np.searchsorted(total, who * total[-1], "right") for total in map(np.cumsum, load))
-    other = np.where(earlier, by_airtime, by_rate)
+    other, sender = np.where(earlier, by_airtime, by_rate), airing.senders[message]
+    near = (other != sender) & (paths.squared_m2(sender, other) < (tables.reach_m + tables.interfering_m) ** 2)
+    if not near.any():
+        return None
+    message, keys, earlier, other = message[near], keys[near], earlier[near], other[near]
     metres, busy = paths.metres(airing.senders[message], other), airing.busy_ratios[message]
     sensed = tables.sensed[metres]
     luck = uniform_array(keys, 4) * (1 - busy * tables.shared[metres]) / (1 - busy)
     hidden = luck < 1 - sensed
     same_slot = ~earlier & ~hidden & (luck < 1 - sensed + sensed * SLOT_US / 1e6 / airing.frames_s[message])
-    kept = (hidden | same_slot) & (other != airing.senders[message])
-    return _Overlaps(message[kept], other[kept], earlier[kept], same_slot[kept])
+    kept = hidden | same_slot
+    return _Overlaps(message[kept], other[kept], earlier[kept], same_slot[kept]) if kept.any() else None
 
 
 def _poisson(keys: Keys, means: Floats) -> tuple[Places, Keys]:
@@ -97,8 +96,10 @@ def _poisson(keys: Keys, means: Floats) -> tuple[Places, Keys]:
         whole, part = runs_of(np.ones_like(parts), parts)
         owner, keys = _poisson(keys[whole] + (part.astype(np.uint64) << np.uint64(32)), (means / parts)[whole] - 1e-9)
         return whole[owner], keys
-    terms = np.cumprod(means[:, None] / np.arange(1, int(most + 6 * most**0.5) + 4), axis=1)
     scaled = uniform_array(keys, 1) * np.exp(means) - 1
+    if not (scaled > 0).any():  # As on a quiet channel.
+        return np.empty(0, dtype=np.intp), keys[:0]
+    terms = np.cumprod(means[:, None] / np.arange(1, int(most + 6 * most**0.5) + 4), axis=1)
     counts = (scaled > 0) + (terms.cumsum(axis=1) < scaled[:, None]).sum(axis=1)
     owner, number = runs_of(np.ones_like(counts), counts)
     return owner, keys[owner] + number.astype(np.uint64) * _CANDIDATE_KEY

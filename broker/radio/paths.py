@@ -22,6 +22,7 @@ Metres: TypeAlias = NDArray[np.intp]  # Whole ones, up to FURTHEST_M, with which
 FURTHEST_M = 6000  # At the highest power, a frame from here is well below the noise.
 TABLE_M = np.arange(FURTHEST_M + 1.0)
 
+_FEW_NODES = 16  # Tracing all their paths at once is quicker than tracing some, several times.
 _MOST_PAIRS = 2**20  # At once, which bounds the memory.
 
 
@@ -54,7 +55,7 @@ class Paths:
 
     def metres(self, ones: Places, others: Places) -> Metres:
         """For each pair of places. The two arrays are broadcast against each other."""
-        metres = np.minimum(np.sqrt(self._squared_m2(ones, others)) + 0.5, FURTHEST_M).astype(np.intp)
+        metres = np.minimum(np.sqrt(self.squared_m2(ones, others)) + 0.5, FURTHEST_M).astype(np.intp)
         if self._walls:
             near = metres < self._audible_m
             ones, others = (np.broadcast_to(places, near.shape)[near] for places in (ones, others))
@@ -70,18 +71,21 @@ class Paths:
         if self._last_within is None or self._last_within[0] != key:
             batch, everyone = _MOST_PAIRS // (count + 1) + 1, np.arange(count)
             pairs = [
-                np.flatnonzero(self._squared_m2(places[at : at + batch, None], everyone) <= reach_m**2) + at * count
+                np.flatnonzero(self.squared_m2(places[at : at + batch, None], everyone) <= reach_m**2) + at * count
                 for at in range(0, len(places) or 1, batch)
             ]
             rows, others = np.divmod(np.concatenate(pairs), count or 1)
             self._last_within = key, (rows, others, self.metres(places[rows], others))
         return self._last_within[1]
 
-    def _squared_m2(self, ones: Places, others: Places) -> NDArray[np.float32]:
+    def squared_m2(self, ones: Places, others: Places) -> NDArray[np.float32]:
+        """The square of the true distance."""
         return (self._x_m[ones] - self._x_m[others]) ** 2 + (self._y_m[ones] - self._y_m[others]) ** 2
 
     def _trace(self, walls: "Walls", ones: Places, others: Places) -> None:
         count = len(self._positions)
+        if count <= _FEW_NODES:
+            ones, others = (self._traced < 0).nonzero()
         ones, others = np.divmod(np.unique(np.minimum(ones, others) * count + np.maximum(ones, others)), count)
         starts, ends = self._positions[ones], self._positions[others]
         open_m, loss_db = np.abs(starts - ends), walls.loss_db(starts, ends, *self._heights_m[np.array([ones, others])])

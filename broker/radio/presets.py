@@ -1,5 +1,8 @@
 """Named radios. Naming one sets the keys of `[radio]` as given here."""
 
+# These describe the place and not the radio, so a preset leaves them as they are.
+SITE_KEYS = ("buildings", "wall_loss", "indoor_loss", "antenna_height", "roadside_height")
+
 PRESETS: dict[str, dict[str, object]] = {
     # What the theses behind the built-in protocols assume.
     "perfect": {"latency": 0.0, "jitter": 0.0, "range": 100_000.0},

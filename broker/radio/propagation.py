@@ -18,6 +18,7 @@ _NOISE_DBM = -95.0
 _EBN0_DB = 5, 10, 15, 20, 25, 30, 35
 _FRAME_ERRORS = 1, 0.4, 0.015, 0.004, 0.003, 0.002, 0.001
 _NEVER_SENSED = 1e-4
+_NEGLIGIBLE_DB = 10.0  # An interferer this far below the noise is left out.
 _LEVEL_DB = 0.5  # The grid of received powers.
 _LEVELS_DBM = np.arange(-130.0, 10.0, _LEVEL_DB)
 
@@ -38,6 +39,7 @@ class Propagation:
         margins = (_SENSING_DBM - mean_dbm) / (_SHADOWING_DB * math.sqrt(2))
         self.sensed = np.array([math.erfc(margin) / 2 for margin in margins])
         self.reach_m = float((self.sensed > _NEVER_SENSED).sum())
+        self.interfering_m = float((mean_dbm > _NOISE_DBM - _NEGLIGIBLE_DB).sum())
         self.level = np.rint((mean_dbm - _LEVELS_DBM[0]) / _LEVEL_DB).clip(0, len(_LEVELS_DBM) - 1).astype(np.intp)
 
         # How far two nodes sense the same others: the autocorrelation of `sensed` along a road.

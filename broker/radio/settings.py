@@ -80,7 +80,7 @@ class RadioSettings(Struct, frozen=True, kw_only=True):
         Literal["voice", "video", "best-effort", "background"], Meta(description="802.11p: access category")
     ] = "best-effort"
     retries: Annotated[int, quantity("", 0, 15, "802.11p: of a unicast that is not acknowledged; 0 sends it once")] = 6
-    dcc: Annotated[Literal["off", "adaptive"], Meta(description="802.11p: congestion control")] = "off"
+    dcc: Annotated[Literal["off", "adaptive"], Meta(description="802.11p and C-V2X: congestion control")] = "off"
     subchannels: Annotated[int, quantity("", 1, 4, "C-V2X: into which the 10 MHz are divided")] = 4
     keep_probability: Annotated[float, quantity("share", 0, 0.8, "C-V2X: that a node renews its reservation")] = 0.0
     beacons: Annotated[

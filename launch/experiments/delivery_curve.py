@@ -13,7 +13,7 @@ from roadtalk.broker.ipc_frames import DELIVERED, Join, Reply, Send, StepGrant
 from roadtalk.broker.radio.paths import Floats
 from roadtalk.broker.radio.settings import RadioSettings
 from roadtalk.broker.radio.trace import Trace
-from roadtalk.launch.experiments.sidelink_curve import sidelink_curve
+from roadtalk.launch.experiments.sidelink_curve import DCC_SETTLING_S, sidelink_curve
 from roadtalk.results.journal.broadcasts import BroadcastLog
 from roadtalk.results.journal.records import Heard
 from roadtalk.world.inputs.errors import InputError
@@ -23,7 +23,6 @@ _DENSEST_PER_KM = 500
 _HALF_ROAD_M = 3000.0  # Vehicles beyond this neither hear the sender nor disturb a listener.
 _STEP_US = 100_000
 _BEACONS = 1500
-_DCC_SETTLING_STEPS = 400
 _SPARSEST_FLEET_PER_KM = 2  # Below this, too few vehicles have a neighbour to serve as listeners.
 _SENDER = "sender"
 
@@ -32,6 +31,8 @@ def delivery_curve(settings: RadioSettings, density: float, seed: int, traces: M
     """On a straight road with `density` vehicles a km, all of which send the settings' beacons."""
     if not 0 <= density <= _DENSEST_PER_KM:
         raise InputError(f"density: {density:g} is outside the limits of 0 to {_DENSEST_PER_KM} vehicles a km")
+    if settings.buildings:
+        raise InputError("radio.buildings: this road has none; run a scenario, and read the curve in its report")
     settings = replace(settings, v2i=settings.v2v)
     if settings.shared_model == "c-v2x" and settings.beacons == "fixed" and density >= _SPARSEST_FLEET_PER_KM:
         ratios, busy_ratio = sidelink_curve(settings, density, seed, DISTANCES_M[1], DISTANCES_M[-1])
@@ -53,7 +54,7 @@ def _from_one_sender(
     joins = [Join(node, 0, b"", "vehicle" if node in vehicles else "supervisor") for node in places_m]
     positions = np.array(list(places_m.values()), dtype=np.complex128).tobytes()
     broker.begin(StepGrant(0, {}, positions, list(places_m), joins))
-    start = 0 if settings.dcc == "off" else _DCC_SETTLING_STEPS
+    start = 0 if settings.dcc == "off" else round(DCC_SETTLING_S * 1e6 / _STEP_US)
     for step in range(1, start + 1):
         broker.begin(StepGrant(step * _STEP_US, {}, positions))
     busy_ratio = broker.busy_ratio(_SENDER)

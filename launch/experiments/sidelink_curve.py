@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from roadtalk.broker.fates import ARRIVES
+from roadtalk.broker.fates import ARRIVES, CODE
 from roadtalk.broker.ipc_frames import Send
 from roadtalk.broker.node_state import NodeState, Outgoing
 from roadtalk.broker.node_table import NodeTable
@@ -16,6 +16,8 @@ from roadtalk.broker.radio.medium import CAM_TYPE
 from roadtalk.broker.radio.model import Radio
 from roadtalk.broker.radio.paths import Floats
 from roadtalk.broker.radio.settings import RadioSettings
+
+DCC_SETTLING_S = 30.0
 
 _SENDERS = 300
 _MARGIN_M = 2000.0  # At each end of the senders' stretch, there are only vehicles that load the channel.
@@ -44,7 +46,9 @@ def sidelink_curve(
     hz, send = settings.beacon_hz, Send(None, CAM_TYPE, bytes(settings.beacon_bytes))
     lifetime = max(round(hz), 10)  # In beacons.
     settling = round(min(_LIFETIMES_TO_SETTLE / (1 - settings.keep_probability), _MOST_SETTLING_S) * lifetime)
-    heard, busy_ratios = np.zeros(len(tried)), []
+    if settings.dcc != "off":
+        settling = round(DCC_SETTLING_S * hz)
+    heard, busy_ratios, sent = np.zeros(len(tried)), [], 0.0
     for step in range(settling + _LIFETIMES_COUNTED * lifetime):
         now_us, counted = round(step * 1000 / hz) * 1000, step >= settling
         radio.begin_step(now_us, table.in_order, layout.points)
@@ -52,7 +56,8 @@ def sidelink_curve(
         fates, _ = radio.broadcast(table, frames, senders, pairs if counted else nobody, now_us)
         if counted and radio.channel:
             heard += np.bincount(bins, fates == ARRIVES, len(tried))
+            sent += float(np.mean(fates != CODE["dcc"])) if len(fates) else 1.0
             busy_ratios += [radio.channel.busy_ratio(frame.source) for frame in frames[step % 60 :: 60]]
     (met,) = tried.nonzero()
-    ratios = np.interp(np.arange(len(tried)), met, heard[met] / tried[met]) / (_LIFETIMES_COUNTED * lifetime)
+    ratios = np.interp(np.arange(len(tried)), met, heard[met] / tried[met]) / sent
     return ratios, float(np.mean(busy_ratios))

@@ -86,5 +86,5 @@ class ScenarioApps:
 
 
 def _of_preset(keys: Keys) -> tuple[str, ...]:
-    """The beacons of `its-g5` are real CAMs, unless the scenario asks for others."""
-    return ("cam",) if keys.radio.preset == "its-g5" and keys.radio.beacons == "cam" else ()
+    """The beacons of `its-g5` and `c-v2x-cam` are real CAMs, unless the scenario asks for others."""
+    return ("cam",) if keys.radio.preset in ("its-g5", "c-v2x-cam") and keys.radio.beacons == "cam" else ()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from roadtalk.broker.radio.presets import PRESETS
+from roadtalk.broker.radio.presets import PRESETS, SITE_KEYS
 from roadtalk.launch.scenario.toml_files import MOST_KEY_PARTS, parse_toml, parse_toml_text
 from roadtalk.protocols import App, Protocol, registry
 from roadtalk.world.importers.mapfile import MapFile
@@ -60,7 +60,8 @@ class Layers:
         table, key = self.values, ".".join(names)
         if key == "radio.preset" and isinstance(value, str) and value in PRESETS:
             # A preset stands in for all radio values so far, and gives way to those set after it.
-            table["radio"] = {}
+            before = table.get("radio")
+            table["radio"] = {k: v for k, v in before.items() if k in SITE_KEYS} if isinstance(before, dict) else {}
             self._merge(["radio"], PRESETS[value], origin)
         for depth, name in enumerate(names[:-1], start=1):
             if not isinstance(table.get(name), dict):
