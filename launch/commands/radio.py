@@ -11,7 +11,7 @@ _BAR_WIDTH = 40
 
 
 def command(
-    model: Annotated[str, typer.Option(metavar="M", help="Measure this model: 802.11p, c-v2x, simple or trace.")] = "802.11p",
+    model: Annotated[str, typer.Option(metavar="M", help="Measure 802.11p, c-v2x, simple or trace.")] = "802.11p",
     density: Annotated[float, typer.Option(metavar="N", help="Park this many vehicles on each km.")] = 60.0,
     hz: Annotated[float, typer.Option(metavar="N", help="Send this many beacons a second from each vehicle.")] = 10.0,
     size: Annotated[int, typer.Option("--bytes", metavar="N", help="Make each beacon this many bytes long.")] = 190,
