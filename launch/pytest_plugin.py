@@ -86,7 +86,7 @@ class Fleet:
         protocol: type[Protocol] | str | Sequence[str] | None = None,
         faults: int = 1,
         budget: float | None = None,
-        all_scenes: bool = False,
+        combine_in: int | None = None,
         jobs: int | None = 1,
         **keys: object,
     ) -> ExploreResult:
@@ -99,7 +99,7 @@ class Fleet:
 
         loaded, fixed = _load(scenario, values, protocol, keys), _dotted({**(values or {}), **keys})
         out = next(self._folders)
-        result = explore(loaded, out=out, faults=faults, budget=budget, all_scenes=all_scenes, fixed=fixed, jobs=jobs)
+        result = explore(loaded, out=out, faults=faults, budget=budget, combine_in=combine_in, fixed=fixed, jobs=jobs)
         if result.finding:
             pytest.fail(f"{result.finding}\n\nReplay it: roadtalk run {result.finding.repro}")
         if not result.complete:

@@ -45,31 +45,39 @@ class Line(Struct, omit_defaults=True):
     node: str
     text: str
     receiver: str = ""
-    type: str = ""
-    fate: str = ""  # Of a message that did not simply arrive: "late", "stale", or why it was lost.
+    type: str = ""  # Of a message; or a state or a fault in a word or two.
+    fate: str = ""  # Of a message that did not simply arrive: "delayed", "duplicated", or why it was lost.
     body: str = ""
     times: int = 1
     until_us: int = 0
 
+    @property
+    def words(self) -> str:
+        return self.text + (f" ({self.times} times, until {self.until_us / 1e6:.2f} s)" if self.times > 1 else "")
+
+    @property
+    def key(self) -> tuple[int, str, str, str]:
+        return self.time_us, self.node, self.receiver, self.type
+
     def __str__(self) -> str:
-        repeats = f" ({self.times} times, until {self.until_us / 1e6:.2f} s)" if self.times > 1 else ""
-        return f"{self.time_us / 1e6:7.2f} s  {self.text}{repeats}{f': {self.body}' if self.body else ''}"
+        return f"{self.time_us / 1e6:7.2f} s  {self.words}{f': {self.body}' if self.body else ''}"
 
 
 class Cause(Struct):
     time_us: int
     fault: str
+    node: str  # That it struck. Empty for a fault of the network.
     messages: list[Line]  # The one that it hit, or the last that the node sent before it was struck.
     effect: Line  # Where the run first departs from the one without this fault.
     needed: bool  # Whether the failure goes away without it.
 
-    def in_words(self) -> list[str]:
+    def lines(self) -> list[Line]:
         messages = " and ".join(line.text for line in self.messages)
-        before = any(line.fate in ("", "receiver_dead") for line in self.messages)
-        text = f"Cause: {self.fault}" if self.needed else f"No cause: {self.fault}"
-        text += f"; {'just before, ' * before}{messages}" if messages else ""
-        effect = Line(self.effect.time_us, "note", "", f"  so {self.effect.text}")
-        return [str(Line(self.time_us, "fault", "", text)), str(effect)]
+        text = f"{'Cause' if self.needed else 'No cause'}: {self.fault}"
+        if messages:
+            text += f"; {'just before, ' * bool(self.node)}{messages}"
+        node = self.node or next((line.receiver for line in self.messages), "")
+        return [Line(self.time_us, "fault", node, text), self.effect]
 
 
 class Passing(NamedTuple):
@@ -90,11 +98,14 @@ class Passing(NamedTuple):
         if first.fate not in ("delivered", "run_ended"):
             fate, words = first.fate, _FATES.get(first.fate, f"lost: {first.fate.replace('_', ' ')}")
         elif first.fate == "run_ended":
-            fate, words = "late", "too late to arrive"
+            fate, words = "too late", "too late to arrive"
         elif read_us - sent.sent_us >= _LATE_US:
-            fate, words = "late", f"which gets it {(read_us - sent.sent_us) / 1e6:.1f} s later"
+            fate, words = "delayed", f"which gets it {(read_us - sent.sent_us) / 1e6:.1f} s later"
         elif len(self.copies) > 1:
-            fate, words = "stale", "and a stale copy follows" if len(self.copies) == 2 else "and stale copies follow"
+            fate, words = (
+                "duplicated",
+                "and a stale copy follows" if len(self.copies) == 2 else "and stale copies follow",
+            )
         text = f"{sent.sender} sends {sent.type} to {self.receiver}{f', {words}' if words else ''}"
         return Line(sent.sent_us, "message", sent.sender, text, self.receiver, sent.type, fate, _body(sent))
 
@@ -112,14 +123,16 @@ class Passing(NamedTuple):
 class Account:
     """What a journal holds on one failure: the vehicles that collided, or else those that never arrived."""
 
-    def __init__(self, journal: Journal, chunks: Iterable[Chunk], crash: Event | None = None) -> None:
-        """By default it is about the first collision."""
+    def __init__(
+        self, journal: Journal, chunks: Iterable[Chunk], crash: Event | None = None, vehicles: Iterable[str] = ()
+    ) -> None:
+        """By default it is about the first collision. `vehicles` are those that entered before these chunks."""
         chunks, self.journal = list(chunks), journal
         self.events = [event for chunk in chunks for event in chunk.events]
         self.crash = crash = crash or next((event for event in self.events if event.kind == "collision"), None)
         left = [trip.vehicle for chunk in chunks for trip in chunk.trips if trip.status == "on_road"]
         self.involved = [crash.node, crash.other] if crash else left
-        self.vehicles = {body.vehicle for chunk in chunks for body in chunk.bodies}
+        self.vehicles = {*vehicles, *(body.vehicle for chunk in chunks for body in chunk.bodies)}
         self.end_us = crash.time_us if crash else max((event.time_us for event in self.events), default=0)
         self.sent = [sent for chunk in chunks for sent in chunk.sent]
         self.passings: list[Passing] = []
@@ -128,7 +141,8 @@ class Account:
             for heard in sorted(receptions, key=lambda heard: (heard.receiver, heard.latency_us or 2**62)):
                 by_receiver.setdefault(heard.receiver, []).append(heard)
             self.passings += [Passing(sent, *each) for each in by_receiver.items()]
-        self._gists = GistReader(((sent.sender, sent.to), sent.type, sent.payload) for sent in self.sent)
+        own = (each for each in self.passings if each.sent.sender in self.involved or each.receiver in self.involved)
+        self._gists = GistReader(((sent.sender, receiver), sent.type, sent.payload) for sent, receiver, _ in own)
 
     @classmethod
     def of_run(cls, folder: Path) -> Self:
@@ -155,13 +169,18 @@ class Story(Struct):
         from_us = min([*moments_us, *(line.time_us for line in decisive)], default=0)
         cast = {*account.involved, *(node for line in decisive for node in (line.node, line.receiver))}
         lines = [*_events(account, cast, from_us), *_messages(account, cast, from_us)]
-        marked = {(line.time_us, line.node, line.receiver, line.type) for line in decisive}
+        marked = {line.key for line in decisive}
         # With no causes known, what is said just before a vehicle changes its state is the likeliest to matter.
         moments_us = moments_us or [line.time_us for line in lines if line.kind == "state"] or [account.end_us]
 
         def unimportance(line: Line) -> tuple[int, int]:
-            is_cause = (line.time_us, line.node, line.receiver, line.type) in marked
-            rank = 0 if is_cause or line.kind in ("fault", "failure", "note") else 1 if line.kind == "state" else 2
+            rank = (
+                0
+                if line.key in marked or line.kind in ("fault", "failure", "note")
+                else 1
+                if line.kind == "state"
+                else 2
+            )
             nearness_us = min(abs(line.time_us - at_us) for at_us in (*moments_us, account.end_us))
             return rank + (rank == 2 and not line.fate), nearness_us
 
@@ -183,7 +202,7 @@ class Story(Struct):
         (folder / STORY).write_bytes(msgspec.json.format(msgspec.json.encode(self)) + b"\n")
 
     def in_words(self) -> list[str]:
-        causes = [line for cause in self.causes for line in cause.in_words()]
+        causes = [str(line) for cause in self.causes for line in cause.lines()]
         rest = [f"{'':11}({self.left_out} lesser lines are left out)"] * bool(self.left_out)
         return [*causes, *[""] * bool(causes), *map(str, self.lines), *rest]
 
@@ -196,9 +215,9 @@ def _events(account: Account, cast: set[str], from_us: int) -> Iterator[Line]:
     states: dict[str, str] = {}
     for event in (event for event in account.events if event.time_us <= account.end_us):
         time_us, node, detail = event.time_us, event.node, event.detail
-        if event.kind in ("fault", "heal"):
+        if event.kind in ("fault", "heal") and _has_a_part(account, cast, node):
             text = f"{detail} {'begins' if event.kind == 'fault' else 'ends'}{f' for {node}' if node else ''}"
-            yield Line(time_us, "fault", node, text)
+            yield Line(time_us, "fault", node, text, type=detail.split()[0] + " ends" * (event.kind == "heal"))
         elif event.kind == "enter" and node in cast:
             yield Line(time_us, "note", node, f"{node} enters: {detail}")
         elif event.kind == "no_radio" and node in cast:
@@ -228,7 +247,7 @@ def _messages(account: Account, cast: set[str], from_us: int) -> Iterator[Line]:
             continue
         form, content = account.sameness(each)
         for line in (each.line(), *each.late_arrivals()):
-            if not from_us <= line.time_us <= account.end_us:
+            if not from_us <= line.time_us < account.end_us:
                 continue
             kind = form, line.fate
             earlier = lines.get((kind, content)) or (latest[kind] if versions[kind] >= _MOST_ALIKE else None)

@@ -33,9 +33,9 @@ def command(
     budget: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Stop after this long. The same command resumes.")
     ] = None,
-    all_scenes: Annotated[
-        bool, typer.Option("--all-scenes", help="Combine faults in every scene, and not only in the main ones.")
-    ] = False,
+    combine_in: Annotated[
+        int | None, typer.Option(metavar="N", help="Combine faults in the first N scenes, and not in the main ones.")
+    ] = None,
     keep_going: Annotated[bool, typer.Option("--keep-going", help="Go on after a failure, and list them all.")] = False,
     no_prune: Annotated[bool, typer.Option("--no-prune", help="Run every schedule from its start to its end.")] = False,
     jobs: JobsOption = None,
@@ -63,7 +63,7 @@ def command(
                 budget=budget,
                 jobs=jobs,
                 cluster=cluster,
-                all_scenes=all_scenes,
+                combine_in=combine_in,
                 keep_going=keep_going,
                 prune=not no_prune,
                 fixed=[parse_setting(text)[0] for text in settings or ()],

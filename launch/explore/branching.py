@@ -30,7 +30,7 @@ from roadtalk.world.physics.fleet import Vehicle
 
 CAN_FORK = hasattr(os, "fork") and sys.platform != "darwin"  # The libraries of macOS do not survive one.
 WIDEST_MARGIN_S = 10.0
-FORK_CPU_S = 0.02  # With the pages that the child must copy. A shorter beginning is cheaper to run again.
+FORK_CPU_S = 0.035  # With the pages that the child must copy. A shorter beginning is cheaper to run again.
 
 
 # A run ends once its vehicles have cleared their junction, or have arrived, or else when an ordinary run would.
@@ -140,10 +140,11 @@ class Run:
         for sent, fates in notes.exchanges():
             in_step[key := (sent.sender, sent.type, sent.sent_us // step_us)] += 1
             arrives = {heard.receiver for heard in fates if heard.fate in ("delivered", "run_ended")}
-            receptions += [
-                Reception(sent.sent_us, sent.sender, name, sent.type, in_step[key], sent.payload, name in arrives)
-                for name in sorted({heard.receiver for heard in fates})
-            ]
+            for name in sorted({heard.receiver for heard in fates}):
+                ends = sent.sender, name
+                receptions.append(
+                    Reception(sent.sent_us, *ends, sent.type, in_step[key], sent.payload, name in arrives, sent.wired)
+                )
         states = sorted((event for event in notes.events if event.kind == "state"), key=lambda event: event.time_us)
         return Trace(receptions, states, [trip.id for trip in self._setup.trips])
 

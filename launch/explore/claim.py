@@ -9,7 +9,7 @@ from roadtalk.launch.scenario.model import Scenario
 from roadtalk.results.metrics.verdict import counted
 
 
-def sentence(levels: Sequence[dict[str, Any]], scenes: Sequence[Scene], failures: Sequence[dict[str, Any]]) -> str:
+def sentence(levels: Sequence[dict[str, Any]], scenes: int, combined: int, failures: Sequence[dict[str, Any]]) -> str:
     """`levels` and `failures` are as in explore.json."""
     if failures:
         kinds = Counter(failure["kind"] for failure in failures)
@@ -17,21 +17,21 @@ def sentence(levels: Sequence[dict[str, Any]], scenes: Sequence[Scene], failures
         found = " and ".join(f"{kind} in {counted(count, 'schedule')}" for kind, count in kinds.items())
         text = f"{found.capitalize()}, of {sum(level['schedules'] for level in levels):,} tried. "
         text += f"It takes {counted(fewest, 'fault')}." if fewest else "It takes no fault at all."
-        return f"{text} With fewer: {_lowered(_passed(levels[:fewest], scenes))}" if fewest else text
+        return f"{text} With fewer: {_lowered(_passed(levels[:fewest], scenes, combined))}" if fewest else text
     whole = [level for level in levels if level["complete"]]
-    text = _passed(whole, scenes) if whole else ""
+    text = _passed(whole, scenes, combined) if whole else ""
     for level in levels[len(whole) :]:
         text += f" The budget ran out after {counted(level['schedules'], 'schedule')} of"
         text += f" {counted(level['faults'], 'fault')}, about {level['share']:.0%} of that level; none of them failed."
     return text.strip()
 
 
-def _passed(levels: Sequence[dict[str, Any]], scenes: Sequence[Scene]) -> str:
-    count, most, main = sum(level["schedules"] for level in levels), levels[-1]["faults"], sum(s.main for s in scenes)
+def _passed(levels: Sequence[dict[str, Any]], scenes: int, combined: int) -> str:
+    count, most = sum(level["schedules"] for level in levels), levels[-1]["faults"]
     faults = f"up to {counted(most, 'fault')}" if most else "no fault"
-    text = f"No collision or deadlock in {counted(count, 'schedule')} of {faults} in {counted(len(scenes), 'scene')}"
-    if most > 1 and main < len(scenes):
-        text += f" (faults were combined in {main} of the scenes, and tried singly in all)"
+    text = f"No collision or deadlock in {counted(count, 'schedule')} of {faults} in {counted(scenes, 'scene')}"
+    if most > 1 and combined < scenes:
+        text += f" (faults were combined in {combined} of the scenes, and tried singly in all)"
     return f"{text}."
 
 
@@ -51,7 +51,7 @@ def not_varied(scenario: Scenario, scenes: Sequence[Scene], conflicts_left_out: 
     if trips := [trip for scene in scenes for trip in scene.trips]:
         types, most = sorted({trip.type for trip in trips}), max(len(scene.trips) for scene in scenes)
         found.append(f"the vehicles (at most {most} at a time, of type {' or '.join(types)}) and their speeds")
-        found.append("arrival times other than the scenes'")
+        found.append("arrival times other than the scenes', but in the closest calls")
     else:
         found.append("the vehicles and their arrival times")
     if any(scene.at_junction for scene in scenes):

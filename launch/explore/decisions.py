@@ -80,6 +80,7 @@ class Reception(NamedTuple):
     nth: int  # Among the sender's messages of this type in this step.
     payload: bytes
     arrives: bool
+    wired: bool
 
 
 class Trace(NamedTuple):
@@ -213,6 +214,8 @@ def lost_by(schedule: Schedule, receptions: Sequence[Reception], step_us: int) -
         lost.update(
             place
             for place, each in enumerate(receptions)
-            if from_us <= each.sent_us < until_us and _concerns(fault, each.sender, each.receiver, each.type)
+            if from_us <= each.sent_us < until_us
+            and _concerns(fault, each.sender, each.receiver, each.type)
+            and fault.reaches(each.wired)
         )
     return lost

@@ -21,7 +21,7 @@ class Scene(Struct, frozen=True):
     kind: Kind
     description: str
     trips: tuple[ListedTrip, ...]  # Empty for the vehicles that the scenario itself names.
-    main: bool = False  # Faults are combined in the main scenes, and tried singly in the others.
+    main: bool = False  # By default faults are combined in these. They also get more single faults.
     at_junction: bool = False  # It is over once its vehicles have cleared their junction.
 
     @classmethod
@@ -34,6 +34,10 @@ class Scene(Struct, frozen=True):
             for number, trip in enumerate(trips, start=1)
         )
         return cls(kind, description, tuple(named), at_junction=at_junction)
+
+    def with_late(self, vehicle: str, late_s: float) -> "Scene":
+        trips = (replace(own, depart=round(own.depart + late_s * (own.id == vehicle), 2)) for own in self.trips)
+        return replace(self, trips=tuple(trips), description=f"{self.description}; {vehicle} is {late_s:g} s late")
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from roadtalk.launch.batch.progress import counting_runs
 from roadtalk.launch.explore import claim
 from roadtalk.launch.explore.coverage import Coverage
 from roadtalk.launch.explore.decisions import USUAL, WIDE, Schedule
-from roadtalk.launch.explore.levels import first_level, next_level, nudged
+from roadtalk.launch.explore.levels import first_level, in_batches, next_level, nudged
 from roadtalk.launch.explore.progress_file import PROGRESS, ProgressFile
 from roadtalk.launch.explore.scenes import Scene
 from roadtalk.launch.explore.staging import made_steady
@@ -31,6 +31,7 @@ from roadtalk.launch.result import RunFailed
 from roadtalk.launch.run_folders import locked
 from roadtalk.launch.scenario.model import Scenario
 from roadtalk.launch.scenario.provenance import VERSION
+from roadtalk.protocols import registry
 from roadtalk.results.metrics.verdict import counted
 from roadtalk.world.inputs.errors import InputError
 
@@ -65,7 +66,7 @@ def explore(
     budget: float | None = None,
     jobs: int | None = None,
     cluster: str | None = None,
-    all_scenes: bool = False,
+    combine_in: int | None = None,
     keep_going: bool = False,
     prune: bool = True,
     fixed: Sequence[str] = (),
@@ -75,8 +76,9 @@ def explore(
     """Try every schedule of up to `faults` faults in small scenes on the scenario's road, until one fails.
 
     It stops after `budget` seconds. Called again with the same `out`, it resumes, also with more `faults`.
-    `all_scenes` combines faults in every scene, and not only in the main ones. With `keep_going`, a failure does not
-    end the search. Without `prune`, every schedule is run from its start to its end, which gives the same failures.
+    Faults are combined in the first `combine_in` scenes, by default the main ones. With `keep_going`, a failure does
+    not end the search.
+    Without `prune`, every schedule is run from its start to its end, which gives the same failures.
     The radio's random loss and jitter are switched off, but for the scenario keys in `fixed`.
     """
     started_s = time.monotonic()
@@ -84,20 +86,26 @@ def explore(
         raise InputError(f"faults: {faults} is outside the limits of 0 to {_MOST_FAULTS}")
     if budget is not None and not budget > 0:
         raise InputError(f"budget: it must be above 0 s, and not {budget:g}")
+    if combine_in is not None and combine_in < 1:
+        raise InputError(f"combine-in: it must be at least 1 scene, and not {combine_in}")
     executor, folder = Executor(jobs, cluster), Path(out).expanduser()
     if not isinstance(scenario, Scenario):
         scenario = Scenario.load(scenario)
+    if scenario.in_memory:
+        if cluster is not None:
+            raise InputError(f"cluster: {registry.only_in_this_process(scenario.in_memory[0])}")
+        executor = Executor(1)
     job = Job.of(made_steady(scenario, fixed))
     stager = stager_of(job)
     scenes, left_out = stager.scenes()
-    scenes = [msgspec.structs.replace(scene, main=True) for scene in scenes] if all_scenes else scenes
+    combined = min(combine_in or sum(scene.main for scene in scenes), len(scenes))
     with locked(folder):
-        saved = _claim(folder, f"{job.fingerprint}, all_scenes {all_scenes}, prune {prune}", overwrite)
+        saved = _claim(folder, f"{job.fingerprint}, prune {prune}", overwrite)
         until_s = math.inf if budget is None else started_s + budget
         template = Task(job, scenes[0], first_level(scenes)[0], prune, keep_going)
         search = _Search(template, scenes, saved, executor, until_s, scenario.name if progress else None)
-        search.run(faults)
-        failures = [_described(number, tried) for number, tried in search.failures]
+        search.run(faults, combined)
+        failures = [_described(group, tried) for group, tried in search.failures]
         searched_s = time.monotonic() - started_s
         finding = _explain(job, scenes, *search.failures[0], folder) if failures else None
         levels, never = search.levels, search.coverage.never_occurred()
@@ -112,10 +120,11 @@ def explore(
             "faults": faults,
             "complete": len(levels) > faults and levels[-1]["complete"],
             "scenes": len(scenes),
+            "scenes_combined": combined,
             "schedules": sum(level["schedules"] for level in levels),
             "pruned": sum(level["pruned"] for level in levels),
             "failures": failures,
-            "sentence": claim.sentence(levels, scenes, failures),
+            "sentence": claim.sentence(levels, len(scenes), combined, failures),
             "varied": {"singly": list(WIDE.describe()), "combined": list(USUAL.describe())},
             "not_varied": claim.not_varied(stager.scenario, scenes, left_out),
             "never_occurred": never,
@@ -140,27 +149,25 @@ class _Search:
         """With a `label`, progress is shown."""
         self._template, self._scenes, self._saved, self._executor = template, scenes, saved, executor
         self._until_s, self._label = until_s, label
+        self._has_begun = False  # However short the budget, it gets on by one schedule.
         self.levels: list[dict[str, Any]] = []
-        self.failures: list[tuple[int, Tried]] = []  # Each with its scene.
+        self.failures: list[tuple[Group, Tried]] = []
         self.coverage = Coverage(stager_of(template.job).setup.nodes)
         self.messages: set[str] = set()
 
-    def run(self, most_faults: int) -> None:
-        below: list[Done] = []
+    def run(self, most_faults: int, combined: int) -> None:
+        fault_free: list[Done] = []
+        done: list[Done] = []
         for level in range(most_faults + 1):
-            groups = next_level(below, self._scenes, level) if level else first_level(self._scenes)
-            below = done = self._try(groups, level)
-            if level == 0:
-                fault_free = done
-            elif _are_complete(done, groups) and not self._has_failed():
-                groups = [*groups, *(closer := nudged(done, fault_free))]
-                done = [*done, *self._try(closer, level)]
+            groups = next_level(done, self._scenes, level, combined) if level else first_level(self._scenes)
+            done, planned = self._try_level(groups, level, fault_free)
+            fault_free = fault_free if level else done
             tried = [each for own in done for each in own.tried]
             self.levels.append(
                 {
                     "faults": level,
-                    "complete": _are_complete(done, groups),
-                    "share": round(sum(own.complete for own in done) / len(groups), 3) if groups else 1.0,
+                    "complete": (finished := sum(own.complete for own in done)) == planned,
+                    "share": round(finished / planned, 3) if planned else 1.0,
                     "schedules": len(tried),
                     "pruned": sum(each.same_as is not None for each in tried),
                     "least_margin_s": min((each.margin_s for each in tried), default=None),
@@ -172,35 +179,54 @@ class _Search:
     def _has_failed(self) -> bool:
         return bool(self.failures) and not self._template.keep_going
 
-    def _try(self, groups: Sequence[Group], level: int) -> list[Done]:
+    def _try_level(self, groups: Sequence[Group], level: int, fault_free: Sequence[Done]) -> tuple[list[Done], int]:
+        """What came of its groups, and how many there were with those of its closest calls."""
+        done: list[Done] = []
+        planned, known = len(groups), [own for group in groups if (own := self._saved.get(group))]
+        count, finished = sum(len(own.tried) for own in known), sum(own.complete for own in known)
+        label, quiet = f"{self._label}, {counted(level, 'fault')}", not (self._label and level)
+        with counting_runs(label, len(groups), finished, quiet, "groups") as advance:
+
+            def show(own: Done) -> None:
+                nonlocal count
+                count += len(own.tried)
+                if own.complete and own.group.adding != "given":
+                    advance(counted(count, "schedule"))
+
+            for batch in in_batches(groups):
+                done += (tried := self._try(batch, level, show))
+                if self._has_failed() or sum(own.complete for own in tried) < len(batch):
+                    break
+                closer = nudged(tried, fault_free, self._scenes) if level else []
+                done, planned = done + self._try(closer, level, show), planned + len(closer)
+                if self._has_failed():
+                    break
+        return done, planned
+
+    def _try(self, groups: Sequence[Group], level: int, show: Callable[[Done], None]) -> list[Done]:
         """Tasks begin in order and all are finished, so the first failure is the same on any machine."""
-        saved, stopping = self._saved, not self._template.keep_going
-        known = [done for group in groups if (done := saved.get(group))]
-        count, failed = sum(len(done.tried) for done in known), False
+        saved, stopping, failed = self._saved, not self._template.keep_going, False
 
         def tasks() -> Iterator[Task]:
             for group in groups:
                 done, left_s = saved.get(group), self._until_s - time.monotonic()
-                if failed or (left_s <= 0 and level) or (stopping and done and _failures(done)):
+                if failed or (left_s <= 0 and level and self._has_begun) or (stopping and done and _failures(done)):
                     return
                 if not (done and done.complete):
-                    scene, skip = self._scenes[group.scene], len(done.tried) if done else 0
+                    scene, skip = group.scene_among(self._scenes), len(done.tried) if done else 0
+                    self._has_begun |= level > 0
                     yield replace(self._template, scene=scene, group=group, skip=skip, budget_s=left_s)
 
-        label, finished = f"{self._label}, {counted(level, 'fault')}", sum(done.complete for done in known)
-        with counting_runs(label, len(groups), finished, not (self._label and level), "groups") as advance:
-            for done in self._perform(tasks(), level):
-                count += len(done.tried)
-                failed |= stopping and bool(_failures(done))
-                saved.add(done)
-                if done.complete:
-                    advance(counted(count, "schedule"))
+        for done in self._perform(tasks(), level):
+            failed |= stopping and bool(_failures(done))
+            show(done)
+            saved.add(done)
         results: list[Done] = []
         for done in filter(None, map(saved.get, groups)):
             results.append(done)
             self.coverage.add(done)
             self.messages |= done.messages
-            self.failures += [(done.group.scene, tried) for tried in _failures(done)]
+            self.failures += [(done.group, tried) for tried in _failures(done)]
             if self._has_failed():
                 break
         return results
@@ -208,7 +234,11 @@ class _Search:
     def _perform(self, tasks: Iterator[Task], level: int) -> Iterator[Done]:
         executor = self._executor
         if level == 0 or (executor.cluster is None and (executor.processes or core_count()) == 1):
-            yield from map(_failing_as_a_run(perform), tasks)
+            for task in tasks:
+                try:
+                    yield perform(task)
+                except ChildProcessError as error:
+                    raise RunFailed(f"a run of the scene '{task.scene.description}' failed: {error}") from None
             return
         with closing(executor.answers(perform, tasks, draw_late=True)) as answers:
             for task, answer in answers:
@@ -217,22 +247,8 @@ class _Search:
                 yield answer
 
 
-def _failing_as_a_run(function: Callable[[Task], Done]) -> Callable[[Task], Done]:
-    def call(task: Task) -> Done:
-        try:
-            return function(task)
-        except ChildProcessError as error:
-            raise RunFailed(f"a run of the scene '{task.scene.description}' failed: {error}") from None
-
-    return call
-
-
 def _failures(done: Done) -> list[Tried]:
     return [tried for tried in done.tried if tried.failure]
-
-
-def _are_complete(done: Sequence[Done], groups: Sequence[Group]) -> bool:
-    return len(done) == len(groups) and all(own.complete for own in done)
 
 
 def _claim(folder: Path, fingerprint: str, overwrite: bool) -> ProgressFile:
@@ -248,17 +264,17 @@ def _claim(folder: Path, fingerprint: str, overwrite: bool) -> ProgressFile:
     return saved
 
 
-def _described(scene: int, tried: Tried) -> dict[str, Any]:
+def _described(group: Group, tried: Tried) -> dict[str, Any]:
     faults = [fault.as_table() for fault in tried.schedule]
-    return {"kind": tried.failure, "what": tried.what, "scene": scene, "faults": faults}
+    return {"kind": tried.failure, "what": tried.what, "scene": group.scene, "late": group.late, "faults": faults}
 
 
-def _explain(job: Job, scenes: Sequence[Scene], number: int, tried: Tried, folder: Path) -> Finding:
-    stager, scene = stager_of(job), scenes[number]
+def _explain(job: Job, scenes: Sequence[Scene], group: Group, tried: Tried, folder: Path) -> Finding:
+    stager, scene = stager_of(job), group.scene_among(scenes)
     assert tried.failure
     plainer = (stager.values_of(scene, schedule) for schedule in _with_one_stale_copy(tried.schedule))
     values = next((each for each in plainer if try_out(each).failure == tried.failure), None)
-    origin = f"Found in scene {number} ({scene.description})"
+    origin = f"Found in scene {group.scene} ({scene.description})"
     return explain(values or stager.values_of(scene, tried.schedule), tried.failure, folder, origin)
 
 

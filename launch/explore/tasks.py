@@ -3,7 +3,7 @@
 import math
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Literal, Self
@@ -28,6 +28,10 @@ class Group(Struct, frozen=True):
     # "given" runs the schedules themselves. The others add each fault of a menu, and "wide" leaves out the usual ones.
     adding: Literal["given", "usual", "wide"]
     schedules: tuple[Schedule, ...]  # If faults are added, these all give one and the same run.
+    late: tuple[str, float] | None = None  # A vehicle that departs so many seconds later than the scene has it.
+
+    def scene_among(self, scenes: Sequence[Scene]) -> Scene:
+        return scenes[self.scene].with_late(*self.late) if self.late else scenes[self.scene]
 
 
 class Tried(Struct, frozen=True, omit_defaults=True):

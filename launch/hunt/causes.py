@@ -62,29 +62,23 @@ def _healed_in_time(values: Values, failure: Failure, end_us: int) -> Values | N
 
 def _cause(name: str, fault: Fault | None, without: Values, failure: Failure, account: Account) -> Cause | None:
     """None if the fault never fired."""
-    begun = next((event for event in account.events if event.kind == "fault" and event.detail.startswith(name)), None)
-    if fault and fault.after and not begun:  # The journal names the parties of its trigger as they were given.
+    begun = next((event for event in account.events if event.kind == "fault" and event.detail == name), None)
+    if fault and not begun:
         return None
     with TemporaryDirectory(prefix="roadtalk-") as folder:
         needed = try_out(without, Path(folder)).failure != failure
         other = Account.of_run(Path(folder))
         departure = _departure(account, other)
-    if fault and not begun:
-        return None
+    time_us, node = begun.time_us if begun else 0, ""
     if fault and begun and fault.kind in _OF_NODES:
-        messages = [] if fault.kind == "skew" else _last_words(account, begun.node, begun.time_us)
-    else:
-        messages = _decisive(account, other, departure)
-    time_us = begun.time_us if begun and (not messages or (fault and fault.kind in _OF_NODES)) else None
-    averted = _FAILURES.get(failure, "no agent fails") if needed else "it fails all the same"
-    effect = f"{departure.words}; " if departure else ""
-    return Cause(
-        time_us=(messages[0].time_us if messages else 0) if time_us is None else time_us,
-        fault=name,
-        messages=messages,
-        effect=Line(departure.time_us if departure else account.end_us, "note", "", f"{effect}without it {averted}"),
-        needed=needed,
-    )
+        node, messages = begun.node, [] if fault.kind == "skew" else _last_words(account, begun.node, time_us)
+    elif messages := _decisive(account, other, departure):
+        time_us = messages[0].time_us
+    averted = f"without it {_FAILURES.get(failure, 'no agent fails') if needed else 'the run fails all the same'}"
+    effect = Line(account.end_us, "note", "", f"  {averted}")
+    if departure:
+        effect = Line(departure.time_us, "note", departure.node, f"  so {departure.words}; {averted}")
+    return Cause(time_us, name, node, messages, effect, needed)
 
 
 def _last_words(account: Account, node: str, time_us: int) -> list[Line]:

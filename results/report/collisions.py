@@ -1,8 +1,7 @@
 """For one collision: a snapshot, and a sequence diagram of what the two vehicles were told before it."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 from matplotlib.axes import Axes
@@ -14,6 +13,7 @@ from roadtalk.results.report.page import BAD, FAINT, INK, Picture, Section, Tabl
 from roadtalk.results.report.reading import DELIVERED, Recording
 from roadtalk.results.report.roads import body_outline, xy
 from roadtalk.results.report.scenery import draw_road
+from roadtalk.results.story import Account, Line, Story
 
 _BEFORE_S = 20.0
 _IN_FLIGHT_S = 10.0
@@ -23,6 +23,8 @@ _MOST_ROWS = 26
 _MOST_HELPERS = 2
 _MOST_LISTED = 200
 _ROW_IN = 0.235
+_DRAWN = ("message", "state", "fault")
+_ARRIVING = ("", "delayed", "arrives late", "duplicated")
 
 
 class _Reception(NamedTuple):
@@ -31,29 +33,20 @@ class _Reception(NamedTuple):
     fate: str
 
 
-@dataclass
-class _Row:
-    """An arrow, standing for `times` messages in a row with one type and fate; or, with no receiver, a note."""
-
-    time_us: int
-    node: str
-    text: str
-    receiver: str = ""
-    fate: str = ""
-    times: int = 1
-
-
 def section(run: Recording, collision: Event, number: int) -> Section:
     time_s, pair = collision.time_us / 1e6, (collision.node, collision.other)
     nodes, receptions = _conversation(run, collision)
-    rows = sorted([*_arrows(receptions), *_notes(run, collision, nodes)], key=lambda row: row.time_us)
-    shown = rows[-_MOST_ROWS:]
+    story = _story(run, collision)
+    shown = [line for line in story.lines if line.kind in _DRAWN and {line.node, line.receiver} <= {*nodes, ""}]
+    decisive = {line.key for cause in story.causes if cause.needed for line in cause.messages}
     figure = new_figure(max(_ROW_IN * (len(shown) + 4), 4.4))
     snapshot, diagram = figure.subplots(1, 2, width_ratios=(2, 3))
     _draw_snapshot(snapshot, run, collision)
-    _draw_sequence(diagram, nodes, shown, collision)
+    _draw_sequence(diagram, nodes, shown, decisive, collision)
 
     text = f"{collision.node} collided {collision.detail}. "
+    for cause, effect in (cause.lines() for cause in story.causes if cause.needed):
+        text += f"{cause.text}. At {effect.time_us / 1e6:.2f} s {effect.text.strip().removeprefix('so ')}. "
     if receptions:
         missed = sum(reception.fate != DELIVERED for reception in receptions)
         text += f"In the {_BEFORE_S:g} s before, {missed} of the {len(receptions)} messages below did not get through."
@@ -66,9 +59,10 @@ def section(run: Recording, collision: Event, number: int) -> Section:
         text += f"In the {_BEFORE_S:g} s before, neither wrote to the other or to a supervisor, or broadcast in range."
     caption = (
         f"Left: the moment of contact, with the last {_TRAIL_S:g} s of each path. Right: time runs down; a dashed "
-        "arrow that ends in a cross did not get through, and ×N is N in a row."
+        "arrow that ends in a cross did not get through, and ×N stands for a message and its repeats."
     )
-    caption += f" The last {len(shown)} of {len(rows)} rows." * (len(shown) < len(rows))
+    caption += " A heavy arrow is a cause." * bool(decisive)
+    caption += f" {story.left_out} lesser rows are left out." * bool(story.left_out)
     listed = [
         (f"{sent.sent_us / 1e6:.2f}", sent.sender, heard.receiver, sent.type, fate, body_of(sent)[:300])
         for sent, heard, fate in receptions[-_MOST_LISTED:]
@@ -101,28 +95,14 @@ def _conversation(run: Recording, collision: Event) -> tuple[list[str], list[_Re
     return nodes, [each for each in found if each.sent.sender in nodes and each.heard.receiver in nodes]
 
 
-def _arrows(receptions: Sequence[_Reception]) -> list[_Row]:
-    rows: list[_Row] = []
-    latest: dict[tuple[str, str], _Row] = {}
-    for sent, heard, fate in receptions:
-        row = latest.get((sent.sender, heard.receiver))
-        if row and (row.text, row.fate) == (sent.type, fate):
-            row.times += 1
-        else:
-            rows.append(_Row(sent.sent_us, sent.sender, sent.type, heard.receiver, fate))
-            latest[sent.sender, heard.receiver] = rows[-1]
-    return rows
-
-
-def _notes(run: Recording, collision: Event, nodes: Sequence[str]) -> list[_Row]:
-    time_s = collision.time_us / 1e6
-    return [
-        _Row(event.time_us, event.node, event.detail)
-        for chunk in run.chunks(time_s - _BEFORE_S, time_s)
-        for event in chunk.events
-        if event.kind in ("state", "fault", "heal") and event.node in nodes
-        if time_s - _BEFORE_S <= event.time_us / 1e6 < time_s
-    ]
+def _story(run: Recording, collision: Event) -> Story:
+    """The one that a hunt or an exploration saved, which knows the causes, or else what the journal tells."""
+    if collision == run.collisions[0] and (saved := Story.saved_in(run.journal.path.parent)):
+        return saved
+    time_s, vehicles = collision.time_us / 1e6, {body.vehicle for body in run.bodies.values()}
+    receivers = {collision.node, collision.other, *run.header.supervisors}
+    chunks = run.chunks(time_s - _BEFORE_S, time_s + _IN_FLIGHT_S, receivers)
+    return Story.of(Account(run.journal, chunks, collision, vehicles), most_lines=_MOST_ROWS)
 
 
 def _draw_snapshot(axes: Axes, run: Recording, collision: Event) -> None:
@@ -148,7 +128,9 @@ def _draw_snapshot(axes: Axes, run: Recording, collision: Event) -> None:
     axes.set_anchor("N")
 
 
-def _draw_sequence(axes: Axes, nodes: list[str], rows: Sequence[_Row], collision: Event) -> None:
+def _draw_sequence(
+    axes: Axes, nodes: list[str], rows: Sequence[Line], decisive: Container[object], collision: Event
+) -> None:
     last = len(nodes) - 1
     axes.set(xlim=(-0.17 * last, 1.17 * last), ylim=(len(rows) + 0.7, -0.9))
     axes.set_xticks(range(len(nodes)), [label(node) for node in nodes], weight="bold")
@@ -160,17 +142,23 @@ def _draw_sequence(axes: Axes, nodes: list[str], rows: Sequence[_Row], collision
     shades = [colour(0), *[FAINT] * (last - 1), colour(1)]
     axes.vlines(range(len(nodes)), -0.9, len(rows), colors=shades, linewidths=2)
     for y, row in enumerate(rows):
-        start = nodes.index(row.node)
+        start = nodes.index(row.node) if row.node else last / 2
         if not row.receiver:
-            box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": shades[start]}
-            axes.text(start, y, label(row.text), ha="center", va="center", size=8, bbox=box, in_layout=False)
+            edge = BAD if row.kind == "fault" else shades[int(start)]
+            box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": edge}
+            note = label(row.type or row.text)
+            axes.text(start, y, note, ha="center", va="center", size=8, bbox=box, in_layout=False)
             continue
-        end, arrived = nodes.index(row.receiver), row.fate == DELIVERED
+        end, arrived = nodes.index(row.receiver), row.fate in _ARRIVING
         tip = end - 0.015 * last * (1 if end > start else -1) if arrived else start + 0.7 * (end - start)
         head, shade = (">" if end > start else "<", INK) if arrived else ("x", BAD)
-        style = "-" if arrived else "--"
-        axes.plot([start, tip], [y, y], style, color=shade, linewidth=0.9, marker=head, markevery=[1], markersize=5)
-        words = label(row.text) + f" ×{row.times}" * (row.times > 1) + f": {label(row.fate)}" * (not arrived)
+        style, width = "-" if arrived else "--", 2.4 if row.key in decisive else 0.9
+        axes.plot([start, tip], [y, y], style, color=shade, linewidth=width, marker=head, markevery=[1], markersize=5)
+        words = (
+            label(row.type)
+            + f" ×{row.times}" * (row.times > 1)
+            + f": {label(row.fate.replace('_', ' '))}" * bool(row.fate)
+        )
         axes.text((start + tip) / 2, y - 0.08, words, ha="center", va="bottom", size=8, color=shade, in_layout=False)
     axes.plot([0, last], [len(rows)] * 2, color=BAD, linewidth=2)
     box = {"boxstyle": "round,pad=0.25", "facecolor": BAD, "edgecolor": BAD}

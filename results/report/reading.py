@@ -73,7 +73,7 @@ class Recording:
     """Totals come from one pass over the journal. Stretches of time are read again when they are asked for."""
 
     def __init__(self, journal: Journal) -> None:
-        self._journal, self.header = journal, journal.header
+        self.journal, self.header = journal, journal.header
         self._entries = list(journal.entries())
         self.surfaces = junction_surfaces(self.header)
         self.end_s = self._entries[-1].until_us / 1e6 if self._entries else 0.0
@@ -92,7 +92,7 @@ class Recording:
 
     def _noting_chunks(self) -> Iterator[Chunk]:
         due_s = 0.0
-        for chunk in (self._journal.chunk(entry, heard=False) for entry in self._entries):
+        for chunk in (self.journal.chunk(entry, heard=False) for entry in self._entries):
             self.bodies.update((body.serial, body) for body in chunk.bodies)
             self.obstacles += chunk.obstacles
             self.trips += chunk.trips
@@ -111,7 +111,7 @@ class Recording:
         """Those that overlap a stretch of time. `Chunk.heard` is whole for the given receivers."""
         for entry in self._entries:
             if entry.until_us >= from_s * 1e6 and entry.from_us <= until_s * 1e6:
-                chunk = self._journal.chunk(entry, heard=False)
+                chunk = self.journal.chunk(entry, heard=False)
                 chunk.heard += Heard.all_of(chunk.broadcasts.select(chunk.broadcasts.at(receivers)))
                 yield chunk
 

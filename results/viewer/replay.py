@@ -13,9 +13,11 @@ from typing import Any
 import numpy as np
 
 from roadtalk.results.export.tables import body_of
+from roadtalk.results.journal.gist import Gist, GistReader
 from roadtalk.results.journal.index import LASTING, Standing
 from roadtalk.results.journal.records import NEAR_M, Chunk, Drawing, Heard, Sent
 from roadtalk.results.journal.stream import Entry, Journal
+from roadtalk.results.story import Story
 from roadtalk.world.meso.settings import ESTIMATE_PERIOD_US
 
 WINDOW_US = 2_000_000
@@ -89,6 +91,9 @@ class Replay:
         told = [
             (sent, receptions[sent.serial]) for sent in heard_of if sent.sender == node or sent.serial in receptions
         ]
+        told = told[-_MOST_TOLD:]
+        reader = GistReader(((sent.sender, sent.to), sent.type, sent.payload) for sent, _ in told)
+        gists: dict[Gist, int] = {}
         return {
             "speeds": list(self._speeds(node, self._places(from_us, until_us))),
             "messages": [
@@ -97,12 +102,22 @@ class Replay:
                     "sender": sent.sender,
                     "type": sent.type,
                     "body": body_of(sent),
+                    "gist": gists.setdefault(reader.read(sent.type, sent.payload), len(gists)),
                     "receivers": sent.receivers,
                     "fates": [(heard.receiver, heard.fate, heard.latency_us) for heard in own],
                 }
-                for sent, own in told[-_MOST_TOLD:]
+                for sent, own in told
             ],
         }
+
+    def failure(self) -> list[dict[str, Any]]:
+        """The lines of the story that was saved with the run, if any. Its causes come first."""
+        story = Story.saved_in(self.folder) or Story([], [], 0)
+        causes = [line for cause in story.causes for line in cause.lines()]
+        return [
+            {"time_us": line.time_us, "node": line.node, "text": line.words, "is_cause": at < len(causes)}
+            for at, line in enumerate([*causes, *story.lines])
+        ]
 
     def _catch_up(self) -> None:
         with self._lock:

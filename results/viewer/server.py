@@ -42,6 +42,7 @@ class Viewer:
             web.get("/api/header", self._header),
             web.get("/api/window", self._window),
             web.get("/api/story", self._story),
+            web.get("/api/failure", self._failure),
             web.get("/download/{name}", self._download),
         ]
 
@@ -71,6 +72,9 @@ class Viewer:
 
     async def _story(self, request: web.Request) -> web.Response:
         return await answer(self._shown().story, request.query.get("node", ""), _count(request, "number"))
+
+    async def _failure(self, _: web.Request) -> web.Response:
+        return await answer(self._shown().failure)
 
     async def _download(self, request: web.Request) -> web.StreamResponse:
         replay, name = self._shown(), request.match_info["name"]

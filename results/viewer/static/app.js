@@ -10,6 +10,7 @@ import { Playback } from "./playback.js";
 import { Run } from "./run.js";
 import { Setup } from "./setup.js";
 import { listenForShortcuts } from "./shortcuts.js";
+import { showStory } from "./story.js";
 import { Transport, describe } from "./transport.js";
 import { EPSILON_S } from "./window.js";
 
@@ -161,6 +162,7 @@ export class App {
     this.selected = this.scene = null;
     for (const names of [this.#seenStates, this.#seenLayers]) names.clear();
     this.setUp(false);
+    showStory(this).catch(this.complain);
   }
 
   #raise(mark) {

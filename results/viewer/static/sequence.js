@@ -1,4 +1,5 @@
-// A sequence diagram of one node's latest messages. Repeats of the same message are folded into one arrow.
+// A sequence diagram of one node's latest messages. Repeats, which differ at most in their times and positions,
+// are folded into one arrow.
 
 import { DANGER, typeColour } from "./colours.js";
 import { byId, clock, fill, setText, svg } from "./dom.js";
@@ -16,21 +17,28 @@ const OTHERS = "(others)";
 export function showSequence(node, messages, timeS, hiddenTypes) {
   const holder = byId("sequence");
   const { clientWidth: width, clientHeight: height } = holder;
-  const rows = rowsOf(node, messages, timeS, hiddenTypes).slice(-Math.floor((height - HEAD_PX) / ROW_PX));
+  const rows = fitted(rowsOf(node, messages, timeS, hiddenTypes), Math.floor((height - HEAD_PX) / ROW_PX));
   fill(holder, [node, rows, width, height], () => [diagram(node, rows, width, height)]);
   holder.onpointerleave = () => setText(byId("payload"), "");
 }
 
+/** The latest rows. Up to half of the room is kept for lost messages, which later ones would push out of sight. */
+function fitted(rows, most) {
+  const kept = new Set(rows.filter((row) => row.fate).slice(-Math.ceil(most / 2)));
+  for (const row of rows.toReversed()) if (kept.size < most) kept.add(row);
+  return rows.filter((row) => kept.has(row));
+}
+
 function rowsOf(node, messages, timeS, hiddenTypes) {
   const rows = [];
-  for (const { sent_us: sentUs, sender, type, body, receivers, fates } of messages) {
+  for (const { sent_us: sentUs, sender, type, body, gist, receivers, fates } of messages) {
     if (sentUs / 1e6 > timeS + EPSILON_S) break;
     const outgoing = sender === node;
     const toAll = outgoing && (receivers !== 1 || !fates.length);
     const fate = toAll || fates[0][1] === "delivered" ? "" : fates[0][1];
     if (hiddenTypes.has(type) || (fate && hiddenTypes.has(LOST))) continue;
     const peer = toAll ? EVERYONE : outgoing ? fates[0][0] : sender;
-    const key = JSON.stringify([outgoing, peer, type, body, fate]);
+    const key = JSON.stringify([outgoing, peer, type, gist, fate]);
     let row = rows.slice(-FOLDED_WITHIN_ROWS).find((earlier) => earlier.key === key);
     if (!row) rows.push((row = { key, timeS: sentUs / 1e6, outgoing, peer, type, body, fate, times: 0, lost: 0 }));
     row.times++;
