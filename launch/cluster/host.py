@@ -32,7 +32,7 @@ from roadtalk.launch.placement.forkserver import forkserver_process
 from roadtalk.launch.placement.limits import check_room
 from roadtalk.launch.placement.options import DEFAULT_WAIT_S, check_wait
 from roadtalk.launch.result import RunFailed
-from roadtalk.nodes.agent.core import Protocols
+from roadtalk.nodes.agent.loaded_protocols import Protocols
 from roadtalk.nodes.runtime.gc_tuning import collecting_seldom
 from roadtalk.nodes.runtime.packed import STILL_AT_WORK, Packed, send_answer
 from roadtalk.nodes.runtime.process import most_files, watch_deaths

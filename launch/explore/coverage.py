@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 
 from roadtalk.launch.explore.tasks import Done
-from roadtalk.nodes.agent.core import Protocols
+from roadtalk.nodes.agent.loaded_protocols import Protocols
 from roadtalk.nodes.config import NodeSetup
 from roadtalk.protocols import registry
 

@@ -59,6 +59,7 @@ class Scenario:
             named = (*self.protocols.values(), *self.at_junctions.values(), *self._mixed_in)
             in_use = {registry.short_name(name): name for name in named}
             self.apps = ScenarioApps(self.keys, self._locate, in_use, self._earlier_names)
+            self.adjusted: list[str] = []  # The protocols and apps whose settings the user has changed.
             self.settings = self._settings(in_use | {registry.short_name(name): name for name in self.apps.classes})
             if self.keys.warmup >= self.keys.duration:
                 raise KeyedError("warmup", f"it must be shorter than the duration of {self.keys.duration:g} s")
@@ -172,10 +173,6 @@ class Scenario:
         except KeyedError as error:
             raise InputError(f"{self._layers.origin_of(error.key).label}: {error}") from None
 
-    def is_built_in(self, key: str) -> bool:
-        """Internal: whether a key was last set by a built-in scenario, and not by the user."""
-        return self._layers.origin_of(key).folder == BUILT_IN_FOLDER.resolve()
-
     def _locate(self, key: str, path: str) -> str:
         """For a file that a run will read."""
         self._located.add(Path(located := self.absolute(key, path)))
@@ -263,6 +260,15 @@ class Scenario:
         is_app = name in self.apps.classes or (name not in registry.BUILT_IN and name in registry.app_names())
         return registry.find_app(name) if is_app else registry.find(name)
 
+    def _differs_from_defaults(self, key: str, settings: Settings) -> bool:
+        """A saved scenario lists every default, and a built-in one's values are not the user's."""
+        for field in msgspec.structs.fields(settings):
+            default = field.default if field.default_factory is msgspec.NODEFAULT else field.default_factory()
+            built_in = self._layers.origin_of(f"{key}.{field.encode_name}").folder == BUILT_IN_FOLDER.resolve()
+            if not built_in and getattr(settings, field.name) != default:
+                return True
+        return False
+
     def _settings(self, in_use: dict[str, str]) -> dict[str, Settings]:
         """Of the protocols and apps in use. Those of others are checked too, since a later override may pick them."""
         others = (*registry.names(), *registry.app_names()) if self.keys.settings.keys() - in_use.keys() else ()
@@ -276,6 +282,8 @@ class Scenario:
                 raise KeyedError(f"settings.{short}", unknown("protocol or app", short, known))
             key, struct = f"settings.{short}", self._class_of(known[short]).settings
             checked = conversion.convert(with_included(values, struct, key, self._include), struct, key, self._locate)
+            if values and self._differs_from_defaults(key, checked):
+                self.adjusted.append(short)
             if short in in_use:
                 settings[known[short]] = checked
         return settings

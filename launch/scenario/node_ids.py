@@ -7,6 +7,7 @@ import shapely
 
 from roadtalk.broker.faults.spec import PARTIES
 from roadtalk.launch.scenario.model import Scenario
+from roadtalk.nodes.app_setup import Equipped
 from roadtalk.nodes.config import NodeSetup
 from roadtalk.protocols import registry
 from roadtalk.world.demand.trips import Trip
@@ -39,6 +40,8 @@ def idle_app_keys(scenario: Scenario, nodes: NodeSetup, trips: Sequence[Trip]) -
     """What the keys of apps and roadside units ask for in vain."""
     keys, running = scenario.keys, set(map(registry.short_name, nodes.apps.on_vehicles))
     for name, equipped in keys.equipped.items():
+        if equipped == Equipped():
+            continue
         if name not in running:
             yield f"[equipped.{name}] changes nothing, since {name} is not among `apps`"
         elif trips and not any(equipped.names(trip.id) for trip in trips):

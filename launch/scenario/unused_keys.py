@@ -33,11 +33,8 @@ def idle_keys(scenario: Scenario, at_work: Collection[str]) -> Iterator[str]:
     running = {
         registry.short_name(name) for name in (*at_work, *scenario.at_junctions.values(), *scenario.apps.classes)
     }
-    in_use = {registry.short_name(name): settings for name, settings in scenario.settings.items()}
-    for name, values in keys.settings.items():
-        # A saved scenario lists the defaults of the protocols that it names, whether they ran or not.
-        given = in_use[name] != type(in_use[name])() if name in in_use and name not in running else bool(values)
-        if given and name not in running and not all(scenario.is_built_in(f"settings.{name}.{key}") for key in values):
+    for name in scenario.adjusted:
+        if name not in running:
             yield f"[settings.{name}] changes nothing, since {name} does not run here"
 
 

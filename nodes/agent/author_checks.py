@@ -5,7 +5,7 @@ The built-in agents are spared the cost.
 
 import re
 import traceback
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -36,12 +36,15 @@ class _Mistake:
     texts: tuple[str, ...] = ()  # What the line that it is on probably says, the likeliest first.
 
 
-def with_checks(owner: type[_Owner], setup: NodeSetup) -> type[_Owner]:
-    """A user's protocol or app, with agents whose `act` raises AuthorError in place of returning a faulty action."""
+def with_checks(owner: type[_Owner], setup: NodeSetup, types: Container[str]) -> type[_Owner]:
+    """A user's protocol or app, with agents whose `act` raises AuthorError in place of returning a faulty action.
+
+    `types` are those of all the run's messages.
+    """
     if is_built_in(owner):
         return owner
     agents = {side: getattr(owner, side, None) for side in ("vehicle", "supervisor", "roadside")}
-    checked = {side: _checked_agent(agent, owner, setup) for side, agent in agents.items() if agent}
+    checked = {side: _checked_agent(agent, owner, setup, types) for side, agent in agents.items() if agent}
     return type(owner.__name__, (owner,), checked)
 
 
@@ -53,7 +56,7 @@ def users_traceback(error: Exception) -> str:
     return "".join(traceback.format_exception(type(error), error, frames or error.__traceback__))
 
 
-def _checked_agent(agent: Any, owner: type[Protocol] | type[App], setup: NodeSetup) -> type:
+def _checked_agent(agent: Any, owner: type[Protocol] | type[App], setup: NodeSetup, types: Container[str]) -> type:
     def act(self: Any, sight: Sight, inbox: Sequence[Received]) -> Action:
         try:
             action: Action = agent.act(self, sight, inbox)
@@ -63,14 +66,16 @@ def _checked_agent(agent: Any, owner: type[Protocol] | type[App], setup: NodeSet
             raise AuthorError(
                 f"{line_in_methods(agent)}: {agent.__name__} needs a method `act(self, sight, inbox)`"
             ) from None
-        if mistake := next(_mistakes(action, self, owner, setup), None):
+        if mistake := next(_mistakes(action, self, owner, setup, types), None):
             raise AuthorError(f"{line_in_methods(agent, *mistake.texts)}: {agent.__name__} {mistake.complaint}")
         return action
 
     return type(agent.__name__, (agent,), {"act": act, "__module__": agent.__module__})
 
 
-def _mistakes(action: object, agent: Any, owner: type[Protocol] | type[App], setup: NodeSetup) -> Iterator[_Mistake]:
+def _mistakes(
+    action: object, agent: Any, owner: type[Protocol] | type[App], setup: NodeSetup, types: Container[str]
+) -> Iterator[_Mistake]:
     if not isinstance(action, Action):
         returned = "nothing" if action is None else f"a {type(action).__name__}"
         yield _Mistake(f"returned {returned} from `act`, which must return an Action", ("return\n",))
@@ -80,7 +85,7 @@ def _mistakes(action: object, agent: Any, owner: type[Protocol] | type[App], set
     yield from _in_wakes(action, owner)
     for wired, sends in ((False, action.outbox), (True, action.wired)):
         for to, message in sends:
-            yield from _in_message(message, owner, to is None)
+            yield from _in_message(message, owner, types, to is None)
             if to is not None:
                 yield from _in_address(to, type(message).__name__, wired, agent, setup)
     if action.outbox and isinstance(agent, RoadsideApp) and agent.rsu.x_m is None:
@@ -121,14 +126,16 @@ def _in_wakes(action: Action, owner: type[Protocol] | type[App]) -> Iterator[_Mi
             )
 
 
-def _in_message(message: object, owner: type[Protocol] | type[App], broadcast: bool) -> Iterator[_Mistake]:
+def _in_message(
+    message: object, owner: type[Protocol] | type[App], types: Container[str], broadcast: bool
+) -> Iterator[_Mistake]:
     name, call = type(message).__name__, ".broadcast(" if broadcast else ".send("
     if isinstance(message, type):
         yield _Mistake(f"sent the class {message.__name__}; write {message.__name__}(...) to make a message", (call,))
     elif not isinstance(message, Message):
         usage = "broadcast(message)" if broadcast else "send(to, message)"
         yield _Mistake(f"sent a {name}, which is not a Message; the call is {usage}", (call,))
-    elif issubclass(owner, App) and type(message) not in owner.messages:
+    elif type(message) not in owner.messages and (issubclass(owner, App) or name not in types):
         yield _Mistake(f"sent a {name}, which is not among {owner.__name__}'s `messages`", (f"{name}(", call))
     elif complaint := _unreadable(message):
         yield _Mistake(f"sent a {name} that no receiver could read: {complaint}", (f"{name}(", call))

@@ -16,7 +16,7 @@ from socket import socket
 from typing import Any, TypeAlias
 
 from roadtalk.broker.transport.processes import Death, ProcessRequest
-from roadtalk.nodes.agent.core import Protocols
+from roadtalk.nodes.agent.loaded_protocols import Protocols
 from roadtalk.nodes.config import NodeSetup
 from roadtalk.nodes.runtime.node_main import serve_node
 from roadtalk.nodes.runtime.process import leave, take_name

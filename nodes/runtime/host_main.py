@@ -5,7 +5,7 @@ from socket import socket
 
 from roadtalk.broker.ipc_frames import Batch, decode
 from roadtalk.broker.transport.socketpair import SocketPair
-from roadtalk.nodes.agent.core import Protocols
+from roadtalk.nodes.agent.loaded_protocols import Protocols
 from roadtalk.nodes.runtime.gc_tuning import collecting_seldom
 from roadtalk.nodes.runtime.packed import Packed, send_answer
 from roadtalk.nodes.runtime.process import leave

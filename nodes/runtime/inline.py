@@ -3,7 +3,7 @@
 from typing import Any
 
 from roadtalk.broker.ipc_frames import Act, Batch, Reply, StepGrant, StepResult
-from roadtalk.nodes.agent.core import Protocols
+from roadtalk.nodes.agent.loaded_protocols import Protocols
 from roadtalk.nodes.config import RunSetup
 from roadtalk.nodes.master.pacing import Pacer
 from roadtalk.nodes.run_control import CommandQueue

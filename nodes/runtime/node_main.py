@@ -9,7 +9,8 @@ import zmq
 from roadtalk.broker.ipc_frames import Wake, encode
 from roadtalk.broker.transport.processes import GOODBYE
 from roadtalk.broker.transport.zmq_socket import ZmqSocket
-from roadtalk.nodes.agent.core import NodeCore, Protocols
+from roadtalk.nodes.agent.core import NodeCore
+from roadtalk.nodes.agent.loaded_protocols import Protocols
 from roadtalk.nodes.runtime.process import leave, take_name
 
 _decode_wake = msgspec.msgpack.Decoder(Wake).decode

@@ -4,7 +4,8 @@ import time
 from collections.abc import Callable
 
 from roadtalk.broker.ipc_frames import MAX_FRAME_BYTES, Answer, Batch, encode
-from roadtalk.nodes.agent.core import NodeCore, Protocols
+from roadtalk.nodes.agent.core import NodeCore
+from roadtalk.nodes.agent.loaded_protocols import Protocols
 from roadtalk.nodes.runtime.watchdog import AgentHung, Watchdog
 
 STILL_AT_WORK = encode(Answer(partial=True))

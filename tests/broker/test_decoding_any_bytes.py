@@ -24,7 +24,8 @@ from roadtalk.broker.ipc_frames import (
 )
 from roadtalk.launch import InputError, run
 from roadtalk.launch.scenario.build import prepare
-from roadtalk.nodes.agent.core import NodeCore, Protocols
+from roadtalk.nodes.agent.core import NodeCore
+from roadtalk.nodes.agent.loaded_protocols import Protocols
 from roadtalk.nodes.payloads import NodeInit
 from roadtalk.results.journal.stream import JOURNAL, Journal
 from roadtalk.world.sensing import SensorFrame

@@ -1,3 +1,4 @@
+import json
 import warnings
 
 import pytest
@@ -10,6 +11,7 @@ from roadtalk.protocols import Action, App, Command, LaneAgent, Message, Protoco
 from roadtalk.protocols.signal import Phase
 from roadtalk.results.journal.stream import Journal
 from support.apps import Dither, Limit
+from support.runs import command_line
 
 ALONE = [{"id": "car", "roads": ["south-in", "north-out"]}]
 
@@ -77,7 +79,7 @@ def test_a_vehicle_that_an_app_holds_at_the_line_claims_nothing(protocol):
         vehicle, reroutes = Holder, False
 
     result = run(Scenario.load("crossroads", protocol=protocol, trips=ALONE, apps=[Hold], stop_at=25))
-    assert (result.summary["vehicles"]["on_road"], result.summary["messages"]["sent"]) == (1, 0)
+    assert (result.summary["vehicles"]["on_road"], result.summary["messages"]["by_type"]) == (1, {})
 
 
 @pytest.mark.parametrize("protocol", ["p2p", "safe-distance"])
@@ -190,7 +192,10 @@ def test_keys_that_change_nothing_are_warned_of(source, values, words):
 
 
 def test_defaults_and_the_settings_of_a_built_in_scenario_are_not_warned_of(tmp_path):
-    (path := tmp_path / "saved.toml").write_text(Scenario.load("crossroads").to_toml(), encoding="utf-8")
+    (path := tmp_path / "saved.toml").write_text(
+        Scenario.load("crossroads", apps=["glosa"]).to_toml(), encoding="utf-8"
+    )
+    assert warnings_of(path, {"protocol": "priority", "apps": []}) == []
     assert warnings_of(path, None) == warnings_of("platoon", {"protocol": "mobil"}) == []
 
 
@@ -217,4 +222,17 @@ def test_the_viewers_form_switches_an_app_on_and_sets_its_share(tmp_path):
         ["glosa"],
         0.4,
         90,
+    ]
+
+
+def test_an_installed_app_is_found_by_its_entry_point(tmp_path, monkeypatch):
+    (info := tmp_path / "limits-1.0.dist-info").mkdir()
+    (info / "METADATA").write_text("Name: limits\nVersion: 1.0\n", encoding="utf-8")
+    (info / "entry_points.txt").write_text("[roadtalk.apps]\nlimit = support.apps:Limit\n", encoding="utf-8")
+    monkeypatch.syspath_prepend(tmp_path)
+    scenario = Scenario.load("crossroads", {"settings.limit.speed": 2}, apps=["limit"], trips=ALONE, stop_at=5)
+    assert run(scenario, placement="inline", out=tmp_path / "run").summary["apps"] == ["limit"]
+    assert speeds_mps(tmp_path / "run")[-1][1] == 2
+    assert {"name": "limit", "sides": ["vehicle"], "description": ""} in json.loads(command_line("list", "--json")[1])[
+        "apps"
     ]

@@ -4,7 +4,7 @@ from roadtalk.launch import InputError, Scenario, run
 from roadtalk.launch.cluster.bundle import HostBundle
 from roadtalk.launch.hunt.ranges import Ranges
 from roadtalk.launch.scenario.build import prepare
-from roadtalk.nodes.agent.core import Protocols
+from roadtalk.nodes.agent.loaded_protocols import Protocols
 from roadtalk.protocols import Action, App, Protocol, RoadsideApp, SupervisorAgent, registry
 from roadtalk.protocols.toolkit.testing import Harness
 from roadtalk.results.journal.stream import Journal
