@@ -1,9 +1,14 @@
-"""roadtalk beside SUMO on the same grids, in vehicle-seconds per wall second: `speed.py [small] [large] [scale]`.
+"""roadtalk beside SUMO on the same grids, in vehicle-seconds per wall second.
 
-Each contender is a fresh process with an empty cache, timed from its start to its end. The whole takes 25 minutes.
+    speed.py [--quick] [small] [large] [scale]
+
+Each contender is a fresh process with an empty cache, timed from its start to its end. The whole takes 20 minutes, or
+6 with `--quick`. That times TraCI over its first steps and without its start-up, which both favour it, leaves out
+`packed`, and scales between smaller grids.
 """
 
 import json
+import math
 import os
 import subprocess
 import sys
@@ -18,6 +23,8 @@ PEERS = Path(__file__).parent / "peers"
 SIDES = {"small": 6, "large": 16}  # About 130 and 1,000 vehicles at once.
 DURATION_S = 300
 SCALE_SIDES, SCALE_DURATION_S = (11, 34), 150  # These end with about 500 and 5,000.
+QUICK_SCALE_SIDES, QUICK_SCALE_DURATION_S = (7, 21), 100
+QUICK_TRACI_VEHICLE_S = 6000
 
 
 def timed(*words):
@@ -29,8 +36,8 @@ def timed(*words):
         return done.stdout, time.perf_counter() - started_s
 
 
-def script(name, mode, config):
-    output, wall_s = timed(sys.executable, PEERS / name, mode, config)
+def script(name, *arguments):
+    output, wall_s = timed(sys.executable, PEERS / name, *arguments)
     figures = json.loads(output.splitlines()[-1])
     return figures | {"rate": figures["vehicle_s"] / wall_s}
 
@@ -44,14 +51,24 @@ def sumo_alone(config):
     return {"vehicle_s": vehicle_s, "rate": vehicle_s / wall_s}
 
 
-def beside_sumo(folder, side):
+def traci(config, quick):
+    if not quick:
+        return script("sumo_runs.py", "traci", config)
+    figures = script("sumo_runs.py", "traci", config, QUICK_TRACI_VEHICLE_S)
+    return {"vehicle_s": math.nan, "rate": figures["vehicle_s"] / figures["stepping_s"]}
+
+
+def beside_sumo(folder, side, quick):
     config = make_grid(folder, side, DURATION_S)
-    peers = {mode: script("sumo_runs.py", mode, config) for mode in ("traci", "libsumo")} | {"sumo": sumo_alone(config)}
-    own = {placement: script("roadtalk_run.py", placement, config) for placement in ("process", "packed", "inline")}
+    peers = {"traci": traci(config, quick), "libsumo": script("sumo_runs.py", "libsumo", config)}
+    peers["sumo"] = sumo_alone(config)
+    placements = ("process", "inline") if quick else ("process", "packed", "inline")
+    own = {placement: script("roadtalk_run.py", placement, config) for placement in placements}
     print(f"\n{side} × {side} grid{'vehicles':>12}{'veh-s/s':>10}" + "".join(f"{f'/ {peer}':>11}" for peer in peers))
     for name, figures in (peers | own).items():
         ratios = "".join(f"{figures['rate'] / peer['rate']:11.2f}" for peer in peers.values())
-        print(f"{name:<12}{figures['vehicle_s'] / DURATION_S:12.0f}{figures['rate']:10.0f}{ratios}")
+        vehicles = "" if math.isnan(figures["vehicle_s"]) else f"{figures['vehicle_s'] / DURATION_S:.0f}"
+        print(f"{name:<12}{vehicles:>12}{figures['rate']:10.0f}{ratios}")
     if "pace" in (crowd := own["process"]):
         memory = f", {crowd['pss_mb']:.1f} MB PSS a process" if "pss_mb" in crowd else ""
         print(f"With 1,000 to {crowd['peak']:,} vehicle processes: {crowd['pace']:.1f} times real time{memory}")
@@ -61,19 +78,25 @@ def beside_sumo(folder, side):
         sys.exit("the placements disagree")
 
 
-def scaling(folder):
-    costs_us = []
-    for side in SCALE_SIDES:
-        figures = script("roadtalk_run.py", "inline", make_grid(folder, side, SCALE_DURATION_S))
-        costs_us.append(1e6 / figures["rate"])
-        print(f"{side} × {side} grid, inline, {figures['on_road']:,} vehicles: {costs_us[-1]:.0f} µs a vehicle-second")
-    print(f"The cost grows {costs_us[1] / costs_us[0]:.2f} times")
+def scaling(folder, quick):
+    sides, duration_s = (QUICK_SCALE_SIDES, QUICK_SCALE_DURATION_S) if quick else (SCALE_SIDES, SCALE_DURATION_S)
+    costs = []
+    for side in sides:
+        figures = script("roadtalk_run.py", "inline", make_grid(folder, side, duration_s))
+        costs.append((1e6 / figures["rate"], figures["grown_mb"] / figures["on_road"]))
+        print(
+            f"{side} × {side} grid, inline, {figures['on_road']:,} vehicles: "
+            f"{costs[-1][0]:.0f} µs a vehicle-second, and {costs[-1][1]:.2f} MB a vehicle on top of the imports"
+        )
+    (few_us, few_mb), (many_us, many_mb) = costs
+    print(f"For each vehicle, time grows {many_us / few_us:.2f} times and memory {many_mb / few_mb:.2f} times")
 
 
 if __name__ == "__main__":
+    is_quick, parts = "--quick" in sys.argv, [word for word in sys.argv[1:] if word != "--quick"]
     with tempfile.TemporaryDirectory() as scratch:
-        for part in sys.argv[1:] or [*SIDES, "scale"]:
+        for part in parts or [*SIDES, "scale"]:
             if part == "scale":
-                scaling(scratch)
+                scaling(scratch, is_quick)
             else:
-                beside_sumo(scratch, SIDES[part])
+                beside_sumo(scratch, SIDES[part], is_quick)

@@ -2,9 +2,11 @@
 
 import json
 import os
+import resource
 import sys
 import tempfile
 import time
+from importlib import import_module
 from pathlib import Path
 
 from roadtalk.launch import Scenario, run
@@ -24,6 +26,11 @@ def family_pss_mb(pid):
         except OSError:  # Its vehicle has just arrived.
             continue
     return sizes_mb
+
+
+def peak_mb():
+    """Of this process, on Linux."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
 class Crowd:
@@ -51,7 +58,12 @@ if __name__ == "__main__":
     placement, config = sys.argv[1:]
     scenario = Scenario.load(config, {"protocol": "reservation", "drain": 0})
     crowd = Crowd(weigh_at_s=0.8 * scenario.keys.duration)
+    if placement == "inline":
+        import_module("roadtalk.nodes.runtime.inline")
+    imported_mb = peak_mb()
     with tempfile.TemporaryDirectory() as folder:
         summary = run(scenario, placement=placement, out=Path(folder) / "run", on_update=crowd).summary
-    figures = {key: summary[key] for key in ("vehicle_s", "digest", "collisions")}
+    figures = {key: summary[key] for key in ("vehicle_s", "digest", "collisions")} | {
+        "grown_mb": peak_mb() - imported_mb
+    }
     print(json.dumps(figures | summary["vehicles"] | crowd.figures))
