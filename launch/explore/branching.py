@@ -30,6 +30,7 @@ from roadtalk.world.physics.fleet import Vehicle
 
 CAN_FORK = hasattr(os, "fork") and sys.platform != "darwin"  # The libraries of macOS do not survive one.
 WIDEST_MARGIN_S = 10.0
+_MOVING_MPS = 3.0
 FORK_CPU_S = 0.035  # With the pages that the child must copy. A shorter beginning is cheaper to run again.
 
 
@@ -40,7 +41,7 @@ Until: TypeAlias = Literal["cleared", "arrived", "end"]
 class Outcome(NamedTuple):
     failure: Failure | None
     what: str
-    margin_s: float  # The least post-encroachment time or time to collision.
+    margin_s: float  # The least post-encroachment time, time to collision or, under a lane protocol, time gap.
     trace: Trace
     occurred: dict[str, bool]  # By the name of each state of the agents' state machines.
 
@@ -82,6 +83,7 @@ class Run:
         self._notes, self._watchdog = _Notes(setup), Watchdog(setup.agent_timeout_s)
         setup = replace(setup, faults=(*setup.faults, *schedule))
         self._master, self._fleet = Master(setup, self._notes), InlineFleet(setup, self._watchdog)
+        self._on_lanes = bool(setup.nodes.lane_shares)
         self._cpu_s = time.process_time() - started_s
 
     def branch(self, fault: Fault, fork_above_cpu_s: float) -> Outcome:
@@ -120,7 +122,16 @@ class Run:
             while master.time_us < until_us and not self._is_over():
                 grant = master.begin_step()
                 master.end_step(fleet.step(grant) if grant else None)
+                if self._on_lanes:
+                    self._note_time_gaps()
         self._cpu_s += time.process_time() - started_s
+
+    def _note_time_gaps(self) -> None:
+        """A vehicle that cuts in at the speed of the one behind has no time to collision, however close it is."""
+        fleet = self._master.fleet
+        for gap_m, speed_mps in zip(fleet.gap_m.tolist(), fleet.speed_mps.tolist(), strict=True):
+            if speed_mps > _MOVING_MPS:
+                self._notes.time_to_collision(max(gap_m, 0.0) / speed_mps)
 
     def _judgement(self) -> tuple[Failure | None, str]:
         master = self._master

@@ -94,7 +94,7 @@ class Trace(NamedTuple):
 def faults_after(schedule: Schedule, trace: Trace, menu: Menu, step_us: int) -> list[Fault]:
     """Every fault that can be added to a schedule, given its trace. They are in the order in which they start."""
     faults = list(_skews(schedule, trace, menu))
-    moments: dict[tuple[str, int], Trigger | None] = {}  # By node and step: after which message, if any.
+    moments: dict[tuple[str, int], list[Trigger]] = {}  # By node and step: the news that it sent, if any.
     spoken_us: dict[tuple[str, str], int] = {}
     for news in _news(schedule, trace, menu.most_alike, step_us):
         step, link = news.sent_us // step_us, (news.sender, news.receiver)
@@ -102,17 +102,18 @@ def faults_after(schedule: Schedule, trace: Trace, menu: Menu, step_us: int) -> 
         if not menu.sparing or news.sent_us - spoken_us.get(link, -math.inf) > _BURST_S * 1e6:
             faults += _of_link(*link, step * step_us / 1e6, menu)
         spoken_us[link] = news.sent_us
-        moments[news.sender, step] = Trigger(type=news.type, sender=news.sender, nth=news.nth)
+        moments.setdefault((news.sender, step), []).append(Trigger(type=news.type, sender=news.sender, nth=news.nth))
     seen: Counter[tuple[str, str]] = Counter()
     for change in trace.states:
         seen[change.node, change.detail] += 1
         if change.detail not in _NO_STATES and seen[change.node, change.detail] <= menu.most_alike:
-            moments.setdefault((change.node, change.time_us // step_us), None)
-    for (node, step), after in moments.items():
-        at_s = (step if after else step + 1) * step_us / 1e6
-        for down_s in menu.down_s:
-            kind: Kind = "kill" if down_s else "restart"
-            faults.append(Fault(kind=kind, at=at_s, after=after, node=node, duration=down_s or None))
+            moments.setdefault((change.node, change.time_us // step_us), [])
+    for (node, step), triggers in moments.items():
+        at_s, after = (step if triggers else step + 1) * step_us / 1e6, triggers[-1] if triggers else None
+        for trigger in (after,) if menu.sparing else (*triggers, after):  # It may die half-way through its outbox.
+            for down_s in menu.down_s:
+                kind: Kind = "kill" if down_s else "restart"
+                faults.append(Fault(kind=kind, at=at_s, after=trigger, node=node, duration=down_s or None))
         goes_on = any((node, step + later) in moments for later in range(1, round(_BURST_S * 1e6) // step_us + 1))
         if not (menu.sparing and goes_on):
             faults += (Fault(kind="freeze", at=at_s, after=after, node=node, duration=s) for s in menu.freeze_s)

@@ -12,9 +12,11 @@ from roadtalk.world.inputs.errors import KeyedError
 from roadtalk.world.network.routes import PathOrigin, Route
 
 _RUN_UP_S = 12.0  # Before a lane ends.
+_LATE_RUN_UP_S = 8.0
 _LASTING_S = 16.0  # Of a scene on the open road.
 _RUN_OUT_M = 60.0
 _SLOW_SHARE = 0.5
+_BLOCKING_SHARE = 0.6
 _CATCH_UP_S = 4.0  # The slow vehicle starts this far ahead, at the speed of the other.
 _SHORTEST_S = 8.0  # A road that takes less has no scene of its own.
 
@@ -56,12 +58,19 @@ class _Stretch:
         vehicle = self.vehicle(lane, from_m, from_m + _LASTING_S * share * self.speed_mps)
         return replace(vehicle, limit_share=share * vehicle.limit_share)
 
+    def longest(self) -> "_Stretch":
+        """The same for the longest type that drives here, which is the hardest to get past."""
+        setting, roads = self.setting, self.route.roads
+        here = {name for own, names in setting.routes().items() if roads[0] in own for name in names}
+        name = max(sorted(here), key=lambda name: setting.types[name].length)
+        return _Stretch(setting, name, Route(setting.road, roads, setting.types[name], setting.limit_share))
+
     def scene(self, kind: Kind, words: str, *trips: ListedTrip) -> Scene:
         return Scene.of(kind, f"on {self.route.roads[0]}, {words}", trips)
 
 
 def lane_scenes(setting: Setting, most_roads: int) -> tuple[list[Scene], int]:
-    """The scenes, and how many distinct roads were left out. The first two are the main ones."""
+    """The scenes, and how many distinct roads were left out. Two are main ones: a forced change, and overtaking."""
     road, distinct = setting.road, dict[object, _Stretch]()
     pairs = {roads[leg : leg + 2]: names[0] for roads, names in setting.routes().items() for leg in range(len(roads))}
     for roads, name in pairs.items():
@@ -74,9 +83,15 @@ def lane_scenes(setting: Setting, most_roads: int) -> tuple[list[Scene], int]:
         return min(map(stretch.blocked_at_m, stretch.lanes)) == math.inf, -len(road.roads[stretch.route.roads[0]])
 
     chosen = sorted(distinct.values(), key=interest)[:most_roads]
-    made = (scene for stretch in chosen for scene in (*_forced_changes(stretch), *_overtaking(stretch)))
-    scenes = [scene for scene in made if _can_be_driven(setting, scene)]
-    return [replace(scene, main=number < 2) for number, scene in enumerate(scenes)], len(distinct) - len(chosen)
+    kinds = [
+        [scene for scene in make(stretch) if _can_be_driven(setting, scene)]
+        for stretch in chosen
+        for make in (_forced_changes, _overtaking)
+    ]
+    scenes = [scene for own in kinds for scene in own]
+    main = [*(own[0] for own in kinds[:2] if own), *scenes]
+    main = list(dict.fromkeys(main))[:2]
+    return [replace(scene, main=scene in main) for scene in scenes], len(distinct) - len(chosen)
 
 
 def _forced_changes(stretch: _Stretch) -> Iterator[Scene]:
@@ -96,6 +111,13 @@ def _forced_changes(stretch: _Stretch) -> Iterator[Scene]:
         return stretch.vehicle(lane, from_m + gaps * gap_m, until_m)
 
     words = f"a {stretch.type_name} must leave its lane"
+    if (long := stretch.longest()).lanes:
+        share = long.speed_mps / speed_mps
+        late_m = max(end_m - _LATE_RUN_UP_S * long.speed_mps, start_range_m(long.route, target)[0])
+        level_m = late_m + (long.route.kind.length - stretch.route.kind.length) / 2
+        own = stretch.vehicle(ending, level_m, until_m)
+        pair = replace(own, limit_share=round(own.limit_share * share, 3)), long.vehicle(target, late_m, until_m)
+        yield stretch.scene("change lanes", f"{words} at once, with a {long.type_name} abreast", *pair)
     yield stretch.scene("change lanes", f"{words}, with another abreast", at(ending, 0), at(target, 0))
     between = at(ending, 0), at(target, 1.1), at(target, -0.1)
     yield stretch.scene("change lanes", f"{words}, with one ahead and one abreast in the next", *between)
@@ -113,6 +135,10 @@ def _overtaking(stretch: _Stretch) -> Iterator[Scene]:
     slow, fast = stretch.cruising(lanes[0], _CATCH_UP_S + 0.5, _SLOW_SHARE), stretch.cruising(lanes[0], 0.5)
     words = f"a {stretch.type_name} catches up with a slow one"
     if len(lanes) > 1:
+        ahead = (stretch.cruising(lane, _CATCH_UP_S + 0.5, _BLOCKING_SHARE) for lane in lanes[:2])
+        yield stretch.scene(
+            "change lanes", f"a {stretch.type_name} catches up with two that drive abreast", *ahead, fast
+        )
         for ahead_s, where in ((0.5, "abreast"), (0.0, "just behind")):
             third = stretch.cruising(lanes[1], ahead_s)
             yield stretch.scene("change lanes", f"{words}, with a third {where} in the next lane", slow, fast, third)

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import pairwise
 
 import msgspec
 
@@ -25,6 +26,7 @@ from roadtalk.world.inputs.progress import with_progress
 from roadtalk.world.layouts.base import Layout, Obstacle, Site
 from roadtalk.world.meso.plan import MesoPlan, plan_surroundings
 from roadtalk.world.network.road import Link, RoadMap
+from roadtalk.world.network.routes import Route
 from roadtalk.world.vehicles import VehicleType
 
 
@@ -47,6 +49,7 @@ def stage(scenario: Scenario) -> Stage:
             trips = _with_humans(scenario, with_following(trips, keys.traffic))
             road = replace(road, handling=handling, signed_links=_signed_links(scenario, road))
             journeys = [Journey(trip.roads, trip.kind) for trip in trips]
+            journeys += _listed_journeys(scenario, road, trips)
             if keys.surroundings.model == "mezzo":
                 world = _surrounded(scenario, road, trips, journeys, obstacles)
                 return replace(world, left_out=world.left_out + left_out)
@@ -76,6 +79,21 @@ def _with_humans(scenario: Scenario, trips: list[Trip]) -> list[Trip]:
     return with_humans(trips, keys.traffic, keys.humans, scenario.human_types, keys.seed, keys.outside)
 
 
+def _listed_journeys(scenario: Scenario, road: RoadMap, traffic: list[Trip]) -> list[Journey]:
+    """Those of the listed trips that the map must be fitted to, since none of its traffic is of their type or way."""
+    if not scenario.keys.trips:
+        return []
+    types = scenario.types | {trip.type_name: trip.kind for trip in reversed(traffic)}
+    taken = {(trip.type_name, way) for trip in traffic for way in (*trip.roads, *pairwise(trip.roads))}
+    return [
+        Journey(own.roads, types[own.type])
+        for own in scenario.keys.trips
+        if own.type in types and own.roads and road.roads.keys() >= set(own.roads)
+        if not taken.issuperset((own.type, way) for way in (*own.roads, *pairwise(own.roads)))
+        if Route(road, own.roads, types[own.type]).entry_lanes
+    ]
+
+
 def trips_of(
     listed: Sequence[ListedTrip], scenario: Scenario, road: RoadMap, types: Mapping[str, VehicleType]
 ) -> list[Trip]:
@@ -95,11 +113,13 @@ def fitted_types(scenario: Scenario, world: Stage) -> dict[str, VehicleType]:
     """By name, the vehicle types that the map has been fitted to."""
     traffic = scenario.keys.traffic
     types = with_aim4_fleet(scenario.types) if traffic.fleet == "aim4" else scenario.types
-    names = [] if isinstance(scenario.layout, MapFile) else [name for name, weight in traffic.mix.items() if weight]
+    names = [name for name, weight in traffic.mix.items() if weight]
     mixed = {
         name: msgspec.structs.replace(types[name], following=traffic.following or types[name].following)
         for name in names
     }
+    if isinstance(scenario.layout, MapFile):
+        mixed = {own.type: types[own.type] for own in scenario.keys.trips if own.type in types}
     return mixed | {trip.type_name: trip.kind for trip in reversed(world.trips)}
 
 

@@ -18,8 +18,8 @@ _ROUNDING_M = 0.01
 
 class ListedTrip(Struct, frozen=True, kw_only=True, omit_defaults=True):
     id: Annotated[str, Meta(description="The vehicle's id")]
-    roads: Annotated[tuple[str, ...], Meta(description="Its route, over roads that the scenario's traffic takes")]
-    type: Annotated[str, Meta(description="A vehicle type of the scenario's traffic")] = "car"
+    roads: Annotated[tuple[str, ...], Meta(description="Its route: the id of each road")]
+    type: Annotated[str, Meta(description="Its vehicle type; on a built-in layout, one of `traffic.mix`")] = "car"
     depart: Annotated[float, quantity("s", 0, 604_800, "When it enters, if there is room")] = 0.0
     lane: Annotated[int, quantity("", 0, 99, "On its first road; 0 is the right")] = 0
     position: Annotated[float, quantity("m", 0, 10**6, "Of its tail on that lane")] = 0.0
@@ -71,7 +71,7 @@ def _trip(entry: ListedTrip, road: RoadMap, types: Mapping[str, VehicleType], ke
     )
     route = trip.route(road)
     if trip.lane not in route.entry_lanes or not _is_surveyed(route, trip.lane):
-        raise KeyedError(f"{key}.roads", f"no {entry.type} of the scenario's traffic can drive them from this lane")
+        raise KeyedError(f"{key}.roads", f"no {entry.type} can drive them from this lane")
     first_m, last_m = start_range_m(route, trip.lane)
     if not first_m - _ROUNDING_M <= entry.position <= last_m + _ROUNDING_M:
         raise KeyedError(f"{key}.position", f"on this lane it must lie between {first_m:.2f} and {last_m:.2f} m")
