@@ -84,6 +84,7 @@ _AVERAGED = (
     "human_delay_s",
     "connected_delay_s",
 )
+_PDR_COLUMNS = ("distance_m", "pdr", "attempts")
 _LEAST = ("pet_min_s", "ttc_min_s")
 
 
@@ -162,8 +163,8 @@ class Sweep:
         return {f"measures.{name}": name for name in sorted({n for s in summaries for n in s.get("measures", ())})}
 
     @cached_property
-    def pdr_by_distance(self) -> list[dict[float, float]]:
-        """For each row of `summary`, the delivery ratio by distance in metres, over all of that point's runs."""
+    def pdr_by_distance(self) -> list[list[tuple[float, float, int]]]:
+        """For each row of `summary`, its runs pooled: each distance in metres, its delivery ratio and its attempts."""
         return [
             _pooled_pdr(self.outcomes[own].summary or {} for own in point.fingerprints if own in self.outcomes)
             for point in self.plan.points
@@ -175,8 +176,8 @@ class Sweep:
         for name, columns, rows in ((RUNS, blank, self.runs), (SUMMARY, self.summary[0], self.summary)):
             write_csv(folder / name, list(columns), (list(row.values()) for row in rows))
         curves = zip(map(self._settings, self.plan.points), self.pdr_by_distance, strict=True)
-        cells = ([*settings.values(), *pair] for settings, curve in curves for pair in curve.items())
-        write_csv(folder / PDR, [*(axis.key for axis in self.plan.axes), "distance_m", "pdr"], cells)
+        cells = ([*settings.values(), *band] for settings, curve in curves for band in curve)
+        write_csv(folder / PDR, [*(axis.key for axis in self.plan.axes), *_PDR_COLUMNS], cells)
 
     def __repr__(self) -> str:
         return f"<Sweep of {self.plan.scenario}: {len(self.runs)} runs at {len(self.plan.points)} points>"
@@ -261,16 +262,14 @@ def _summarised(rows: Iterable[Row], measured: Iterable[str]) -> Row:
     return summary
 
 
-def _pooled_pdr(summaries: Iterable[Row]) -> dict[float, float]:
+def _pooled_pdr(summaries: Iterable[Row]) -> list[tuple[float, float, int]]:
     delivered, attempts = defaultdict[float, float](float), Counter[float]()
     for summary in summaries:
         curve = (summary.get("network") or {}).get("pdr_by_distance", {})
-        for distance_m, pdr, count in zip(
-            *(curve.get(key, ()) for key in ("distance_m", "pdr", "attempts")), strict=True
-        ):
+        for distance_m, pdr, count in zip(*(curve.get(key, ()) for key in _PDR_COLUMNS), strict=True):
             delivered[distance_m] += pdr * count
             attempts[distance_m] += count
-    return {distance_m: round(delivered[distance_m] / count, 4) for distance_m, count in sorted(attempts.items())}
+    return [(at_m, round(delivered[at_m] / count, 4), count) for at_m, count in sorted(attempts.items())]
 
 
 def collisions_in_words(hits: int, runs: int) -> str:

@@ -40,9 +40,10 @@ def encounters(run: Recording) -> Picture | None:
 
 
 def delays(run: Recording) -> Picture | None:
-    by_lane = defaultdict(list)
+    by_lane, humans = defaultdict(list), defaultdict(list)
     for trip in run.trips:
         by_lane[trip.entry_lane].append(trip.delay_s)
+        humans[trip.entry_lane].append(trip.human)
     if not by_lane:
         return None
     lanes = sorted(sorted(by_lane, key=lambda lane: -sum(by_lane[lane]))[:_MOST_ROWS])
@@ -50,15 +51,19 @@ def delays(run: Recording) -> Picture | None:
     axes = figure.subplots()
     axes.barh(range(len(lanes)), [np.mean(by_lane[lane]) for lane in lanes], height=0.66, color="#b9d9ec")
     for row, lane in enumerate(lanes):
-        delays_s = np.sort(by_lane[lane])
-        delays_s = delays_s[np.linspace(0, len(delays_s) - 1, min(len(delays_s), _MOST_DOTS)).round().astype(int)]
-        spread = (np.arange(len(delays_s)) * 0.618 % 1 - 0.5) * 0.45  # Even, and the same every time.
-        axes.plot(delays_s, row + spread, ".", color=colour(0), markersize=5, clip_on=False)
+        order = np.argsort(by_lane[lane])
+        order = order[np.linspace(0, len(order) - 1, min(len(order), _MOST_DOTS)).round().astype(int)]
+        spread = (np.arange(len(order)) * 0.618 % 1 - 0.5) * 0.45  # Even, and the same every time.
+        shades = [colour(5 if humans[lane][at] else 0) for at in order]
+        axes.scatter(np.array(by_lane[lane])[order], row + spread, s=9, c=shades, linewidths=0, clip_on=False)
     axes.set_yticks(range(len(lanes)), [f"{label(lane)}: {np.mean(by_lane[lane]):z.1f} s" for lane in lanes])
     axes.invert_yaxis()
     axes.grid(False, axis="y")
     axes.set_xlabel("Delay (s)")
     caption = "Time lost against driving alone, by entry lane: a dot for each vehicle and a bar for their mean."
+    caption += " Brown dots are human drivers." * any(trip.human for trip in run.trips)
+    if unfinished := sum(trip.status != "arrived" for trip in run.trips):
+        caption += f" The {unfinished:,} that did not arrive count with their delay so far."
     caption += f" These {len(lanes)} of {len(by_lane)} lanes lost the most." * (len(lanes) < len(by_lane))
     return Picture("delay", figure, caption)
 

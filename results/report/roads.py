@@ -99,6 +99,8 @@ class Overview:
         figure.colorbar(paths, ax=panels, label="Speed (m/s)", shrink=0.85)
         caption = "Every vehicle's path, coloured by its speed, with the slowest on top."
         caption += " Only what was driven in the focus is drawn." * bool(self._run.outside)
+        caption += " A square is a roadside unit." * any(header.rsus.values())
+        caption += " The dashed line is the border of the focus." * bool(header.focus and header.focus.centres_m)
         caption += " The y axis is stretched." * bool(flat) + " A cross is a collision." * bool(self._crashes)
         return Picture("map", figure, caption + self._when)
 
@@ -133,7 +135,9 @@ class Overview:
         axes = figure.subplots()
         lines = [np.column_stack([self._tracks[number].time_s, line]) for number, line in measured.items()]
         colours = [colour(entries.index(entry_of[number]) if by_entry else 0) for number in measured]
-        axes.add_collection(LineCollection(lines, colors=colours, linewidths=1.0 if len(lines) < 100 else 0.6))
+        humans = [self._tracks[number].body.human for number in measured]
+        dashes, width = ["--" if human else "-" for human in humans], 1.0 if len(lines) < 100 else 0.6
+        axes.add_collection(LineCollection(lines, colors=colours, linestyles=dashes, linewidths=width))
         axes.autoscale_view()
         crashes = [
             (time_s, np.interp(time_s, self._tracks[number].time_s, measured[number]))
@@ -145,7 +149,7 @@ class Overview:
         if by_entry:
             handles = [Line2D([], [], color=colour(number)) for number in range(len(entries))]
             figure.legend(handles, [f"from {label(e)}" for e in entries], loc="outside upper center", ncols=4)
-        caption = "A line for each vehicle, level where it stands."
+        caption = "A line for each vehicle, level where it stands." + " Dashed ones are human drivers." * any(humans)
         if self._centre is None:
             axes.set_ylabel("Distance along the road (m)")
         else:

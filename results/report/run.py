@@ -160,7 +160,7 @@ def _radio_in_words(radio: dict[str, Any], median_range_m: float | None) -> str:
     shared = radio["model"] in ("802.11p", "c-v2x")
     words = [f"{radio['model']} at {radio['power']:g} dBm" if shared else radio["model"]]
     if median_range_m:
-        words.append(f"half is heard at {median_range_m:.0f} m in the open")
+        words.append(f"range {median_range_m:.0f} m (median, in the open)")
     if radio["loss"] or not shared:
         words.append(f"{'extra ' * shared}loss {100 * radio['loss']:g}%")
     if radio["range"] < _UNLIMITED_M:

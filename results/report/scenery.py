@@ -1,4 +1,4 @@
-"""Draws what stands still on a map: buildings, roads and the border of the focus."""
+"""Draws what stands still on a map: buildings, roads, roadside units and the border of the focus."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,11 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.path import Path
 
-from roadtalk.results.report.page import colour
+from roadtalk.results.report.page import INK, colour, label
 from roadtalk.results.report.reading import Recording
 
 _ROAD, _KERB = "#e9ebee", "#c9ced4"
 _BUILDING, _WALL = "#ecdfcb", "#c9b79a"
+_MOST_NAMED = 8
 _AROUND_ROADS_M = 40.0  # The whole map shows this much of the buildings beside its outermost roads.
 
 
@@ -23,7 +24,9 @@ def draw_road(axes: Axes, run: Recording, centre: complex | None = None, reach_m
     lanes = [lane for lane in header.lanes if len(lane.points_m) > 1]
     lines = np.array([shapely.LineString(lane.points_m) for lane in lanes])
     if centre is None:
-        west, south, east, north = shapely.total_bounds(lines)
+        west, south, east, north = shapely.total_bounds(
+            [*lines, *(shapely.Point(at) for at in header.rsus.values() if at)]
+        )
         margin_m = _AROUND_ROADS_M if header.buildings else max(lane.width_m for lane in lanes)
         west, south, east, north = west - margin_m, south - margin_m, east + margin_m, north + margin_m
     else:
@@ -42,6 +45,11 @@ def draw_road(axes: Axes, run: Recording, centre: complex | None = None, reach_m
         area = shapely.union_all(shapely.buffer(shapely.points(header.focus.centres_m), header.focus.radius_m, 32))
         borders = [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(area))]
         axes.add_collection(LineCollection(borders, colors=colour(0), linestyles="--", linewidths=0.9), autolim=False)
+    for name, place_m in header.rsus.items():
+        if place_m and west <= place_m[0] <= east and south <= place_m[1] <= north:
+            axes.plot(*place_m, "s", color=INK, markerfacecolor="white", markersize=6, zorder=4)
+            if len(header.rsus) <= _MOST_NAMED:
+                axes.annotate(label(name), place_m, (6, 4), textcoords="offset points", size=8, in_layout=False)
     axes.grid(False)
     axes.set(xlabel="x (m)", ylabel="y (m)", xlim=(west, east), ylim=(south, north))
     axes.locator_params(nbins=4)

@@ -16,7 +16,7 @@ from matplotlib.transforms import ScaledTranslation
 
 from roadtalk.protocols.registry import short_name
 from roadtalk.results.journal.records import NEAR_M
-from roadtalk.results.report.network import PDR_CAPTION, draw_pdr
+from roadtalk.results.report.network import FEW_ATTEMPTS, PDR_CAPTION, draw_pdr
 from roadtalk.results.report.page import BAD, COLOURS, INK, Picture, Section, colour, label, marker, new_figure
 from roadtalk.results.sweeps import PDR, Axis, Sweep, cell_of
 from roadtalk.world.geometry import Floats
@@ -72,13 +72,11 @@ _FLAGS = (
         ("unfinished", "deadlocks", "failed"),
         "a run timed out, deadlocked or failed",
         "□",
-        {"marker": "s", "color": INK, "markersize": 13},
+        {"marker": "s", "markersize": 12},
     ),
 )
 _OPEN: dict[str, Any] = {"linestyle": "", "markerfacecolor": "none", "markeredgewidth": 1.2}
-_FLAGGED = (
-    " At a marked point the means may flatter: vehicles that crash do not give way, and those cut off do not finish."
-)
+_FLAGGED = " The means flatter at a marked point: they omit the waiting that was skipped, or that was yet to come."
 
 
 class _Scale:
@@ -180,7 +178,7 @@ def curves(sweep: Sweep) -> Iterator[Section]:
                 else [(scales[lines].names[at], own) for at, own in zip(scales[lines].order, handles, strict=True)]
             )
             flags = [flag for flag, grid in zip(_FLAGS, flagged, strict=True) if _cut(grid, held).any()]
-            key += [(flag.words, Line2D([], [], **flag.style, **_OPEN)) for flag in flags]
+            key += [(flag.words, Line2D([], [], **{"color": INK} | flag.style | _OPEN)) for flag in flags]
             if key:
                 names, symbols = zip(*key, strict=True)
                 figure.legend(symbols, names, loc="outside upper center", ncols=min(len(names), 5))
@@ -209,7 +207,7 @@ def _draw_lines(axes: Axes, scale: _Scale, lines: Sequence[Sequence[Floats]]) ->
         handles += axes.plot(places, mean, marker=marker(number), markersize=5, linestyle=style, **common)
         for flag, runs in zip(_FLAGS, flagged, strict=True):
             if runs.any():
-                axes.plot(places[runs > 0], mean[runs > 0], transform=shifted, clip_on=False, **flag.style, **_OPEN)
+                axes.plot(places[runs > 0], mean[runs > 0], clip_on=False, **common | flag.style | _OPEN)
         axes.update_datalim(np.column_stack([places, np.nan_to_num(np.fmax(mean, high))]))
     axes.margins(x=0.06 if scale.numeric else 0.2)
     axes.autoscale_view()
@@ -244,7 +242,8 @@ def delivery(sweep: Sweep) -> Iterator[Section]:
     """A line for each point. Of many points, an even sample from the first to the last."""
     scales = [_Scale(axis) for axis in sweep.plan.axes]
     places = product(*(range(len(scale.names)) for scale in scales))
-    known = [(place, curve) for place, curve in zip(places, sweep.pdr_by_distance, strict=True) if curve]
+    ample = ({at_m: pdr for at_m, pdr, count in own if count >= FEW_ATTEMPTS} for own in sweep.pdr_by_distance)
+    known = [(place, curve) for place, curve in zip(places, ample, strict=True) if curve]
     if not known:
         return
     shown = [known[at] for at in sorted({round(at) for at in np.linspace(0, len(known) - 1, len(COLOURS))})]
@@ -255,7 +254,8 @@ def delivery(sweep: Sweep) -> Iterator[Section]:
         draw_pdr(axes, list(curve), list(curve.values()), color=colour(number), marker=marker(number), label=name)
     if len(shown) > 1:
         figure.legend(loc="outside upper center", ncols=2)
-    caption = PDR_CAPTION + f" {len(shown)} of {len(known)} points; {PDR} has all." * (len(shown) < len(known))
+    caption = f"{PDR_CAPTION} Distances with under {FEW_ATTEMPTS} attempts are left out."
+    caption += f" {len(shown)} of {len(known)} points; {PDR} has all." * (len(shown) < len(known))
     yield Section("Delivery against distance", pictures=[Picture("pdr", figure, caption)])
 
 

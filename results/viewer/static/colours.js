@@ -10,7 +10,12 @@ export const DANGER = "#ff6470";
 export const TONES = { go: "#45d69a", wait: "#ffc145", stop: DANGER, plan: "#b497ff" };
 
 export const NO_STATE = "cruising";
-export const DOWN_STATES = new Set(["killed", "frozen", "broken down"]);
+export const HUMAN = "human driver";
+export const HALTED_STATES = new Set(["killed", "frozen"]); // Its code does not run.
+export const DOWN_STATES = new Set([...HALTED_STATES, "broken down"]);
+
+/** What a vehicle's colour stands for. A human driver has no protocol whose state could be shown. */
+export const shownState = ({ human, state }) => (human && !DOWN_STATES.has(state) ? HUMAN : state);
 
 // A name that holds one of these words is drawn in that colour. A state's red is darker than a collision's.
 const COLOUR_WORDS = new Map([
@@ -39,7 +44,8 @@ function palette(spare, fixed = {}) {
   };
 }
 
-export const stateColour = palette(["#b497ff", "#ff8fc7", "#c8e36a", "#e0b48a", "#8c9eff"], {
+export const stateColour = palette(["#b497ff", "#ff8fc7", "#c8e36a", "#8c9eff"], {
+  "#b9835a": [HUMAN],
   "#d5dce6": [NO_STATE],
   "#ffd75e": ["asking"],
   "#ff9447": ["waiting"],

@@ -1,4 +1,4 @@
-// The chosen vehicle or supervisor: its facts, its speed and its messages up to the playhead.
+// The chosen node: its facts, its speed and its messages up to the playhead.
 
 import { get } from "./api.js";
 import { ACCENT, DOWN_STATES, MUTED } from "./colours.js";
@@ -25,7 +25,7 @@ export class Inspector {
 
   show(scene) {
     const { selected, playback, view, hiddenTypes } = this.app;
-    const node = scene.nodes.get(selected);
+    const node = scene.nodes.get(selected) ?? scene.servers.get(selected);
     this.scene = scene;
     // The list would shift under the pointer if it were kept up to date while it is open.
     if (document.activeElement !== byId("node") || byId("node").value !== (selected ?? "")) this.#listNodes();
@@ -34,7 +34,7 @@ export class Inspector {
     byId("follow").ariaPressed = view.following;
     byId("kill").hidden = !node || !playback.steering || node.state === "killed";
     byId("restart").hidden = !node || !playback.steering || node.state !== "killed";
-    byId("breakdown").hidden = !node || !playback.steering || node.supervisor || DOWN_STATES.has(node.state);
+    byId("breakdown").hidden = !node || !playback.steering || node.roadside || DOWN_STATES.has(node.state);
     if (!selected) return;
 
     const facts = factsOf(selected, node, scene);
@@ -50,8 +50,9 @@ export class Inspector {
 
   #listNodes() {
     const { selected } = this.app;
-    const present = document.activeElement === byId("node") ? [...(this.scene?.nodes.keys() ?? [])] : [];
-    const ids = [...new Set([...present, ...(selected ? [selected] : [])])];
+    const present = document.activeElement === byId("node") && this.scene;
+    const listed = present ? [...present.nodes.keys(), ...present.servers.keys()] : [];
+    const ids = [...new Set([...listed, ...(selected ? [selected] : [])])];
     ids.sort(new Intl.Collator("en", { numeric: true }).compare);
     fill(byId("node"), ids, () => [new Option("Choose a node", ""), ...ids.map((id) => new Option(id, id))]);
     byId("node").value = selected ?? "";
@@ -74,11 +75,12 @@ function factsOf(id, node, { window, timeS, outside }) {
     ["State", node.state],
     ["Process", process],
   ];
-  if (node.supervisor) return [...facts, ["Role", "supervisor"]];
+  if (node.roadside) return [...facts, ["Role", node.role]];
   return [
     ...facts,
     ["Speed", `${(node.speed * KMH).toFixed(0)} km/h`],
     ["Size", `${node.length.toFixed(1)} × ${node.width.toFixed(1)} m`],
+    ...(node.human ? [["Driver", "human"]] : []),
     ["Trip", window.latest("enter", id, timeS) ?? node.type],
   ];
 }

@@ -32,8 +32,8 @@ export function drawLabels(context, camera, scene, selected) {
 /** Boxes on the screen: first on the driver's right, which is mostly off the road and clear of a queue. */
 function placesFor(camera, node, ringed, halfWidth) {
   const [left, top] = placeOnScreen(camera, node);
-  const [right, down] = node.supervisor ? [1, 0] : [Math.sin(node.heading), Math.cos(node.heading)];
-  const gap = ringed || node.supervisor ? ringRadius(camera, node) : node.width * camera.scale * 0.75;
+  const [right, down] = node.roadside ? [1, 0] : [Math.sin(node.heading), Math.cos(node.heading)];
+  const gap = ringed || node.roadside ? ringRadius(camera, node) : node.width * camera.scale * 0.75;
   const away = gap + 3 + Math.abs(right) * halfWidth + Math.abs(down) * HALF_HEIGHT_PX;
   return [away, -away].map((px) => boxAt(left + right * px, top + down * px, halfWidth, HALF_HEIGHT_PX));
 }
@@ -41,7 +41,7 @@ function placesFor(camera, node, ringed, halfWidth) {
 /** Squares along a body, which follow a slanting one more closely than one box would. */
 function footprint(camera, node) {
   const [left, top] = placeOnScreen(camera, node);
-  if (node.supervisor) return [boxAt(left, top, 12, 12)];
+  if (node.roadside) return [boxAt(left, top, 12, 12)];
   const [count, half] = [Math.ceil(node.length / node.width), (node.width * camera.scale) / 2];
   return Array.from({ length: count }, (_, at) => {
     const alongPx = ((at + 0.5) / count - 0.5) * node.length * camera.scale;

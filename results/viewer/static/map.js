@@ -7,7 +7,7 @@ import { drawMessages } from "./messages.js";
 import { Overview } from "./overview.js";
 import { Road } from "./road.js";
 import { drawFocus } from "./scenery.js";
-import { drawBodies, drawOverlays, drawSupervisors, placeOnScreen, ringRadius } from "./traffic.js";
+import { drawBodies, drawOverlays, drawRoadside, placeOnScreen, ringRadius } from "./traffic.js";
 
 export const HOLD_POINTS = "hold points";
 export const BUILDINGS = "buildings";
@@ -73,7 +73,7 @@ export class RoadView {
     drawOverlays(context, camera, overlays, options.selected);
     const oneIn = drawMessages(context, camera, scene, options);
     drawBodies(context, camera, scene, options.crashed);
-    drawSupervisors(context, camera, scene.supervisors);
+    drawRoadside(context, camera, scene.roadside);
     drawLabels(context, camera, scene, options.selected);
     return oneIn;
   }

@@ -1,22 +1,25 @@
-// Where supervisors are drawn. Each really stands in the middle of its junction, where it would hide the traffic.
+// Where roadside nodes are drawn. A supervisor really stands in the middle of its junction, over the traffic.
 
 import { boxAround, overlap } from "./camera.js";
 import { clamp } from "./dom.js";
 
+export const RSU = "roadside unit";
 const DISTANCES_M = [17, 24, 32];
 const BEARINGS = [1, 3, 7, 5, 2, 0, 6, 4].map((eighths) => (eighths * Math.PI) / 4);
 const CLEAR_M = 4;
 
-/** By node id, the nearest place that is off the road. */
-export function placeMasts({ supervisors, lanes }) {
+/** By node id. A supervisor gets the nearest place off the road, an RSU has its own, and a server has none. */
+export function placeMasts({ supervisors, rsus, lanes }) {
   const shapes = lanes.map(([, width, , points]) => ({ width, points, box: boxAround(points) }));
   const placed = Object.entries(supervisors).map(([id, [x, y]]) => {
     const around = boxAround([[x, y]], DISTANCES_M.at(-1) + 2 * CLEAR_M);
     const near = shapes.filter(({ box }) => overlap(box, around));
     const places = DISTANCES_M.flatMap((m) => BEARINGS.map((rad) => [x + m * Math.cos(rad), y + m * Math.sin(rad)]));
-    return [id, places.find((place) => near.every((lane) => isClear(place, lane))) ?? places[0]];
+    const [east, north] = places.find((place) => near.every((lane) => isClear(place, lane))) ?? places[0];
+    return [id, { x: east, y: north, role: "supervisor" }];
   });
-  return new Map(placed);
+  const units = Object.entries(rsus).map(([id, at]) => [id, at ? { x: at[0], y: at[1], role: RSU } : { role: "server" }]);
+  return new Map([...placed, ...units]);
 }
 
 function isClear([x, y], { width, points }) {

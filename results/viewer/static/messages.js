@@ -81,7 +81,7 @@ function flightsOf(camera, { timeS, nodes, window }, shortestS, hiddenTypes, sel
 
 /** As much of it is red as the share of nearby receivers that missed the broadcast. */
 function drawRing(context, camera, { node, type, share, lostShare }) {
-  const fromPx = node.supervisor ? 10 : Math.max((node.length * camera.scale) / 2, 2);
+  const fromPx = node.roadside ? 10 : Math.max((node.length * camera.scale) / 2, 2);
   const radius = fromPx + share * Math.min(RING_PX + 2 * camera.scale, 3 * RING_PX);
   Object.assign(context, { globalAlpha: 0.8 * (1 - share), lineWidth: 1.2 });
   for (const [colour, from, until] of [

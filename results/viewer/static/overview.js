@@ -1,7 +1,7 @@
 // A small map of the whole road with every vehicle on it, and a frame around what is in view.
 
 import { Camera } from "./camera.js";
-import { ACCENT, stateColour } from "./colours.js";
+import { ACCENT, shownState, stateColour } from "./colours.js";
 import { blank, byId, clamp } from "./dom.js";
 import { strokeLanes } from "./road.js";
 
@@ -43,9 +43,9 @@ export class Overview {
       this.#picture.getContext("2d").drawImage(this.#canvas, 0, 0);
     }
     const side = this.strip ? 5 : 2;
-    for (const { x, y, state } of vehicles) {
-      context.fillStyle = stateColour(state);
-      context.fillRect(camera.screenX(x) - side / 2, camera.screenY(y) - side / 2, side, side);
+    for (const vehicle of vehicles) {
+      context.fillStyle = stateColour(shownState(vehicle));
+      context.fillRect(camera.screenX(vehicle.x) - side / 2, camera.screenY(vehicle.y) - side / 2, side, side);
     }
     const [left, right] = [view.west, view.east].map((x) => clamp(camera.screenX(x), 3, width - 3));
     const [top, bottom] = [view.north, view.south].map((y) => clamp(camera.screenY(y), 3, height - 3));

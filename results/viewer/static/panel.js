@@ -1,6 +1,6 @@
 // The figures, the legend, and the switches for message types and overlays.
 
-import { DANGER, KERB, stateColour, typeColour } from "./colours.js";
+import { DANGER, KERB, shownState, stateColour, typeColour } from "./colours.js";
 import { byId, element, fill, setText, swatch } from "./dom.js";
 import { BUILDINGS, FOCUS, HOLD_POINTS } from "./map.js";
 import { LOST } from "./messages.js";
@@ -42,7 +42,7 @@ export function showFigures(run, scene, collisions) {
 /** States stay listed once seen, so that the legend keeps still. */
 export function showLegend(scene, seenStates, crashed) {
   const counts = new Map([...seenStates].map((state) => [state, 0]));
-  for (const { state } of scene.vehicles.filter(({ id }) => !crashed.has(id))) {
+  for (const state of scene.vehicles.filter(({ id }) => !crashed.has(id)).map(shownState)) {
     seenStates.add(state);
     counts.set(state, (counts.get(state) ?? 0) + 1);
   }

@@ -1,7 +1,8 @@
-// Draws what stands and moves on the road: overlays, obstacles, vehicles and supervisors.
+// Draws what stands and moves on the road: overlays, obstacles, vehicles and roadside nodes.
 
 import { contains } from "./camera.js";
-import { ACCENT, DANGER, DOWN_STATES, GROUND, MUTED, TEXT, TONES, stateColour } from "./colours.js";
+import { ACCENT, DANGER, DOWN_STATES, GROUND, MUTED, TEXT, TONES, shownState, stateColour } from "./colours.js";
+import { RSU } from "./masts.js";
 
 // Lights of world/commands.py.
 const BRAKE = 1,
@@ -20,9 +21,9 @@ export const placeOnScreen = (camera, { x, y }) => [camera.screenX(x), camera.sc
 export function drawOverlays(context, camera, overlays, selected) {
   context.save();
   context.lineJoin = context.lineCap = "round";
-  for (const { shape, points, tone, size, node } of overlays) {
+  for (const { shape, points, tone, size, node, stale } of overlays) {
     const sizePx = Math.max(size * camera.scale, shape === "line" ? 1 : 2);
-    context.fillStyle = context.strokeStyle = TONES[tone];
+    context.fillStyle = context.strokeStyle = stale ? MUTED : TONES[tone];
     context.globalAlpha = node === selected || shape === "points" ? 0.9 : 0.45;
     context.beginPath();
     if (shape === "line") {
@@ -79,7 +80,7 @@ export function drawBodies(context, camera, scene, crashed) {
     if (!contains(view, vehicle)) continue;
     const [length, width] = sizeOf(vehicle);
     enter(vehicle);
-    context.fillStyle = crashed.has(vehicle.id) ? DANGER : stateColour(vehicle.state);
+    context.fillStyle = crashed.has(vehicle.id) ? DANGER : stateColour(shownState(vehicle));
     if (scale < DETAIL_FROM_SCALE) context.fillRect(-length / 2, -width / 2, length, width);
     else drawVehicle(context, vehicle, length, width, blinking);
     if (crashed.has(vehicle.id)) context.strokeRect(-length / 2, -width / 2, length, width);
@@ -132,13 +133,14 @@ export function drawCross(context, left, top, reach, colour) {
   context.stroke();
 }
 
-export function drawSupervisors(context, camera, supervisors) {
+export function drawRoadside(context, camera, stations) {
   const radius = Math.min(3 + 2 * camera.scale, 12);
-  for (const supervisor of supervisors) {
-    const [left, top] = placeOnScreen(camera, supervisor);
-    const down = DOWN_STATES.has(supervisor.state);
+  for (const station of stations) {
+    const [left, top] = placeOnScreen(camera, station);
+    const down = DOWN_STATES.has(station.state);
     Object.assign(context, { fillStyle: GROUND, strokeStyle: down ? DANGER : ACCENT, lineWidth: 1.5 });
-    circle(context, left, top, radius);
+    context.beginPath();
+    context.roundRect(left - radius, top - radius, 2 * radius, 2 * radius, station.role === RSU ? radius / 5 : radius);
     context.fill();
     context.stroke();
     if (down) {
@@ -156,7 +158,7 @@ export function drawSupervisors(context, camera, supervisors) {
   }
 }
 
-export const ringRadius = (camera, node) => (node.supervisor ? 16 : node.length * camera.scale * 0.58 + 5);
+export const ringRadius = (camera, node) => (node.roadside ? 16 : node.length * camera.scale * 0.58 + 5);
 
 export function drawRing(context, camera, node, colour) {
   Object.assign(context, { strokeStyle: colour, lineWidth: 1.5 });

@@ -1,6 +1,6 @@
 // Two seconds of a run as the server sends them, and the scene at any moment within them.
 
-import { NO_STATE } from "./colours.js";
+import { HALTED_STATES, NO_STATE } from "./colours.js";
 
 export const WINDOW_S = 2;
 export const EPSILON_S = 1e-7;
@@ -18,7 +18,7 @@ export class Window {
     this.steps = data.states.map(stepOf);
     this.glimpses = data.glimpses.map(stepOf);
     this.bodies = new Map(
-      data.bodies.map(([serial, id, type, length, width]) => [serial, { id, type, length, width }]),
+      data.bodies.map(([serial, id, type, length, width, human]) => [serial, { id, type, length, width, human }]),
     );
     this.vehicleIds = new Set(data.bodies.map(([, id]) => id));
     this.obstacles = data.obstacles.map(([id, x, y, heading, length, width]) => ({ id, x, y, heading, length, width }));
@@ -48,23 +48,25 @@ export class Window {
 
   scene(timeS, masts) {
     const vehicles = this.#vehicles(this.steps, timeS);
-    const supervisors = [...masts].map(([id, [x, y]]) => ({
+    const stations = [...masts].map(([id, mast]) => ({
       id,
-      x,
-      y,
-      supervisor: true,
+      ...mast,
+      roadside: true,
       state: this.latest("state", id, timeS) || "running",
     }));
-    const nodes = new Map([...supervisors, ...vehicles].map((node) => [node.id, node]));
+    const roadside = stations.filter((station) => station.x !== undefined);
+    const servers = new Map(stations.filter((station) => station.x === undefined).map((node) => [node.id, node]));
+    const nodes = new Map([...roadside, ...vehicles].map((node) => [node.id, node]));
     const overlays = [];
     for (const node of this.histories.drawing.keys()) {
       if (!nodes.has(node)) continue;
+      const stale = HALTED_STATES.has(nodes.get(node).state);
       for (const overlay of this.latest("drawing", node, timeS) ?? []) {
-        if (overlay.fromS <= timeS + EPSILON_S && timeS < overlay.untilS) overlays.push({ ...overlay, node });
+        if (overlay.fromS <= timeS + EPSILON_S && timeS < overlay.untilS) overlays.push({ ...overlay, node, stale });
       }
     }
     const outside = this.#vehicles(this.glimpses, timeS).filter(({ id }) => !nodes.has(id));
-    return { timeS, vehicles, outside, supervisors, nodes, overlays, window: this };
+    return { timeS, vehicles, outside, roadside, servers, nodes, overlays, window: this };
   }
 
   #note(kind, node, timeUs, value) {
@@ -89,6 +91,7 @@ export class Window {
       vehicles.push({
         id: body.id,
         type: body.type,
+        human: body.human,
         length: body.length,
         width: body.width,
         x: from.x + (to.x - from.x) * share,
