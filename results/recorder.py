@@ -249,7 +249,9 @@ def header_of(
     ]
     junctions = {name: (junction.x_m, junction.y_m) for name, junction in road.junctions.items() if junction.contested}
     supervisors = {post.supervisor: (post.x_m, post.y_m) for post in supervised}
-    area = focus and FocusArea([(at.real, at.imag) for at in focus.centres.tolist()], [*focus.vehicles], focus.radius_m)
+    area = None
+    if focus:
+        area = FocusArea([(at.real, at.imag) for at in focus.centres.tolist()], [*focus.vehicles], focus.radius_m)
     buildings = [building.rings_m for building in road.buildings]
     sites = {name: None if x_m is None or y_m is None else (x_m, y_m) for name, x_m, y_m in rsus}
     return Header(FORMAT, labels, step_us, lanes, junctions, supervisors, road.projection, area, buildings, sites)

@@ -55,6 +55,7 @@ _MEASURES = {
     "stalled": "stalled.vehicles",
     "towed": "vehicles.towed",
     "left_out": "left_out",
+    "rerouted": "rerouted",
     "pdr": "network.pdr",
     "gap_p50_ms": "network.inter_packet_gap_ms.p50",
     "gap_p99_ms": "network.inter_packet_gap_ms.p99",

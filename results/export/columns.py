@@ -22,7 +22,8 @@ def type_of(column: str) -> type:
 
 def as_columns(types: dict[str, type], rows: Iterable[Sequence[object]]) -> Columns:
     """`types` has str, int or float for each column. A missing quantity becomes NaN."""
-    parts, rows = [[np.empty(0, _DTYPES[kind])] for kind in types.values()], iter(rows)
+    parts: list[list[NDArray[Any]]] = [[np.empty(0, _DTYPES[kind])] for kind in types.values()]
+    rows = iter(rows)
     while group := list(islice(rows, _ROWS_AT_ONCE)):
         for own, cells in zip(parts, zip(*group, strict=True), strict=True):
             own.append(np.array(cells, own[0].dtype))

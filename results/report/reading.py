@@ -16,6 +16,7 @@ from roadtalk.world.geometry import Floats
 DELIVERED = "delivered"
 LATENCY_BIN_US = 10
 _MOST_COUNTS = 2000
+_MOST_LOGGED = 300
 _NOTABLE = ("collision", "deadlock", "stall", "near_miss", "guard", "emergency_brake", "failure", "fault", "heal")
 
 
@@ -82,6 +83,8 @@ class Recording:
         self.trips: list[TripRecord] = []
         self.encounters: list[Encounter] = []  # Those at junctions.
         self.notable: list[Event] = []
+        self.logged: list[Event] = []  # The first of the lines that agents logged.
+        self.logged_count = 0
         self.on_road: list[tuple[float, int, int]] = []  # Time, vehicles, and those of them that stand.
         self.outside: list[tuple[float, int, int]] = []  # The same, in mesoscopic surroundings.
         self.messages = MessageCounts()
@@ -98,6 +101,9 @@ class Recording:
             self.trips += chunk.trips
             self.encounters += [encounter for encounter in chunk.encounters if encounter.pet_s is not None]
             self.notable += [event for event in chunk.events if event.kind in _NOTABLE]
+            lines = [event for event in chunk.events if event.kind == "log"]
+            self.logged += lines[: _MOST_LOGGED - len(self.logged)]
+            self.logged_count += len(lines)
             for states in chunk.states:
                 if (time_s := states.time_us / 1e6) >= due_s:
                     due_s, speeds_mps = time_s + self.end_s / _MOST_COUNTS, states.table["speed_mps"]

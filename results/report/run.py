@@ -84,6 +84,8 @@ def compose(folder: Path) -> Page:
             sections.append(_groups(title, column, summary[key]))
     if run.notable:
         sections.append(_events(run))
+    if run.logged:
+        sections.append(_log(run))
     title = "{} under {}, seed {}".format(*map(run.header.labels.get, ("scenario", "protocol", "seed")))
     return Page(title, *_verdict(run, summary), _facts(summary, folder), sections)
 
@@ -130,6 +132,8 @@ def _facts(summary: dict[str, Any], folder: Path) -> dict[str, str]:
         if len(numbers) == len(paths):
             places = 2 if paths[0].startswith("safety.") else 1
             facts[name] = text.format(*(f"{n:z,.{0 if isinstance(n, int) or n >= 100 else places}f}" for n in numbers))
+    if rerouted := measure(summary, "rerouted"):
+        facts["Vehicles"] = f"{facts.get('Vehicles', '')}; {rerouted:,} rerouted"
     if (pdr := measure(summary, "network.pdr")) is not None:
         facts["Delivery"] = f"{pdr:.1%} within {NEAR_M} m"
     mean, most = (measure(summary, f"network.cbr.{figure}") for figure in ("mean", "max"))
@@ -194,6 +198,13 @@ def _groups(title: str, column: str, groups: dict[str, Any]) -> Section:
     figures = {name: [measure(group, path) for path in columns.values()] for name, group in groups.items()}
     rows = [(name, *("-" if n is None else f"{round(n, 2):zg}" for n in own)) for name, own in figures.items()]
     return Section(title, table=Table((column, *columns), rows))
+
+
+def _log(run: Recording) -> Section:
+    rows = [(f"{event.time_us / 1e6:.2f}", event.node, event.detail) for event in run.logged]
+    text = f"The first {len(rows)} of {run.logged_count:,}; roadtalk export writes them all."
+    table = Table(("Time, s", "Node", "Line"), rows)
+    return Section("Log", text * (len(rows) < run.logged_count), table=table, folded="The lines that agents logged")
 
 
 def _events(run: Recording) -> Section:

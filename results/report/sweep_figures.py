@@ -21,6 +21,7 @@ from roadtalk.results.report.page import BAD, COLOURS, INK, Picture, Section, co
 from roadtalk.results.sweeps import PDR, Axis, Sweep, cell_of
 from roadtalk.world.geometry import Floats
 
+_COMPARED = ("protocol", "apps")  # The first of these that is varied gets a line for each value.
 _MOST_SLICES = 3
 _MOST_HEAT_MAPS = 3
 _MOST_MEASURED = 6
@@ -75,7 +76,7 @@ _FLAGS = (
         {"marker": "s", "markersize": 12},
     ),
 )
-_OPEN: dict[str, Any] = {"linestyle": "", "markerfacecolor": "none", "markeredgewidth": 1.2}
+_OPEN: dict[str, Any] = {"color": INK, "linestyle": "", "markerfacecolor": "none", "markeredgewidth": 1.2}
 _FLAGGED = " The means flatter at a marked point: they omit the waiting that was skipped, or that was yet to come."
 
 
@@ -103,9 +104,9 @@ class _Scale:
 
 
 def _names(axis: Axis) -> list[str]:
-    if axis.key == "protocol":
+    if axis.key in _COMPARED:
         listed = ([value] if isinstance(value, str) else value for value in axis.values)
-        names = ["+".join(short_name(str(name)) for name in names) for names in listed]
+        names = ["+".join(short_name(str(name)) for name in names) or "no app" for names in listed]
         if len(set(names)) == len(names):
             return names
     return [str(cell_of(value))[-40:] for value in axis.values]  # Paths differ at their ends.
@@ -125,7 +126,7 @@ def _flagged(sweep: Sweep) -> list[Floats]:
 def _shown_keys(sweep: Sweep) -> tuple[list[int], int | None]:
     """The keys that get an axis, and the one that gets a line for each value."""
     keys = [axis.key for axis in sweep.plan.axes]
-    lines = keys.index("protocol") if "protocol" in keys else None
+    lines = next((keys.index(key) for key in _COMPARED if key in keys), None)
     along = [at for at, axis in enumerate(sweep.plan.axes) if at != lines and len(axis.values) > 1]
     return (along, lines) if along else ([lines or 0] if keys else [], None)
 
@@ -178,7 +179,7 @@ def curves(sweep: Sweep) -> Iterator[Section]:
                 else [(scales[lines].names[at], own) for at, own in zip(scales[lines].order, handles, strict=True)]
             )
             flags = [flag for flag, grid in zip(_FLAGS, flagged, strict=True) if _cut(grid, held).any()]
-            key += [(flag.words, Line2D([], [], **{"color": INK} | flag.style | _OPEN)) for flag in flags]
+            key += [(flag.words, Line2D([], [], **_OPEN | flag.style)) for flag in flags]
             if key:
                 names, symbols = zip(*key, strict=True)
                 figure.legend(symbols, names, loc="outside upper center", ncols=min(len(names), 5))
@@ -207,7 +208,7 @@ def _draw_lines(axes: Axes, scale: _Scale, lines: Sequence[Sequence[Floats]]) ->
         handles += axes.plot(places, mean, marker=marker(number), markersize=5, linestyle=style, **common)
         for flag, runs in zip(_FLAGS, flagged, strict=True):
             if runs.any():
-                axes.plot(places[runs > 0], mean[runs > 0], clip_on=False, **common | flag.style | _OPEN)
+                axes.plot(places[runs > 0], mean[runs > 0], clip_on=False, **_OPEN | common | flag.style)
         axes.update_datalim(np.column_stack([places, np.nan_to_num(np.fmax(mean, high))]))
     axes.margins(x=0.06 if scale.numeric else 0.2)
     axes.autoscale_view()

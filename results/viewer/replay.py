@@ -96,6 +96,7 @@ class Replay:
         gists: dict[Gist, int] = {}
         return {
             "speeds": list(self._speeds(node, self._places(from_us, until_us))),
+            "log": self._logged(node, self._places(from_us, until_us)),
             "messages": [
                 {
                     "sent_us": sent.sent_us,
@@ -169,13 +170,17 @@ class Replay:
             chunk = self._chunk(place)
             serial = chunk.broadcasts.table().serial
             within = (serial >= first.serial) & (serial <= last.serial)
-            wanted = within & (np.isin(serial, list(serials)) | chunk.broadcasts.at({receiver}))
+            wanted = within & (np.isin(serial, list(serials)) | chunk.broadcasts.at([receiver] if receiver else []))
             rows = [heard for heard in chunk.heard if first.serial <= heard.serial <= last.serial]
             missing -= len(rows) + int(within.sum())
             for heard in rows + Heard.all_of(chunk.broadcasts.select(wanted)):
                 if heard.serial in serials or heard.receiver == receiver:
                     found[heard.serial].append(heard)
         return found, missing <= 0 or self._entries[-1].from_us > last.sent_us + _SETTLING_US
+
+    def _logged(self, node: str, places: range) -> list[tuple[int, str]]:
+        events = (event for chunk in map(self._chunk, places) for event in chunk.events)
+        return [(event.time_us, event.detail) for event in events if event.kind == "log" and event.node == node]
 
     def _speeds(self, node: str, places: range) -> Iterator[tuple[int, float]]:
         body = self._standing(places.start).bodies.get(node)

@@ -45,6 +45,13 @@ def test_each_error_stands_beside_its_own_field(form):
     assert checked.scenario["seed"] == 7
 
 
+def test_a_radio_preset_fills_the_fields_which_can_then_be_adjusted(form):
+    chosen = form(values={"radio.preset": "dsrc", "radio.power": "13"})
+    radio = chosen.scenario.keys.radio
+    assert (radio.model, radio.power, radio.loss, chosen.errors) == ("802.11p", 13, 0, {})
+    assert "unknown preset" in form(values={"radio.preset": "5g"}).errors["radio.preset"]
+
+
 def test_an_optional_field_can_be_emptied(form):
     assert form({"road.merge_lead_in": " "}).errors == {}
     assert form({"road.angle": ""}).errors.keys() == {"road.angle"}

@@ -152,6 +152,11 @@ def test_a_live_run_is_set_up_steered_and_saved_to_replay_alike(monkeypatch, sho
     step_until(fact(page, "Process"), rf"(?!{process_id}$)\d+")
     assert not is_running(process_id)
 
+    page.locator("#node").focus()
+    page.locator("#node").select_option("v1")
+    page.get_by_role("button", name="Break down").click()
+    step_until(fact(page, "State"), "broken down")
+
     page.locator("#radio [name=loss]").fill("lots")
     page.get_by_role("button", name="Apply").click()
     expect(page.locator("#radio-error")).to_have_text("loss: 'lots' is not a number")
@@ -169,8 +174,8 @@ def test_a_live_run_is_set_up_steered_and_saved_to_replay_alike(monkeypatch, sho
 
     summary = json.loads(result_file(page, "summary.json"))
     faults = tomllib.loads(result_file(page, "scenario.toml"))["faults"]
-    assert [fault["kind"] for fault in faults] == ["kill", "restart", "radio"]
-    assert (faults[2]["loss"], faults[2]["latency"]) == (0.4, 0.08)
+    assert [fault["kind"] for fault in faults] == ["kill", "restart", "breakdown", "radio"]
+    assert (faults[3]["loss"], faults[3]["latency"]) == (0.4, 0.08)
     assert (summary["placement"], summary["ended"]) == ("process", "interrupted")
     assert run(folders[0] / "scenario.toml", placement="inline").digest == summary["digest"]
 
@@ -226,6 +231,8 @@ def test_messages_and_overlays_are_drawn_and_filtered_and_names_stay_text(show, 
         ],
         events=[
             Event(0, "state", odd, odd),
+            Event(0, "state", other, "on green"),
+            Event(0, "log", odd, odd),
             Event(900_000, "collision", odd, odd, other),
             Event(900_000, "end", "", odd),
         ],
@@ -241,7 +248,7 @@ def test_messages_and_overlays_are_drawn_and_filtered_and_names_stay_text(show, 
     page.locator("#node").focus()
     page.locator("#node").select_option(odd)
 
-    for holder in ("title", "legend", "types", "layers", "facts", "alert", "sequence"):
+    for holder in ("title", "legend", "types", "layers", "facts", "alert", "log", "sequence"):
         expect(page.locator(f"#{holder}")).to_contain_text(odd)
     assert page.locator("img").count() == 0
     expect(page.locator("#sequence .lost")).to_contain_text("Reply")
@@ -252,6 +259,7 @@ def test_messages_and_overlays_are_drawn_and_filtered_and_names_stay_text(show, 
     red, green, _, _ = colour_at(page, *lost)
     assert red > 2 * green
     assert [colour_at(page, x_m, 0)[3] for x_m in (82.2, 82.8)] == [255, 0]
+    assert colour_at(page, 79, 0)[:3] == [0x45, 0xD6, 0x9A]  # Its state is named green.
     for place, holder, name in ((delivered, "types", odd), (lost, "types", "lost"), (tile, "layers", odd)):
         assert colour_at(page, *place)[3] > 0
         page.locator(f"#{holder} button", has_text=name).click()

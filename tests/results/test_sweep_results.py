@@ -53,6 +53,24 @@ def test_each_line_and_cell_shows_its_own_runs():
     assert heat.pictures[0].figure.axes[3].collections[0].get_array().tolist() == [[110, 111], [210, 211], [310, 311]]
 
 
+def test_points_whose_runs_collided_or_timed_out_are_marked():
+    sweep = made_up([Axis("radio.loss", "share", [0, 0.5, 0.9])], lambda loss: 10 - 10 * loss)
+    sweep.outcomes["1-1"].summary["verdict"], sweep.outcomes["2-2"].summary["verdict"] = "unfinished", "collision"
+    with page.style():
+        (picture,) = next(sweep_figures.curves(sweep)).pictures
+    hollow = [line for line in picture.figure.axes[0].lines if line.get_markerfacecolor() == "none"]
+    assert {line.get_marker(): line.get_xydata().tolist() for line in hollow} == {"o": [[90, 1]], "s": [[50, 5]]}
+    assert "a run collided" in [text.get_text() for text in picture.figure.legends[0].texts]
+
+
+def test_delivery_against_distance_is_pooled_by_attempts():
+    sweep = made_up([Axis("radio.loss", "share", [0.5])], lambda _: 0)
+    for name, pdr, attempts in (("0-1", 1.0, 10), ("0-2", 0.5, 40)):
+        curve = {"distance_m": [12.5], "pdr": [pdr], "attempts": [attempts]}
+        sweep.outcomes[name].summary["network"] = {"pdr": pdr, "pdr_by_distance": curve}
+    assert (sweep.pdr_by_distance, sweep.summary[0]["pdr"]) == ([[(12.5, 0.6, 50)]], 0.75)
+
+
 def test_names_stay_text_in_the_page_and_in_a_spreadsheet(tmp_path):
     sweep = made_up([Axis("protocol", "", [HOSTILE, "_b"])], lambda _: -2)
     (tmp_path / "sweep.json").write_bytes(msgspec.json.encode(sweep.plan))
@@ -60,7 +78,8 @@ def test_names_stay_text_in_the_page_and_in_a_spreadsheet(tmp_path):
     sweep.write_tables(tmp_path)
     html = report(tmp_path).read_text(encoding="utf-8")
     assert "<i>" not in html and re.search(r"<text[^>]*>=1\+&lt;i&gt;\$x\$ </text>", html)
-    assert "No collision in 4 runs" in html and "0 of 2 (under 85%)" in html
+    assert "No collision in 4 runs" in html and "That is 0 of 4 (under 61%) over all points" in html
+    assert "Each point has 2 runs" in html and "0 of 2 (under 85%)" in html
     assert [(row["protocol"], row["delay_s"]) for row in rows_of(tmp_path / "summary.csv")] == [
         (f"'{HOSTILE}", "-2.0"),
         ("_b", "-2.0"),

@@ -2,13 +2,14 @@
 
 import { get } from "./api.js";
 import { ACCENT, DOWN_STATES, MUTED } from "./colours.js";
-import { FONT, blank, byId, element, fill } from "./dom.js";
+import { FONT, blank, byId, clock, element, fill } from "./dom.js";
 import { showSequence } from "./sequence.js";
-import { windowAt } from "./window.js";
+import { EPSILON_S, windowAt } from "./window.js";
 
 const PLOTTED_S = 20;
+const LOGGED_LINES = 4;
 const KMH = 3.6;
-const NO_STORY = { speeds: [], messages: [] };
+const NO_STORY = { speeds: [], log: [], messages: [] };
 
 export class Inspector {
   #story = null;
@@ -45,6 +46,10 @@ export class Inspector {
     const story = this.#story?.node === selected ? this.#story : NO_STORY;
     byId("speeds").hidden = !story.speeds.length;
     plotSpeeds(story.speeds, scene.timeS);
+    const lines = story.log.filter(([timeUs]) => timeUs / 1e6 <= scene.timeS + EPSILON_S).slice(-LOGGED_LINES);
+    fill(byId("log"), lines, () =>
+      lines.flatMap(([timeUs, text]) => [element("dt", {}, clock(timeUs / 1e6, 2)), element("dd", {}, text)]),
+    );
     showSequence(selected, story.messages, scene.timeS, hiddenTypes);
   }
 

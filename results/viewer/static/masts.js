@@ -18,7 +18,8 @@ export function placeMasts({ supervisors, rsus, lanes }) {
     const [east, north] = places.find((place) => near.every((lane) => isClear(place, lane))) ?? places[0];
     return [id, { x: east, y: north, role: "supervisor" }];
   });
-  const units = Object.entries(rsus).map(([id, at]) => [id, at ? { x: at[0], y: at[1], role: RSU } : { role: "server" }]);
+  const siteOf = (place) => (place ? { x: place[0], y: place[1], role: RSU } : { role: "server" });
+  const units = Object.entries(rsus).map(([id, place]) => [id, siteOf(place)]);
   return new Map([...placed, ...units]);
 }
 

@@ -45,7 +45,8 @@ function flightsOf(camera, { timeS, nodes, window }, shortestS, hiddenTypes, sel
   const seen = new Set([...nodes.values()].filter((node) => inView(placeOnScreen(camera, node))).map(({ id }) => id));
   let links = 0;
   for (const id of seen) {
-    if (links <= MOST_BROADCAST_LINKS) links += [...(window.audiences.get(id) ?? [])].filter((to) => seen.has(to)).length;
+    if (links > MOST_BROADCAST_LINKS) break;
+    links += [...(window.audiences.get(id) ?? [])].filter((to) => seen.has(to)).length;
   }
   const crowded = links > MOST_BROADCAST_LINKS;
   let number = 0; // Stays with a flight from frame to frame, so that a thinned crowd does not flicker.
