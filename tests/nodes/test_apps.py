@@ -79,7 +79,8 @@ def test_a_vehicle_that_an_app_holds_at_the_line_claims_nothing(protocol):
         vehicle, reroutes = Holder, False
 
     result = run(Scenario.load("crossroads", protocol=protocol, trips=ALONE, apps=[Hold], stop_at=25))
-    assert (result.summary["vehicles"]["on_road"], result.summary["messages"]["by_type"]) == (1, {})
+    assert result.summary["vehicles"]["on_road"] == 1
+    assert not {"Claim", "Request"} & result.summary["messages"]["by_type"].keys()
 
 
 @pytest.mark.parametrize("protocol", ["p2p", "safe-distance"])

@@ -16,6 +16,7 @@ SIGNALS = {
     "long-green": ("crossroads", {"settings.signal.green": 30}),
     "fast": ("crossroads", {"road.speed_limit": 22, "road.arm_length": 300}),
     "two-lanes-lossy": ("crossroads", {"road.lanes": 2, "traffic.rate": 60, "radio.loss": 0.3}),
+    "long-vehicles": ("crossroads", {"traffic.mix": {"car": 2, "bus": 1, "truck": 1}}),
     "grid": ("grid", {"traffic.rate": 30, "duration": 120}),
 }
 
