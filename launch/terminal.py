@@ -107,7 +107,8 @@ def _radio_figures(network: dict[str, Any]) -> str:
 
 
 def _rows(summary: dict[str, Any], scenario: Scenario) -> Iterator[tuple[str, str]]:
-    vehicles, delay, messages = summary["vehicles"], summary["delay_s"], summary["messages"]
+    vehicles = summary["vehicles"] | {"rerouted": summary.get("rerouted", 0)}
+    delay, messages = summary["delay_s"], summary["messages"]
     safety = summary["safety"]
     yield "Safety", _listed({key: summary[key] for key in ("collisions", "near_misses", "emergency_brakes")})
     yield "Encounters", f"{_listed(safety['by_kind']) or 'none'}; guard interventions {safety['guard_interventions']:,}"

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import msgspec
 
-from roadtalk.launch.scenario.detours import detours_to_prepare, warn_of_added_roads
+from roadtalk.launch.scenario.detours import detours_to_prepare, warn_of_added_turns
 from roadtalk.launch.scenario.map_warnings import warn_of_moved_starts, warn_of_unprotected
 from roadtalk.launch.scenario.model import Scenario
 from roadtalk.protocols import registry
@@ -53,8 +53,7 @@ def stage(scenario: Scenario) -> Stage:
             if keys.surroundings.model == "mezzo":
                 world = _surrounded(scenario, road, trips, journeys, obstacles)
                 return replace(world, left_out=world.left_out + left_out)
-            if turns := detour_turns(road, journeys, detours) if detours else None:
-                warn_of_added_roads(scenario, journeys, turns)
+            turns = detour_turns(road, journeys, detours) if detours else None
             fitted = Fitted(road, journeys, imported=True, detours=turns)
         else:
             trips = make_trips(_site(layout), keys.traffic, scenario.types, keys.duration, keys.seed)
@@ -71,6 +70,8 @@ def stage(scenario: Scenario) -> Stage:
     warn_of_unprotected(scenario.name, fitted.road, fitted.unprotected)
     warn_of_moved_starts(scenario.name, road, fitted.road, ((t, new) for t in trips if (new := placed[t.id])))
     kept = [trip for trip in placed.values() if trip]
+    if detours and isinstance(layout, MapFile):
+        warn_of_added_turns(scenario, fitted.road, kept)
     return Stage(fitted.road, kept, obstacles, left_out=left_out + len(trips) - len(kept))
 
 

@@ -1,11 +1,13 @@
 """Decides whether a scenario's map is fitted to detours."""
 
 import warnings
+from itertools import pairwise
 
 from roadtalk.launch.scenario.model import Scenario
 from roadtalk.protocols import registry
 from roadtalk.world.conflicts.detours import DetourSettings
-from roadtalk.world.conflicts.journeys import Journey, Turns
+from roadtalk.world.demand.trips import Trip
+from roadtalk.world.network.road import RoadMap
 
 
 def detours_to_prepare(scenario: Scenario) -> DetourSettings | None:
@@ -18,14 +20,13 @@ def detours_to_prepare(scenario: Scenario) -> DetourSettings | None:
     return settings if wanted else None
 
 
-def warn_of_added_roads(scenario: Scenario, journeys: list[Journey], turns: Turns) -> None:
-    """More roads mean more conflicts and hold points, which would else pass for an effect of the app."""
-    planned = {name for journey in journeys for name in journey.roads}
-    added = {name for own in turns.values() for turn in own for name in turn} - planned
+def warn_of_added_turns(scenario: Scenario, road: RoadMap, trips: list[Trip]) -> None:
+    """More turns mean more conflicts and hold points, which would else pass for an effect of the app."""
+    added = road.turn_users.keys() - {turn for trip in trips for turn in pairwise(trip.roads)}
     if added and scenario.keys.detours.prepare is None:
-        cause = f"{', '.join(_rerouting(scenario))} may reroute, so the map is fitted to more roads ({len(added)})"
+        cause = f"{', '.join(_rerouting(scenario))} may reroute, so the map is fitted to more turns ({len(added)})"
         remedy = "set detours.prepare to true in all runs that you compare, or to false if nobody reroutes"
-        warnings.warn(f"{scenario.name}: {cause}, which adds conflicts; {remedy}", stacklevel=1)
+        warnings.warn(f"{scenario.name}: {cause}, which can add conflicts; {remedy}", stacklevel=1)
 
 
 def _rerouting(scenario: Scenario) -> list[str]:

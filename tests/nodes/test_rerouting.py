@@ -198,7 +198,7 @@ DIAMONDS = (
 def test_a_detour_keeps_to_stops_and_via_points(via, stop, dwell_s, tmp_path):
     case = write_case(tmp_path, f'<trip id="v" depart="0" from="in" to="out" {via}>{stop}</trip>', DIAMONDS, end="1")
     scenario = Scenario.load(case, apps=[asking(avoid=("a", "b"))], protocol="priority")
-    with pytest.warns(UserWarning, match=r"Asking may reroute, so the map is fitted to more roads \(4\)"):
+    with pytest.warns(UserWarning, match=r"Asking may reroute, so the map is fitted to more turns \(6\)"):
         result = outcome(scenario, tmp_path)
     assert driven(result) == ("in", "a-up", "a-down", "link", "b", "out")
     table = result.trajectories

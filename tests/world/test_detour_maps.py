@@ -55,3 +55,9 @@ def test_the_router_knows_roads_that_lie_inside_junctions(tmp_path):
     assert router.quickest("in", "out", avoid=["main", "tiny"]) is None
     with pytest.raises(InputError, match="unknown road 'mian'; did you mean 'main'"):
         router.quickest("in", "out", avoid=["mian"])
+
+
+@pytest.mark.parametrize("layout", ["roundabout", "t-junction"])
+def test_a_road_that_has_no_detour_gets_no_more_ways(layout):
+    plain, prepared = (stage(Scenario.load(layout, detours={"prepare": own})).road for own in (False, True))
+    assert prepared.turn_users == plain.turn_users

@@ -90,10 +90,11 @@ class Journeys:
 
 
 def _shortest_passings(turns: Set[tuple[str, str]], inner: Set[str]) -> dict[tuple[str, str], Passing]:
-    """By their first and last roads."""
+    """By their first and last roads. One from an entry of the map straight to an exit is no detour, and is left out."""
     onward, found = defaultdict(list), {}
     for source, target in sorted(turns):
         onward[source].append(target)
+    fed = {target for _, target in turns}
     for first in onward.keys() - inner:
         growing, reached = list[Passing]([(first,)]), set()
         for passing in growing:
@@ -103,7 +104,7 @@ def _shortest_passings(turns: Set[tuple[str, str]], inner: Set[str]) -> dict[tup
                 reached.add(name)
                 if name in inner:
                     growing.append((*passing, name))
-                else:
+                elif first in fed or name in onward:
                     found[first, name] = (*passing, name)
     return found
 

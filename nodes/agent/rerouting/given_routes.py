@@ -33,8 +33,6 @@ def joined(route: Route, leg: int, roads: tuple[str, ...]) -> tuple[str, ...] | 
     """The whole route of a vehicle that is on `leg` and takes these roads. None if it can no longer get onto them."""
     own = route.roads
     behind = (at for at in range(leg, -1, -1) if own[at : leg + 1] == roads[: leg + 1 - at])
-    if own[-len(roads) :] == roads:
-        return own
     if (start := next(behind, None)) is not None:
         return own[:start] + roads
     shared = ((at, roads.index(name)) for at, name in enumerate(own[leg:-1], leg) if name in roads)

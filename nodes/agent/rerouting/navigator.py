@@ -83,10 +83,10 @@ class Navigator:
         assert self._given
         own, change = self._route.roads, None
         roads = joined(self._route, leg, self._given)
-        if roads is None:
-            self._give_up("the vehicle has passed the place where it turns off", total)
-        elif roads == own:
+        if own[-len(self._given) :] == self._given:
             self._given = None
+        elif roads is None or roads == own:
+            self._give_up("the vehicle has passed the place where it turns off", total)
         elif last_common_leg(own, roads) >= fixed.first_leg and fixed.new_legs(roads) is None:
             self._give_up("it leaves out a stop or a via point", total)
         elif change := fixed.change_to(roads):
