@@ -2,6 +2,9 @@ PYTHON ?= python3
 SHARED ?= ../shared
 BIN := .venv/bin
 READY := .venv/.ready
+# Byte-compiling every dependency would take longer than installing them.
+INSTALL := install --quiet --disable-pip-version-check --no-compile
+KERNEL := $(shell sed -n 's/^    "\([a-z_.]*\)",$$/\1/p' world/compiled.py | tr . / | sed 's/$$/.py/')
 
 .PHONY: run test test-oldest check soak soak-short bench docs clean
 
@@ -15,7 +18,7 @@ test: $(READY)
 test-oldest:
 	$(PYTHON) -m venv --clear .venv-oldest
 	sed -n '/^dependencies/,/^dev/p' pyproject.toml | grep -o '[a-z][a-z0-9-]*>=[0-9.]*' | sed 's/>=/==/' > .venv-oldest/bounds.txt
-	.venv-oldest/bin/pip install --quiet --disable-pip-version-check --constraint .venv-oldest/bounds.txt \
+	.venv-oldest/bin/pip $(INSTALL) --constraint .venv-oldest/bounds.txt \
 		--editable '.[cluster,parquet,sumo]' hypothesis playwright pytest pytest-asyncio pytest-xdist
 	.venv-oldest/bin/pytest -q -n 2 --ignore tests/soak
 
@@ -32,7 +35,7 @@ soak-short: $(READY)
 	ROADTALK_SHARED=$(SHARED) $(BIN)/pytest -q -n 2 -m short tests/soak
 
 bench: $(READY)
-	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt libsumo
+	$(BIN)/pip $(INSTALL) --constraint constraints.txt libsumo
 	for benchmark in benchmarks/*.py; do ROADTALK_SHARED=$(SHARED) $(BIN)/python $$benchmark || exit 1; done
 
 docs: $(READY)
@@ -42,9 +45,10 @@ docs: $(READY)
 
 clean:
 	rm -rf .venv .venv-oldest build dist *.egg-info
+	find world protocols -name '*.so' -delete
 
-$(READY): pyproject.toml constraints.txt
+$(READY): pyproject.toml setup.py constraints.txt $(KERNEL)
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "roadtalk needs Python 3.11 or later: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/pip $(INSTALL) --constraint constraints.txt --editable '.[dev]'
 	@touch $@
