@@ -35,6 +35,9 @@ class Lights(IntFlag):
     TURN_LEFT = 32  # For the turn at its next hold point.
     TURN_RIGHT = 64  # For the turn at its next hold point.
     GIVE_WAY = 128  # It will stop inside the junction to let oncoming traffic pass.
+    GOING_LEFT = 256  # The indicator inside a junction in which ways share lanes, such as a roundabout.
+    GOING_RIGHT = 512  # The same.
+    GOING_STRAIGHT = 1024  # The same. It tells a driver who goes straight on from one whose lights have failed.
 
     __rand__ = int.__rand__  # type: ignore[assignment]  # Makes `seen.lights & Lights.BRAKE` build no flag.
 

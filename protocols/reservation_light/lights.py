@@ -89,5 +89,6 @@ class OnDemandLights(ConflictScheduler):
     def show(self, sight: Sight, calling: list[Arrival], action: Action) -> dict[int, float]:
         """Set the heads. Returns, for each movement that has green, until when."""
         greens = self.greens(sight.now_s, [arrival for arrival in calling if needs_green_in_s(arrival) <= 0])
-        action.heads, action.overlays = self.heads(greens), self.overlays(greens)
+        action.heads = self.heads(greens)
+        action.overlays = self.overlays(sight, action.heads)
         return {green.movement: green.until_s for green in greens}

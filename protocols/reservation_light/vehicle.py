@@ -10,6 +10,7 @@ from roadtalk.protocols.toolkit import Retry
 from roadtalk.protocols.toolkit.junction import INDICATOR_FOR, GiveWaySettings, HeadlightLock, SignalAgent
 
 _HELLO_S = 2.0  # Between messages of a vehicle that has nothing to ask, lest it be taken for a human driver.
+_LONGEST_SILENCE_S = 10.0  # After a message to the supervisor, which remembers it for 25 s.
 _LOOK_S = 0.3  # Between looks at the heads, while some are green...
 _GLANCE_S = 1.0  # ...and while none is.
 _ON_GREEN = GiveWaySettings(max_wait=10.0)
@@ -28,6 +29,10 @@ class Reserving(ReservationVehicle):
             self.stand_by(sight, action)
         else:
             super().negotiate(sight, crossing, action)
+            if action.outbox:
+                self._hello.postpone(sight.now_s + _LONGEST_SILENCE_S)
+            elif not self.plan:
+                self.stand_by(sight, action)
         self.lights = INDICATOR_FOR[crossing.movement.turn]
         # A driver behind may claim the green only after this vehicle has claimed.
         if self.cleared and _has_green(aspects, crossing):
@@ -52,6 +57,7 @@ class Vehicle(JunctionAgent[ReservationLightSettings]):
     """Hands the driving to one of two agents. It changes between them only while it can stop at its hold point."""
 
     follows_detours = True
+    acts_between_steps = False
 
     @classmethod
     def warning(cls, node: Node, junction: Junction) -> str | None:

@@ -3,7 +3,18 @@
 from collections.abc import Sequence, Set
 from typing import Literal, NamedTuple, TypeVar
 
-from roadtalk.protocols import Action, Junction, Movement, Overlay, Received, Seen, Sight, SignalHead, SupervisorAgent
+from roadtalk.protocols import (
+    Action,
+    Aspect,
+    Junction,
+    Movement,
+    Overlay,
+    Received,
+    Seen,
+    Sight,
+    SignalHead,
+    SupervisorAgent,
+)
 from roadtalk.protocols.signal.messages import Green, NextGreen, Phase, SignalSettings
 from roadtalk.protocols.toolkit.junction import RightOfWay, sightings
 
@@ -51,7 +62,8 @@ class Controller(SupervisorAgent[SignalSettingsType]):
     def act(self, sight: Sight, inbox: Sequence[Received]) -> Action:
         arrivals = self.arrivals(sight)
         greens = self.greens(sight.now_s, arrivals)
-        action = Action(overlays=self.overlays(greens), heads=self.heads(greens), wake_s=sight.now_s + _IDLE_S)
+        heads = self.heads(greens)
+        action = Action(overlays=self.overlays(sight, heads), heads=heads, wake_s=sight.now_s + _IDLE_S)
         if arrivals:
             action.broadcast(Phase(self.node.next_version(), greens, tuple(self.upcoming())))
             action.wake_s = sight.now_s + self.settings.period
@@ -87,13 +99,21 @@ class Controller(SupervisorAgent[SignalSettingsType]):
                 found.append(Arrival(other.seen, to_hold_m, [way for way, _ in places if way.entry == first.entry]))
         return sorted(found, key=lambda arrival: arrival.to_hold_m)
 
-    def overlays(self, greens: list[Green]) -> list[Overlay]:
-        """A lamp at each hold point: amber where only some of the lane's movements may go."""
-        lit = {green.movement for green in greens}
+    def overlays(self, sight: Sight, heads: list[SignalHead]) -> list[Overlay]:
+        """A lamp at each hold point, in the most permissive colour that its lane is about to be shown."""
+        aspects = [_run_out(aspect) for aspect in sight.aspects(self.junction) or ()]
+        shown = dict(enumerate(aspects)) | {head.movement: head.aspect for head in heads}
         points_m: dict[Literal["go", "wait", "stop"], list[tuple[float, float]]] = {}
         for point_m, movements in self._lamps.values():
-            points_m.setdefault("go" if movements <= lit else "wait" if movements & lit else "stop", []).append(point_m)
+            own = {shown.get(index, Aspect.RED) for index in movements} - {Aspect.OFF}
+            if own:
+                green = any(aspect.is_green for aspect in own)
+                points_m.setdefault("go" if green else "wait" if Aspect.AMBER in own else "stop", []).append(point_m)
         return [Overlay("signals", "points", points, tone, _LAMP_M) for tone, points in points_m.items()]
+
+
+def _run_out(aspect: Aspect) -> Aspect:
+    return Aspect.AMBER if aspect.is_green else aspect
 
 
 def conflict_graph(junction: Junction) -> list[frozenset[int]]:

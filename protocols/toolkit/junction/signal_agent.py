@@ -11,6 +11,7 @@ from roadtalk.protocols.toolkit.junction.give_way import GiveWayAgent, GiveWaySe
 from roadtalk.protocols.toolkit.junction.headlight_lock import LOOK_S, HeadlightLock
 from roadtalk.protocols.toolkit.junction.perception import Sighting, is_in_earlier_junction
 from roadtalk.protocols.toolkit.junction.rivals import FLASH, GIVE_WAY, Rival
+from roadtalk.protocols.toolkit.junction.turn_inside import ANY_GOING, GOING, as_indicated, indicate_until_m
 from roadtalk.protocols.toolkit.junction.waiting_points import WaitingPoints
 from roadtalk.world.vehicles import STANDING_MPS
 
@@ -56,6 +57,10 @@ class SignalAgent(GiveWayAgent[GiveWaySettingsType]):
         action = super().act(sight, inbox)
         if sight.odometer_m > crossing.hold_m or not self.lock.dark:
             self._stop_inside(sight, crossing, action)
+        until_m = crossing.origin_m + indicate_until_m(self.junction, crossing.movement)
+        if action.command and crossing.hold_m < sight.odometer_m < until_m:
+            action.command = replace(action.command, lights=action.command.lights | GOING[crossing.movement.turn])
+            action.wake_m = min(action.wake_m, until_m)
         return action
 
     def leave_until_s(self, crossing: Crossing, now_s: float) -> float:
@@ -88,7 +93,7 @@ class SignalAgent(GiveWayAgent[GiveWaySettingsType]):
 
     def rivals(self, sight: VehicleSight, crossing: Crossing) -> list[Rival]:
         """Those for the part of its way that it claims at the hold point."""
-        rivals = super().rivals(sight, crossing)
+        rivals = self._all_rivals(sight, crossing)
         if (point_m := self._waiting_point_m(crossing)) is not None:
             return self._points.before(point_m, rivals)
         return list(map(self._points.as_seen, rivals)) if self._shares_the_junction() else rivals
@@ -104,12 +109,18 @@ class SignalAgent(GiveWayAgent[GiveWaySettingsType]):
 
     def finds_room(self, sight: VehicleSight, crossing: Crossing, merging: Iterable[Seen] = ()) -> bool:
         """Room is also kept for those that wait inside, since they block the junction until they have it."""
+        if self.sees_heads and not self.junction.conflicts[crossing.sweep]:
+            return True  # No path meets its own, as at a pedestrian crossing, so it may queue through the junction.
         if self._second_lock is None:
             bound_there = (
                 o for o in self._waiting(sight) if any(w.exit == crossing.movement.exit for w, _ in o.places)
             )
             merging = [*merging, *(other.seen for other in bound_there)]
         return super().finds_room(sight, crossing, merging)
+
+    def _all_rivals(self, sight: VehicleSight, crossing: Crossing) -> list[Rival]:
+        rivals = super().rivals(sight, crossing)
+        return list(filter(None, map(as_indicated, rivals))) if self.sees_heads else rivals
 
     def _is_signalled(self) -> bool:
         return any(aspect is not Aspect.OFF for aspect in self.aspects)
@@ -136,6 +147,8 @@ class SignalAgent(GiveWayAgent[GiveWaySettingsType]):
 
     def _is_ready(self, sight: VehicleSight, crossing: Crossing) -> bool:
         """Nobody claims its whole way behind one that waits, since that one's wait may depend on the claim's end."""
+        if self.sees_heads and sight.own.body.lights & ANY_GOING:
+            return False  # Should its node die, it would enter with the indicator of the junction before.
         return super()._is_ready(sight, crossing) and (self._in_two_parts or not self._is_held_up(sight, crossing))
 
     def _claim(self, sight: VehicleSight, crossing: Crossing, action: Action, insisting: bool) -> None:
@@ -208,7 +221,7 @@ class SignalAgent(GiveWayAgent[GiveWaySettingsType]):
         if crossing.origin_m + point_m - sight.odometer_m > self._claim_from_m(crossing, sight.speed_mps):
             lock.release()
             return lock
-        rivals = self._points.beyond(point_m, super().rivals(sight, crossing))
+        rivals = self._points.beyond(point_m, self._all_rivals(sight, crossing))
         blocked = any(map(self._points.is_in_the_way, rivals)) or self._is_held_up(sight, crossing)
         if blocked or not self.finds_room(sight, crossing):
             lock.release()
