@@ -73,6 +73,11 @@ def description_of(owner: type[Protocol] | type[App]) -> str:
     return cleandoc(owner.__doc__ or "").partition("\n")[0]
 
 
+def serves_humans(protocol: type[Protocol]) -> bool:
+    """A lane protocol that never talks need not say so, since it cannot tell a human from one of its own."""
+    return protocol.serves_humans or (kind_of(protocol) == "lane" and not protocol.messages)
+
+
 def split_file_name(name: str) -> tuple[Path, str] | None:
     """The file and the class of a `file.py:Name`; None for any other name."""
     file, _, attribute = name.rpartition(":")

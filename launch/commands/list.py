@@ -22,6 +22,7 @@ def command(as_json: JsonOption = False) -> None:
             "name": name,
             "kind": registry.kind_of(protocol := registry.find(name)),
             "safe": protocol.safe,
+            "serves_humans": registry.serves_humans(protocol),
             "safety_rests_on": protocol.safety_rests_on,
             "description": registry.description_of(protocol),
         }

@@ -14,7 +14,12 @@ from roadtalk.world.inputs.errors import KeyedError
 def check_humans(scenario: Scenario, nodes: NodeSetup, trips: list[Trip]) -> None:
     """Refuses a protocol that claims a safety which it could not keep among humans, and warns of any other."""
     keys = scenario.keys
-    if not scenario.has_humans:
+    in_use = {trip.type_name for trip in trips}.union(name for name, weight in keys.traffic.mix.items() if weight)
+    marked = [name for name in scenario.human_types if name in in_use]
+    for name in scenario.human_types:
+        if name not in in_use:
+            warnings.warn(f"{scenario.name}: vehicles.{name} is human, but no vehicle has that type", stacklevel=1)
+    if not (keys.traffic.human or marked):
         if keys.humans != HumanSettings():
             warnings.warn(f"{scenario.name}: the keys of [humans] need traffic.human above 0", stacklevel=1)
         return
@@ -23,20 +28,15 @@ def check_humans(scenario: Scenario, nodes: NodeSetup, trips: list[Trip]) -> Non
             raise KeyedError(f"outside.{trip.id}", f"a program cannot drive a {trip.type_name}, whose type is human")
     for name in sorted(nodes.at_work):
         protocol = registry.find(name)
-        if _serves_humans(protocol):
+        if registry.serves_humans(protocol):
             continue
         text = f"{registry.short_name(name)} cannot serve human drivers; use {' or '.join(_alternatives(protocol))}"
         if name not in registry.BUILT_IN:
             text += ", or set `serves_humans = True` on your protocol if it allows for vehicles that have no radio"
         if protocol.safe:
-            key = "traffic.human" if keys.traffic.human else f"vehicles.{scenario.human_types[0]}.human"
+            key = "traffic.human" if keys.traffic.human else f"vehicles.{marked[0]}.human"
             raise KeyedError(key, text)
         warnings.warn(f"{scenario.name}: {text}", stacklevel=1)
-
-
-def _serves_humans(protocol: type[Protocol]) -> bool:
-    """A lane protocol that never talks cannot tell a human from one of its own."""
-    return protocol.serves_humans or (registry.kind_of(protocol) == "lane" and not protocol.messages)
 
 
 def _alternatives(protocol: type[Protocol]) -> Iterator[str]:

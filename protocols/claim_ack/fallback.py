@@ -28,17 +28,24 @@ class Silence:
 
     def __init__(self, patience_s: float) -> None:
         self._patience_s = patience_s
-        self._has_heard_anybody = False
-        self._heard_s: dict[str, float] = {}  # Or, of one that has never been heard, when it was first sensed.
+        self._sensed_s: dict[str, float] = {}  # When each was first sensed.
+        self._heard_s: dict[str, float] = {}  # When each was last heard.
         self._owing_since_s: dict[str, float] = {}
 
     def hear(self, sender: str, arrived_s: float) -> None:
-        self._has_heard_anybody, self._heard_s[sender] = True, arrived_s
+        self._heard_s[sender] = arrived_s
 
-    def unheard(self, sight: VehicleSight) -> list[Seen]:
-        """Those that have been silent for too long. It waits twice as long once it knows that its radio works."""
-        by_s = sight.now_s - self._patience_s * (2 if self._has_heard_anybody else 1)
-        return [seen for seen in sight.others if self._heard_s.setdefault(seen.id, sight.now_s) < by_s]
+    def unheard(self, sight: VehicleSight, for_s: float) -> list[Seen]:
+        """Those that have been silent for this long. One that was never heard gets less time."""
+        now_s, heard_s = sight.now_s, self._heard_s
+        stranger_s = min(for_s, self._patience_s * (2 if heard_s else 1))
+
+        def is_silent(vehicle: str) -> bool:
+            if vehicle in heard_s:
+                return now_s - heard_s[vehicle] > for_s
+            return now_s - self._sensed_s.setdefault(vehicle, now_s) > stranger_s
+
+        return [seen for seen in sight.others if is_silent(seen.id)]
 
     def answered(self, sender: str) -> None:
         self._owing_since_s.pop(sender, None)

@@ -13,7 +13,9 @@ class ClaimAckSettings(Settings, frozen=True, kw_only=True):
     )
     lurk_distance: Annotated[float, quantity("m", 5, 160, "A vehicle only listens until it is this near...")] = 75.0
     lurk_time: Annotated[float, quantity("s", 0, 15, "...or this long away, whichever comes first")] = 8.0
-    patience: Annotated[float, quantity("s", 0.5, 60, "A vehicle goes by sight after twice this much silence")] = 1.0
+    patience: Annotated[
+        float, quantity("s", 0.5, 60, "The unit of the silences after which a vehicle goes by sight")
+    ] = 1.0
     security_factor: Annotated[float, quantity("", 1, 10, "Each window is this times the time to pass")] = 1.2
 
 

@@ -8,7 +8,7 @@ class State(Enum):
     LURKING = auto()  # It listens and acknowledges, but is too far away to claim.
     SEEKING = auto()  # It has no claim, and looks for a passage that fits those of the others.
     CLAIMING = auto()  # It broadcasts a claim, and drives it with its hold point closed.
-    FIRM = auto()  # All that might be in its way have acknowledged the claim, and its hold point is open.
+    FIRM = auto()  # Every rival that is ahead of it has acknowledged the claim, and its hold point is open.
     BY_SIGHT = auto()  # It has no claim, and takes its turn by sensors and headlights.
 
 

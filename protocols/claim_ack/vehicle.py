@@ -15,6 +15,7 @@ from roadtalk.protocols.toolkit.junction import (
     HeadlightLock,
     Negotiator,
     Passage,
+    Rival,
     Sighting,
     SpeedPlanner,
     clash,
@@ -28,9 +29,13 @@ _OPEN_EARLY_S = 0.2  # It stays open to argument until this long, and one step, 
 _USUAL_CONSENT_S = 1.6  # On top of the round trip, the most that one slow answer makes it expect of the next.
 _LAG_MPS = 0.2
 _CANCELS = 5
+_LEVEL_M = 1.0  # A rival that is no further behind than this counts as level with it.
 _HEARTBEAT_S = 0.4
+_SLOWEST_ROUND_TRIP_S = 1.3  # Over a slower radio, agreeing takes longer than going by sight.
 _LISTENS_FROM_M = 150.0  # A vehicle that is this near to its hold point has an agent for the junction.
 _LONGEST_WAIT_S = Passage.HORIZON_S + 5  # At the hold point. No agreed passage keeps a vehicle there for so long.
+# How many times `patience` a silence may last. Changing its mind costs more once others plan round its claim.
+_PATIENCES = {State.BY_SIGHT: 1, State.LURKING: 2, State.SEEKING: 4, State.CLAIMING: 4}
 _MESSAGES = Claim, Cancel, Ack
 
 
@@ -55,7 +60,7 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         # Of the present claim.
         self._acknowledged: set[str] = set()
         self._missing: tuple[str, ...] = ()
-        self._out_of_reach: set[str] = set()  # Of the missing, those that are too far off to answer yet.
+        self._blocking: set[str] = set()  # Of the missing, those that are ahead of it.
         self._commit_s = 0.0
         # Of the last claim that it withdrew.
         self._cancel, self._cancels_left = Cancel(self.junction.id, 0), 0
@@ -199,24 +204,43 @@ class Vehicle(Negotiator[ClaimAckSettings]):
 
     def _await_consent(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
         assert self.plan
-        before, self._missing = self._missing, self._yet_to_acknowledge(sight, crossing)
+        rivals, before = self._unanswering_rivals(sight, crossing), self._missing
+        in_front, level_m = vehicle_in_front(sight, crossing), crossing.hold_m - sight.odometer_m + _LEVEL_M
+        self._blocking = {r.seen.id for r in rivals if r.claiming or r.to_hold_m - r.seen.error_m < level_m}
+        if in_front and in_front.id not in self._acknowledged:
+            self._blocking.add(in_front.id)
+        self._missing = tuple(sorted(self._blocking.union(rival.seen.id for rival in rivals)))
         passed = set(before).difference(self._missing, self._acknowledged)
         if passed and any(seen.id in passed for _, seen in sight.ahead):
             self.drop_plan()  # One that the plan knows nothing of has merged in ahead.
-        if self._missing or not self.plan:
-            return
-        now_s, open_s = sight.now_s, self._commit_s - _OPEN_EARLY_S - self.node.step_s
-        action.wake_by(open_s)
+        elif self._blocking:
+            self._lock.release()
+        else:
+            self._open_when_due(sight, crossing, rivals, action)
+
+    def _open_when_due(self, sight: VehicleSight, crossing: Crossing, rivals: list[Rival], action: Action) -> None:
+        """Rivals that are further off need not have answered. It flashes and looks, and they see that it goes first."""
+        assert self.plan
+        lock, now_s, open_s = self._lock, sight.now_s, self._commit_s - _OPEN_EARLY_S - self.node.step_s
         in_view = crossing.hold_m - sight.odometer_m <= self._in_view_m
         # Once the closed hold point has slowed the car, it would stray from its plan inside the junction.
         too_late = now_s > self._commit_s and self.plan.motion.at(now_s)[1] > sight.speed_mps + _LAG_MPS
-        if in_view and now_s >= open_s and not too_late and not hazard_in_the_way(sight, crossing):
+        due = in_view and now_s >= open_s and not too_late and not hazard_in_the_way(sight, crossing)
+        lock.check(sight)
+        if not rivals and due:
+            lock.take()
+        elif rivals and (due or (lock.dark and now_s >= open_s - self.node.step_s)):
+            lock.claim(sight, rivals, action, in_turn=True)
+        action.wake_by(open_s - self.node.step_s * bool(rivals))
+        if lock.held:
             self.accept()
-            self._lock.take()
             self._states.fire(Event.ACKNOWLEDGED)
+            self._missing = ()
+            if rivals:
+                action.count("all_way_stops")
 
-    def _yet_to_acknowledge(self, sight: VehicleSight, crossing: Crossing) -> tuple[str, ...]:
-        """The vehicle in front, and every rival that flashes or could get to the junction before the plan ends."""
+    def _unanswering_rivals(self, sight: VehicleSight, crossing: Crossing) -> list[Rival]:
+        """Of those that have not acknowledged the plan, each that flashes or could enter before it ends."""
         assert self.plan
         road, left_s = self.node.road, self.plan.motion.end_s - sight.now_s
 
@@ -224,12 +248,7 @@ class Vehicle(Negotiator[ClaimAckSettings]):
             return bool(other.seen.lights & Lights.FLASH) or other.soonest_entry_s(road) < left_s
 
         silent = (seen for seen in sight.others if seen.id not in self._acknowledged)
-        rivals = self._lock.rivals(sight, crossing, in_time, silent)
-        needed = {rival.seen.id for rival in rivals}
-        self._out_of_reach = {rival.seen.id for rival in rivals if rival.to_hold_m > _LISTENS_FROM_M}
-        if in_front := vehicle_in_front(sight, crossing):
-            needed.add(in_front.id)
-        return tuple(sorted(needed - self._acknowledged))
+        return self._lock.rivals(sight, crossing, in_time, silent)
 
     def _follows_a_silent_vehicle(self, sight: VehicleSight, crossing: Crossing) -> bool:
         in_front = vehicle_in_front(sight, crossing)
@@ -263,17 +282,19 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         if self._stopped_s == math.inf and AllWayStop.is_at_hold(sight, crossing):
             self._stopped_s = now_s
         if self.plan:
-            owed_s = self._silence.longest_owed_s(set(self._missing) - self._out_of_reach, now_s)
-            self._given_up = owed_s > 2 * self.settings.patience + self.retry.round_trip_s
+            owed_s = self._silence.longest_owed_s(self._blocking, now_s)
+            overdue = owed_s > 2 * self.settings.patience + self.retry.round_trip_s
+            self._given_up = overdue and now_s >= self._commit_s
         if self._missing or not self.plan:
             self._given_up |= now_s > self._stopped_s + _LONGEST_WAIT_S
         return self._given_up or (self._roll_calls.due(now_s) and not self._radio_will_do(sight, crossing))
 
     def _radio_will_do(self, sight: VehicleSight, crossing: Crossing) -> bool:
         """It will if it is quick enough, and every rival and the vehicle in front have been heard lately."""
-        if self.retry.round_trip_s > 2 * self.settings.patience:
+        if self.retry.round_trip_s > _SLOWEST_ROUND_TRIP_S:
             return False
-        if not (unheard := [seen for seen in self._silence.unheard(sight) if seen.id not in self._acknowledged]):
+        silent = self._silence.unheard(sight, self.settings.patience * _PATIENCES[self._states.state])
+        if not (unheard := [seen for seen in silent if seen.id not in self._acknowledged]):
             return True
         rivals = self._lock.rivals(sight, crossing, among=unheard)
         return vehicle_in_front(sight, crossing) not in unheard and all(r.to_hold_m > _LISTENS_FROM_M for r in rivals)
@@ -343,7 +364,7 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         if now_s + self.retry.round_trip_s / 2 >= passage.entry_s(self.junction) or not self._fits(peer, now_s):
             return False
         if crossing and way.entry == crossing.movement.entry:
-            return self.plan is not None and not self._missing  # Nobody is let in ahead of the vehicle in front.
+            return self.plan is not None and not self._blocking  # Nobody is let in ahead of the vehicle in front.
         if crossing and self._states.state is State.BY_SIGHT:
             if passage.sweep not in self.junction.conflicts[crossing.sweep]:
                 return True

@@ -60,6 +60,46 @@ def test_a_late_copy_does_not_bring_back_a_cancelled_claim():
     assert peers.standing["v1"].asking
 
 
+@pytest.mark.parametrize(("rival_mps", "opens"), [(0, True), (13, False)])
+def test_a_rival_that_is_further_off_need_not_answer_unless_it_cannot_stop(rival_mps, opens):
+    harness = Harness(ClaimAck)
+    harness.add_vehicle("v2", "east-in", "west-out", agent=False).place(to_hold_m=8, speed_mps=rival_mps)
+    car = harness.add_vehicle("v1", "south-in", "north-out")
+    car.place(to_hold_m=0.2)
+    harness.run(0.5)
+    assert harness.sent(Claim)[0].missing == ("v2",)
+    assert bool(car.command.openings) == opens
+
+
+@pytest.mark.parametrize(("late_s", "blind", "binds"), [(-0.1, False, True), (1, False, False), (1, True, True)])
+def test_a_promise_bars_going_by_sight_until_the_claimant_must_be_in_view(late_s, blind, binds):
+    harness, _, claim = claimant_and_rival()
+    peers, junction = Peers("v2", harness.junction), harness.junction
+    peers.hear_claim("v1", claim, 0.1)
+    crossing_sweep, now_s = (
+        next(iter(junction.conflicts[claim.passage.sweep])),
+        claim.passage.entry_s(junction) + late_s,
+    )
+    assert not peers.binds(crossing_sweep, now_s, blind)
+    peers.standing["v1"].promised = True
+    assert peers.binds(crossing_sweep, now_s, blind) == binds
+
+
+def test_with_no_radio_it_is_quicker_than_priority(tmp_path):
+    spawns = {
+        "south": ["0,car,straight"],
+        "east": ["0.5,car,left"],
+        "north": ["1,car,left"],
+        "west": ["2,van,straight"],
+    }
+    scenario, delays_s = staged(tmp_path, spawns, "crossroads", {"radio.loss": 1, "step": 0.2}), {}
+    for protocol in ("claim-ack", "priority"):
+        summary = run(scenario.replace(protocol=protocol), placement="inline").summary
+        assert_safe_and_drained(summary)
+        delays_s[protocol] = summary["delay_s"]["mean"]
+    assert delays_s["claim-ack"] < delays_s["priority"]
+
+
 def test_seconds_of_latency_are_little_worse_than_no_radio(tmp_path):
     spawns = {"south": ["0,car,straight", "9,car,left", "22,car,straight"], "east": ["0,car,straight", "30,car,left"]}
     delays_s = []

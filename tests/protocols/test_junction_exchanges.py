@@ -43,7 +43,7 @@ def test_claim_takes_silence_for_consent_and_crashes(tmp_path):
 
 
 @pytest.mark.parametrize("message", ["Claim", "Ack"])
-def test_claim_ack_falls_back_to_an_all_way_stop(tmp_path, message):
+def test_claim_ack_falls_back_to_its_sensors(tmp_path, message):
     summary = meet(tmp_path, "claim-ack", [{"kind": "drop", "type": message}])
     assert_safe_and_drained(summary)
     assert summary["counts"]["all_way_stops"] >= 2

@@ -10,7 +10,7 @@ from support.tutorial import HUNT_SLOTS, SLOTS, shell
 SAFE = [name for name in registry.BUILT_IN if registry.find(name).safe]
 THOROUGH = ("reservation", "claim-ack")
 WITH_SENSORS = ("claim-ack", "polling", "gsd", "safe-distance")
-WITH_HUMANS = [name for name in SAFE if registry.find(name).serves_humans or not registry.find(name).messages]
+WITH_HUMANS = [name for name in SAFE if registry.serves_humans(registry.find(name))]
 
 
 def hunted(protocol, runs, folder, extras=(), seed=1):

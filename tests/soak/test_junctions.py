@@ -22,6 +22,22 @@ def test_safe_protocols_never_crash_and_deliver_what_they_promise(tmp_path, prot
     assert summary["verdict"] == "ok" or (summary["verdict"] == "unfinished" and not delivers)
 
 
+def mean_delay_s(road, protocol, loss):
+    summaries = [summary_of(road, {"radio.loss": loss}, protocol=protocol, seed=seed) for seed in range(1, 6)]
+    for summary in summaries:
+        assert_safe_and_drained(summary)
+    return sum(summary["delay_s"]["mean"] for summary in summaries) / len(summaries)
+
+
+@pytest.mark.parametrize("road", ["crossroads", "t-junction", "merge", "roundabout", "grid"])
+def test_claim_ack_with_no_radio_is_no_slower_than_priority(road):
+    assert mean_delay_s(road, "claim-ack", 1) <= mean_delay_s(road, "priority", 1)
+
+
+def test_claim_ack_hardly_notices_a_loss_of_30_percent():
+    assert mean_delay_s("crossroads", "claim-ack", 0.3) <= 1.05 * mean_delay_s("crossroads", "claim-ack", 0)
+
+
 @pytest.mark.short
 @pytest.mark.parametrize(("protocol", "loss"), [("none", 0), ("claim", 0.9)])
 def test_unsafe_protocols_crash_at_a_busy_crossroads(tmp_path, protocol, loss):
