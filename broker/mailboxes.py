@@ -5,7 +5,8 @@ in its receiver's mailbox, and is *settled* once its fate is final. The master g
 """
 
 from collections.abc import Collection, Iterable
-from typing import NamedTuple, TypeAlias
+from itertools import pairwise
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,7 @@ Rows: TypeAlias = NDArray[np.int64]
 
 COLUMNS = SERIAL, RECEIVER, FATE, LATENCY_US, HANDLED_US, DISTANCE_CM = range(6)
 NONE = -1  # In a column that has no value.
+_FEW_ROWS = 500
 _ROW_BYTES = 8 * len(COLUMNS)
 
 
@@ -131,15 +133,15 @@ class Mailboxes:
         self.settle(rows)
 
     def _sort_into_mailboxes(self, arrived: InAir) -> None:
-        order = np.lexsort((arrived.arrivals_us, arrived.rows[:, RECEIVER]))  # Ties keep the order sent.
+        order = np.lexsort((_narrowed(arrived.arrivals_us), _narrowed(arrived.rows[:, RECEIVER])))  # Ties stay as sent.
         rows = arrived.rows.take(order, axis=0)
         packets, arrivals_us = arrived.packets[order].tolist(), arrived.arrivals_us[order].tobytes()
-        receivers, data = rows[:, RECEIVER], rows.tobytes()
-        ends = [*((receivers[1:] != receivers[:-1]).nonzero()[0] + 1).tolist(), len(rows)]
-        for start, end in zip([0, *ends], ends, strict=False):
-            station = self._node_table.by_number[receivers.item(start)]
+        receivers, data, stations = rows[:, RECEIVER], rows.tobytes(), self._node_table.by_number
+        starts = [0, *((receivers[1:] != receivers[:-1]).nonzero()[0] + 1).tolist()]
+        for start, end in pairwise([*starts, len(rows)]):
+            station = stations[receivers.item(start)]
             mailbox = station.mailbox
-            if (full := start + max(MAX_INBOX - len(mailbox.packets), 0)) < end:
+            if (full := start + MAX_INBOX - len(mailbox.packets)) < end:
                 self._fail(rows[full:end], "inbox_full")
                 end = full
             mailbox.packets += packets[start:end]
@@ -151,6 +153,14 @@ class Mailboxes:
     def _fail(self, rows: Rows, fate: str) -> None:
         rows[:, FATE], rows[:, LATENCY_US] = CODE[fate], NONE
         self.settle(rows)
+
+
+def _narrowed(values: NDArray[np.int64]) -> NDArray[np.integer[Any]]:
+    """In the same order, and in 16 bits if they fit, which numpy sorts several times as fast."""
+    if len(values) <= _FEW_ROWS:
+        return values
+    offsets = values - values.min()
+    return offsets.astype(np.uint16) if offsets.max() < 2**16 else values
 
 
 def _rows_of(data: bytearray) -> Rows:

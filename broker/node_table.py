@@ -123,13 +123,20 @@ class Layout:
     def pairs_within(self, range_m: float, senders: Places) -> Pairs:
         """The other nodes in range of each sender, whose place in `senders` is its frame."""
         if len(senders) * len(self.points) <= _FEW_PAIRS:
-            frame_of, receivers = np.divmod(np.arange(len(senders) * len(self.points)), len(self.points))
-        else:
-            frame_of, receivers = self._in_strips(range_m + _SLACK_M, senders)
+            return self._among_all(range_m, senders)
+        frame_of, receivers = self._in_strips(range_m + _SLACK_M, senders)
         own = senders[frame_of]
         offsets_m = self.points[receivers] - self.points[own]
         distances_m = np.sqrt(offsets_m.real**2 + offsets_m.imag**2)
         return Pairs(frame_of, receivers, distances_m).select((distances_m <= range_m) & (receivers != own))
+
+    def _among_all(self, range_m: float, senders: Places) -> Pairs:
+        offsets_m = self.points - self.points[senders, None]
+        distances_m = np.sqrt(offsets_m.real**2 + offsets_m.imag**2)
+        near = distances_m <= range_m
+        near[np.arange(len(senders)), senders] = False
+        frame_of, receivers = near.nonzero()
+        return Pairs(frame_of, receivers, distances_m[near])
 
     def _in_strips(self, reach_m: float, senders: Places) -> tuple[NDArray[np.intp], Places]:
         """The nodes in a strip across the map around each sender."""

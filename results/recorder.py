@@ -3,7 +3,7 @@
 import cmath
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from hashlib import blake2b
+from hashlib import blake2b, sha256
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -124,7 +124,7 @@ class Recorder:
     def broadcasts(self, rows: bytes, new_nodes: Sequence[str], fates: Sequence[str]) -> None:
         """Takes the broker's rows of receptions."""
         self._digest.update(_encode(new_nodes))
-        self._digest.update(rows)
+        self._digest.update(sha256(rows).digest())  # Most processors have instructions for this one.
         self._broadcasts.add(rows, new_nodes, fates)
 
     def event(self, event: Event) -> None:

@@ -3,18 +3,19 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
-from operator import attrgetter
+from typing import TypeAlias
 
 import msgspec
 import msgspec.inspect as types
-from msgspec.structs import replace
 
 from roadtalk.broker.ipc_frames import Delivery, Packet, Wake, decoder_of
 from roadtalk.protocols import App, Message, Received, Trajectory
 
 DEFERRED_US = 3_000_000  # How long a deferred broadcast can be collected.
 
-_type = attrgetter("type")
+_Mail: TypeAlias = tuple[int, Packet | Delivery, tuple[Message, ...]]  # With the time of its arrival.
+
+_new_tuple = tuple.__new__  # A named tuple's own constructor is Python code, and takes twice as long.
 _MOST_KEPT = 2048  # Broadcasts, and senders. A sleeper that reads an older one has it decoded again.
 _LARGEST_KEPT_BYTES = 2304
 _SCALARS = (
@@ -91,10 +92,10 @@ class Inbox:
         if self._eager is None:
             return self._decode(wake.inbox, wake.broadcasts, memoryview(wake.arrivals_us).cast("q"), wake.skew_us)
         for _, backlog in self._backlogs.values():
-            backlog.append(replace(wake, sensors=None, node_init=None))
+            backlog.append(Wake(wake.time_us, None, [], None, wake.skew_us, wake.broadcasts, wake.arrivals_us))
             while backlog[0].time_us < wake.time_us - DEFERRED_US:
                 backlog.popleft()
-        if not wake.inbox and self._eager.isdisjoint(map(_type, wake.broadcasts)):
+        if not wake.inbox and self._eager.isdisjoint([packet.type for packet in wake.broadcasts]):
             return [], []
         places = [place for place, packet in enumerate(wake.broadcasts) if packet.type in self._eager]
         inbox, unreadable = self._decode(wake.inbox, *_picked(wake, places), wake.skew_us)
@@ -116,13 +117,15 @@ class Inbox:
         self, unicasts: list[Delivery], broadcasts: list[Packet], arrivals_us: Iterable[int], skew_us: int
     ) -> tuple[list[Received], list[int]]:
         decoder, shared = self._decoder, self._decoder.shared
-        packets: list[Packet | Delivery] = [*unicasts, *broadcasts]
-        decoded = [decoder.decode(delivery) for delivery in unicasts]
-        decoded += [shared.get(packet.serial) or decoder.decode_broadcast(packet) for packet in broadcasts]
-        mail = zip([*(delivery.arrived_us for delivery in unicasts), *arrivals_us], packets, decoded, strict=True)
+        decoded = [shared.get(packet.serial) or decoder.decode_broadcast(packet) for packet in broadcasts]
+        mail: Iterable[_Mail] = zip(arrivals_us, broadcasts, decoded, strict=True)
+        if unicasts:
+            own = [(delivery.arrived_us, delivery, decoder.decode(delivery)) for delivery in unicasts]
+            mail = sorted([*own, *mail], key=_arrival) if broadcasts else own
+            decoded = [messages for _, _, messages in own] + decoded
         inbox = [
-            Received(packet.sender, message, (arrived_us + skew_us) / 1e6)
-            for arrived_us, packet, messages in (sorted(mail, key=_arrival) if unicasts and broadcasts else mail)
+            _new_tuple(Received, (packet.sender, message, (arrived_us + skew_us) / 1e6))
+            for arrived_us, packet, messages in mail
             for message in messages
         ]
         return inbox, [] if all(decoded) else [place for place, messages in enumerate(decoded) if not messages]
@@ -133,7 +136,7 @@ def _picked(wake: Wake, places: list[int]) -> tuple[list[Packet], list[int]]:
     return [wake.broadcasts[place] for place in places], [arrivals_us[place] for place in places]
 
 
-def _arrival(mail: tuple[int, Packet | Delivery, object]) -> tuple[int, int]:
+def _arrival(mail: _Mail) -> tuple[int, int]:
     return mail[0], mail[1].serial
 
 

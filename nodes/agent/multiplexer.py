@@ -75,7 +75,7 @@ class Multiplexer:
             earlier = slot
         lane_command = None
         if lane_slot := self._lane_slot:
-            sight.lane_locked = any(self._locks_lane(slot, sight) for slot in slots)
+            sight.lane_locked = bool(slots) and any(self._locks_lane(slot, sight) for slot in slots)
             changed |= lane_slot.consult(sight, sight.odometer_m, inbox, alerted, total)
             if (lane_command := lane_slot.command) and lane_command.lane_change:
                 lane_slot.command, self._steered_s = replace(lane_command, lane_change=0), sight.sensed_s

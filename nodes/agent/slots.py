@@ -39,11 +39,8 @@ class Slot:
             if not sight.fresh:  # Else a stream of unicasts could put off its next look for ever.
                 last.wake_by(asked_s)
             total.outbox += last.outbox
-            total.wired += last.wired
-            total.measures += last.measures
-            total.lines += last.lines
-            for name, times in last.counts.items():
-                total.count(name, times)
+            if last.wired or last.measures or last.lines or last.counts:
+                _add_rarer_output(last, total)
             if last.state is not None:
                 self.state = last.state
             if last.overlays is not None:
@@ -60,6 +57,14 @@ class Slot:
         if self.overlays:
             total.overlays = [*(total.overlays or ()), *self.overlays]
         return self.command is not before and self.command != before
+
+
+def _add_rarer_output(action: Action, total: Action) -> None:
+    total.wired += action.wired
+    total.measures += action.measures
+    total.lines += action.lines
+    for name, times in action.counts.items():
+        total.count(name, times)
 
 
 def _with_expiry(command: Command, given: Command | None, before: Command | None, now_s: float) -> Command:

@@ -9,9 +9,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import cKDTree
 
 from roadtalk.broker.ipc_frames import LinkTally
 from roadtalk.nodes.config import NodeSetup
@@ -154,6 +151,10 @@ class WaitMonitor:
 
     def _groups(self, now_s: float) -> Iterator[tuple[list[_Wait], bool]]:
         """Each group with a wait to look into, longest first, and whether anybody around it is getting somewhere."""
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+        from scipy.spatial import cKDTree
+
         fleet = self._fleet
         settled = {wait.vehicle.row: wait for wait in self._waits.values() if now_s - wait.from_s >= _SETTLED_S}
         # A graph of the rows and then the junctions, since a junction can be wider than a neighbourhood.

@@ -16,10 +16,12 @@ from socket import socket
 from typing import Any, TypeAlias
 
 from roadtalk.broker.transport.processes import Death, ProcessRequest
+from roadtalk.nodes.agent.inbox import is_immutable
 from roadtalk.nodes.agent.loaded_protocols import Protocols
 from roadtalk.nodes.config import NodeSetup
 from roadtalk.nodes.runtime.node_main import serve_node
 from roadtalk.nodes.runtime.process import leave, take_name
+from roadtalk.world.lazy import lazy
 
 End: TypeAlias = Connection | socket
 
@@ -57,9 +59,12 @@ class Children:
     def warm(self, setup: NodeSetup) -> None:
         """Do once, in pages that all share, what each node would else do for itself."""
         self.protocols = Protocols(setup)
+        for kinds in self.protocols.messages.values():
+            for kind in kinds:
+                is_immutable(kind)
         for part in (setup.road, *setup.road.junctions.values()):
             for name, member in vars(type(part)).items():
-                if isinstance(member, cached_property):
+                if isinstance(member, cached_property | lazy):
                     getattr(part, name)
         gc.freeze()  # Else the collector writes to every shared page.
 

@@ -35,6 +35,7 @@ class StateMachine(Generic[State, Event]):
         self._initial = initial
         self.state = initial
         """The present state."""
+        self._allowed: tuple[State | None, tuple[Event, ...]] = None, ()  # Kept, as an enum is slow to hash.
         for occurred in _recordings:
             for state in (*transitions, *(state for moves in transitions.values() for state in moves.values())):
                 occurred.setdefault(state, False)
@@ -42,7 +43,9 @@ class StateMachine(Generic[State, Event]):
 
     def allows(self, event: Event) -> bool:
         """Whether the table has this event in the present state."""
-        return event in self._transitions.get(self.state, ())
+        if self._allowed[0] is not self.state:
+            self._allowed = self.state, tuple(self._transitions.get(self.state, ()))
+        return event in self._allowed[1]
 
     def fire(self, event: Event) -> None:
         """Move to the next state. An event that the table lacks is a bug in the protocol, and raises RuntimeError."""

@@ -7,8 +7,6 @@ from typing import Annotated
 
 import numpy as np
 from msgspec import Meta, Struct
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from roadtalk.world.conflicts.journeys import Journey, Turns
 from roadtalk.world.inputs.units import quantity
@@ -50,6 +48,9 @@ def _open_turns(road: RoadMap, category: str, u_turns: bool) -> set[tuple[str, s
 
 
 def _within(road: RoadMap, turns: Set[tuple[str, str]], planned: Set[str], length_m: float) -> set[tuple[str, str]]:
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import dijkstra
+
     if not turns:
         return set()
     numbers = {name: number for number, name in enumerate(road.roads)}

@@ -7,8 +7,6 @@ gap is kept. Two paths that merge may also touch a second time, far from the mer
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.spatial import cKDTree
-from scipy.spatial.distance import cdist
 
 from roadtalk.world.conflicts.footprints import SPACING_M, Size, Stretch, Track, swept_corners
 from roadtalk.world.geometry import Floats, Ints, Points, as_xy
@@ -58,13 +56,15 @@ def _near_but_apart(a: Poses, b: Poses, near_m: float, positions_m: Floats, apar
     """The pairs of poses whose centres are near, although `positions_m` of `b` are apart from the fronts of `a`."""
     own, other = as_xy(a.centres - a.centres[0]), as_xy(b.centres - a.centres[0])
     if len(own) * len(other) > _MOST_COMPARISONS:
+        from scipy.spatial import cKDTree
+
         near = cKDTree(own).sparse_distance_matrix(cKDTree(other), near_m, output_type="ndarray")
         near = near[np.abs(positions_m[near["j"]] - a.fronts_m[near["i"]]) > apart_m]
         return near["i"], near["j"]
-    found = cdist(own, other, "sqeuclidean") < near_m**2
-    found &= cdist(a.fronts_m[:, None], positions_m[:, None], "cityblock") > apart_m
-    i, j = np.divmod(np.flatnonzero(found), len(other))
-    return i, j
+    squares_m2 = np.subtract.outer(own[:, 0], other[:, 0]) ** 2 + np.subtract.outer(own[:, 1], other[:, 1]) ** 2
+    i, j = np.divmod(np.flatnonzero(squares_m2 < near_m**2), len(other))
+    apart = np.abs(positions_m[j] - a.fronts_m[i]) > apart_m
+    return i[apart], j[apart]
 
 
 def _clearance_m(a: Poses, i: Ints, b: Poses, j: Ints) -> Floats:

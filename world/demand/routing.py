@@ -5,11 +5,9 @@ import random
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from roadtalk.world.demand.generate import MAX_VEHICLES, Traffic, draw_speed_factor, draw_type
 from roadtalk.world.demand.trips import Trip
@@ -18,6 +16,9 @@ from roadtalk.world.inputs.errors import KeyedError
 from roadtalk.world.network.road import Link, RoadMap
 from roadtalk.world.network.router import TURN_COSTS_S
 from roadtalk.world.vehicles import VehicleType
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _FRINGE_WEIGHT_M = 500.0  # A road at the edge of the map starts or ends as many random trips as this much road.
 _LEAST_LANE_KM = 4.0
@@ -86,6 +87,8 @@ class TripRouter:
 
     def _search(self, source: int, category: str, top_mps: float) -> tuple[Floats, Ints]:
         """The time from the end of one road to the end of each, and the road before each."""
+        from scipy.sparse.csgraph import dijkstra
+
         times_s, before = dijkstra(self._graph(category, top_mps).matrix_s, indices=[source], return_predecessors=True)
         return times_s[0], before[0]
 
@@ -95,6 +98,8 @@ class TripRouter:
         return self._graphs[category, top_mps]
 
     def _build(self, category: str, top_mps: float) -> _Graph:
+        from scipy.sparse import csr_array
+
         lanes, draws = self._road.lanes, random.Random(0)
         # Routes that are equally quick would be chosen by the order of scipy's heap, which differs by its version.
         roads_s = {name: self._road_s(name, category, top_mps) + _TIE_BREAK_S * draws.random() for name in self._names}

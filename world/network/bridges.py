@@ -9,15 +9,17 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import count, pairwise
-from typing import NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 import shapely
-from scipy.cluster.hierarchy import DisjointSet
 
 from roadtalk.world import geometry
 from roadtalk.world.network.road import Lane, RoadMap
 from roadtalk.world.vehicles import HEADROOM_M
+
+if TYPE_CHECKING:
+    from scipy.cluster.hierarchy import DisjointSet
 
 _LEVEL_M = 6.0
 _CLEARANCE_M = HEADROOM_M + 0.5
@@ -89,6 +91,8 @@ class _Streets:
 
     def grouped(self, sites: list[_Site]) -> "DisjointSet[_Site]":
         """Joins the sites, and the junctions, that lie too close along a street for a ramp."""
+        from scipy.cluster.hierarchy import DisjointSet
+
         groups = DisjointSet(sites)
         stretches = _by_street(sites)
         for street in sorted(set(self._streets.values())):

@@ -1,11 +1,13 @@
 """Lines as elastic rods, which bend as evenly as they can while they stay close to where they were drawn."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-from scipy.linalg import solveh_banded
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from roadtalk.world.geometry import Floats, Ints
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 SPREAD_M = 12.0  # A slight corner is spread over about this much to either side.
 _ROUNDS = 8
@@ -33,6 +35,9 @@ class Rods:
         points, free = np.concatenate(self._points), np.concatenate(self._free)
         if not self.chains or not len(free):
             return points
+        from scipy.linalg import solveh_banded
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
+
         bending = self._bending(points, free)
         stiffness = (bending.T @ bending).tocsr()
         free = free[reverse_cuthill_mckee(stiffness[free][:, free], symmetric_mode=True)]
@@ -49,8 +54,10 @@ class Rods:
         points[free, :2] += moves_m
         return points
 
-    def _bending(self, points: Floats, free: Ints) -> csr_array:
+    def _bending(self, points: Floats, free: Ints) -> "csr_array":
         """Takes points to the change of direction at each inner point of a chain, weighted to give the energy."""
+        from scipy.sparse import csr_array
+
         triples = np.concatenate([np.column_stack([own[:-2], own[1:-1], own[2:]]) for own in self.chains])
         before_m, after_m = np.maximum(np.linalg.norm(np.diff(points[triples, :2], axis=1), axis=2), 1e-3).T
         moves = np.isin(triples, free)  # A step between two points that stay takes no part in the bend.
