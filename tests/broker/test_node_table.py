@@ -20,7 +20,7 @@ def test_the_broker_finds_every_node_where_the_master_has_it(monkeypatch, keys):
         if grant.leaves or grant.joins:
             (master,) = masters
             truth = {name: master.fleet.centre[vehicle.row] for name, vehicle in master.fleet.by_id.items()}
-            truth |= {name: complex(post.x_m, post.y_m) for name, post in master._supervisors.items()}
+            truth |= {name: complex(post.x_m, post.y_m) for name, post in master._setup.nodes.supervisors.items()}
             stations = broker._node_table.in_order
             assert {station.name: broker._layout.points[station.place] for station in stations} == truth
             assert [stations[station.place] for station in stations] == stations
