@@ -55,7 +55,7 @@ class Freshness:
         self._count_gaps(rows.arrived_us[after] - rows.arrived_us[before])
         self._count_age(rows.sent_us[before], rows.arrived_us[before], rows.arrived_us[after], rows.band[after])
 
-        last, newest = rows.select(ends), news[np.append(~follows, True)[: len(news)]]
+        last, newest = rows.select(ends.nonzero()[0]), news[np.append(~follows, True)[: len(news)]]
         last.arrived_us[:] = LOST
         last.sent_us[number[newest]], last.arrived_us[number[newest]] = rows.sent_us[newest], rows.arrived_us[newest]
         over = last.tried_us < now_us - PAUSE_US

@@ -62,6 +62,8 @@ class NetworkStatistics:
         outcomes: tuple[Pairs, NDArray[np.uint8], Ints],
     ) -> None:
         """The arrays are kept for a while, and must not change."""
+        if len(points) == 1:  # Nobody could hear it.
+            return
         types, dead = [frame.send.type for frame in frames], [node.place for node in table.dead]
         self._rounds.append(_Round(now_us, table.columns, points, senders, types, *outcomes, dead))
         self._waiting += len(outcomes[1]) + len(points) + _RECEPTIONS_A_FRAME * len(frames)
@@ -163,7 +165,7 @@ class NetworkStatistics:
 
 
 def _band_of(distances_m: NDArray[np.float64]) -> Ints:
-    bands: Ints = np.minimum(distances_m / BAND_M, _BANDS).astype(np.int64)
+    bands: Ints = np.minimum((distances_m / BAND_M).astype(np.int64), _BANDS)
     return bands
 
 

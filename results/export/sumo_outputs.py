@@ -106,10 +106,10 @@ def _tripinfos(journal: Journal) -> Iterator[str]:
             name = trip.vehicle
             own = journeys.pop(name, None), reroutes.pop(name, 0), parked_s.pop(name, 0.0)
             if trip.status == "arrived":
-                yield _tripinfo(trip, *own)
+                yield _tripinfo(trip, *own, step_s)
 
 
-def _tripinfo(trip: TripRecord, journey: _Journey | None, reroutes: int, parked_s: float) -> str:
+def _tripinfo(trip: TripRecord, journey: _Journey | None, reroutes: int, parked_s: float, step_s: float) -> str:
     """A short trip through mesoscopic surroundings may have no row at all. SUMO writes -1 for what is unknown."""
     entered_s = trip.end_s - trip.on_road_s
     late_s = max(entered_s - trip.depart_s, 0.0)
@@ -120,7 +120,9 @@ def _tripinfo(trip: TripRecord, journey: _Journey | None, reroutes: int, parked_
         depart_m, depart_mps, arrival_lane = first.lane_position_m, first.speed_mps, last.lane
         arrival_m = last.lane_position_m + last.speed_mps * max(trip.end_s - last.time_s, 0.0)
         # A parked vehicle has no rows, so only the rest of its time at stops was counted as standing.
-        waiting_s = max(journey.standing_s - max(trip.stops_s - parked_s, 0.0), 0.0)
+        waiting_s = journey.standing_s - max(trip.stops_s - parked_s, 0.0)
+        if waiting_s < (1.5 * step_s if trip.stops_s else 0.0):  # A stop begins a step after the halt.
+            waiting_s = 0.0
         halts = journey.halts if waiting_s else 0
     values: dict[str, str | int | float] = {
         "id": trip.vehicle,

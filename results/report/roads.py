@@ -21,6 +21,7 @@ _CLOSE_UP_M = 45.0
 _THROUGH_M = 25.0  # A vehicle that comes this near a junction's centre has reached it.
 _APPROACH_M = 100.0
 _FLATTEST = 6.0
+_WIDEST_ROAD_M = 60.0
 
 
 def body_outline(place_m: complex, heading_rad: float, length_m: float, width_m: float) -> Floats:
@@ -38,6 +39,8 @@ class Overview:
 
     def __init__(self, run: Recording) -> None:
         self._run = run
+        width_m, height_m = np.ptp([point for lane in run.header.lanes for point in lane.points_m], axis=0) + 4
+        self._straight = bool(height_m < min(width_m / _FLATTEST, _WIDEST_ROAD_M))  # One road, from west to east.
         trouble = next((event for event in run.notable if event.kind in ("collision", "deadlock")), None)
         middle_s = trouble.time_us / 1e6 if trouble else run.end_s / 2
         self.from_s = max(min(middle_s - _LONGEST_SHOWN_S / 2, run.end_s - _LONGEST_SHOWN_S), 0.0)
@@ -76,8 +79,7 @@ class Overview:
 
     def map(self) -> Picture:
         header = self._run.header
-        width_m, height_m = np.ptp([point for lane in header.lanes for point in lane.points_m], axis=0) + 4
-        flat, close_up = width_m > _FLATTEST * height_m, self._centre is not None
+        flat, close_up = self._straight, self._centre is not None
         figure = new_figure(2.6 if flat and not close_up else 4.4 if close_up else 0.6 * WIDTH_IN)
         panels = figure.subplots(1, 1 + close_up, squeeze=False)[0]
         draw_road(panels[0], self._run)
@@ -151,7 +153,7 @@ class Overview:
             figure.legend(handles, [f"from {label(e)}" for e in entries], loc="outside upper center", ncols=4)
         caption = "A line for each vehicle, level where it stands." + " Dashed ones are human drivers." * any(humans)
         if self._centre is None:
-            axes.set_ylabel("Distance along the road (m)")
+            axes.set_ylabel("Distance along the road (m)" if self._straight else "Distance driven (m)")
         else:
             axes.axhline(0, color=FAINT, linewidth=0.8)
             axes.set_ylabel(f"Distance to junction {label(self.junction)} (m)")
@@ -160,8 +162,8 @@ class Overview:
 
     def _distance_m(self, track: Track) -> Floats | None:
         if self._centre is None:
-            first = self._run.header.lanes[0].points_m[0]
-            return np.abs(track.place_m - complex(*first))
+            start_m = complex(*self._run.header.lanes[0].points_m[0])
+            return np.abs(track.place_m - start_m) if self._straight else track.driven_m
         away_m, driven_m = np.abs(track.place_m - self._centre), track.driven_m
         nearest = int(away_m.argmin())
         if away_m[nearest] > _APPROACH_M and len(self._run.header.junctions) > 1:
@@ -170,7 +172,7 @@ class Overview:
             return np.asarray(driven_m[-1] - driven_m + away_m[nearest])
         if nearest == 0:  # It had passed before.
             return np.asarray(-driven_m - away_m[0])
-        passes = away_m[nearest] <= _THROUGH_M or len(self._run.header.junctions) == 1
+        passes = away_m[nearest] <= (_CLOSE_UP_M if len(self._run.header.junctions) == 1 else _THROUGH_M)
         return driven_m[nearest] - driven_m if passes else None
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from lxml import etree
 
-from roadtalk.launch import export, run
+from roadtalk.launch import Scenario, export, run
 from support.runs import SAMPLES, staged
 
 SUMO = Path(pytest.importorskip("sumo").SUMO_HOME)
@@ -54,6 +54,28 @@ def test_tripinfo_agrees_with_the_table_of_vehicles(result):
     assert stood_s > 1
     assert sum(float(trip.get("waitingTime")) for trip in trips) == pytest.approx(stood_s)
     assert sorted(trip.get("waitingCount") for trip in trips) == ["0", "1"]
+
+
+@pytest.mark.filterwarnings("ignore:.*no two paths")
+@pytest.mark.parametrize("parking", ["false", "true"])
+def test_a_scheduled_stop_is_no_waiting(parking, tmp_path):
+    lane = '<lane id="e_0" index="0" speed="14" length="150" shape="0,0 150,0"/>'
+    stop = f'<stop lane="e_0" endPos="100" duration="4" parking="{parking}"/>'
+    files = {
+        "net.xml": f'<net><edge id="e" from="a" to="b">{lane}</edge></net>',
+        "rou.xml": f'<routes><vehicle id="a&amp;&quot;b" depart="0"><route edges="e"/>{stop}</vehicle></routes>',
+        "run.sumocfg": '<configuration><net-file value="net.xml"/><route-files value="rou.xml"/></configuration>',
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    result = run(Scenario.load(tmp_path / "run.sumocfg", duration=1), placement="inline", out=tmp_path / "run")
+    (trip,) = valid(result.folder, "tripinfo").findall("tripinfo")
+    assert [trip.get(name) for name in ("id", "stopTime", "waitingTime", "waitingCount")] == [
+        'a&"b',
+        "4.00",
+        "0.00",
+        "0",
+    ]
 
 
 def test_a_stored_run_gives_both(tmp_path):

@@ -45,7 +45,7 @@ function palette(spare, fixed = {}) {
 }
 
 export const stateColour = palette(["#b497ff", "#ff8fc7", "#c8e36a", "#8c9eff"], {
-  "#b9835a": [HUMAN],
+  "#94704f": [HUMAN],
   "#d5dce6": [NO_STATE],
   "#ffd75e": ["asking"],
   "#ff9447": ["waiting"],
