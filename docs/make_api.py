@@ -11,6 +11,7 @@ from pathlib import Path
 MODULES = [
     "roadtalk.launch",
     "roadtalk.launch.hunt",
+    "roadtalk.launch.explore",
     "roadtalk.protocols",
     "roadtalk.protocols.toolkit",
     "roadtalk.protocols.toolkit.junction",

@@ -119,6 +119,11 @@ class Fault(Struct, frozen=True, kw_only=True, omit_defaults=True):
             return not (wired and self.kind == "blackout")
         return wired == (self.link == "backhaul")
 
+    @property
+    def never_heals(self) -> bool:
+        """If so, it may rightly keep vehicles from arriving. A bad clock may not."""
+        return not self.duration and self.kind not in ("skew", "restart")
+
     def as_table(self) -> dict[str, Any]:
         table: dict[str, Any] = to_builtins(self)
         return table

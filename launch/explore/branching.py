@@ -141,7 +141,7 @@ class Run:
             if event.kind in ("collision", "deadlock"):
                 what = f"{event.kind} at {event.time_us / 1e6:g} s: {event.node} {event.detail}"
                 return "collision" if event.kind == "collision" else "deadlock", what
-        if master.ended == "time":
+        if master.ended == "time" and not any(fault.never_heals for fault in self._setup.faults):
             return "stuck", f"stuck at {master.now_s:g} s: not every vehicle has arrived"
         return None, ""
 

@@ -21,6 +21,7 @@ _RUN_UP_M = 170.0  # At least. It lies just beyond where a vehicle's junction ag
 _NOTICE_S = 4.5
 _RUN_OUT_M = 80.0
 _LATE_S = (1.5, -1.5, 6.0)  # So late, a vehicle contends only with one that a fault has held up.
+_CONTENDING_S = 0.5  # Two that reach their conflict zone further apart than this might pass with no protocol.
 _STEP_BEHIND_S = 0.3
 _BEHIND_S = 2.0
 _TURNS = {"straight": "going straight", "left": "turning left", "right": "turning right", "u-turn": "turning round"}
@@ -65,6 +66,10 @@ class _Pair(NamedTuple):
     @property
     def turns(self) -> tuple[str, ...]:
         return tuple(sorted(own.crossing.movement.turn for own in (self.first, self.second)))
+
+    @property
+    def is_side_by_side(self) -> bool:
+        return self.first.vehicle.roads[-2] == self.second.vehicle.roads[-2]
 
     def scene(self, late_s: float = 0.0) -> Scene:
         first, second = self.first, self.second
@@ -112,7 +117,9 @@ def _scenes_of(pairs: list[_Pair], approaches: Mapping[Junction, dict[Movement, 
     """The first two are the main ones. In one both vehicles ask at once, and in the other one asks after the other."""
     usual, turning = pairs[0], next((pair for pair in pairs[1:] if pair.kind == pairs[0].kind), pairs[0])
     level, staggered = usual.level(), turning.scene()
-    if abs(staggered.trips[0].depart - staggered.trips[1].depart) < _STEP_BEHIND_S / 2 or staggered == level:
+    if abs(_lag_s(level) - _lag_s(usual.scene())) > _CONTENDING_S:
+        level = usual.scene()
+    if abs(_lag_s(staggered)) < _STEP_BEHIND_S / 2 or staggered == level:
         staggered = turning.scene(_STEP_BEHIND_S)
     yield from (replace(scene, main=True) for scene in (level, staggered))
     yield from (pair.scene() for pair in pairs)
@@ -130,17 +137,23 @@ def _scenes_of(pairs: list[_Pair], approaches: Mapping[Junction, dict[Movement, 
     hold_m = leader.crossing.movement.hold_m
     words = f"at {leader.crossing.junction.id}, {leader} is followed by {usual.first}"
     yield Scene.of("follow", words, (leader.timed(hold_m), usual.first.timed(hold_m, _BEHIND_S)), at_junction=True)
-    longest = max(ways[turning.first.crossing.movement], key=lambda own: own.setting.types[own.vehicle.type].length)
+    sizes = approaches[turning.first.crossing.junction][turning.first.crossing.movement]
+    longest = max(sizes, key=lambda own: own.setting.types[own.vehicle.type].length)
     if longest.conflict(turning.second):
         yield turning._replace(first=longest).scene()
+
+
+def _lag_s(scene: Scene) -> float:
+    return scene.trips[1].depart - scene.trips[0].depart
 
 
 def _most_varied(pairs: list[_Pair], protocols: Mapping[str, str]) -> list[_Pair]:
     """One pair of each kind and turns comes before the second of any. Crossings at speed come first."""
 
-    def usualness(pair: _Pair) -> tuple[bool, int, float]:
+    def usualness(pair: _Pair) -> tuple[bool, bool, int, float]:
         run_up_m = min(_RUN_UP_M / 2, pair.first.crossing.hold_m, pair.second.crossing.hold_m)
-        return pair.kind != "cross", sum(turn != "straight" for turn in pair.turns), -round(run_up_m, -1)
+        turning = sum(turn != "straight" for turn in pair.turns)
+        return pair.is_side_by_side, pair.kind != "cross", turning, -round(run_up_m, -1)
 
     groups: dict[object, list[_Pair]] = {}
     for pair in sorted(pairs, key=usualness):

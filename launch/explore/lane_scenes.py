@@ -13,6 +13,7 @@ from roadtalk.world.network.routes import PathOrigin, Route
 
 _RUN_UP_S = 12.0  # Before a lane ends.
 _LATE_RUN_UP_S = 8.0
+_SLOW_RUN_UP_S, _FAST_RUN_UP_S = 20.5, 19.0  # The fast one gets there first, unless it is held up.
 _LASTING_S = 16.0  # Of a scene on the open road.
 _RUN_OUT_M = 60.0
 _SLOW_SHARE = 0.5
@@ -70,7 +71,7 @@ class _Stretch:
 
 
 def lane_scenes(setting: Setting, most_roads: int) -> tuple[list[Scene], int]:
-    """The scenes, and how many distinct roads were left out. Two are main ones: a forced change, and overtaking."""
+    """The scenes, and how many distinct roads were left out. The first two are the main ones."""
     road, distinct = setting.road, dict[object, _Stretch]()
     pairs = {roads[leg : leg + 2]: names[0] for roads, names in setting.routes().items() for leg in range(len(roads))}
     for roads, name in pairs.items():
@@ -83,15 +84,9 @@ def lane_scenes(setting: Setting, most_roads: int) -> tuple[list[Scene], int]:
         return min(map(stretch.blocked_at_m, stretch.lanes)) == math.inf, -len(road.roads[stretch.route.roads[0]])
 
     chosen = sorted(distinct.values(), key=interest)[:most_roads]
-    kinds = [
-        [scene for scene in make(stretch) if _can_be_driven(setting, scene)]
-        for stretch in chosen
-        for make in (_forced_changes, _overtaking)
-    ]
-    scenes = [scene for own in kinds for scene in own]
-    main = [*(own[0] for own in kinds[:2] if own), *scenes]
-    main = list(dict.fromkeys(main))[:2]
-    return [replace(scene, main=scene in main) for scene in scenes], len(distinct) - len(chosen)
+    made = (scene for stretch in chosen for scene in (*_forced_changes(stretch), *_overtaking(stretch)))
+    scenes = [scene for scene in made if _can_be_driven(setting, scene)]
+    return [replace(scene, main=number < 2) for number, scene in enumerate(scenes)], len(distinct) - len(chosen)
 
 
 def _forced_changes(stretch: _Stretch) -> Iterator[Scene]:
@@ -118,6 +113,14 @@ def _forced_changes(stretch: _Stretch) -> Iterator[Scene]:
         own = stretch.vehicle(ending, level_m, until_m)
         pair = replace(own, limit_share=round(own.limit_share * share, 3)), long.vehicle(target, late_m, until_m)
         yield stretch.scene("change lanes", f"{words} at once, with a {long.type_name} abreast", *pair)
+    fast_m = max(end_m - _FAST_RUN_UP_S * speed_mps, start_range_m(stretch.route, target)[0])
+    slow_m = end_m - (end_m - fast_m) * _SLOW_SHARE * _SLOW_RUN_UP_S / _FAST_RUN_UP_S
+    slow = (stretch.vehicle(lane, slow_m, until_m) for lane in found)
+    trio = (
+        *(replace(own, limit_share=_SLOW_SHARE * own.limit_share) for own in slow),
+        stretch.vehicle(target, fast_m, until_m),
+    )
+    yield stretch.scene("change lanes", f"{words} slowly, with a slow one abreast and a fast one coming up", *trio)
     yield stretch.scene("change lanes", f"{words}, with another abreast", at(ending, 0), at(target, 0))
     between = at(ending, 0), at(target, 1.1), at(target, -0.1)
     yield stretch.scene("change lanes", f"{words}, with one ahead and one abreast in the next", *between)
@@ -125,6 +128,9 @@ def _forced_changes(stretch: _Stretch) -> Iterator[Scene]:
         "change lanes", f"{words}, with another just behind in the next", at(ending, 0), at(target, -0.5)
     )
     yield stretch.scene("change lanes", f"{words}, with another just ahead in the next", at(ending, 0), at(target, 0.5))
+    if len(lanes) > 2:
+        abreast = (at(lane, 0) for lane in (ending, target, 2 * target - ending) if lane in lanes)
+        yield stretch.scene("change lanes", f"{words}, with others abreast in the next two", *abreast)
     both = at(ending, 0.6), at(ending, -0.6), at(target, 0)
     yield stretch.scene("change lanes", "two must leave their lane, with a third between them in the next", *both)
 

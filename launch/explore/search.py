@@ -9,6 +9,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import msgspec
 
@@ -100,7 +101,9 @@ def explore(
     scenes, left_out = stager.scenes()
     combined = min(combine_in or sum(scene.main for scene in scenes), len(scenes))
     with locked(folder):
-        saved = _claim(folder, f"{job.fingerprint}, prune {prune}", overwrite)
+        # Nothing shows whether a class in memory has been edited, so its exploration is never resumed.
+        code = uuid4().hex if scenario.in_memory else job.fingerprint
+        saved = _claim(folder, f"{code}, prune {prune}", overwrite)
         until_s = math.inf if budget is None else started_s + budget
         template = Task(job, scenes[0], first_level(scenes)[0], prune, keep_going)
         search = _Search(template, scenes, saved, executor, until_s, scenario.name if progress else None)
@@ -209,8 +212,8 @@ class _Search:
 
         def tasks() -> Iterator[Task]:
             for group in groups:
-                done, left_s = saved.get(group), self._until_s - time.monotonic()
-                if failed or (left_s <= 0 and level and self._has_begun) or (stopping and done and _failures(done)):
+                done, left_s = saved.get(group), self._until_s - time.monotonic() if level else math.inf
+                if failed or (left_s <= 0 and self._has_begun) or (stopping and done and _failures(done)):
                     return
                 if not (done and done.complete):
                     scene, skip = group.scene_among(self._scenes), len(done.tried) if done else 0

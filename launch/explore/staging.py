@@ -22,6 +22,7 @@ from roadtalk.world.inputs.errors import InputError
 _MOST_PAIRS = 12
 _MOST_ROADS = 2
 _SAMPLE_S = 1800.0  # Of a layout's traffic, to find the routes and the types that it has.
+_LEAST_DRAIN_S = 300.0  # A vehicle that has not arrived by then is stuck.
 _STEADY_LINK = {"loss": 0.0, "burst": 1.0, "jitter": 0.0}
 
 
@@ -38,6 +39,8 @@ def made_steady(scenario: Scenario, fixed: Sequence[str]) -> Scenario:
         table |= {key: value for key, value in plain.items() if f"{prefix}.{key}" not in fixed}
     values.pop("stop_at", None)
     values |= {"stop_on_collision": True, "warmup": 0.0}
+    if "drain" not in fixed:
+        values["drain"] = max(keys.drain, _LEAST_DRAIN_S)
     if not _names_its_vehicles(scenario):
         if keys.faults:
             warnings.warn(f"{scenario.name}: its own [[faults]] are left out of the scenes", stacklevel=1)
@@ -67,10 +70,11 @@ class Stager:
         at_junctions, left_out = junction_scenes(setting, nodes.junction_protocols, _MOST_PAIRS)
         on_lanes: list[Scene] = []
         if nodes.lane_shares:
-            on_lanes, roads_left_out = lane_scenes(setting, _MOST_ROADS)
+            minor = bool(at_junctions) and not any(registry.find(name).messages for name in nodes.lane_shares)
+            on_lanes, roads_left_out = lane_scenes(setting, 1 if minor else _MOST_ROADS)
             left_out += roads_left_out
-            if at_junctions and not any(registry.find(name).messages for name in nodes.lane_shares):
-                on_lanes = [msgspec.structs.replace(scene, main=False) for scene in on_lanes]
+            if minor:  # A lane protocol that never talks meets few faults.
+                on_lanes = [msgspec.structs.replace(scene, main=False) for scene in on_lanes if scene.main]
         scenes = [*at_junctions, *on_lanes]
         if scenario.has_humans:
             scenes += [_with_human(scene, place) for scene in scenes if scene.main for place in (0, 1)]

@@ -72,14 +72,14 @@ class Task:
         return replace(self, job=self.job.moved(new_path))
 
 
-_stagers: dict[str, Stager] = {}  # The last one, by its job's fingerprint. A map takes long to load.
+_stagers: dict[tuple[str, ...], Stager] = {}  # Only the last one. A map takes long to load.
 
 
 def stager_of(job: Job) -> Stager:
-    if job.fingerprint not in _stagers:
+    if (key := (job.fingerprint, *job.files)) not in _stagers:
         _stagers.clear()
-        _stagers[job.fingerprint] = Stager(scenario_of(job))
-    return _stagers[job.fingerprint]
+        _stagers[key] = Stager(scenario_of(job))
+    return _stagers[key]
 
 
 def perform(task: Task) -> Done:

@@ -131,8 +131,10 @@ def _in_deeds(account: Account, other: Account) -> Iterator[_Departure]:
 def _deeds(account: Account) -> Iterator[_Deed]:
     for sent in account.sent:
         yield _Deed(sent.sent_us, sent.sender, "send", sent.type + (f" to {sent.to}" if sent.to else ""), sent.payload)
+    states: dict[str, str] = {}  # A restarted node reports its state again, changed or not.
     for event in account.events:
-        if event.kind == "state" and event.detail and event.detail not in AILMENTS:
+        if event.kind == "state" and event.detail not in ("", *AILMENTS, states.get(event.node)):
+            states[event.node] = event.detail
             yield _Deed(event.time_us, event.node, "become", event.detail)
 
 

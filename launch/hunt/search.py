@@ -10,6 +10,9 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import msgspec
+
+from roadtalk.broker.faults.spec import Fault
 from roadtalk.launch.batch.pool import CallFailed, call_all
 from roadtalk.launch.hunt.findings import REPRO, RUN, Finding, explain
 from roadtalk.launch.hunt.ranges import DEFAULT_VEHICLES, EXTRAS, Ranges
@@ -145,9 +148,7 @@ def _draw(job: _Job) -> Values:
 
 def _attempt(job: _Job) -> Outcome:
     outcome = try_out(_draw(job))
-    never_heals = any(
-        "duration" not in fault and fault["kind"] not in ("skew", "restart") for fault in job.base["faults"]
-    )
+    never_heals = any(msgspec.convert(fault, Fault).never_heals for fault in job.base["faults"])
     return outcome._replace(failure=None) if outcome.failure == "stuck" and never_heals else outcome
 
 

@@ -11,15 +11,7 @@ from roadtalk.launch.cli import app
 from roadtalk.launch.explore import explore
 from roadtalk.launch.explore.staging import Stager, made_steady
 from roadtalk.launch.explore.tasks import Group, Task, perform
-
-TINY = {
-    "trips": [
-        {"id": "a", "roads": ["east-in", "west-out"], "arrive": 1},
-        {"id": "b", "roads": ["north-in", "south-out"], "arrive": 1, "depart": 0.3},
-    ],
-    "road.arm_length": 40,
-    "step": 0.2,
-}
+from support.planted_suite import TINY
 
 
 def scenes_of(name, keys=None, **more):

@@ -85,6 +85,16 @@ class AsksOnlyThoseHeard(ClaimAck):
     vehicle = TrustingPeer
 
 
+class HurriedPeer(ClaimAck.vehicle):
+    def _yet_to_acknowledge(self, sight, crossing):
+        """Stops waiting for acknowledgements once it would have to brake."""
+        return () if sight.now_s > self._commit_s - 0.5 else super()._yet_to_acknowledge(sight, crossing)
+
+
+class GoesUnacknowledged(ClaimAck):
+    vehicle = HurriedPeer
+
+
 class CarelessPeer(ClaimAck.vehicle):
     def _adopt(self, passage):
         """Counts the acknowledgements of its last claim for the new one."""

@@ -7,6 +7,14 @@ from roadtalk.launch import Scenario
 from support import tutorial
 
 _COPIES = Path(__file__).with_name("planted_bugs.py")
+TINY = {
+    "trips": [
+        {"id": "a", "roads": ["east-in", "west-out"], "arrive": 1},
+        {"id": "b", "roads": ["north-in", "south-out"], "arrive": 1, "depart": 0.3},
+    ],
+    "road.arm_length": 40,
+    "step": 0.2,
+}
 
 
 class Bug(NamedTuple):
@@ -15,6 +23,13 @@ class Bug(NamedTuple):
     messages: tuple[str, ...]  # The story's causes must name one of these.
     edits: tuple[tuple[str, str], ...] = ()  # Of the tutorial's code.
     road: str = "crossroads"
+
+    def is_explained_by(self, finding):
+        """Whether the story's first lines hold each fault, and a message that the mistake is about."""
+        faults = finding.scenario.keys.faults
+        opening = "\n".join(finding.story[: 2 * len(faults)])
+        named = any(f" sends {message} to " in opening for message in self.messages)
+        return named and all(f"Cause: {fault}" in opening for fault in faults)
 
     def scenario(self, name, folder):
         if not self.edits:
@@ -67,6 +82,7 @@ BUGS = {
     "HeedsStaleQuestions": Bug("reservation", "An old message gives back the grant", ("AskGeometry", "Request")),
     "TakesSilenceForConsent": Bug("reservation", "An unanswered request counts as granted", ("Request", "Refuse")),
     "ClaimsAtOnce": Bug("claim-ack", "A restarted vehicle forgets its promises", ("Claim", "Ack")),
+    "GoesUnacknowledged": Bug("claim-ack", "A vehicle goes when it is tired of waiting", ("Claim", "Ack")),
     "AsksOnlyThoseHeard": Bug("claim-ack", "Only those that were heard must acknowledge", ("Claim",)),
     "KeepsOldAcks": Bug("claim-ack", "Acknowledgements carry over to a new claim", ("Claim", "Ack")),
     "TilesGrantAtOnce": Bug("tiles", "The supervisor confirms at once after a restart", ("Confirm",)),
