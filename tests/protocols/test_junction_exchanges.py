@@ -8,7 +8,7 @@ from support.runs import assert_safe_and_drained, exported, staged
 MEETING = {"south": ["0,car,straight"], "east": ["0,car,straight", "2,van,left"], "north": ["0.2,car,left"]}
 SHORT_ARMS = {"road.arm_length": 90}
 MESSAGES = {
-    "polling": ["Poll", "Go"],
+    "polling": ["Poll", "Call", "Go"],
     "reservation": ["AskGeometry", "Geometry", "Request", "Grant", "Refuse"],
     "claim": ["Claim", "Cancel"],
     "claim-ack": ["Claim", "Cancel", "Ack"],

@@ -1,13 +1,15 @@
 """`queue`: the distance limit, the predecessor check, and one vehicle in the zone at a time."""
 
-from collections import Counter
+from itertools import pairwise
 
 import pytest
 
 from roadtalk.launch import run
+from roadtalk.protocols.polling.turn_taker import zone_m
+from roadtalk.protocols.polling.turns import Turns
 from roadtalk.protocols.queue import Confirm, Done, Go, Queue, Reject, Request
 from support.merges import MISHAPS, SHORT_MERGE, Outcome, cars, mishaps
-from support.runs import exported, staged
+from support.runs import staged
 from support.scripted_junction import Car, supervisor_of, wake
 
 NORTH, BEHIND, EAST = Car("a", "north", "south"), Car("b", "north", "south"), Car("c", "east", "west")
@@ -71,15 +73,27 @@ def test_a_request_that_is_overtaken_by_its_done_changes_nothing():
 
 def test_a_restarted_supervisor_waits_out_any_go_that_it_gave():
     agent, seen = supervisor(restarted=True), [NORTH.seen(1, 0)]
-    assert goes(answers(agent, 13.4, seen, a=asking())) == []
-    assert goes(answers(agent, 13.8, seen)) == ["a"]
+    assert goes(answers(agent, 24.8, seen, a=asking())) == []
+    assert goes(answers(agent, 25.8, seen)) == ["a"]
 
 
-def test_the_zone_never_holds_two(tmp_path):
-    outcome = Outcome(tmp_path, {"target": cars(0, 2, 4), "merge": cars(1, 3)}, "merge", SHORT_MERGE, protocol="queue")
-    inside = Counter(row["time_s"] for row in exported(outcome.folder, "trajectories") if ">" in row["lane"])
-    assert set(inside.values()) == {1}
-    assert outcome.arrival_order == ["v1", "v2", "v3", "v4", "v5"]
+@pytest.mark.parametrize("protocol", ["queue", "polling"])
+def test_each_takes_over_the_zone_at_speed_as_the_last_one_leaves_it(tmp_path, monkeypatch, protocol):
+    granted, grant = {}, Turns._grant_passages
+
+    def noting(turns, *arguments):
+        grant(turns, *arguments)
+        for name, passage in turns._grants.items():
+            times_s = [passage.motion.time_at(end_m) for end_m in zone_m(turns._junction, passage.sweep)]
+            granted[name] = *times_s, passage.motion.at(times_s[0])[1]
+
+    monkeypatch.setattr(Turns, "_grant_passages", noting)
+    spawns = {"target": cars(0, 2, 4), "merge": cars(0.5, 2.5)}
+    assert Outcome(tmp_path, spawns, "merge", SHORT_MERGE, protocol=protocol).summary["vehicles"]["arrived"] == 5
+    turns = sorted(granted.values())
+    assert len(turns) == 5
+    assert all(0 <= after[0] - before[1] < 2 for before, after in pairwise(turns))
+    assert min(speed_mps for _, _, speed_mps in turns) > 4
 
 
 @pytest.mark.parametrize("mishap", MISHAPS)

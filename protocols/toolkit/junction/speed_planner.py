@@ -98,11 +98,13 @@ class SpeedPlanner:
         others: Sequence[Passage],
         security: float = 1.0,
         conflicts: Mapping[Sweep, Conflict] | None = None,
+        reach_no_sooner: tuple[float, float] | None = None,
     ) -> Passage | None:
         """The earliest passage that has no `clash` with any of the other vehicles' passages.
 
         It is None if the vehicle in front has no passage among `others`, if there is no room beyond the junction, or
         if no slot is free within the horizon. `conflicts` are those on the vehicle's way, by default from its own map.
+        `reach_no_sooner` is a position on the movement, and the time before which the passage must not get there.
         """
         crossing, junction, now_s = self._crossing, self._crossing.junction, self._now_s
         self.blocked_by_others = False
@@ -120,7 +122,7 @@ class SpeedPlanner:
         # The latest first: giving way to one often puts the vehicle behind the earlier ones too.
         unsettled = sorted(others, key=lambda other: (any(other is leader for leader in followed), -other.motion.end_s))
         linger_s = 0.0
-        while found := self._search(version, linger_s, yielded, security):
+        while found := self._search(version, linger_s, yielded, security, reach_no_sooner):
             passage, linger_s = found
             rival = next((other for other in unsettled if clash(junction, passage, other, now_s, security)), None)
             if rival is None:
@@ -144,12 +146,20 @@ class SpeedPlanner:
         return Passage(self._sight.own.body.id, version, self._crossing.movement.index, self._kind.length, motion)
 
     def _search(
-        self, version: int, least_s: float, yielded: Sequence[tuple[Conflict, Passage]], security: float
+        self,
+        version: int,
+        least_s: float,
+        yielded: Sequence[tuple[Conflict, Passage]],
+        security: float,
+        reach_no_sooner: tuple[float, float] | None,
     ) -> tuple[Passage, float] | None:
         def slack_s(motion: Trajectory) -> float:
             passage = self._passage(version, motion)
             pairs = (windows_s(conflict, passage, other, security) for conflict, other in yielded)
-            return min((own[0] - theirs[1] for own, theirs in pairs), default=0.0)
+            slacks_s = [own[0] - theirs[1] for own, theirs in pairs]
+            if reach_no_sooner:
+                slacks_s.append(motion.time_at(reach_no_sooner[0]) - reach_no_sooner[1])
+            return min(slacks_s, default=0.0)
 
         found = self._bisect(least_s, slack_s)
         return (self._passage(version, found[0]), found[1]) if found else None
