@@ -3,8 +3,7 @@
     speed.py [--quick] [small] [large] [scale]
 
 Each contender is a fresh process with an empty cache, timed from its start to its end. The whole takes 20 minutes, or
-6 with `--quick`. That times TraCI over its first steps and without its start-up, which both favour it, leaves out
-`packed`, and scales between smaller grids.
+7 with `--quick`. That times TraCI over its first steps and without its start-up, and scales between smaller grids.
 """
 
 import json
@@ -62,8 +61,7 @@ def beside_sumo(folder, side, quick):
     config = make_grid(folder, side, DURATION_S)
     peers = {"traci": traci(config, quick), "libsumo": script("sumo_runs.py", "libsumo", config)}
     peers["sumo"] = sumo_alone(config)
-    placements = ("process", "inline") if quick else ("process", "packed", "inline")
-    own = {placement: script("roadtalk_run.py", placement, config) for placement in placements}
+    own = {placement: script("roadtalk_run.py", placement, config) for placement in ("process", "packed", "inline")}
     print(f"\n{side} × {side} grid{'vehicles':>12}{'veh-s/s':>10}" + "".join(f"{f'/ {peer}':>11}" for peer in peers))
     for name, figures in (peers | own).items():
         ratios = "".join(f"{figures['rate'] / peer['rate']:11.2f}" for peer in peers.values())

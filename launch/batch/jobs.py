@@ -90,7 +90,7 @@ def _code_of(scenario: Scenario) -> list[str]:
 def _run_in_detail(scenario: Scenario) -> dict[str, Any]:
     with TemporaryDirectory(prefix="roadtalk-") as folder:
         summary = run(scenario, placement="inline", out=folder).summary
-        trips = [trip for chunk in Journal(Path(folder)).chunks() for trip in chunk.trips]
+        trips = [trip for chunk in Journal(Path(folder)).chunks(heard=False) for trip in chunk.trips]
     return {**summary, "trips": trip_figures(trips)}
 
 

@@ -131,7 +131,9 @@ class Vehicle(Negotiator[ReservationSettings]):
 
     def _is_alone(self, sight: VehicleSight, crossing: Crossing) -> bool:
         """If so, the timetable is likely to be empty, and it requests a passage without asking for it."""
-        return self._has_time_to_ask(sight, crossing) and not sightings(self.junction, sight.others)
+        if not self._has_time_to_ask(sight, crossing) or vehicle_in_front(sight, crossing):
+            return False
+        return not sightings(self.junction, sight.others)
 
     def _has_time_to_ask(self, sight: VehicleSight, crossing: Crossing) -> bool:
         speed_mps = sight.speed_mps

@@ -42,7 +42,7 @@ def take_episode(values: Mapping[str, Any]) -> Experience:
     """`values` are a scenario's, with exploring drivers on the road."""
     with TemporaryDirectory(prefix="roadtalk-") as folder:
         summary = run(Scenario.from_dict(values), placement="inline", out=folder).summary
-        chunks = list(Journal(Path(folder)).chunks())
+        chunks = list(Journal(Path(folder)).chunks(heard=False))
     events = (event for chunk in chunks for event in chunk.events)
     return Experience(steps_in(events, _emergencies(chunks)), summary["collisions"])
 
