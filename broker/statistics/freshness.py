@@ -112,4 +112,5 @@ def _bringing_news(arrived_us: Ints, stream_number: Ints) -> NDArray[np.intp]:
     """The rows that arrived, and that no later message of their stream overtook."""
     (delivered,) = (arrived_us != LOST).nonzero()
     order_us = arrived_us[delivered] + stream_number[delivered] * _APART_US
-    return delivered.compress(order_us == np.minimum.accumulate(order_us[::-1])[::-1])
+    news: NDArray[np.intp] = delivered[order_us == np.minimum.accumulate(order_us[::-1])[::-1]]
+    return news
