@@ -152,7 +152,9 @@ class CV2X(Channel):
         if self._gates is None:
             return True
         form, kind = format_of(frame.size, self._settings.subchannels), frame.type if frame.broadcast else None
-        airtime_us = 1000 * form.subframes * form.width // self._settings.subchannels
+        # All nodes send at the start of a step, so without a spread their gates would open together.
+        spread = 0.75 + uniforms(f"{self._seed}/gate/{frame.source.name}/{frame.stamp}")[0] / 2
+        airtime_us = round(1000 * form.subframes * form.width / self._settings.subchannels * spread)
         return self._gates[frame.source.name].admit(now_ms * 1000, airtime_us, kind) is not None
 
     def _schedule(self, now_ms: int, frame: Frame) -> list[_Grant]:

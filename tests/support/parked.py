@@ -20,10 +20,10 @@ def receptions_in(result, log):
 
 
 class Parked:
-    def __init__(self, places_m, faults=(), traces=None, **radio):
-        """Nodes whose names begin with "rsu" are supervisors."""
+    def __init__(self, places_m, faults=(), traces=None, blocks=(), **radio):
+        """Nodes whose names begin with "rsu" are supervisors. `blocks` are the buildings."""
         faults = [Fault(**fault) for fault in faults]
-        self.broker = Broker(RadioSettings(**radio), 1, STEP_US, faults, traces)
+        self.broker = Broker(RadioSettings(**radio), 1, STEP_US, faults, traces, buildings=blocks)
         self.places_m, self._log = dict(places_m), BroadcastLog()
         self.sent, self.heard, self.notices, self.time_us = {}, [], [], 0
 
