@@ -71,7 +71,7 @@ class Ieee80211p(Channel):
         self._recent: deque[tuple[int, str, int, int]] = deque()  # Time, sender, frames and their airtime.
         self._sent: dict[str, tuple[int, int]] = {}  # The same by sender: frames and airtime.
         self._free_us: dict[str, int] = {}  # When each sender's queue will be empty.
-        self._sensed: dict[str, tuple[int, float, float]] = {}  # By sender: until when it holds, and the load.
+        self._last_load: dict[str, tuple[int, float, float]] = {}  # By sender: until when it holds, and the load.
         self._load = Load(np.empty(0), np.empty(0))
 
     def begin_step(self, now_us: int, node_table: Sequence[NodeState], positions: Points) -> None:
@@ -99,22 +99,24 @@ class Ieee80211p(Channel):
     def forget(self, node: str) -> None:
         super().forget(node)
         self._free_us.pop(node, None)
-        self._sensed.pop(node, None)
+        self._last_load.pop(node, None)
 
     def _busy_ratios(self, places: Places) -> Floats:
-        return _busy_ratio(self._sensed_load(places).airtime)
+        return _busy_ratio(self._sensed(places, self._load.airtime)[0])
 
-    def _sensed_load(self, places: Places) -> Load:
+    def _sensed(self, places: Places, *sent: Floats) -> list[Floats]:
+        """For each of these quantities that the nodes send, the total that is sensed at each place."""
         row, other, metres = self._paths.within(places, self.reach_m)
         sensed = self._tables.sensed[metres]
-        return Load(*(np.bincount(row, sensed * own[other], len(places)).astype(np.float64) for own in self._load))
+        return [np.bincount(row, sensed * own[other], len(places)).astype(np.float64) for own in sent]
 
     def _last_sensed(self, now_us: int, senders: Sequence[NodeState]) -> Load:
-        if stale := [node for node in senders if node.name not in self._sensed or self._sensed[node.name][0] <= now_us]:
-            frames_per_s, airtime = self._sensed_load(np.array([node.place for node in stale]))
+        known = self._last_load
+        if stale := [node for node in senders if node.name not in known or known[node.name][0] <= now_us]:
+            frames_per_s, airtime = self._sensed(np.array([node.place for node in stale]), *self._load)
             for node, *load in zip(stale, frames_per_s.tolist(), airtime.tolist(), strict=True):
-                self._sensed[node.name] = now_us + _SENSING_US, load[0], load[1]
-        return Load(*np.array([self._sensed[node.name][1:] for node in senders]).reshape(-1, 2).T)
+                known[node.name] = now_us + _SENSING_US, load[0], load[1]
+        return Load(*np.array([known[node.name][1:] for node in senders]).reshape(-1, 2).T)
 
     def _transmit(self, now_us: int, frames: Sequence[Frame], frame_of: Places, receivers: Places) -> Outcomes:
         senders, keys = np.array([frame.source.place for frame in frames], dtype=np.intp), self._keys_of(frames)

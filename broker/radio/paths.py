@@ -37,7 +37,7 @@ class Paths:
         self._x_m = self._y_m = np.empty(0, dtype=np.float32)
         self._heights_m: Floats = np.empty(0)
         self._traced = np.empty((0, 0), dtype=np.int16)  # By the places of the two ends; -1 until it is asked for.
-        self._last_within: tuple[tuple[bytes, float], tuple[Places, Places, Metres]] | None = None
+        self._all_within: dict[float, tuple[Places, Places, Metres]] = {}  # By reach, until a node moves.
 
     def move(self, node_table: Sequence[NodeState], positions: Points) -> None:
         if self._walls:
@@ -51,7 +51,7 @@ class Paths:
         if not np.array_equal(positions, self._positions):
             centred = positions - positions[:1].sum()  # Single precision is twice as quick, and enough once centred.
             self._x_m, self._y_m = centred.real.astype(np.float32), centred.imag.astype(np.float32)
-            self._positions, self._last_within = positions, None
+            self._positions, self._all_within = positions, {}
 
     def metres(self, ones: Places, others: Places) -> Metres:
         """For each pair of places. The two arrays are broadcast against each other."""
@@ -67,16 +67,20 @@ class Paths:
 
     def within(self, places: Places, reach_m: float) -> tuple[Places, Places, Metres]:
         """All nodes in reach of each of these, itself included: which of these, the other's place, and how far."""
-        key, count = (places.tobytes(), reach_m), len(self._positions)
-        if self._last_within is None or self._last_within[0] != key:
-            batch, everyone = _MOST_PAIRS // (count + 1) + 1, np.arange(count)
-            pairs = [
-                np.flatnonzero(self.squared_m2(places[at : at + batch, None], everyone) <= reach_m**2) + at * count
-                for at in range(0, len(places) or 1, batch)
-            ]
-            rows, others = np.divmod(np.concatenate(pairs), count or 1)
-            self._last_within = key, (rows, others, self.metres(places[rows], others))
-        return self._last_within[1]
+        count = len(self._positions)
+        batch, everyone = _MOST_PAIRS // (count + 1) + 1, np.arange(count)
+        is_everyone = np.array_equal(places, everyone)
+        if is_everyone and reach_m in self._all_within:
+            return self._all_within[reach_m]
+        pairs = [
+            np.flatnonzero(self.squared_m2(places[at : at + batch, None], everyone) <= reach_m**2) + at * count
+            for at in range(0, len(places) or 1, batch)
+        ]
+        rows, others = np.divmod(np.concatenate(pairs), count or 1)
+        found = rows, others, self.metres(places[rows], others)
+        if is_everyone:
+            self._all_within[reach_m] = found
+        return found
 
     def squared_m2(self, ones: Places, others: Places) -> NDArray[np.float32]:
         """The square of the true distance."""
