@@ -32,7 +32,8 @@ def test_polygons_are_buildings_by_their_type_and_count_once(tmp_path):
     path = written(
         tmp_path,
         """<poly id="a" type="building" shape="0,0 10,0 10,10"><param key="height" value="24 m"/></poly>
-        <poly id="b" type="building.yes" shape="0,0,5 0,-4,5 4,-4,5 0,0,5"><param key="building:levels" value="2"/></poly>
+        <poly id="b" type="building.yes" shape="0,0,5 0,-4,5 4,-4,5 0,0,5">
+        <param key="building:levels" value="2"/></poly>
         <poly id="c" type="building" shape="20,0 30,10 30,0 20,10"/>
         <poly id="d" type="water" shape="0,0 99,0 99,99"/>""",
     )
