@@ -38,6 +38,7 @@ class Lights(IntFlag):
     GOING_LEFT = 256  # The indicator inside a junction in which ways share lanes, such as a roundabout.
     GOING_RIGHT = 512  # The same.
     GOING_STRAIGHT = 1024  # The same. It tells a driver who goes straight on from one whose lights have failed.
+    FOLLOWING = 2048  # It will stop inside the junction for those that claimed before it.
 
     __rand__ = int.__rand__  # type: ignore[assignment]  # Makes `seen.lights & Lights.BRAKE` build no flag.
 

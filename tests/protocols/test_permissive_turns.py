@@ -4,7 +4,7 @@ import pytest
 
 from roadtalk.launch import run
 from roadtalk.protocols import Aspect, Lights
-from roadtalk.protocols.toolkit.junction.earlier_claims import is_earlier, may_follow, stop_behind_m
+from roadtalk.protocols.toolkit.junction.earlier_claims import EarlierClaims, may_follow
 from roadtalk.protocols.toolkit.junction.rivals import rivals_of
 from roadtalk.protocols.toolkit.junction.waiting_points import WaitingPoints
 from support.runs import assert_safe_and_drained, exported, staged
@@ -73,17 +73,31 @@ def test_nobody_waits_where_it_would_block_a_full_green():
     assert not POINTS.is_out_of_the_way(sweep, aspects)
 
 
-def test_a_vehicle_follows_only_a_rival_that_moves_inside_and_is_nearer_to_their_zone():
+ZONE = JUNCTION.conflicts[CROSSING.crossing.sweep][ONCOMING.crossing.sweep]
+
+
+def rival_at(short_of_zone_m, speed_mps, lights=Lights.FLASH):
+    return rivals_seen_by(CROSSING, ONCOMING.seen(short_of_zone_m - ZONE.other_start_m, speed_mps, lights))[0]
+
+
+@pytest.mark.parametrize(
+    ("rival", "followed"),
+    [
+        pytest.param(rival_at(30.0, 8.0), True, id="it follows nobody"),
+        pytest.param(rival_at(-2.0, 8.0, Lights.FOLLOWING), True, id="it follows others, and is nearer"),
+        pytest.param(rival_at(30.0, 8.0, Lights.FLASH | Lights.FOLLOWING), False, id="the same, but further off"),
+    ],
+)
+def test_a_restarted_node_recalls_just_those_that_it_may_have_followed(rival, followed):
     CROSSING.vehicle.place(to_hold_m=0.2)
-    sight, crossing = CROSSING.vehicle._sight(b"\x90"), CROSSING.crossing
-    zone = JUNCTION.conflicts[crossing.sweep][ONCOMING.crossing.sweep]
+    sight = CROSSING.vehicle._sight(b"")
+    assert may_follow(sight, CROSSING.crossing, rival) == followed
+    assert bool(EarlierClaims().recall(sight, CROSSING.crossing, [rival])) == followed
 
-    def rival(short_of_zone_m, speed_mps):
-        return rivals_seen_by(CROSSING, ONCOMING.seen(short_of_zone_m - zone.other_start_m, speed_mps))[0]
 
-    in_the_zone, further_off = rival(-2.0, 8.0), rival(zone.start_m + 1, 8.0)
-    assert may_follow(sight, crossing, in_the_zone)
-    assert stop_behind_m(crossing, [in_the_zone]) == pytest.approx(crossing.origin_m + zone.start_m)
-    assert not may_follow(sight, crossing, further_off)
-    assert not may_follow(sight, crossing, rival(-2.0, 0.0))
-    assert (is_earlier(sight, crossing, in_the_zone), is_earlier(sight, crossing, further_off)) == (True, False)
+def test_a_vehicle_stops_short_of_an_earlier_claim_until_that_is_made_anew():
+    earlier, leader = EarlierClaims(), rival_at(30.0, 8.0)
+    followed = earlier.follow([leader])
+    assert earlier.stop_m(CROSSING.crossing, [leader]) == pytest.approx(CROSSING.crossing.origin_m + ZONE.start_m)
+    assert earlier.still_earlier(followed, [rival_at(25.0, 8.0)]) == {"o"}
+    assert earlier.still_earlier(followed, [rival_at(20.0, 8.0, Lights.FLASH | Lights.FOLLOWING)]) == set()

@@ -49,7 +49,10 @@ def expire_commands(fleet: Fleet, now_s: float) -> None:
         lights = 0
         # One that was to stop for others inside a junction must not drive on unseeing.
         if vehicle.inside and vehicle.command.stop_at_m < vehicle.inside.clear_m:
-            stop_m, lights = vehicle.command.stop_at_m, vehicle.command.lights & Lights.GIVE_WAY.value
+            stop_m, lights = (
+                vehicle.command.stop_at_m,
+                vehicle.command.lights & (Lights.GIVE_WAY | Lights.FOLLOWING).value,
+            )
         obey(fleet, vehicle, Command(stop_at_m=stop_m, lights=lights, expires_s=math.inf), now_s)
         commitment.alert(fleet.cells, row)
 

@@ -6,7 +6,12 @@ from collections.abc import Container, Iterable, Sequence, Set
 from msgspec.structs import replace
 
 from roadtalk.protocols import Action, Aspect, Crossing, Lights, Received, Seen, VehicleSight
-from roadtalk.protocols.toolkit.junction.earlier_claims import is_earlier, may_follow, stop_behind_m
+from roadtalk.protocols.toolkit.junction.earlier_claims import (
+    FOLLOWING,
+    EarlierClaims,
+    may_follow,
+    measured_at_the_zone,
+)
 from roadtalk.protocols.toolkit.junction.give_way import GiveWayAgent, GiveWaySettingsType
 from roadtalk.protocols.toolkit.junction.headlight_lock import LOOK_S, HeadlightLock
 from roadtalk.protocols.toolkit.junction.perception import Sighting, is_in_earlier_junction
@@ -34,6 +39,7 @@ class SignalAgent(GiveWayAgent[GiveWaySettingsType]):
         self.sees_heads = False
         """Whether the junction's heads were in sight at the last wake."""
         self._points = WaitingPoints.at(self.node.road, self.junction)
+        self._earlier = EarlierClaims()
         self._in_two_parts = False  # Its claim ends at its waiting point.
         self._second_lock: HeadlightLock | None = None  # For the way from there on.
         self._standing_since_s = math.inf
@@ -99,13 +105,19 @@ class SignalAgent(GiveWayAgent[GiveWaySettingsType]):
         return list(map(self._points.as_seen, rivals)) if self._shares_the_junction() else rivals
 
     def has_turn(self, sight: VehicleSight, crossing: Crossing, rivals: list[Rival]) -> bool:
-        """Under signal heads, a claimant that it can follow does not count."""
-        leaders = self._leaders(sight, crossing, rivals) if self._shares_the_junction() else []
-        self.followed = {rival.seen.track_id for rival in leaders}
-        if not super().has_turn(sight, crossing, [r for r in rivals if r.seen.track_id not in self.followed]):
+        """Under signal heads, a claimant that it can follow does not count, and the gap is the one after that."""
+        if not self._shares_the_junction():
+            return super().has_turn(sight, crossing, rivals)
+        leaders = self._leaders(sight, crossing, rivals)
+        self.followed = self._earlier.follow(leaders)
+        others = [rival for rival in rivals if rival.seen.track_id not in self.followed]
+        if not super().has_turn(sight, crossing, [measured_at_the_zone(sight, crossing, r, leaders) for r in others]):
             return False
-        merging = [rival.seen for rival in leaders if any(way.conflict.merging for way in rival.ways)]
-        return not merging or self.finds_room(sight, crossing, merging)
+        # A queue with priority that is moving off leaves no gap, however slow its next vehicle still is.
+        first = self.gives_way_to(sight, crossing) if leaders else ()
+        moving_off = {way.movement.entry for rival in leaders for way in rival.ways}
+        near = (way.movement for rival in others if rival.to_hold_m < _QUEUE_M for way in rival.ways)
+        return not any(movement.index in first and movement.entry in moving_off for movement in near)
 
     def finds_room(self, sight: VehicleSight, crossing: Crossing, merging: Iterable[Seen] = ()) -> bool:
         """Room is also kept for those that wait inside, since they block the junction until they have it."""
@@ -147,45 +159,54 @@ class SignalAgent(GiveWayAgent[GiveWaySettingsType]):
 
     def _is_ready(self, sight: VehicleSight, crossing: Crossing) -> bool:
         """Nobody claims its whole way behind one that waits, since that one's wait may depend on the claim's end."""
-        if self.sees_heads and sight.own.body.lights & ANY_GOING:
-            return False  # Should its node die, it would enter with the indicator of the junction before.
+        if (
+            self.sees_heads
+            and sight.own.body.lights & (ANY_GOING | FOLLOWING)
+            and is_in_earlier_junction(sight, crossing)
+        ):
+            return False  # Should its node die, it would enter with the lights of the junction before.
         return super()._is_ready(sight, crossing) and (self._in_two_parts or not self._is_held_up(sight, crossing))
 
     def _claim(self, sight: VehicleSight, crossing: Crossing, action: Action, insisting: bool) -> None:
-        """To insist against one that waits inside would keep that one from ever leaving."""
-        if insisting and any(r.claiming and self._points.is_waiting(r.seen) for r in self.rivals(sight, crossing)):
-            insisting = False
         self._second_lock = None
+        if self._shares_the_junction() and (insisting or not self.lock.dark):
+            rivals = self.rivals(sight, crossing)
+            # To insist against one that waits inside would keep that one from ever leaving.
+            insisting &= not any(rival.claiming and self._points.is_waiting(rival.seen) for rival in rivals)
+            self._update_followed(sight, crossing, rivals, insisting)
         super()._claim(sight, crossing, action, insisting)
 
     def _leaders(self, sight: VehicleSight, crossing: Crossing, rivals: list[Rival]) -> list[Rival]:
         """The claimants that it may follow. It follows none on the way to a waiting point, nor one behind such."""
         if self._in_two_parts and self._second_lock is None:
             return []
-        leaders = [rival for rival in rivals if rival.claiming and may_follow(sight, crossing, rival)]
-        if not leaders:
+        leaders = [rival for rival in rivals if may_follow(sight, crossing, rival)]
+        if not leaders or is_in_earlier_junction(sight, crossing):
             return []
         queues = {way.entry for other in self._waiting(sight) for way, _ in other.places}
-        # A queue with priority that is moving off leaves no gap, however slow its next vehicle still is.
-        first = self.gives_way_to(sight, crossing)
-        near = (rival for rival in rivals if not rival.claiming and rival.to_hold_m < _QUEUE_M)
-        queues.update(way.movement.entry for rival in near for way in rival.ways if way.movement.index in first)
-        return [rival for rival in leaders if not any(way.movement.entry in queues for way in rival.ways)]
+        leaders = [rival for rival in leaders if not any(way.movement.entry in queues for way in rival.ways)]
+        merging = [rival.seen for rival in leaders if any(way.conflict.merging for way in rival.ways)]
+        return leaders if not merging or self.finds_room(sight, crossing, merging) else []
 
-    def _is_still_earlier(self, rival: Rival) -> bool:
-        """One that has fallen back to its waiting point, after a breakdown and a restart, claims anew."""
-        fell_back = self._points.is_waiting(rival.seen) and not self._points.is_in_the_way(rival)
-        return rival.seen.track_id in self.followed and not fell_back
+    def _update_followed(
+        self, sight: VehicleSight, crossing: Crossing, rivals: list[Rival], insisting: bool = False
+    ) -> None:
+        """One that insists takes its place behind whoever is claiming, so that it need not wait for them to end."""
+        if insisting:
+            self.followed = self._earlier.follow(self._leaders(sight, crossing, rivals))
+        else:
+            in_the_way = [r for r in rivals if not self._points.is_waiting(r.seen) or self._points.is_in_the_way(r)]
+            self.followed = self._earlier.still_earlier(self.followed, in_the_way)
 
     def _recall(self, sight: VehicleSight, crossing: Crossing) -> None:
         """A restarted node reads off its lights and its position what its former self had claimed."""
         point_m = self._points.point_m(crossing.sweep)
         short_of_it = point_m is not None and sight.odometer_m <= crossing.origin_m + point_m
         # A breakdown puts out the other lights.
-        may_wait = sight.own.body.lights & (GIVE_WAY | Lights.HAZARD.value)
-        self._in_two_parts = short_of_it and bool(may_wait) and not is_in_earlier_junction(sight, crossing)
-        if not self._in_two_parts:
-            self.followed = {r.seen.track_id for r in self.rivals(sight, crossing) if is_earlier(sight, crossing, r)}
+        lights = 0 if is_in_earlier_junction(sight, crossing) else sight.own.body.lights
+        self._in_two_parts = short_of_it and bool(lights & (GIVE_WAY | Lights.HAZARD.value))
+        if not self._in_two_parts and lights & (FOLLOWING | Lights.HAZARD.value):
+            self.followed = self._earlier.recall(sight, crossing, self.rivals(sight, crossing))
 
     def _stop_inside(self, sight: VehicleSight, crossing: Crossing, action: Action) -> None:
         """Add the stop to the command that opens the hold point, so that it holds even if the node then dies."""
@@ -199,9 +220,11 @@ class SignalAgent(GiveWayAgent[GiveWaySettingsType]):
             else:
                 lights = lights & ~FLASH | GIVE_WAY | (FLASH if lock and not lock.dark else 0)
                 stop_m = crossing.origin_m + point_m
-        if held and self.followed and not self._in_two_parts:
-            leaders = [rival for rival in self.rivals(sight, crossing) if self._is_still_earlier(rival)]
-            self.followed, stop_m = {rival.seen.track_id for rival in leaders}, stop_behind_m(crossing, leaders)
+        if self.followed and not self._in_two_parts:
+            rivals = self.rivals(sight, crossing)
+            self._update_followed(sight, crossing, rivals)
+            if leaders := [rival for rival in rivals if rival.seen.track_id in self.followed]:
+                lights, stop_m = lights | FOLLOWING, self._earlier.stop_m(crossing, leaders)
         if held and stop_m < math.inf:
             action.wake_by(sight.now_s + LOOK_S)
             if sight.odometer_m > crossing.hold_m and sight.speed_mps < STANDING_MPS:
@@ -229,6 +252,8 @@ class SignalAgent(GiveWayAgent[GiveWaySettingsType]):
         must_clear = not self.aspects[crossing.movement.index].lets_go and not self.gives_way_to(sight, crossing)
         overdue = sight.now_s - self._standing_since_s > self.settings.max_wait
         insisting = sight.odometer_m > crossing.hold_m and (must_clear or overdue)
+        if not lock.dark:
+            self._update_followed(sight, crossing, rivals, insisting)
         in_turn = not lock.dark or self.has_turn(sight, crossing, rivals)
         lock.claim(sight, rivals, action, in_turn, insisting, self.followed)
         return lock
