@@ -6,7 +6,10 @@ It is not safe. A plan that was not heard, or was made at the same time, is not 
 from collections.abc import Sequence
 from typing import Annotated
 
+from msgspec import Meta
+
 from roadtalk.protocols import Action, Message, Protocol, Received, quantity
+from roadtalk.protocols.toolkit import FollowingGap
 from roadtalk.protocols.toolkit.lanes import (
     CostedPlan,
     Forecast,
@@ -18,6 +21,8 @@ from roadtalk.protocols.toolkit.lanes import (
     Prediction,
     RoadView,
 )
+
+_ONE_METRE = FollowingGap(1.0, 0.0, 1e3, 1e3)  # The thesis tests plans for overlap "with one meter accuracy".
 
 
 class SharePlan(Message, frozen=True):
@@ -37,6 +42,9 @@ class CoopBasicSettings(PlanningSettings, frozen=True, kw_only=True):
     open_limit: Annotated[int, quantity("", 20, 20_000, "Nodes that a search may open; it then takes the deepest")] = (
         2000
     )
+    margins: Annotated[
+        bool, Meta(description="Plans leave room to brake, and a vehicle with no plan goes by its sensors")
+    ] = True
 
 
 class Vehicle(PlanningDriver[CoopBasicSettings]):
@@ -72,6 +80,8 @@ class Vehicle(PlanningDriver[CoopBasicSettings]):
             )
         if found:
             self.adopt(view, found.steps, action)
+        elif not self.settings.margins:
+            self.adopt(view, [(0, view.own.speed_mps)] * 2, action)
 
     def announcement(self, now_s: float) -> Message:
         return SharePlan(self.version, self.plan)
@@ -99,7 +109,8 @@ class Vehicle(PlanningDriver[CoopBasicSettings]):
         planned = {prediction.id: prediction for prediction in predictions if prediction.planned}
         depth = self.settings.depth
         while True:
-            search = PlanSearch(forecast, predictions, self.settings.headway, binding=planned)
+            gap = None if self.settings.margins else _ONE_METRE
+            search = PlanSearch(forecast, predictions, self.settings.headway, binding=planned, gap=gap)
             action.count("astar_runs")
             # The first manoeuvre is only what is left of a beat, and does not count.
             found = search.best(min(depth + 1, self.settings.depth), self.settings.open_limit)

@@ -30,12 +30,12 @@ _DELAY = Measure("Mean delay, s", "delay_s.mean", 2)
 _BY_LANE = [
     Measure(f"Delay of {lane} lane, s", f"by_entry_lane.{lane}_0.delay_s.mean", 2) for lane in ("target", "merge")
 ]
-_QUICK_S, _JAMMED_S, _HIS_S = 60, 200, 1000
+_QUICK_S, _SHORT_S, _HIS_S = 60, 200, 1000
 
 
 def study(quick: bool) -> Study:
     def setup(protocol: str = "queue", rate: int = 1000, **road: int) -> Setup:
-        duration_s = _QUICK_S if quick else _JAMMED_S if protocol == "queue" and rate > 500 else _HIS_S
+        duration_s = _QUICK_S if quick else _SHORT_S if rate > 1000 or set(road.items()) != {("angle", 90)} else _HIS_S
         name = "-".join([protocol, str(rate), *(f"{key}{value}" for key, value in road.items())])
         values = {"protocol": protocol, "duration": duration_s, "drain": 900, "radio.loss": 0}
         schedules = partial(_schedules, rate, duration_s)
@@ -61,7 +61,7 @@ def study(quick: bool) -> Study:
             f"target {a}, merge {b} m/s", setup(angle=45, target_speed_limit=a, merge_speed_limit=b), his_s
         )
     ]
-    lengths = f"{_QUICK_S} s" if quick else f"{_HIS_S:,} s, or {_JAMMED_S} s under `queue` above 500/h, where it jams"
+    lengths = f"{_QUICK_S} s" if quick else f"{_HIS_S:,} s at 90° up to 1000/h, and else for {_SHORT_S} s"
     return Study(
         "Hewitt (2017), Approaches to Autonomous Vehicle Merge Management",
         seeds=1 if quick else 3,

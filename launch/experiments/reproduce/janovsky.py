@@ -70,7 +70,9 @@ def study(quick: bool) -> Study:
     for table, (base, his_s, by_protocol) in _PUBLISHED.items():
         duration_s, lines = _QUICK_S if quick else his_s, []
         for protocol, published in by_protocol.items():
-            values = {"protocol": protocol, "duration": duration_s, "drain": 0, "radio.loss": 0}
+            values = {"protocol": protocol, "duration": duration_s, "drain": 0, "radio.loss": 0, "physics.guard": False}
+            if protocol == "coop-basic":
+                values["settings.coop-basic.margins"] = False
             setup = Setup(f"{base}-{protocol}-{duration_s}s", base, values)
             pairs = zip(_MEASURES, published, strict=False)
             lines += [Line(protocol, setup, *pair) for pair in pairs if not quick or pair[0] in (_CRASHED, _SPEED)]
@@ -86,6 +88,7 @@ def study(quick: bool) -> Study:
             "trained here and not by him.",
             "Our manoeuvres count what a vehicle did, and our messages every transmission. His messages count "
             "negotiations between two cars.",
+            "His simulator brakes for nobody, so the guard is off. `coop-basic` plans with no margins, as his does.",
             "The radio loses nothing, takes 20 ms and reaches 300 m.",
         ),
         comparisons=comparisons,

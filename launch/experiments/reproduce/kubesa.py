@@ -116,7 +116,7 @@ def study(quick: bool) -> Study:
         lines[case.section[:3]] += [Line(name, setup, what, his) for what, his in published.items() if his is not None]
     return Study(
         "Kubeša (2015), Collision Avoidance on General Road Network",
-        seeds=1,
+        seeds=1 if quick else 3,
         size="a sixth of his vehicles, so queues have less time to grow" if quick else "all of his vehicles",
         assumed=(
             "The limit is 25 m/s, all vehicles are cars that start from rest, and sensors reach the 400 m of his "

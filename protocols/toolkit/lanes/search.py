@@ -13,6 +13,7 @@ from roadtalk.protocols.toolkit.lanes.mandatory import CLOSE_S
 from roadtalk.protocols.toolkit.lanes.manoeuvres import STEADY_MPS2, decelerated_mps
 from roadtalk.protocols.toolkit.lanes.plans import PlanStep, Side
 from roadtalk.protocols.toolkit.lanes.state_space import PLAN_DECEL_MPS2, SearchState, StateSpace
+from roadtalk.world.car_following import FollowingGap
 
 # Costs are seconds lost against the desired speed. These few only choose among plans that are about as quick.
 _CHANGE_COST_S = 0.15
@@ -57,7 +58,8 @@ class PlanSearch:
 
     The vehicle keeps its gap to those ahead of it and to those that it cuts in on. Any other has to keep clear of it,
     unless it is named in `binding`. `headway_s` is the time gap to a vehicle whose plan is known. `late_merge_s`
-    is added to the cost of each manoeuvre that ends within 10 s of the end of its lane.
+    is added to the cost of each manoeuvre that ends within 10 s of the end of its lane. `gap`, if given, is the one
+    rule for all gaps, in place of those that allow for braking.
     """
 
     def __init__(
@@ -67,8 +69,9 @@ class PlanSearch:
         headway_s: float,
         binding: Collection[str] = (),
         late_merge_s: float = 0.0,
+        gap: FollowingGap | None = None,
     ) -> None:
-        self._space = StateSpace(forecast, predictions, headway_s, binding)
+        self._space = StateSpace(forecast, predictions, headway_s, binding, gap)
         self._road = forecast.road
         self._late_merge_s = late_merge_s
         self._durations_s = forecast.durations_s

@@ -60,9 +60,14 @@ class StateSpace:
     """A vehicle minds those ahead of it and those that it cuts in on. Any other has to mind it, unless `binding`."""
 
     def __init__(
-        self, forecast: Forecast, predictions: Iterable[Prediction], headway_s: float, binding: Collection[str] = ()
+        self,
+        forecast: Forecast,
+        predictions: Iterable[Prediction],
+        headway_s: float,
+        binding: Collection[str] = (),
+        gap: FollowingGap | None = None,
     ) -> None:
-        self.road, self._durations_s = forecast.road, forecast.durations_s
+        self.road, self._durations_s, self._gap = forecast.road, forecast.durations_s, gap
         own, lane = forecast.view.own, forecast.view.lanes.index(forecast.view.lane.index)
         self.start = SearchState(0, own.front_m, own.speed_mps, lane, forecast.own_lanes, 0)
         self._others: list[list[_Other]] = [[] for _ in forecast.durations_s]
@@ -129,8 +134,8 @@ class StateSpace:
 
     def _add(self, bit: int, prediction: Prediction, headway_s: float, binding: bool) -> None:
         road, start = self.road, self.start
-        behind_it = _following_gap(road.kind, prediction, headway_s)
-        ahead_of_it = _following_gap(presumed_kind(prediction.length_m), prediction, headway_s)
+        behind_it = self._gap or _following_gap(road.kind, prediction, headway_s)
+        ahead_of_it = self._gap or _following_gap(presumed_kind(prediction.length_m), prediction, headway_s)
         short_m = 0.0
         if prediction.lanes[0] & start.lanes:
             ahead_m, speed_mps = prediction.fronts_m[0] - start.front_m, min(prediction.speeds_mps[0], start.speed_mps)
