@@ -10,6 +10,7 @@ from roadtalk.protocols.signal import Phase
 _PERIOD_S = 0.5
 _FORGET_S = 10.0  # A signal that has been silent for this long may have changed its plan.
 _AMBER_DECEL_MPS2 = 4.0  # A vehicle that would have to brake harder goes through at amber.
+_DOUBT_S = 1.0  # To give up a green that it would have made costs a whole cycle, so a close case gets no advice.
 _START_UP_S = 1.0  # Between the starts of two vehicles in a queue.
 _BRAKING_MPS2 = 2.5  # At which a vehicle brakes for a closed hold point.
 _SLOWING_MPS2 = 1.5  # At which it slows down to the advised speed.
@@ -52,7 +53,7 @@ class Advisor(VehicleApp[GlosaSettings]):
 
         def misses_green(to_hold_m: float, speed_mps: float) -> bool:
             point_m = max(to_hold_m - desired_mps**2 / (2 * _AMBER_DECEL_MPS2), 0.0)
-            return sight.now_s + _travel_time_s(point_m, speed_mps, desired_mps, kind.max_accel) > red_s
+            return sight.now_s + _travel_time_s(point_m, speed_mps, desired_mps, kind.max_accel) > red_s + _DOUBT_S
 
         if green_s is None or not misses_green(distance_m, sight.speed_mps):
             return math.inf
