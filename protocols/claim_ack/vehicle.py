@@ -65,7 +65,9 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         # Of the last claim that it withdrew.
         self._cancel, self._cancels_left = Cancel(self.junction.id, 0), 0
         # Of falling back.
-        self._silence = Silence(self.settings.patience)
+        # Peers that are set to speak seldom must not pass for silent.
+        self._patience_s = max(self.settings.patience, 2 * self.settings.period, 2 * self.settings.quiet_period)
+        self._silence = Silence(self._patience_s)
         self._heartbeats, self._roll_calls = Retry(_HEARTBEAT_S), Retry(_HEARTBEAT_S)
         self._stopped_s = math.inf  # When it came to rest at its hold point.
         self._given_up = False  # It stays with the fallback, whomever it hears.
@@ -283,7 +285,7 @@ class Vehicle(Negotiator[ClaimAckSettings]):
             self._stopped_s = now_s
         if self.plan:
             owed_s = self._silence.longest_owed_s(self._blocking, now_s)
-            overdue = owed_s > 2 * self.settings.patience + self.retry.round_trip_s
+            overdue = owed_s > 2 * self._patience_s + self.retry.round_trip_s
             self._given_up = overdue and now_s >= self._commit_s
         if self._missing or not self.plan:
             self._given_up |= now_s > self._stopped_s + _LONGEST_WAIT_S
@@ -293,7 +295,7 @@ class Vehicle(Negotiator[ClaimAckSettings]):
         """It will if it is quick enough, and every rival and the vehicle in front have been heard lately."""
         if self.retry.round_trip_s > _SLOWEST_ROUND_TRIP_S:
             return False
-        silent = self._silence.unheard(sight, self.settings.patience * _PATIENCES[self._states.state])
+        silent = self._silence.unheard(sight, self._patience_s * _PATIENCES[self._states.state])
         if not (unheard := [seen for seen in silent if seen.id not in self._acknowledged]):
             return True
         rivals = self._lock.rivals(sight, crossing, among=unheard)
