@@ -1,7 +1,6 @@
 """Says before a run which of its protocols cannot share the road with its human drivers."""
 
 import warnings
-from collections.abc import Iterator
 
 from roadtalk.launch.scenario.model import Scenario
 from roadtalk.nodes.config import NodeSetup
@@ -30,7 +29,7 @@ def check_humans(scenario: Scenario, nodes: NodeSetup, trips: list[Trip]) -> Non
         protocol = registry.find(name)
         if registry.serves_humans(protocol):
             continue
-        text = f"{registry.short_name(name)} cannot serve human drivers; use {' or '.join(_alternatives(protocol))}"
+        text = f"{registry.short_name(name)} cannot serve human drivers; use {_alternatives(protocol)}"
         if name not in registry.BUILT_IN:
             text += ", or set `serves_humans = True` on your protocol if it allows for vehicles that have no radio"
         if protocol.safe:
@@ -39,10 +38,8 @@ def check_humans(scenario: Scenario, nodes: NodeSetup, trips: list[Trip]) -> Non
         warnings.warn(f"{scenario.name}: {text}", stacklevel=1)
 
 
-def _alternatives(protocol: type[Protocol]) -> Iterator[str]:
+def _alternatives(protocol: type[Protocol]) -> str:
     """The built-in protocols that serve humans and are most like this one."""
     if registry.kind_of(protocol) == "lane":
-        names = ("lane-schedule", "mobil") if protocol.supervisor else ("p2p", "mobil")
-    else:
-        names = ("reservation-light", "signal") if protocol.supervisor else ("claim-ack", "priority")
-    return (name for name in names if name in registry.BUILT_IN)
+        return "lane-schedule or mobil" if protocol.supervisor else "p2p or mobil"
+    return "reservation-light or signal" if protocol.supervisor else "claim-ack or priority"

@@ -53,6 +53,11 @@ def test_a_marked_type_is_always_human():
     }
 
 
+def test_a_marked_type_that_no_vehicle_has_is_warned_of_and_refuses_nothing():
+    with pytest.warns(UserWarning, match="vehicles.bus is human, but no vehicle has that type"):
+        assert trips_of({"vehicles.bus.human": True, "protocol": "reservation", "duration": 30})
+
+
 def test_listed_trips_can_be_human():
     listed = [{"id": "a", "roads": ["south-in", "north-out"]}]
     assert trips_of({"trips": listed, "traffic.human": 1, "duration": 10})[0].human
@@ -87,9 +92,11 @@ def test_humans_and_connected_vehicles_share_a_junction(tmp_path, protocol):
     assert not on_the_air & {row["vehicle"] for row in rows if row["driver"] == "human"}
 
 
-@pytest.mark.parametrize(("protocol", "other"), [("reservation", "signal"), ("tiles", "signal"), ("queue", "signal")])
-def test_a_safe_protocol_that_cannot_serve_humans_is_refused(protocol, other):
-    with pytest.raises(InputError, match=f"traffic.human: {protocol} cannot serve human drivers; use .*{other}"):
+@pytest.mark.parametrize("protocol", ["reservation", "tiles", "queue", "polling"])
+def test_a_safe_protocol_that_cannot_serve_humans_is_refused(protocol):
+    with pytest.raises(
+        InputError, match=f"traffic.human: {protocol} cannot serve human drivers; use reservation-light"
+    ):
         trips_of({"protocol": protocol, "traffic.human": 0.001, "duration": 10})
 
 
