@@ -4,6 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from roadtalk.launch import InputError, sweep
+from roadtalk.launch.explore import explore
+from support.planted_suite import BUGS, TINY
 from support.sweeps import (
     HELD_SEED,
     SEEDS,
@@ -52,3 +54,11 @@ def test_a_cluster_is_sent_the_files_survives_losing_a_worker_and_gives_the_same
 def test_an_address_that_is_none_is_bad_input():
     with pytest.raises(InputError, match="no Dask scheduler"):
         sweep("merge", cluster="tcp://127.0.0.1:port", progress=False)
+
+
+@pytest.mark.filterwarnings("ignore:the scheduler .* has no workers yet")
+def test_an_exploration_on_a_cluster_finds_what_it_finds_here(tmp_path):
+    scenario = BUGS["TurnsAskOnce"].scenario("TurnsAskOnce", tmp_path).replace(TINY)
+    with dask_cluster(tmp_path, workers=1) as (address, _, _):
+        remote = explore(scenario, out=tmp_path / "there", cluster=address).summary
+    assert remote["failures"] == explore(scenario, out=tmp_path / "here", jobs=1).summary["failures"] != []
