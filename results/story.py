@@ -101,11 +101,9 @@ class Passing(NamedTuple):
             fate, words = "too late", "too late to arrive"
         elif read_us - sent.sent_us >= _LATE_US:
             fate, words = "delayed", f"which gets it {(read_us - sent.sent_us) / 1e6:.1f} s later"
-        elif len(self.copies) > 1:
-            fate, words = (
-                "duplicated",
-                "and a stale copy follows" if len(self.copies) == 2 else "and stale copies follow",
-            )
+        if len(self.copies) > 1:
+            copies = "and a stale copy follows" if len(self.copies) == 2 else "and stale copies follow"
+            fate, words = fate or "duplicated", f"{words}, {copies}" if words else copies
         text = f"{sent.sender} sends {sent.type} to {self.receiver}{f', {words}' if words else ''}"
         return Line(sent.sent_us, "message", sent.sender, text, self.receiver, sent.type, fate, _body(sent))
 

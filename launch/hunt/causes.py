@@ -23,6 +23,7 @@ class _Departure(NamedTuple):
     time_us: int
     node: str
     words: str
+    peer: str = ""  # To whom the message that differs is addressed.
 
 
 class _Deed(NamedTuple):
@@ -31,6 +32,7 @@ class _Deed(NamedTuple):
     verb: str
     what: str
     payload: bytes = b""
+    peer: str = ""
 
 
 def find_causes(values: Values, failure: Failure, account: Account) -> list[Cause]:
@@ -102,7 +104,8 @@ def _decisive(account: Account, other: Account, departure: _Departure | None) ->
         if each.sent.sent_us <= until_us and each.fates != unharmed.get(key(each), each.fates)
     ]
     own = [each for each in hit if departure and each.receiver == departure.node and each.sent.sent_us < until_us]
-    if not (chosen := own or hit):
+    answered = [each for each in own if departure and each.sent.sender == departure.peer]
+    if not (chosen := answered or own or hit):
         return []
     first_copy = next(each for each in chosen if account.sameness(each) == account.sameness(chosen[-1]))
     return [first_copy.line()]
@@ -125,12 +128,13 @@ def _in_deeds(account: Account, other: Account) -> Iterator[_Departure]:
         words = f"{does[0].verb}s {does[0].what}" + (f", and does not {would[0].verb} {would[0].what}" if would else "")
     else:
         words = f"does not {would[0].verb} {would[0].what}"
-    yield _Departure(first.time_us, first.node, f"{first.node} {words}")
+    yield _Departure(first.time_us, first.node, f"{first.node} {words}", (does or would)[0].peer)
 
 
 def _deeds(account: Account) -> Iterator[_Deed]:
     for sent in account.sent:
-        yield _Deed(sent.sent_us, sent.sender, "send", sent.type + (f" to {sent.to}" if sent.to else ""), sent.payload)
+        what = sent.type + (f" to {sent.to}" if sent.to else "")
+        yield _Deed(sent.sent_us, sent.sender, "send", what, sent.payload, sent.to or "")
     states: dict[str, str] = {}  # A restarted node reports its state again, changed or not.
     for event in account.events:
         if event.kind == "state" and event.detail not in ("", *AILMENTS, states.get(event.node)):

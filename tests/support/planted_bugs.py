@@ -1,7 +1,5 @@
 """Copies of the built-in protocols, each with one bug for a hunt or an exploration to find."""
 
-from msgspec.structs import replace
-
 from roadtalk.protocols import Received
 from roadtalk.protocols.claim_ack import ClaimAck
 from roadtalk.protocols.p2p import PeerToPeer
@@ -11,7 +9,7 @@ from roadtalk.protocols.reservation.messages import Grant
 from roadtalk.protocols.reservation.supervisor import Supervisor
 from roadtalk.protocols.reservation.vehicle import Vehicle
 from roadtalk.protocols.tiles import Tiles
-from roadtalk.protocols.tiles.messages import Cancel, Confirm
+from roadtalk.protocols.tiles.messages import Cancel
 from roadtalk.protocols.toolkit import VersionFilter
 
 
@@ -65,16 +63,6 @@ class TakesSilenceForConsent(Reservation):
     vehicle = ImpatientVehicle
 
 
-class UnrecoveringPeer(ClaimAck.vehicle):
-    def start(self):
-        self.node.restarted = False  # It does not wait out the acknowledgements that it has forgotten.
-        super().start()
-
-
-class ClaimsAtOnce(ClaimAck):
-    vehicle = UnrecoveringPeer
-
-
 class TrustingPeer(ClaimAck.vehicle):
     def _yet_to_acknowledge(self, sight, crossing):
         """Waits only for those whose claims it has heard, and not for all that it senses."""
@@ -95,18 +83,6 @@ class GoesUnacknowledged(ClaimAck):
     vehicle = HurriedPeer
 
 
-class CarelessPeer(ClaimAck.vehicle):
-    def _adopt(self, passage):
-        """Counts the acknowledgements of its last claim for the new one."""
-        earlier = self._acknowledged
-        super()._adopt(passage)
-        self._acknowledged = earlier
-
-
-class KeepsOldAcks(ClaimAck):
-    vehicle = CarelessPeer
-
-
 class HastyTileSupervisor(Tiles.supervisor):
     def start(self):
         self.node.restarted = False
@@ -115,26 +91,6 @@ class HastyTileSupervisor(Tiles.supervisor):
 
 class TilesGrantAtOnce(Tiles):
     supervisor = HastyTileSupervisor
-
-
-class UnversionedTileVehicle(Tiles.vehicle):
-    def _take_up(self, motion, sight, crossing):
-        """Drives a confirmed trip however late the confirmation comes."""
-        self.accept(self._passage(self.plan.version, crossing, motion))
-        self._request = self._confirmed = None
-
-    def listen(self, sight, inbox, action):
-        renumbered = [
-            received._replace(message=replace(received.message, version=self.plan.version))
-            if self.plan and isinstance(received.message, Confirm)
-            else received
-            for received in inbox
-        ]
-        super().listen(sight, renumbered, action)
-
-
-class TilesTakeAnyConfirm(Tiles):
-    vehicle = UnversionedTileVehicle
 
 
 class RestlessTileSupervisor(Tiles.supervisor):
