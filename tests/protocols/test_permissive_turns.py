@@ -21,7 +21,7 @@ def rivals_seen_by(car, *bodies):
 def turn_across_a_stream(folder, oncoming, values=None, **keys):
     """When v1, which turns left, and each oncoming vehicle first reached each state."""
     spawns = {"east": ["0,car,left"], "west": [f"{0.1 + 2.5 * number},car,straight" for number in range(oncoming)]}
-    values = {"road.arm_length": 60, "settings.signal.green": 100, "settings.signal.max_wait": 100} | (values or {})
+    values = {"road.arm_length": 120, "settings.signal.green": 100, "settings.signal.max_wait": 100} | (values or {})
     scenario = staged(folder, spawns, "crossroads", values, protocol="signal", **keys)
     summary = run(scenario, placement="inline", out=folder / "run").summary
     events = reversed(exported(folder / "run", "events"))
@@ -37,7 +37,7 @@ def test_a_left_turn_waits_inside_and_holds_up_nobody_that_comes_towards_it(tmp_
 
 @pytest.mark.parametrize(
     "fault",
-    [{"kind": "restart", "at": 9}, {"kind": "freeze", "at": 9, "duration": 34}],
+    [{"kind": "restart", "at": 14}, {"kind": "freeze", "at": 14, "duration": 34}],
     ids=["restarted", "frozen for longer than a command lasts"],
 )
 def test_one_that_waits_inside_stays_there_when_its_node_fails(tmp_path, fault):

@@ -254,6 +254,9 @@ class SignalAgent(GiveWayAgent[GiveWaySettingsType]):
         insisting = sight.odometer_m > crossing.hold_m and (must_clear or overdue)
         if not lock.dark:
             self._update_followed(sight, crossing, rivals, insisting)
-        in_turn = not lock.dark or self.has_turn(sight, crossing, rivals)
+        # From far off, it cannot yet see the gap behind an oncoming vehicle.
+        far = crossing.origin_m + point_m - sight.odometer_m > _QUEUE_M
+        too_soon = far and any(rival.claiming and rival.to_hold_m > 0 for rival in rivals)
+        in_turn = not lock.dark or (not too_soon and self.has_turn(sight, crossing, rivals))
         lock.claim(sight, rivals, action, in_turn, insisting, self.followed)
         return lock
