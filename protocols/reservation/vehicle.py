@@ -82,6 +82,8 @@ class Vehicle(Negotiator[ReservationSettings]):
         self._unsaid = self.node.restarted  # The supervisor may be keeping a grant or a precedence that is void.
         self._unanswered = self._lossy = False  # The radio is lossy once a message has had to be repeated.
         self._calls_awaited = 0  # How often in a row it has been told to wait for the vehicle in front.
+        self._awaited: str | None = None  # That vehicle...
+        self._ask_again_s = 0.0  # ...and until when it does not ask, as long as that one stays in front.
 
     def listen(self, sight: VehicleSight, inbox: Sequence[Received], action: Action) -> None:
         for sender, message, arrived_s in inbox:
@@ -194,9 +196,9 @@ class Vehicle(Negotiator[ReservationSettings]):
             self._await_offer()
         in_front = vehicle_in_front(sight, crossing)
         if in_front and all(other.vehicle != in_front.id for other in timetable):
-            self._await_call(sight, crossing)
+            self._await_call(sight, crossing, in_front.id)
             return
-        self._calls_awaited = 0
+        self._calls_awaited, self._awaited = 0, None
         held_until_s = sight.now_s + self.lead_s
         find = self._earlier_passage if self.plan else self._first_passage
         if passage := find(sight, crossing, timetable, held_until_s):
@@ -209,13 +211,12 @@ class Vehicle(Negotiator[ReservationSettings]):
                 self.propose(passage)
             self.retry.restart()
 
-    def _await_call(self, sight: VehicleSight, crossing: Crossing) -> None:
+    def _await_call(self, sight: VehicleSight, crossing: Crossing, in_front: str) -> None:
         """The supervisor calls once the vehicle in front has a grant. In case the call is lost, it asks again."""
-        near = crossing.hold_m - sight.odometer_m < _NEAR_M + stopping_distance_m(sight.speed_mps, EASY_DECEL_MPS2)
-        wait_s = _BACK_OFF_S if near else _QUEUEING_S  # Near the hold point, a lost call would cost time.
-        if not self._lossy:
-            wait_s = min(wait_s * 2 ** min(self._calls_awaited, 4), _LONGEST_QUEUEING_S)
-        self.retry.postpone(sight.now_s + wait_s)
+        look_s = _look_interval_s(sight, crossing)
+        wait_s = look_s if self._lossy else min(look_s * 2 ** min(self._calls_awaited, 4), _LONGEST_QUEUEING_S)
+        self.retry.postpone(sight.now_s + look_s)
+        self._awaited, self._ask_again_s = in_front, sight.now_s + wait_s - _ROUNDING_S
         self._wanting_s, self._calls_awaited = None, self._calls_awaited + 1
 
     def _first_passage(
@@ -263,6 +264,9 @@ class Vehicle(Negotiator[ReservationSettings]):
                 self.retry.postpone(math.inf)
                 return None
             self.retry.postpone(now_s + self.settings.improve_period)
+        elif in_front and in_front.id == self._awaited and now_s < self._ask_again_s and not self._unsaid:
+            self.retry.postpone(now_s + _look_interval_s(sight, crossing))
+            return None
         elif not (in_front or self._unsaid or self._wanting_s) and standing_room_m(sight, crossing, self.route) is None:
             self.retry.postpone(now_s + _BACK_OFF_S)
             return None
@@ -270,3 +274,9 @@ class Vehicle(Negotiator[ReservationSettings]):
             self.retry.postpone(now_s + _BACK_OFF_S)  # A long queue that has lost its supervisor would fill the air.
         keep, ahead = self.plan.version if self.plan else None, in_front.id if in_front else None
         return AskGeometry(self.node.next_version(), crossing.sweep, keep, ahead, now_s, self._wanting_s, True)
+
+
+def _look_interval_s(sight: VehicleSight, crossing: Crossing) -> float:
+    """While it waits for the vehicle in front, which may also end its trip or leave the lane without any call."""
+    near = crossing.hold_m - sight.odometer_m < _NEAR_M + stopping_distance_m(sight.speed_mps, EASY_DECEL_MPS2)
+    return _BACK_OFF_S if near else _QUEUEING_S

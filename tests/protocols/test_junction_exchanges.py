@@ -3,6 +3,9 @@
 import pytest
 
 from roadtalk.launch import run
+from roadtalk.protocols.reservation import Reservation
+from roadtalk.protocols.reservation.messages import AskGeometry, Grant, ReservationSettings
+from roadtalk.protocols.toolkit.testing import Harness
 from support.runs import assert_safe_and_drained, exported, staged
 
 MEETING = {"south": ["0,car,straight"], "east": ["0,car,straight", "2,van,left"], "north": ["0.2,car,left"]}
@@ -109,3 +112,17 @@ def test_a_queue_under_reservation_does_not_fill_the_air(tmp_path):
     summary = run(staged(tmp_path, spawns, protocol="reservation", faults=faults), placement="inline").summary
     assert_safe_and_drained(summary)
     assert summary["messages"]["by_type"]["AskGeometry"] < 60
+
+
+def test_a_vehicle_that_waits_to_be_called_asks_again_soon_after_the_one_in_front_has_gone():
+    harness = Harness(Reservation, ReservationSettings(period=0.5))  # Longer than the round trip.
+    harness.add_supervisor()
+    car = harness.add_vehicle("car", "south-in", "north-out")
+    ahead = harness.add_vehicle("ahead", "south-in", "north-out", agent=False)
+    car.place(to_hold_m=100)
+    ahead.place(to_hold_m=50)
+    harness.run(17)
+    assert len(harness.sent(AskGeometry)) == 4
+    ahead.place(odometer_m=ahead.crossing.clear_m + 80)
+    harness.run(3)
+    assert harness.sent(Grant)
