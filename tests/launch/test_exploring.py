@@ -11,7 +11,8 @@ from roadtalk.launch.cli import app
 from roadtalk.launch.explore import explore
 from roadtalk.launch.explore.staging import Stager, made_steady
 from roadtalk.launch.explore.tasks import Group, Task, perform
-from support.planted_suite import TINY
+from roadtalk.protocols import registry
+from support.planted_suite import BUGS, TINY
 
 
 def scenes_of(name, keys=None, **more):
@@ -83,3 +84,12 @@ def test_other_roads_have_scenes_of_their_own_conflicts(name, kind):
     assert {scene.kind for scene in scenes if scene.main} == {kind}
     assert "follow" in {scene.kind for scene in scenes}
     assert all(2 <= len(scene.trips) <= 3 for scene in scenes)
+
+
+@pytest.mark.parametrize("name", BUGS)
+def test_each_planted_bug_still_fits_the_code_that_it_changes(name, tmp_path):
+    scenario = BUGS[name].scenario(name, tmp_path)
+    (planted,) = (registry.find(own) for own in scenario.protocols.values() if ".py:" in own)
+    for agent in () if BUGS[name].edits else (planted.vehicle, planted.supervisor):
+        if agent and agent.__module__ == planted.__module__:
+            assert all(hasattr(agent.__base__, method) for method, value in vars(agent).items() if callable(value))

@@ -64,9 +64,9 @@ class TakesSilenceForConsent(Reservation):
 
 
 class TrustingPeer(ClaimAck.vehicle):
-    def _yet_to_acknowledge(self, sight, crossing):
+    def _unanswering_rivals(self, sight, crossing):
         """Waits only for those whose claims it has heard, and not for all that it senses."""
-        return tuple(name for name in super()._yet_to_acknowledge(sight, crossing) if name in self._peers.standing)
+        return [each for each in super()._unanswering_rivals(sight, crossing) if each.seen.id in self._peers.standing]
 
 
 class AsksOnlyThoseHeard(ClaimAck):
@@ -74,9 +74,9 @@ class AsksOnlyThoseHeard(ClaimAck):
 
 
 class HurriedPeer(ClaimAck.vehicle):
-    def _yet_to_acknowledge(self, sight, crossing):
+    def _unanswering_rivals(self, sight, crossing):
         """Stops waiting for acknowledgements once it would have to brake."""
-        return () if sight.now_s > self._commit_s - 0.5 else super()._yet_to_acknowledge(sight, crossing)
+        return [] if sight.now_s > self._commit_s - 0.5 else super()._unanswering_rivals(sight, crossing)
 
 
 class GoesUnacknowledged(ClaimAck):
