@@ -6,6 +6,7 @@ A hunt or an exploration works out the causes, and saves the story in the run fo
 import json
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from itertools import groupby
 from pathlib import Path
 from textwrap import shorten
 from typing import Literal, NamedTuple, Self
@@ -67,17 +68,19 @@ class Cause(Struct):
     time_us: int
     fault: str
     node: str  # That it struck. Empty for a fault of the network.
-    messages: list[Line]  # The one that it hit, or the last that the node sent before it was struck.
+    messages: list[Line]  # The one that it hit, or a node's last before it was struck and the first that it missed.
     effect: Line  # Where the run first departs from the one without this fault.
     needed: bool  # Whether the failure goes away without it.
 
     def lines(self) -> list[Line]:
-        messages = " and ".join(line.text for line in self.messages)
         text = f"{'Cause' if self.needed else 'No cause'}: {self.fault}"
-        if messages:
-            text += f"; {'just before, ' * bool(self.node)}{messages}"
+        for when, own in groupby(self.messages, self._when):
+            text += f"; {when}{' and '.join(line.text for line in own)}"
         node = self.node or next((line.receiver for line in self.messages), "")
         return [Line(self.time_us, "fault", node, text), self.effect]
+
+    def _when(self, message: Line) -> str:
+        return "just before, " if message.node == self.node else "meanwhile, " if self.node else ""
 
 
 class Passing(NamedTuple):

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from roadtalk.broker.faults.spec import Fault
 from roadtalk.launch.hunt.trials import Failure, Values, try_out
 from roadtalk.launch.scenario.model import Scenario
+from roadtalk.results.journal.records import Event
 from roadtalk.results.journal.stream import Journal
 from roadtalk.results.story import AILMENTS, Account, Cause, Line, Passing
 
@@ -73,7 +74,11 @@ def _cause(name: str, fault: Fault | None, without: Values, failure: Failure, ac
         departure = _departure(account, other)
     time_us, node = begun.time_us if begun else 0, ""
     if fault and begun and fault.kind in _OF_NODES:
-        node, messages = begun.node, [] if fault.kind == "skew" else _last_words(account, begun.node, time_us)
+        node, messages = begun.node, []
+        if fault.kind != "skew":
+            messages = _last_words(account, node, time_us)
+        if fault.kind in ("kill", "restart", "freeze"):
+            messages += _unread(account, begun)
     elif messages := _decisive(account, other, departure):
         time_us = messages[0].time_us
     averted = f"without it {_FAILURES.get(failure, 'no agent fails') if needed else 'the run fails all the same'}"
@@ -88,6 +93,14 @@ def _last_words(account: Account, node: str, time_us: int) -> list[Line]:
     said = [each for each in account.passings if each.sent.sender == node and each.sent.sent_us <= time_us]
     last_us = said[-1].sent.sent_us if said else -1
     return [each.line() for each in said if each.sent.sent_us == last_us][-2:]
+
+
+def _unread(account: Account, begun: Event) -> list[Line]:
+    """The first message that a dead or frozen node was sent, and so missed or read late."""
+    healed = (event for event in account.events if event.kind == "heal" and event.detail == begun.detail)
+    until_us = next((event.time_us for event in healed), account.end_us)
+    mail = (each for each in account.passings if each.receiver == begun.node)
+    return [each.line() for each in mail if begun.time_us < each.sent.sent_us < until_us][:1]
 
 
 def _decisive(account: Account, other: Account, departure: _Departure | None) -> list[Line]:
