@@ -17,8 +17,8 @@ GAMES = Path(_SUMO.submodule_search_locations[0] if _SUMO else "sumo") / "tools"
 ARRIVED_IN_SUMO = {"ingolstadt7": 169, "bologna-acosta": 228}  # SUMO 1.28, in the first 300 s.
 
 
-def five_minutes(file, protocol, human):
-    summary = summary_of(file, {"traffic.human": human}, protocol=protocol, duration=300, drain=0)
+def five_minutes(file, protocol, human, values=None):
+    summary = summary_of(file, {"traffic.human": human} | (values or {}), protocol=protocol, duration=300, drain=0)
     print(f"\n{file.name}, {protocol}, {human:.0%} human: {summary['vehicles']}, delay {summary['delay_s']['mean']} s")
     assert summary["collisions"] == 0
     assert summary["verdict"] in ("ok", "unfinished")
@@ -40,7 +40,8 @@ def test_signal_brings_home_nine_tenths_of_what_sumo_does(name, human):
 def test_mixed_traffic_gets_through_sumos_games(name, protocol):
     if not (file := GAMES / f"{name}.sumocfg").is_file():
         pytest.skip("SUMO is not installed")
-    assert five_minutes(file, protocol, 0.5) > 0
+    # A game's own program waits for the player, so it shows some roads red for hours.
+    assert five_minutes(file, protocol, 0.5, {"settings.signal.program": "fixed"} if protocol == "signal" else {}) > 0
 
 
 def test_under_reservation_light_delay_falls_with_the_share_of_humans(tmp_path):
