@@ -146,8 +146,8 @@ class JunctionAgent(Generic[SettingsType]):
     # or claim shows in the agent's command, as a trajectory, an opening or a flash. While there is none, a detour may
     # then change `sight.crossing(self.leg)`, or drop the agent.
     follows_detours: bool = False
-    # Set it to False if the agent does nothing without a fresh sensor frame. Unicasts then wake it at the next step.
     acts_between_steps: ClassVar[bool] = True
+    """False if the agent does nothing without a fresh sensor frame. Unicasts then wake it at the next step."""
 
     def __init__(self, node: Node, settings: SettingsType, route: Route, junction: Junction, leg: int) -> None:
         self.node = node  # The node that it runs in.

@@ -14,7 +14,7 @@ from roadtalk.protocols import (
     VehicleSight,
     quantity,
 )
-from roadtalk.protocols.polling import Ask, Call, Turns, TurnSettings, TurnTaker
+from roadtalk.protocols.polling import Ask, Call, Turns, TurnSettings, TurnTaker, Zones
 from roadtalk.protocols.toolkit import VersionFilter
 from roadtalk.protocols.toolkit.junction import Passage
 
@@ -59,6 +59,8 @@ class QueueSettings(TurnSettings, frozen=True, kw_only=True):
 
 
 class Vehicle(TurnTaker[QueueSettings]):
+    until_joined = True  # His merge zone is all the ground that the two lanes share.
+
     def start(self) -> None:
         super().start()
         self._queued = self._done = False
@@ -92,7 +94,7 @@ class Vehicle(TurnTaker[QueueSettings]):
 
 class Supervisor(SupervisorAgent[QueueSettings]):
     def start(self) -> None:
-        self._turns = Turns(self.node, self.junction, self.settings, Go)
+        self._turns = Turns(self.node, Zones(self.junction, Vehicle.until_joined), self.settings, Go)
         self._versions = VersionFilter(_MEMORY_S)
 
     def act(self, sight: Sight, inbox: Sequence[Received]) -> Action:

@@ -29,7 +29,9 @@ class SensorSettings(Struct, frozen=True, kw_only=True):
     identities: Annotated[
         bool, Meta(description="Sensed bodies carry their radio ids; if false, each observer gives them track numbers")
     ] = True
-    buildings: Annotated[bool, Meta(description="The buildings of the map's files hide what is behind them")] = False
+    buildings: Annotated[bool, Meta(description="The buildings that come with the map hide what is behind them")] = (
+        False
+    )
 
     @property
     def occluded(self) -> bool:

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 from roadtalk.protocols import Action, Crossing, Message, Protocol, Received, Sight, SupervisorAgent, VehicleSight
-from roadtalk.protocols.polling.turn_taker import Ask, Call, TurnSettings, TurnTaker
+from roadtalk.protocols.polling.turn_taker import Ask, Call, TurnSettings, TurnTaker, Zones
 from roadtalk.protocols.polling.turns import Turns
 from roadtalk.protocols.toolkit import EASY_DECEL_MPS2, VersionFilter, stopping_distance_m
 from roadtalk.protocols.toolkit.junction import Passage
 
-# `queue` builds on the last five.
-__all__ = ["Go", "Poll", "Polling", "PollingSettings", "Ask", "Call", "TurnSettings", "TurnTaker", "Turns"]  # noqa: RUF022
+# `queue` builds on the last six.
+__all__ = ["Go", "Poll", "Polling", "PollingSettings", "Ask", "Call", "TurnSettings", "TurnTaker", "Turns", "Zones"]  # noqa: RUF022
 
 _ASK_EARLY_S = 4.0  # Time to lose before it has to brake, so that it can take over at speed.
 _ASK_EARLY_M = 30.0
@@ -64,7 +64,7 @@ class Vehicle(TurnTaker[PollingSettings]):
 
 class Supervisor(SupervisorAgent[PollingSettings]):
     def start(self) -> None:
-        self._turns = Turns(self.node, self.junction, self.settings, Go)
+        self._turns = Turns(self.node, Zones(self.junction, until_joined=False), self.settings, Go)
         self._versions = VersionFilter(_MEMORY_S)
 
     def act(self, sight: Sight, inbox: Sequence[Received]) -> Action:

@@ -36,17 +36,23 @@ class Ask(NamedTuple):
     passage: Passage | None
 
 
-def zone_m(junction: Junction, sweep: Sweep) -> tuple[float, float]:
-    """From where a vehicle could first touch any other, to where it last could."""
-    conflicts, hold_m = junction.conflicts[sweep].values(), junction.movements[sweep[0]].hold_m
-    start_m = min((conflict.start_m for conflict in conflicts), default=hold_m)
-    return start_m, max((conflict.end_m for conflict in conflicts), default=hold_m)
+class Zones(NamedTuple):
+    """The stretch of each way through a junction that a vehicle has to itself."""
 
+    junction: Junction
+    until_joined: bool  # At a merge it goes on until the two lanes are one.
 
-def free_from_s(junction: Junction, timetable: Sequence[Passage]) -> float:
-    """When the last of these passages leaves its zone."""
-    ends_s = (min(each.motion.time_at(zone_m(junction, each.sweep)[1]), each.motion.end_s) for each in timetable)
-    return max(ends_s, default=-math.inf)
+    def ends_m(self, sweep: Sweep) -> tuple[float, float]:
+        """From where a vehicle could first touch any other, to where it last could."""
+        conflicts, hold_m = self.junction.conflicts[sweep].values(), self.junction.movements[sweep[0]].hold_m
+        ends_m = [conflict.end_m for conflict in conflicts]
+        ends_m += [conflict.joined_m for conflict in conflicts if conflict.merging and self.until_joined]
+        return min((conflict.start_m for conflict in conflicts), default=hold_m), max(ends_m, default=hold_m)
+
+    def free_from_s(self, timetable: Sequence[Passage]) -> float:
+        """When the last of these passages leaves its zone."""
+        ends_s = (min(each.motion.time_at(self.ends_m(each.sweep)[1]), each.motion.end_s) for each in timetable)
+        return max(ends_s, default=-math.inf)
 
 
 TurnSettingsType = TypeVar("TurnSettingsType", bound=TurnSettings)
@@ -56,6 +62,7 @@ class TurnTaker(Negotiator[TurnSettingsType]):
     """When it is called, it plans to reach its zone at speed just as the vehicle before it leaves its own."""
 
     follows_detours = True
+    until_joined = False  # As in `Zones`. Its supervisor must agree.
 
     def start(self) -> None:
         super().start()
@@ -114,7 +121,8 @@ class TurnTaker(Negotiator[TurnSettingsType]):
     def _answer_call(self, sight: VehicleSight, crossing: Crossing, timetable: list[Passage]) -> None:
         if refused := self.plan is not None:
             self.drop_plan()
-        after = zone_m(self.junction, crossing.sweep)[0], free_from_s(self.junction, timetable) + _SPARE_S
+        zones = Zones(self.junction, self.until_joined)
+        after = zones.ends_m(crossing.sweep)[0], zones.free_from_s(timetable) + _SPARE_S
         planner = SpeedPlanner(self.route, sight, crossing, sight.now_s + self.lead_s)
         self._renew(self.node.next_version())
         if passage := planner.earliest(self.version, timetable, reach_no_sooner=after):

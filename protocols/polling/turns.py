@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from roadtalk.protocols import Action, Junction, Message, Node, Sight
-from roadtalk.protocols.polling.turn_taker import Ask, Call, TurnSettings, free_from_s, zone_m
+from roadtalk.protocols import Action, Message, Node, Sight
+from roadtalk.protocols.polling.turn_taker import Ask, Call, TurnSettings, Zones
 from roadtalk.protocols.toolkit import STANDING_MPS, RestartWait, Retry
 from roadtalk.protocols.toolkit.junction import Passage, Token, clash, unaccounted_for
 
@@ -32,14 +32,14 @@ class Turns:
     """Serves vehicles in the order in which they first asked. `go` makes the protocol's message of leave."""
 
     def __init__(
-        self, node: Node, junction: Junction, settings: TurnSettings, go: Callable[[int, float, float | None], Message]
+        self, node: Node, zones: Zones, settings: TurnSettings, go: Callable[[int, float, float | None], Message]
     ) -> None:
-        self._junction, self._go = junction, go
+        self._zones, self._junction, self._go = zones, zones.junction, go
         self._window_s, self._period_s, self._repeat = settings.window, settings.period, Retry(settings.period)
         self._restart = RestartWait(node, Passage.HORIZON_S)
         self._places: dict[str, _Place] = {}  # In order.
         self._grants: dict[str, Passage] = {}
-        self._token = Token(node, junction, settings.window)  # For vehicles that do not plan.
+        self._token = Token(node, zones.junction, settings.window)  # For vehicles that do not plan.
         self._lent: _Place | None = None
 
     def knows(self, vehicle: str) -> bool:
@@ -107,7 +107,7 @@ class Turns:
             return True
         if ask.in_front and ask.in_front not in self._grants:
             return True
-        if passage.motion.time_at(zone_m(junction, passage.sweep)[0]) < free_from_s(junction, timetable):
+        if passage.motion.time_at(self._zones.ends_m(passage.sweep)[0]) < self._zones.free_from_s(timetable):
             return True
         others = unaccounted_for(junction, sight.others, set(self._grants))
         if any(other.seen.id != vehicle and other.may_conflict(junction, passage.sweep) for other in others):
@@ -121,7 +121,7 @@ class Turns:
         place, timetable = self._places[name], list(self._grants.values())
         if not place.ask.plans:
             self._lend(name, place, sight, action)
-        elif free_from_s(self._junction, timetable) <= sight.now_s + _CALL_AHEAD_S:
+        elif self._zones.free_from_s(timetable) <= sight.now_s + _CALL_AHEAD_S:
             if place.unanswered or place.called_s is None:
                 asked_s = place.ask.sent_s if sight.now_s - place.heard_s <= _OLDEST_FRAME_S / 2 else None
                 action.send(name, Call(place.ask.version, timetable, asked_s))

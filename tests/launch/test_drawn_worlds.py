@@ -18,7 +18,7 @@ def roads(source, values=None, count=300):
 def test_every_layout_is_drawn_and_its_keys_reach_their_limits():
     with_junctions, without = roads("crossroads"), roads("highway")
     assert {road["layout"] for road in without} == set(HIGHWAYS)
-    assert {road["layout"] for road in with_junctions} == set(LAYOUTS) - set(HIGHWAYS)
+    assert {road["layout"] for road in with_junctions} == set(LAYOUTS) - {*HIGHWAYS, "bypass"}
     crossroads = [road for road in with_junctions if road["layout"] == "crossroads"]
     for key, limits in {"lanes": (1, 4), "lane_width": (3, 6), "speed_limit": (2, 45)}.items():
         assert (min(road[key] for road in crossroads), max(road[key] for road in crossroads)) == limits

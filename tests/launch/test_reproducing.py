@@ -27,8 +27,8 @@ def test_every_case_is_a_valid_scenario_with_a_name_of_its_own(name, quick, tmp_
 
 def test_generated_traffic_has_the_rate_that_hewitts_schedules_really_hold():
     setup = next(line.setup for line in find_study("hewitt", False).comparisons[0].lines if "2500" in line.case)
-    counts = [len(spawns) for seed in range(10) for spawns in setup.schedules(seed).values()]
-    assert sum(counts) / len(counts) * 3.6 == pytest.approx(1173, rel=0.02)
+    counts = [len(spawns) for seed in range(50) for spawns in setup.schedules(seed).values()]
+    assert sum(counts) / len(counts) * 3600 / setup.values["duration"] == pytest.approx(1173, rel=0.02)
 
 
 def test_our_figures_stand_beside_the_published_ones_and_each_run_can_be_repeated(tmp_path):

@@ -1,5 +1,5 @@
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from roadtalk.launch import run
@@ -25,7 +25,7 @@ def test_safe_protocols_never_crash(protocol, layout, seed, loss, latency_s, ste
     values = {"traffic.rate": 700, "traffic.mix": {"car": 4, "bus": 1}, "radio.loss": loss, "radio.latency": latency_s}
     summary = summary_of(source, values | road, protocol=protocol, seed=seed, step=step_s, duration=12, drain=25)
     assert summary["verdict"] in ("ok", "unfinished")
-    assert summary["vehicles"]["demanded"] > 0
+    assume(summary["vehicles"]["demanded"])  # Now and then nobody departs in so short a run.
 
 
 @pytest.mark.parametrize(("protocol", "loss", "most_delay_s"), [("reservation", 0, 1.5), ("claim-ack", 0.3, 4)])

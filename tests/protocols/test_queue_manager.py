@@ -5,7 +5,6 @@ from itertools import pairwise
 import pytest
 
 from roadtalk.launch import run
-from roadtalk.protocols.polling.turn_taker import zone_m
 from roadtalk.protocols.polling.turns import Turns
 from roadtalk.protocols.queue import Confirm, Done, Go, Queue, Reject, Request
 from support.merges import MISHAPS, SHORT_MERGE, Outcome, cars, mishaps
@@ -84,7 +83,7 @@ def test_each_takes_over_the_zone_at_speed_as_the_last_one_leaves_it(tmp_path, m
     def noting(turns, *arguments):
         grant(turns, *arguments)
         for name, passage in turns._grants.items():
-            times_s = [passage.motion.time_at(end_m) for end_m in zone_m(turns._junction, passage.sweep)]
+            times_s = [passage.motion.time_at(end_m) for end_m in turns._zones.ends_m(passage.sweep)]
             granted[name] = *times_s, passage.motion.at(times_s[0])[1]
 
     monkeypatch.setattr(Turns, "_grant_passages", noting)

@@ -39,6 +39,8 @@ def test_master_broker_and_supervisors_forget_vehicles_that_left(protocol, tmp_p
     def last_grant_after_a_census(master):
         master._recorder.flush()
         demand = {id(master._setup), id(master._setup.trips)}
+        for names in (*(fleet._broker._node_table.names for fleet in fleets), master._recorder._broadcasts._nodes):
+            demand.add(id(names))  # The numbering of nodes in the rows of receptions: one name for each.
         remembered.update(item for item in reachable([master, *fleets], but=demand) if isinstance(item, str))
         return last_grant(master)
 

@@ -73,7 +73,7 @@ def test_tables_are_made_without_writing_to_the_run(address, folder):
 def test_odd_questions_get_plain_answers(address):
     assert fetch(f"{address}api/window?number=-1") == (400, b"number: expected a whole number")
     assert ask(f"{address}api/window?number=999999")["states"] == []
-    assert ask(f"{address}api/story?node=nobody&number=1") == {"speeds": [], "messages": []}
+    assert ask(f"{address}api/story?node=nobody&number=1") == {"speeds": [], "messages": [], "log": []}
 
 
 def test_a_busy_port_is_named(folder):

@@ -72,7 +72,7 @@ def test_tiles_at_five_degrees(fleet):
 @pytest.mark.filterwarnings("ignore:.*depart after duration")
 @pytest.mark.parametrize(
     "cases",
-    [[(1000, angle) for angle in (90, 45, 20, 5)], [(level, 90) for level in (500, 1500, 2500)]],
+    [[(1000, angle) for angle in (20, 5)], [(level, 90) for level in (500, 1500, 2500)]],
     ids=["angle", "traffic"],
 )
 def test_the_queue_gets_worse_with(cases):

@@ -83,7 +83,10 @@ def test_the_table_has_every_option_under_each_of_its_names(tmp_path):
 
 
 def test_whatever_is_called_honoured_is_named_in_the_importer():
-    source = "".join(path.read_text(encoding="utf-8") for path in Path(sumo.__file__).parent.glob("*.py"))
+    folder = Path(sumo.__file__).parent
+    source = "".join(
+        path.read_text(encoding="utf-8") for path in (*folder.glob("*.py"), folder.parent / "buildings.py")
+    )
     honoured = {entry for support in table() for entry, status in support.entries.items() if status == "honoured"}
     names = {entry.removeprefix("param:").partition("=")[0].strip("<>-*") for entry in honoured}
     composed = {"fromTaz", "toTaz", "fromJunction", "toJunction", "vTypes", "laneType"}
