@@ -81,7 +81,7 @@ BUGS = {
     "HeedsStaleQuestions": Bug("reservation", "An old message gives back the grant", ("AskGeometry", "Request")),
     "TakesSilenceForConsent": Bug("reservation", "An unanswered request counts as granted", ("Request", "Refuse")),
     "GoesUnacknowledged": Bug("claim-ack", "A vehicle goes when it is tired of waiting", ("Claim", "Ack")),
-    "AsksOnlyThoseHeard": Bug("claim-ack", "Only those that were heard must acknowledge", ("Claim",)),
+    "AsksOnlyThoseHeard": Bug("claim-ack", "Only those that were heard must acknowledge", ("Claim", "Ack")),
     "TilesGrantAtOnce": Bug("tiles", "The supervisor confirms at once after a restart", ("Confirm",)),
     "TilesFreedByARepeat": Bug("tiles", "A repeated request frees its tiles", ("Request",)),
     "ForgetsSilentNeighbours": Bug("p2p", "A silent neighbour has left", ("Intent",), road="narrowing-2-1"),
