@@ -9,7 +9,7 @@ _MINOR_SHARE = 0.3
 
 
 class Vehicle(SignalAgent[GiveWaySettings]):
-    """The human driver extends it, and `claim-ack` falls back to it."""
+    """The human driver extends it."""
 
     follows_detours = True
 

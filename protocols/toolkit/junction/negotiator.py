@@ -77,6 +77,7 @@ class Negotiator(JunctionAgent[SettingsType]):
     """
 
     acts_between_steps = False
+    """It plans only on a fresh sensor frame."""
 
     def start(self) -> None:
         """Call this first from a subclass's own `start`."""
