@@ -17,6 +17,7 @@ class Intent(Message, frozen=True):
     plan: ManoeuvrePlan | None  # None while it goes by its sensors alone.
     allows_for: dict[str, int]  # The acknowledgement: whose plans its own has no conflict with, and which versions.
     sequence: int = 0  # Counts its broadcasts, so that others can tell how many they miss.
+    poor_radio_s: Finite | None = None  # When it, or anybody that it has heard of, last missed too many to plan.
 
 
 class Candidate(Struct, frozen=True, array_like=True):

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from roadtalk.protocols.p2p.messages import Intent
 
 _MEMORY_S = 30.0  # Broadcasts count for less and less over this time.
+_SHUNNED_S = 90.0  # After word of a poor radio, nobody plans for this long.
 _LATE_S = 1.0  # One that takes longer than this counts as lost.
 _PRIOR = 3.0  # It starts as if it had missed this many, so that a few lucky ones prove nothing.
 _MOST_MISSED = 20  # A longer run means that the sender was out of range.
@@ -19,6 +20,7 @@ class Reception:
         self._sequences: dict[str, int] = {}
         self._heard = self._sent = 0.0
         self._counted_s = -math.inf
+        self.poor_s: float | None = None  # When the radio was last found to be poor.
 
     @property
     def delivery(self) -> float:
@@ -30,11 +32,19 @@ class Reception:
         """The share that it knows to have missed. Unlike `delivery`, this gives the radio the benefit of the doubt."""
         return (self._sent - self._heard) / (self._sent + _PRIOR)
 
+    def is_poor(self, now_s: float, most_loss: float) -> bool:
+        """Whether it, or anybody that it has heard of, has lately missed more than this share."""
+        if self.loss > most_loss:
+            self.poor_s = max(self.poor_s or 0.0, self._counted_s)
+        return self.poor_s is not None and now_s < self.poor_s + _SHUNNED_S
+
     def watch(self, neighbours: Collection[str]) -> None:
         self._neighbours = neighbours
         self._sequences = {name: number for name, number in self._sequences.items() if name in neighbours}
 
     def hear(self, sender: str, intent: Intent, arrived_s: float) -> None:
+        if intent.poor_radio_s is not None:
+            self.poor_s = max(self.poor_s or 0.0, min(intent.poor_radio_s, arrived_s))
         if sender not in self._neighbours:
             return
         since = intent.sequence - self._sequences.get(sender, intent.sequence)

@@ -26,6 +26,7 @@ _TIME_TO_TALK_S = 1.2  # At least, before the plans on offer part.
 _TIME_TO_ACT_S = 0.2
 _ASK_AGAIN_S = 9.0
 _SETTLED_S = 0.7  # This close to a lane change, only a conflict changes the plan.
+_GIVE_UP_SHARE = 0.6  # Of the loss that `least_delivery` allows. Above it, a vehicle has all around it fall back.
 _HYSTERESIS = 0.3  # To begin to plan, it needs this share fewer losses than would make it stop.
 _LEAST_MERGING_SHARE = 0.6  # Of its desired speed.
 _SOON = 4  # A conflict that is this many manoeuvres away can wait for the next review.
@@ -108,14 +109,23 @@ class Vehicle(PlanningDriver[P2pSettings]):
         return decision._replace(planned=self._planned, agreed=self._agreed(view))
 
     def _intent(self, now_s: float) -> Intent:
-        return Intent(self.version, now_s, self.plan, self._allows_for if self.plan else {}, self._sequence)
+        return Intent(
+            self.version,
+            now_s,
+            self.plan,
+            self._allows_for if self.plan else {},
+            self._sequence,
+            self._reception.poor_s,
+        )
 
     def _judge_radio(self, view: RoadView, action: Action) -> None:
         """Among neighbours whose plans it misses, a long plan is guesswork, and a late lane change often fails."""
         others = {body.seen.id for lane in view.lanes for body in view.on(lane).bodies if not body.obstructs}
         self._reception.watch(others)
         delivery, least, event = self._reception.delivery, self.settings.least_delivery, None
-        if len(others) <= 1:
+        if self._reception.is_poor(view.sight.now_s, _GIVE_UP_SHARE * (1 - least)):
+            event = RadioEvent.TOO_MUCH_LOST  # Planners among vehicles that go by their sensors jam a busy merge.
+        elif len(others) <= 1:
             event = RadioEvent.ROAD_NEARLY_EMPTY
         elif not any(self._known_plans.in_touch(name, view.sight.now_s) for name in others):
             event = RadioEvent.NOBODY_HEARD

@@ -63,7 +63,7 @@ def test_a_poor_radio_is_never_much_worse_for_p2p_than_none():
     def delay_s(loss):
         return reported("narrowing-2-1", DENSE | {"radio.loss": loss}, protocol="p2p")["delay_s"]["mean"]
 
-    assert max(map(delay_s, (0, 0.3, 0.4, 0.5, 0.7, 0.9))) <= 1.25 * delay_s(1)
+    assert max(map(delay_s, (0, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.7, 0.9))) <= 1.25 * delay_s(1)
 
 
 @pytest.mark.parametrize("protocol", ["safe-distance", "mobil", "gipps", "p2p"])
