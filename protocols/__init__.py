@@ -14,10 +14,12 @@ from roadtalk.protocols.agent import (
 )
 from roadtalk.protocols.app import App, RoadsideApp, Rsu, VehicleApp
 from roadtalk.protocols.sight import Sight, VehicleSight
+from roadtalk.world.buildings import Building
 from roadtalk.world.commands import Command, Lights, Opening, Trajectory
 from roadtalk.world.handling import Handling
 from roadtalk.world.inputs.units import quantity
 from roadtalk.world.network.junctions import Conflict, Junction, Movement, Sweep
+from roadtalk.world.network.projection import Projection
 from roadtalk.world.network.road import Actuation, Lane, Link, RoadMap, SignalProgram, SpeedLimit
 from roadtalk.world.network.router import Router
 from roadtalk.world.network.routes import Crossing, Parking, Path, PathOrigin, Route, Stop, Waypoint
@@ -32,6 +34,7 @@ __all__ = [
     "Actuation",
     "App",
     "Aspect",
+    "Building",
     "Command",
     "Conflict",
     "Crossing",
@@ -52,6 +55,7 @@ __all__ = [
     "Parking",
     "Path",
     "PathOrigin",
+    "Projection",
     "Protocol",
     "Received",
     "RoadMap",

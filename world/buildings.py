@@ -24,10 +24,11 @@ class Building(NamedTuple):
     """An upright prism. Each ring ends where it starts, and has the building on its left."""
 
     rings_m: list[list[tuple[float, float]]]  # The outline, and then any courtyards.
-    height_m: float
+    height_m: float  # Above the ground.
 
     @property
     def footprint(self) -> shapely.Polygon:
+        """The ground that it stands on."""
         return shapely.Polygon(self.rings_m[0], self.rings_m[1:])
 
 

@@ -13,6 +13,7 @@ from roadtalk.protocols import Action
 from roadtalk.protocols.p2p.known_plans import KnownPlans
 from roadtalk.protocols.p2p.messages import Candidate, Choice, Confirm, Decline, Intent, Offer
 from roadtalk.protocols.p2p.negotiation import Negotiation
+from roadtalk.protocols.p2p.reception import Reception
 from roadtalk.protocols.p2p.states import MODES, PHASES, Mode, Phase
 from roadtalk.protocols.toolkit import StateMachine
 from roadtalk.protocols.toolkit.lanes import ManoeuvrePlan
@@ -228,3 +229,13 @@ def test_one_whose_plan_finds_no_gap_asks_for_one_and_does_not_stop_at_the_end_o
 def test_the_page_shows_the_states(table, initial):
     page = Path(__file__).parents[2] / "docs" / "protocols" / "p2p.md"
     assert StateMachine(table, initial).mermaid() in page.read_text(encoding="utf-8")
+
+
+def test_word_of_a_poor_radio_is_passed_on_and_runs_out():
+    lossy, told = Reception(), Reception()
+    lossy.watch({"a"})
+    for second in range(0, 20, 2):
+        lossy.hear("a", Intent(1, second, None, {}, second), second)
+    assert lossy.is_poor(18, 0.3)
+    told.hear("far", Intent(1, 19, None, {}, 0, lossy.poor_s), 19)
+    assert [told.is_poor(now_s, 0.3) for now_s in (19, 107, 109)] == [True, True, False]
